@@ -1,0 +1,1 @@
+"""Corpus readers, data jobs, training tasks, recipes and the command line."""

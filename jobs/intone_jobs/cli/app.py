@@ -1,0 +1,46 @@
+"""The `intone` command: its subcommands, and how it ends."""
+
+import signal
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from intone_jobs.cli import models, prepare, quickstart, say, serve, train, ui
+from intone_jobs.cli.terminal import print_problem
+from intone_models.errors import InputError
+from intone_platform.environment import disable_telemetry
+from intone_platform.errors import JobError, UsageError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (quickstart.quickstart, prepare.prepare, train.train, say.say, serve.serve, ui.ui):
+    app.command()(command)
+app.add_typer(models.app, name="models")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"intone {metadata.version('intone')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Train, track and serve expressive speech. Start with `intone quickstart`."""
+
+
+def main() -> None:
+    disable_telemetry()
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
+    try:
+        app()
+    except (UsageError, InputError, JobError, OSError) as error:
+        print_problem("error", "\n".join([str(error), *getattr(error, "__notes__", ())]))
+        sys.exit(1 if isinstance(error, JobError) else 2)

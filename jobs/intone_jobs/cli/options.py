@@ -1,0 +1,18 @@
+"""Options that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+REF_HELP = "NAME, NAME@ALIAS, NAME/VERSION or a bundle's folder."
+Address = Annotated[
+    str | None,
+    typer.Option(
+        help="A Ray cluster, as HOST:PORT or 'auto'. Default: RAY_ADDRESS, else a private one."
+    ),
+]
+Language = Annotated[
+    str, typer.Option(help="Of rows that name none: en-us, en-gb, fr-fr, ru, de, es or it.")
+]
+Steps = Annotated[int | None, typer.Option(min=1, help="End every stage after this many steps.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]

@@ -1,0 +1,120 @@
+"""What the user sees while a job runs. Everything that libraries print goes to a log file."""
+
+import contextlib
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import TextIO
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.text import Text
+
+from intone_models.errors import InputError
+from intone_platform.environment import home
+from intone_platform.errors import JobError, UsageError
+
+_SECONDS_BETWEEN_LINES = 20
+
+
+def _console(file: TextIO) -> Console:
+    # Ids, paths and messages are text, never markup.
+    return Console(file=file, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def print_problem(kind: str, message: str, console: Console | None = None) -> None:
+    style = "bold red" if kind == "error" else "yellow"
+    (console or _console(sys.stderr)).print(Text.assemble((f"{kind}: ", style), message))
+
+
+class Terminal:
+    def __init__(self, out: TextIO, err: TextIO, logs: Path) -> None:
+        self._out, self._console, self.logs = out, _console(err), logs
+        self._started = time.monotonic()
+
+    def result(self, text: str) -> None:
+        print(text, file=self._out, flush=True)
+
+    def stage(self, title: str) -> None:
+        minutes, seconds = divmod(int(time.monotonic() - self._started), 60)
+        self._console.print(Text.assemble((f"{minutes:2}:{seconds:02} ", "dim"), (title, "bold")))
+
+    def note(self, text: str) -> None:
+        self._console.print(f"      {text}")
+
+    def warn(self, text: str) -> None:
+        print_problem("warning", text, self._console)
+
+    @contextlib.contextmanager
+    def bar(self, detail: str) -> Iterator[Callable[[float, str], None]]:
+        """Yields `update(fraction, detail)`. Without a terminal, it prints a line now and then."""
+        progress = Progress(
+            TextColumn("     "),
+            BarColumn(24),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.description}", markup=False),
+            console=self._console,
+            refresh_per_second=2,
+            redirect_stdout=False,
+            redirect_stderr=False,
+            disable=not self._console.is_terminal,
+        )
+        task, printed = progress.add_task(detail, total=None), 0.0
+
+        def update(fraction: float, detail: str) -> None:
+            nonlocal printed
+            progress.update(task, total=1, completed=fraction, description=detail)
+            due = fraction == 1 or time.monotonic() - printed > _SECONDS_BETWEEN_LINES
+            if progress.disable and due:
+                printed = time.monotonic()
+                self.note(f"{fraction:4.0%} {detail}")
+
+        with contextlib.nullcontext() if progress.disable else progress:
+            yield update
+
+
+@contextlib.contextmanager
+def open_terminal(command: str) -> Iterator[Terminal]:
+    """Send this process's output, and that of its children, to a log for the rest of its life.
+
+    Ray's threads go on printing while the interpreter exits, so the descriptors are not put back.
+    `sys.stdout` and `sys.stderr` are, for the command's last words.
+    """
+    logs = home() / "logs" / f"{datetime.now():%Y%m%d-%H%M%S}-{command}-{os.getpid()}"
+    logs.mkdir(parents=True)
+    log = logs / "intone.log"
+    out, err = (os.fdopen(os.dup(number), "w", errors="backslashreplace") for number in (1, 2))
+    with log.open("ab") as file:
+        for stream, number in ((sys.stdout, 1), (sys.stderr, 2)):
+            stream.flush()
+            os.dup2(file.fileno(), number)
+    terminal = Terminal(out, err, logs)
+    try:
+        yield terminal
+    except KeyboardInterrupt:
+        terminal.stage("Stopped")
+        raise
+    except (UsageError, InputError, OSError):
+        raise
+    except Exception as error:
+        traceback.print_exc()
+        failure = error if isinstance(error, JobError) else JobError(repr(error))
+        failure.add_note(f"The details are in {log}")
+        raise failure from None
+    finally:
+        sys.stdout, sys.stderr = out, err
+
+
+@contextlib.contextmanager
+def open_cluster(terminal: Terminal, address: str | None) -> Iterator[None]:
+    from intone_platform.cluster import connect
+
+    terminal.stage(f"Connecting to Ray at {address}" if address else "Starting Ray on this machine")
+    terminal.note(f"Logs go to {terminal.logs}")
+    with connect(address, terminal.logs / "ray"):
+        yield

@@ -1,0 +1,39 @@
+"""Asterisk's prompts: `core-sounds-LANG.txt` with `name: text` lines, beside the recordings."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from intone_jobs.corpora.audio_files import AudioFinder
+from intone_jobs.corpora.records import Entry, Record, Skipped, bad_line
+from intone_jobs.corpora.text_files import Lines
+
+PATTERN = "core-sounds-*.txt*"
+_ENTRY = re.compile(r"([\w/.-]+) ?:(.*)")
+# Brackets hold what is not spoken: "[ascending tones]", "(1 second of silence)".
+_REMARK = re.compile(r"\[[^\]]*\]|\([^)]*\)|<[^>]*>")
+
+
+def matches(lines: Lines) -> bool:
+    entries = [line for _, line in lines[:100] if not line.startswith(";")]
+    return sum(bool(_ENTRY.fullmatch(line)) and "|" not in line for line in entries) * 2 > len(
+        entries
+    )
+
+
+def read(path: Path, lines: Lines) -> Iterator[Entry]:
+    finder = AudioFinder(path)
+    for number, line in lines:
+        if line.startswith(";"):
+            continue
+        if not (entry := _ENTRY.fullmatch(line)):
+            yield bad_line(path, number, "the line is not `name: text`")
+            continue
+        text = _REMARK.sub(" ", entry[2]).strip()
+        if path.name.startswith("core-sounds-en"):
+            # The speaker calls this key "pound", where the front end would say "hash".
+            text = text.replace("#", "pound")
+        if text:
+            yield Record(finder.find(entry[1]), text, id=entry[1])
+        else:
+            yield Skipped(entry[1], f"the entry is not speech: {entry[2].strip()}")

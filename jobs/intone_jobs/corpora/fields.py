@@ -1,0 +1,58 @@
+"""The names that manifests give their columns, and the record that a row of them makes."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from intone_jobs.corpora.audio_files import AudioFinder, without_audio_suffix
+from intone_jobs.corpora.records import DEFAULT_SPEAKER, Entry, Record, Skipped, bad_line
+
+AUDIO = ("audio_filepath", "audio_path", "audio_file", "audio", "wav_filename", "wav_path", "wav")
+AUDIO += ("file_name", "filename", "file_path", "filepath", "file", "path")
+ID = ("id", "utterance_id", "utt_id")
+TEXT = ("normalized_text", "normalised_text", "text_normalized", "normalized_transcription")
+TEXT += ("text", "transcript", "transcription", "sentence")
+SPEAKER = ("speaker", "speaker_id", "speaker_name", "client_id")
+LANGUAGE = ("language", "lang", "locale")
+
+
+def column_name(written: str) -> str:
+    return re.sub(r"[\s-]+", "_", written.strip().strip('"').strip().lower())
+
+
+def is_header(names: list[str]) -> bool:
+    columns = set(map(column_name, names))
+    return bool(columns & {*AUDIO, *ID}) and bool(columns & set(TEXT))
+
+
+def to_record(row: Mapping[str, Any], finder: AudioFinder, path: Path, number: int) -> Entry:
+    values = {column_name(key): value for key, value in row.items()}
+
+    def first(names: tuple[str, ...]) -> str:
+        given = (values[name] for name in names if isinstance(values.get(name), str | int | float))
+        return next(filter(None, (str(value).strip() for value in given)), "")
+
+    name = first(AUDIO) or first(ID)
+    if not name:
+        return bad_line(path, number, f"the row names no audio file; use one of {', '.join(AUDIO)}")
+    audio = finder.find(name)
+    given_id = without_audio_suffix(first(ID)) if first(AUDIO) else ""
+    start, seconds = 0.0, None
+    # NeMo gives every row a duration, often rounded, but cuts the file only at an offset.
+    if offset := first(("offset",)):
+        try:
+            start, seconds = _seconds(offset), _seconds(first(("duration",)) or "0") or None
+        except ValueError:
+            reason = "the offset and the duration must be numbers of seconds, not below 0"
+            return Skipped(given_id or without_audio_suffix(audio.name), reason)
+    speaker, language = first(SPEAKER) or DEFAULT_SPEAKER, first(LANGUAGE) or None
+    return Record(audio, first(TEXT), given_id, speaker, language, start=start, seconds=seconds)
+
+
+def _seconds(written: str) -> float:
+    value = float(written.replace(",", "."))
+    if not 0 <= value < math.inf:
+        raise ValueError(written)
+    return value

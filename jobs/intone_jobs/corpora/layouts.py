@@ -1,0 +1,122 @@
+"""Detect a corpus's layout, read it, and give each record its own id."""
+
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatch
+from pathlib import Path
+
+from intone_jobs.corpora import asterisk, fields, folder, json_lines, ljspeech, styletts2, table
+from intone_jobs.corpora.audio_files import walk, without_audio_suffix
+from intone_jobs.corpora.records import Entry, Record, Skipped
+from intone_jobs.corpora.text_files import TextFiles
+from intone_models.errors import InputError
+
+MAX_ROWS = 5_000_000
+# Each has `matches(lines)` and `read(path, lines)`. The first that matches reads the file.
+_READERS = {
+    "JSON Lines": json_lines,
+    "CSV": table,
+    "StyleTTS2": styletts2,
+    "LJSpeech": ljspeech,
+    "Asterisk": asterisk,
+}
+# In a folder, the first of these groups that finds any file names the manifests.
+_USUAL_NAMES = (
+    ("metadata.csv", "metadata.tsv", "metadata.txt", "metadata.jsonl"),
+    ("train_list*.txt", "val_list*.txt", "test_list*.txt"),
+    ("*manifest*.json", "*manifest*.jsonl", "*manifest*.csv", "*manifest*.tsv"),
+    (asterisk.PATTERN,),
+)
+_MANIFEST_SUFFIXES = (".csv", ".tsv", ".jsonl", ".json", ".txt")
+
+
+@dataclass
+class Corpus:
+    layout: str
+    records: list[Record] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+
+
+def read_corpus(path: Path, text_files: TextFiles) -> Corpus:
+    """Read a manifest file, or a folder with manifests or with transcripts beside its audio."""
+    if not path.exists():
+        raise InputError(f"the corpus {path} does not exist")
+    path = Path(os.path.abspath(path))  # noqa: PTH100 - a linked manifest's audio is beside the link
+    manifests = [path]
+    if path.is_dir():
+        top = sorted(p for p in path.iterdir() if p.is_file() and not p.name.startswith("."))
+        groups = ([p for p in top if _is_named(p, patterns)] for patterns in _USUAL_NAMES)
+        manifests = next(filter(None, groups), [])
+        if not manifests:
+            files = list(walk(path))
+            if folder.matches(files):
+                return _collect("folder", folder.read(files, text_files), path)
+            manifests = [p for p in top if _is_manifest(p, text_files)]
+        if not manifests:
+            raise InputError(
+                f"{path} has no known layout: no metadata.csv, no CSV or JSON Lines manifest, no "
+                "StyleTTS2 list, and no audio file with a text file of the same name"
+            )
+    layouts, entries = zip(*(_open(manifest, text_files) for manifest in manifests), strict=True)
+    chained = (entry for group in entries for entry in group)
+    return _collect(", ".join(dict.fromkeys(layouts)), chained, manifests[0].parent)
+
+
+def _is_named(path: Path, patterns: Iterable[str]) -> bool:
+    return any(fnmatch(path.name.lower(), pattern) for pattern in patterns)
+
+
+def _is_manifest(path: Path, text_files: TextFiles) -> bool:
+    if path.suffix.lower() not in _MANIFEST_SUFFIXES:
+        return False
+    lines = text_files.lines(path)
+    return any(reader.matches(lines) for reader in _READERS.values() if reader is not asterisk)
+
+
+def _open(path: Path, text_files: TextFiles) -> tuple[str, Iterator[Entry]]:
+    lines = text_files.lines(path)
+    if not lines:
+        raise InputError(f"{path} is empty")
+    for layout, reader in _READERS.items():
+        if reader.matches(lines):
+            return layout, reader.read(path, lines)
+    raise InputError(
+        f"{path} has no known layout. Its lines must be `id|text`, or JSON objects, or CSV rows "
+        f"under a header that names the audio ({', '.join(fields.AUDIO[:4])}, …) and the text"
+    )
+
+
+def _collect(layout: str, entries: Iterable[Entry], root: Path) -> Corpus:
+    corpus, records = Corpus(layout), []
+    sources: dict[str, set[Path]] = defaultdict(set)
+    for count, entry in enumerate(entries, start=1):
+        if count > MAX_ROWS:
+            raise InputError(f"the corpus has more than the limit of {MAX_ROWS:,} rows")
+        if isinstance(entry, Skipped):
+            corpus.skipped.append(
+                replace(entry, id=_storable(entry.id), reason=_storable(entry.reason))
+            )
+        else:
+            records.append(entry)
+            sources[without_audio_suffix(entry.audio.name)].add(entry.audio.parent)
+    taken = set()
+    for record in records:
+        name = without_audio_suffix(record.audio.name)
+        if len(sources[name]) > 1:
+            # Files of one name in different folders are different utterances.
+            name = without_audio_suffix(os.path.relpath(record.audio, root))
+        identity = _storable(record.id or (f"{name}@{record.start:g}" if record.start else name))
+        if identity in taken:
+            corpus.skipped.append(Skipped(identity, "duplicate id: an earlier row has it"))
+        else:
+            taken.add(identity)
+            corpus.records.append(replace(record, id=identity))
+    return corpus
+
+
+def _storable(text: str) -> str:
+    """File names may be decomposed, or not Unicode at all."""
+    return unicodedata.normalize("NFC", text.encode(errors="backslashreplace").decode())

@@ -1,0 +1,30 @@
+"""StyleTTS2's lists: `file.wav|phonemes|speaker`, where the phonemes are IPA."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from intone_jobs.corpora import fields
+from intone_jobs.corpora.audio_files import AudioFinder
+from intone_jobs.corpora.ljspeech import cells
+from intone_jobs.corpora.records import Entry, Record, bad_line
+from intone_jobs.corpora.text_files import Lines
+
+_COLUMNS = ("audio", "text", "speaker")
+
+
+def matches(lines: Lines) -> bool:
+    """Stress marks tell IPA from text. A list of plain text reads as LJSpeech-style metadata."""
+    rows = [cells(line) for _, line in lines[:100]]
+    return sum(len(row) > 1 and "ˈ" in row[1] for row in rows) * 2 > len(rows)
+
+
+def read(path: Path, lines: Lines) -> Iterator[Entry]:
+    finder = AudioFinder(path)
+    for number, line in lines[fields.is_header(cells(lines[0][1])) :]:
+        row = cells(line)
+        if len(row) < 2 or any(row[3:]):
+            yield bad_line(path, number, "the line is not file|phonemes|speaker")
+            continue
+        entry = fields.to_record(dict(zip(_COLUMNS, row, strict=False)), finder, path, number)
+        yield replace(entry, phonemic=True) if isinstance(entry, Record) else entry

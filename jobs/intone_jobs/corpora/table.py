@@ -1,0 +1,71 @@
+"""CSV and TSV manifests with a header row, as people and spreadsheets save them."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+
+from intone_jobs.corpora import fields
+from intone_jobs.corpora.audio_files import AudioFinder, without_audio_suffix
+from intone_jobs.corpora.records import Entry, bad_line
+from intone_jobs.corpora.text_files import Lines
+
+_DELIMITERS = ",;\t"
+_LINES_ABOVE_HEADER = 5
+_LINES_IN_A_CELL = 20
+
+
+def _find_header(lines: Lines) -> tuple[int, str] | None:
+    for index, (_, line) in enumerate(lines[: _LINES_ABOVE_HEADER + 1]):
+        for delimiter in _DELIMITERS:
+            if fields.is_header(line.split(delimiter)):
+                return index, delimiter
+    return None
+
+
+def matches(lines: Lines) -> bool:
+    return _find_header(lines) is not None
+
+
+def read(path: Path, lines: Lines) -> Iterator[Entry]:
+    header = _find_header(lines)
+    assert header is not None
+    index, delimiter = header
+    names = lines[index][1].rstrip(delimiter).split(delimiter)
+    finder = AudioFinder(path)
+    index += 1
+    while index < len(lines):
+        number = lines[index][0]
+        row, used = _parse_row(lines[index : index + _LINES_IN_A_CELL], delimiter)
+        index += used
+        if any(cell.strip() for cell in row[len(names) :]):
+            if fields.column_name(names[-1]) not in fields.TEXT:
+                yield bad_line(path, number, f"the row has {len(row)} cells, not {len(names)}")
+                continue
+            # An unquoted transcript in the last column keeps its commas.
+            row = [*row[: len(names) - 1], _rejoin(lines[index - 1][1], delimiter, len(names))]
+        if any(cell.strip() for cell in row):
+            yield fields.to_record(dict(zip(names, row, strict=False)), finder, path, number)
+
+
+def _rejoin(line: str, delimiter: str, columns: int) -> str:
+    return line.split(delimiter, columns - 1)[-1]
+
+
+def _parse_row(lines: Lines, delimiter: str) -> tuple[list[str], int]:
+    """The cells of the first row, and the lines it takes. An unmatched quote is just text."""
+    text = [line + "\n" for _, line in lines]
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        row = next(reader)
+        # A stray quote can pair with one further down, and swallow the rows between.
+        if not any(_names_audio(line, delimiter) for line in text[1 : reader.line_num]):
+            return row, reader.line_num
+    except csv.Error:
+        pass
+    return lines[0][1].split(delimiter), 1
+
+
+def _names_audio(line: str, delimiter: str) -> bool:
+    cells = [cell.strip(' "\n') for cell in line.split(delimiter)]
+    looks_like_id = len(cells) > 1 and " " not in cells[0] and not cells[0].isalpha()
+    return looks_like_id or any(without_audio_suffix(cell) != cell for cell in cells)

@@ -1,0 +1,93 @@
+"""The one place where a corpus's text files are decoded."""
+
+import codecs
+import gzip
+import re
+import unicodedata
+import zlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from intone_models.errors import InputError
+
+MAX_TEXT_FILE_BYTES = 1 << 30
+Lines = list[tuple[int, str]]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Accented letters are scattered in a Western word, and Cyrillic ones fill theirs.
+_WORD_OF_HIGH_BYTES = re.compile(rb"[\xc0-\xff]{4}")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, known by a byte-order mark or by the zero bytes of spaces and digits."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data.rstrip(b"\0")[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if (even + odd) * 50 > len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def decode_unicode(data: bytes, source: str) -> str:
+    try:
+        return data.decode(_wide_encoding(data) or "utf-8-sig")
+    except UnicodeDecodeError:
+        raise InputError(f"{source} is not UTF-8 or UTF-16 text") from None
+
+
+@dataclass
+class TextFiles:
+    """Reads Unicode however it was saved, and anything else in the language's Windows code page."""
+
+    code_page: str
+    # The user's own choice of code page, which is not second-guessed.
+    encoding: str | None = None
+    used_code_page: list[Path] = field(default_factory=list)
+
+    def read(self, path: Path) -> str:
+        """The file's text in NFC, with "\\n" ending its lines."""
+        try:
+            with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+                data = file.read(MAX_TEXT_FILE_BYTES + 1)
+            if len(data) > MAX_TEXT_FILE_BYTES:
+                raise InputError(f"{path} is over the limit of {MAX_TEXT_FILE_BYTES:,} bytes")
+            text = self._decode(path, data)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"cannot read {path}: {error}") from None
+        except UnicodeDecodeError as error:
+            raise InputError(f"{path} is not {error.encoding} text; give --encoding") from None
+        # Files joined with `cat` have a byte-order mark in the middle, and DOS ends one with ^Z.
+        text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
+        return unicodedata.normalize("NFC", text)
+
+    def lines(self, path: Path) -> Lines:
+        """Each line that is not blank, stripped, with its number."""
+        numbered = enumerate((line.strip() for line in self.read(path).split("\n")), start=1)
+        return [(number, line) for number, line in numbered if line]
+
+    def _decode(self, path: Path, data: bytes) -> str:
+        if encoding := _wide_encoding(data):
+            return data.decode(encoding)
+        # Line by line, since a row added in another editor may be in another encoding.
+        return "".join(self._decode_line(path, line) for line in data.splitlines(keepends=True))
+
+    def _decode_line(self, path: Path, line: bytes) -> str:
+        try:
+            return line.decode("utf-8")
+        except UnicodeDecodeError:
+            if self.encoding:
+                return line.decode(self.encoding)
+        if self.code_page == "cp1252" and _WORD_OF_HIGH_BYTES.search(line):
+            raise InputError(
+                f"{path} is neither Unicode nor Windows-1252; it looks like Windows-1251. "
+                "Give --language ru, or --encoding"
+            )
+        if path not in self.used_code_page[-1:]:
+            self.used_code_page.append(path)
+        return line.decode(self.code_page)

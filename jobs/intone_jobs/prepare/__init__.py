@@ -1,0 +1,1 @@
+"""`intone prepare`: a corpus becomes shards."""

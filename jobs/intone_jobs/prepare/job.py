@@ -1,0 +1,75 @@
+"""The Ray Data job that writes a corpus's shards."""
+
+import functools
+import hashlib
+import pickle
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import ray.data
+
+from intone_jobs.corpora.records import Record, Skipped
+from intone_jobs.prepare.splits import fill_empty_splits, transcript_key
+from intone_jobs.prepare.utterance import Settings, make_row
+from intone_models.errors import InputError
+from intone_platform.shards import ShardEntry, read_shard, write_shard
+
+ROWS_PER_SHARD = 128
+
+
+@dataclass(frozen=True)
+class _Written:
+    # None if every record was skipped.
+    shard: ShardEntry | None
+    keys: list[float]
+    skipped: list[Skipped]
+
+
+def write_shards(
+    records: Sequence[Record], settings: Settings, folder: Path, advance: Callable[[int], None]
+) -> tuple[list[ShardEntry], list[Skipped]]:
+    """Each task writes its own shard, so that no audio passes through the driver."""
+    # Hashing mixes speakers and chapters, so that a window of a few shards is a fair sample.
+    mixed = sorted(records, key=lambda record: hashlib.sha256(record.id.encode()).digest())
+    count = -(-len(mixed) // ROWS_PER_SHARD)
+    items = [
+        {"file": f"shard-{index:05d}.parquet", "records": pickle.dumps(mixed[index::count])}
+        for index in range(count)
+    ]
+    dataset = ray.data.from_items(items, override_num_blocks=count).map_batches(
+        functools.partial(_write_one, folder, settings), batch_size=1
+    )
+    results: list[_Written] = []
+    for batch in dataset.iter_batches(batch_size=None):
+        for written in map(pickle.loads, batch["written"]):
+            results.append(written)
+            advance(len(written.keys) + len(written.skipped))
+
+    moves = fill_empty_splits(key for written in results for key in written.keys)
+    shards = []
+    for written in results:
+        if written.shard and moves.keys() & written.keys:
+            rows = read_shard(folder / written.shard.file, None).to_pylist()
+            for row in rows:
+                row["split"] = moves.get(transcript_key(row["normalised_text"]), row["split"])
+            shards.append(write_shard(folder / written.shard.file, rows))
+        elif written.shard:
+            shards.append(written.shard)
+    skipped = [entry for written in results for entry in written.skipped]
+    return sorted(shards, key=lambda shard: shard.file), sorted(skipped, key=lambda entry: entry.id)
+
+
+def _write_one(
+    folder: Path, settings: Settings, item: dict[str, np.ndarray]
+) -> dict[str, list[bytes]]:
+    rows, skipped = [], []
+    for record in pickle.loads(item["records"][0]):
+        try:
+            rows.append(make_row(record, settings))
+        except InputError as error:
+            skipped.append(Skipped(record.id, str(error)))
+    shard = write_shard(folder / item["file"][0], rows) if rows else None
+    keys = [transcript_key(row["normalised_text"]) for row in rows]
+    return {"written": [pickle.dumps(_Written(shard, keys, skipped))]}

@@ -1,0 +1,86 @@
+"""One record to one row of a shard."""
+
+import re
+from dataclasses import dataclass
+
+from intone_jobs.corpora.records import Record
+from intone_jobs.prepare.splits import split_of, transcript_key
+from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.audio.level import frame_energy, normalise_loudness, trim_silence
+from intone_models.audio.pitch import extract_pitch
+from intone_models.audio.read import read_audio
+from intone_models.audio.write import encode_audio
+from intone_models.errors import InputError
+from intone_models.oscilla import FRAMES_PER_SLOT
+from intone_models.text.front_end import phonemise
+from intone_models.text.languages import Language, find_language
+from intone_models.text.normalise import normalise
+from intone_models.text.symbols import PUNCTUATION, to_tokens
+from intone_platform.shards import Row
+
+MAX_TRANSCRIPT_CHARACTERS = 5000
+_MAX_TOKENS_PER_SECOND = 35
+# Slower than this, the recording holds speech that its transcript lacks.
+_MAX_SECONDS_PER_TOKEN, _SPARE_SECONDS = 0.25, 2.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    language: str = "en-us"
+    max_seconds: float = 30.0
+    lufs: float = -23.0
+
+
+def make_row(record: Record, settings: Settings) -> Row:
+    """Raises `InputError` with the reason if the record cannot be used."""
+    language = find_language(record.language or settings.language)
+    text = " ".join(record.text.split())
+    normalised, phonemes = _transcribe(text, language, record.phonemic)
+    audio = read_audio(
+        record.audio, SAMPLE_RATE, settings.max_seconds, record.start, record.seconds
+    )
+    audio = trim_silence(audio, SAMPLE_RATE, HOP)
+    _check_fit(len(to_tokens(phonemes)), len(audio))
+    audio = normalise_loudness(audio, SAMPLE_RATE, settings.lufs)
+    return {
+        "id": record.id,
+        "split": split_of(transcript_key(normalised)),
+        "speaker": record.speaker,
+        "language": language.code,
+        "text": text,
+        "seconds": len(audio) / SAMPLE_RATE,
+        "audio": encode_audio(audio, SAMPLE_RATE, "flac"),
+        "normalised_text": normalised,
+        "phonemes": phonemes,
+        "pitch": extract_pitch(audio, SAMPLE_RATE, HOP),
+        "energy": frame_energy(audio, HOP),
+    }
+
+
+def _transcribe(text: str, language: Language, phonemic: bool) -> tuple[str, str]:
+    if len(text) > MAX_TRANSCRIPT_CHARACTERS:
+        raise InputError(f"the transcript is too long: over {MAX_TRANSCRIPT_CHARACTERS} characters")
+    if phonemic:
+        # StyleTTS2's lists keep quotes, and put spaces round their punctuation.
+        bare = " ".join(re.sub(r"[\"“”«»()\[\]'`¡¿-]", "", text).split())
+        normalised = phonemes = re.sub(f" (?=[{PUNCTUATION}])", "", bare)
+    else:
+        result = normalise(text, language)
+        # The speaker said these letters, so the row cannot do without them. Emoji it can.
+        if letters := "".join(filter(str.isalnum, result.unreadable)):
+            raise InputError(
+                f"the transcript has letters that {language.code} cannot read: {letters}"
+            )
+        normalised, phonemes = result.text, phonemise(result.text, language)
+    if not phonemes.strip(PUNCTUATION + " "):
+        raise InputError("the transcript is empty, or only punctuation")
+    return normalised, phonemes
+
+
+def _check_fit(tokens: int, samples: int) -> None:
+    seconds = samples / SAMPLE_RATE
+    fit = f"the transcript cannot fit its audio: {tokens} phonemes in {seconds:.2f} s"
+    if tokens > min(seconds * _MAX_TOKENS_PER_SECOND, samples // (HOP * FRAMES_PER_SLOT)):
+        raise InputError(f"{fit} are too many")
+    if seconds > tokens * _MAX_SECONDS_PER_TOKEN + _SPARE_SECONDS:
+        raise InputError(f"{fit} are too few")

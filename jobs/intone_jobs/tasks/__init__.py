@@ -1,0 +1,6 @@
+"""The training tasks, by the name that a recipe gives as its `task`."""
+
+from intone_jobs.tasks.oscilla import OscillaTask
+from intone_platform.training.task import Task
+
+TASKS: dict[str, type[Task]] = {"oscilla": OscillaTask}

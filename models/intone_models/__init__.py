@@ -1,0 +1,19 @@
+"""Speech models in plain PyTorch, with their text and audio processing."""
+
+from typing import TYPE_CHECKING, Any
+
+from intone_models.errors import InputError
+
+if TYPE_CHECKING:
+    from intone_models.voice import load_voice
+
+__all__ = ["InputError", "load_voice"]
+
+
+def __getattr__(name: str) -> Any:
+    # Data workers and the command line use this package too, and must not pay for torch.
+    if name == "load_voice":
+        from intone_models.voice import load_voice
+
+        return load_voice
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""Monotonic alignment of phonemes to audio frames."""

@@ -1,0 +1,78 @@
+"""A learnt aligner: a left-to-right hidden Markov model whose Gaussians come from the text.
+
+It explains the audio, where an attention aligner only has to tell tokens apart. That finds
+phoneme boundaries within a few hundred steps, with no pretrained recogniser.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torchaudio.functional import create_dct
+
+from intone_models.alignment.monotonic import best_durations, log_sum_of_paths
+from intone_models.layers.masking import length_mask, masked_mean
+
+_CEPSTRA = 14
+# Neighbouring frames are far from independent; as in HMM recognisers, their scores are damped.
+_ACOUSTIC_SCALE = 0.3
+_DIAGONAL_WIDTH = 0.15
+_CONTEXT_SCALE = 0.1
+
+
+class Alignment(NamedTuple):
+    durations: Tensor  # [B, tokens], in slots
+    scores: Tensor  # [B, slots, tokens]
+    loss: Tensor  # [B]
+
+
+class Aligner(nn.Module):
+    dct: Tensor
+
+    def __init__(self, symbols: int, mels: int, channels: int, frames_per_slot: int) -> None:
+        super().__init__()
+        self.frames_per_slot = frames_per_slot
+        self.embedding = nn.Embedding(symbols, channels)
+        self.gaussians = nn.Conv1d(channels, 4 * _CEPSTRA, 1)
+        self.context = nn.Conv1d(channels, 4 * _CEPSTRA, 3, padding=1, bias=False)
+        # A flat start: all tokens begin alike, and the first alignments are diagonal.
+        for parameter in (*self.gaussians.parameters(), self.context.weight):
+            nn.init.zeros_(parameter)
+        self.register_buffer("dct", create_dct(_CEPSTRA, mels, "ortho").T, persistent=False)
+
+    def forward(
+        self, tokens: Tensor, token_lengths: Tensor, mel: Tensor, frame_lengths: Tensor
+    ) -> Alignment:
+        """Align tokens [B, N] to mel [B, mels, T]."""
+        with torch.autocast(mel.device.type, enabled=False):
+            features = self._features(mel, frame_lengths)
+            text = self.embedding(tokens).transpose(1, 2)
+            text = text * length_mask(token_lengths, tokens.shape[1])
+            # Context learns slowly, or a token could come to stand for its neighbour's sound.
+            mean, spread = (self.gaussians(text) + _CONTEXT_SCALE * self.context(text)).chunk(2, 1)
+            log_sigma = torch.tanh(spread)
+            precision = torch.exp(-2 * log_sigma)
+            distance = features.square() @ precision - 2 * features @ (mean * precision)
+            constant = (mean.square() * precision + 2 * log_sigma + math.log(2 * math.pi)).sum(1)
+            scores = -0.5 * _ACOUSTIC_SCALE * (distance + constant[:, None])
+
+            slots = frame_lengths // self.frames_per_slot
+            when = torch.arange(scores.shape[1], device=mel.device) / slots[:, None]
+            where = torch.arange(scores.shape[2], device=mel.device) / token_lengths[:, None]
+            scores = scores - 0.5 * ((when[..., None] - where[:, None]) / _DIAGONAL_WIDTH) ** 2
+            total = log_sum_of_paths(scores, slots, token_lengths)
+        loss = -total / (slots * _ACOUSTIC_SCALE * features.shape[2])
+        return Alignment(best_durations(scores, slots, token_lengths), scores.detach(), loss)
+
+    def _features(self, mel: Tensor, lengths: Tensor) -> Tensor:
+        """Cepstra and their slopes [B, slots, 2·cepstra], at a level and scale common to all."""
+        mask = length_mask(lengths, mel.shape[2])
+        cepstra = self.dct @ mel
+        cepstra = (cepstra - masked_mean(cepstra, mask)[..., None]) * mask
+        time = torch.arange(mel.shape[2], device=mel.device)
+        later = torch.minimum(time + 1, lengths[:, None] - 1)[:, None].expand_as(cepstra)
+        slopes = (cepstra.gather(2, later) - cepstra[..., (time - 1).clamp(min=0)]) * mask
+        features = torch.cat([cepstra, slopes], dim=1)
+        features = features * (masked_mean(features.square(), mask) + 1e-4).rsqrt()[..., None]
+        return nn.functional.avg_pool1d(features, self.frames_per_slot).transpose(1, 2)

@@ -1,0 +1,59 @@
+"""Sums and maxima over monotonic paths, on which every token takes at least one frame."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from intone_models.layers.masking import length_mask
+
+_IMPOSSIBLE = -1e4
+
+
+def log_sum_of_paths(scores: Tensor, frame_lengths: Tensor, token_lengths: Tensor) -> Tensor:
+    """ln Σ exp(path score) [B], for scores [B, frames, tokens]."""
+    batch, frames, tokens = scores.shape
+    # This is CTC with distinct labels and a blank that is never taken. CTC's gradient assumes
+    # normalised rows, so the normaliser is taken out and added back.
+    scores = scores.masked_fill(~length_mask(token_lengths, tokens), -torch.inf)
+    normaliser = scores.logsumexp(2, keepdim=True)
+    log_probs = nn.functional.pad(
+        (scores - normaliser).clamp(_IMPOSSIBLE), (1, 0), value=_IMPOSSIBLE
+    )
+    labels = torch.arange(1, tokens + 1, device=scores.device).expand(batch, -1)
+    ctc = nn.functional.ctc_loss(
+        log_probs.transpose(0, 1), labels, frame_lengths, token_lengths, reduction="none"
+    )
+    return (normaliser[..., 0] * length_mask(frame_lengths, frames)[:, 0]).sum(1) - ctc
+
+
+def best_durations(scores: Tensor, frame_lengths: Tensor, token_lengths: Tensor) -> Tensor:
+    """Each token's frames [B, tokens] on the best path through scores [B, frames, tokens]."""
+    if bool((frame_lengths < token_lengths).any()):
+        raise ValueError("a row has more tokens than frames, so it has no alignment")
+    values = scores.detach().double().cpu().numpy()
+    batch, frames, tokens = values.shape
+    best = np.full((batch, tokens + 1), -np.inf)
+    best[:, 1] = values[:, 0, 0]
+    advanced = np.zeros(values.shape, bool)
+    for frame in range(1, frames):
+        advanced[:, frame] = best[:, :-1] > best[:, 1:]
+        best[:, 1:] = np.maximum(best[:, :-1], best[:, 1:]) + values[:, frame]
+
+    rows, lengths = np.arange(batch), frame_lengths.cpu().numpy()
+    token = token_lengths.cpu().numpy() - 1
+    durations = np.zeros((batch, tokens), np.int64)
+    for frame in range(frames - 1, -1, -1):
+        inside = frame < lengths
+        durations[rows, token] += inside
+        token = token - (inside & advanced[rows, frame, token])
+    return torch.from_numpy(durations).to(scores.device)
+
+
+def expand(x: Tensor, durations: Tensor, frames: int) -> Tensor:
+    """Repeat x [B, tokens, C] by durations [B, tokens] to [B, frames, C], zero past each end."""
+    ends = durations.cumsum(1)
+    time = torch.arange(frames, device=x.device).repeat(len(x), 1)
+    token = torch.searchsorted(ends, time, right=True).clamp(max=x.shape[1] - 1)
+    return (
+        x.gather(1, token[..., None].expand(-1, -1, x.shape[2])) * (time < ends[:, -1:])[..., None]
+    )

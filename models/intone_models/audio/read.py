@@ -1,0 +1,112 @@
+"""Decode an audio file to mono samples, or say why it is unusable."""
+
+import io
+import re
+from pathlib import Path
+
+import av
+import numpy as np
+import soundfile
+import soxr
+
+from intone_models.errors import InputError
+
+_SOUNDFILE_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg", ".opus", ".aiff", ".aif")
+# The demuxer is named so that FFmpeg never takes a file for a playlist and follows its links.
+_DEMUXERS = {".m4a": "mov", ".aac": "aac", ".webm": "matroska", ".g722": "g722"}
+AUDIO_SUFFIXES = (*_SOUNDFILE_SUFFIXES, *_DEMUXERS)
+RATES = (8_000, 384_000)
+
+_SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
+# A WAV file written to a pipe declares about 2 or 4 GiB, since its writer could not seek back.
+_UNKNOWN_SIZE = 0x7FFF0000
+
+
+def read_audio(
+    path: Path, rate: int, max_seconds: float, start: float = 0.0, seconds: float | None = None
+) -> np.ndarray:
+    """Return float32 samples [N] at `rate`: the whole file, or `seconds` of it from `start`."""
+    try:
+        if path.stat().st_size == 0:
+            raise InputError("the audio file is empty")
+        # One second over the limit is enough to tell that a file is too long.
+        wanted = min(seconds or np.inf, max_seconds + 1)
+        decode = _with_av if path.suffix.lower() in _DEMUXERS else _with_soundfile
+        channels, native_rate = decode(path, start, wanted)
+    except FileNotFoundError:
+        raise InputError(f"the audio file is missing: {path}") from None
+    except (soundfile.LibsndfileError, av.FFmpegError) as error:
+        detail = getattr(error, "error_string", None) or getattr(error, "strerror", error)
+        raise InputError(f"the audio file is truncated, corrupt or not audio ({detail})") from None
+    except OSError as error:
+        raise InputError(f"the audio file cannot be read ({error.strerror}): {path}") from None
+    if channels.size == 0:
+        raise InputError("the audio is empty")
+    if not RATES[0] <= native_rate <= RATES[1]:
+        raise InputError(f"the sample rate of {native_rate} Hz is outside {RATES[0]} to {RATES[1]}")
+    if len(channels) > max_seconds * native_rate:
+        raise InputError(f"the audio is too long: the limit is {max_seconds:g} s")
+    if not np.isfinite(channels).all():
+        raise InputError("the audio is corrupt: it holds NaN or infinite samples")
+    mono = _mix_down(channels)
+    return mono if native_rate == rate else soxr.resample(mono, native_rate, rate)
+
+
+def decode_flac(data: bytes) -> np.ndarray:
+    """Return the float32 samples [N] of a shard's audio column."""
+    return soundfile.read(io.BytesIO(data), dtype="float32")[0]
+
+
+def _mix_down(channels: np.ndarray) -> np.ndarray:
+    mix = channels.mean(axis=1)
+    power = np.square(channels).mean(axis=0)
+    # Channels wired in opposite phase cancel in the mix.
+    if np.square(mix).mean() < 0.1 * power.mean():
+        return np.ascontiguousarray(channels[:, power.argmax()])
+    return mix
+
+
+def _with_soundfile(path: Path, start: float, seconds: float) -> tuple[np.ndarray, int]:
+    with soundfile.SoundFile(path) as file:
+        first = round(start * file.samplerate)
+        if first and first >= file.frames:
+            raise InputError(f"the offset of {start:g} s is past the end of the audio")
+        if first:
+            file.seek(first)
+        expected = min(file.frames - first, round(seconds * file.samplerate))
+        channels = file.read(expected, dtype="float32", always_2d=True)
+        short = _SHORT_CHUNK.search(file.extra_info)
+        truncated = (
+            (short is not None and int(short[2]) + 2 < int(short[1]) < _UNKNOWN_SIZE)
+            or "lacks an end-of-stream" in file.extra_info
+            or (len(channels) < expected and _declares_length(path, file))
+        )
+        if truncated:
+            raise InputError("the audio file is truncated: it is shorter than its header says")
+        return channels, file.samplerate
+
+
+def _declares_length(path: Path, file: soundfile.SoundFile) -> bool:
+    if file.format != "MP3":
+        return True
+    # Without one of these tags, an MP3's length is an estimate from its first frame.
+    with path.open("rb") as raw:
+        return re.search(rb"\0\0(Xing|Info)\0", raw.read(1 << 20)) is not None
+
+
+def _with_av(path: Path, start: float, seconds: float) -> tuple[np.ndarray, int]:
+    with path.open("rb") as raw, av.open(raw, "r", format=_DEMUXERS[path.suffix.lower()]) as file:
+        if not file.streams.audio:
+            raise InputError("the file has no audio stream")
+        rate = file.streams.audio[0].rate
+        first, last = round(start * rate), round((start + seconds) * rate)
+        to_float = av.AudioResampler(format="fltp")
+        pieces, position = [], 0
+        for frame in file.decode(audio=0):
+            for converted in to_float.resample(frame):
+                piece = converted.to_ndarray().T
+                pieces.append(piece[max(first - position, 0) : max(last - position, 0)].copy())
+                position += len(piece)
+            if position >= last:
+                break
+    return (np.concatenate(pieces) if pieces else np.zeros((0, 1), np.float32)), rate

@@ -1,0 +1,58 @@
+"""The model bundle: a folder with `config.json` and safetensors."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, ValidationError
+
+from intone_models.errors import InputError
+
+FORMAT_VERSION = 1
+CONFIG = "config.json"
+MAX_CONFIG_BYTES = 16 << 20
+
+
+class Speaker(BaseModel):
+    name: str
+    language: str
+
+
+class Card(BaseModel):
+    """The content of `config.json`. The first of the voices is the default."""
+
+    format_version: int = FORMAT_VERSION
+    kind: str
+    sample_rate: int
+    voices: list[Speaker] = Field(min_length=1)
+    model: dict[str, Any]
+
+    def speaker(self, name: str | None) -> Speaker:
+        for speaker in self.voices:
+            if name in (None, speaker.name):
+                return speaker
+        known = ", ".join(speaker.name for speaker in self.voices[:20])
+        more = f" and {len(self.voices) - 20} more" if len(self.voices) > 20 else ""
+        raise InputError(f"the model has no voice {name!r}; it has {known}{more}")
+
+
+def write_card(folder: Path, card: Card) -> None:
+    (folder / CONFIG).write_text(card.model_dump_json(indent=2), encoding="utf-8")
+
+
+def read_card(folder: Path) -> Card:
+    path = folder / CONFIG
+    if not path.is_file():
+        raise InputError(f"{folder} is not a model bundle: it has no {CONFIG}")
+    if path.stat().st_size > MAX_CONFIG_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_CONFIG_BYTES:,} bytes")
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has bundle format {stored['format_version']}, and this release reads "
+                f"up to {FORMAT_VERSION}; upgrade Intone"
+            )
+        return Card.model_validate(stored)
+    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, ValidationError):
+        raise InputError(f"{path} is damaged, or does not describe an Intone bundle") from None

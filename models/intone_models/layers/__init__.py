@@ -1,0 +1,1 @@
+"""Layers that several models share. Padding never changes their result."""

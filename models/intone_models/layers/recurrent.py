@@ -1,0 +1,30 @@
+"""A bidirectional LSTM for padded batches."""
+
+import torch
+from torch import Tensor, nn
+
+
+class BiLstm(nn.Module):
+    """Equal to a bidirectional `nn.LSTM` on packed rows.
+
+    Packing drops PyTorch to a loop over time on the CPU. Reversing each row within its length
+    keeps the fused kernel.
+    """
+
+    def __init__(self, in_channels: int, out_channels: int) -> None:
+        super().__init__()
+        self.forwards = nn.LSTM(in_channels, out_channels // 2, batch_first=True)
+        self.backwards = nn.LSTM(in_channels, out_channels // 2, batch_first=True)
+
+    def forward(self, x: Tensor, lengths: Tensor) -> Tensor:
+        """x [B, T, in_channels] -> [B, T, out_channels], zero past each length."""
+        time = torch.arange(x.shape[1], device=x.device)
+        inside = time < lengths[:, None]
+        mirror = torch.where(inside, lengths[:, None] - 1 - time, time)[..., None]
+        # Rounding builds up over a recurrence, and many CPUs have no half-precision LSTM.
+        with torch.autocast(x.device.type, enabled=False):
+            x = x.float()
+            ahead = self.forwards(x)[0]
+            behind = self.backwards(x.gather(1, mirror.expand_as(x)))[0]
+        behind = behind.gather(1, mirror.expand_as(behind))
+        return torch.cat([ahead, behind], dim=2) * inside[..., None]

@@ -1,0 +1,8 @@
+"""OscillaTTS: "Adaptive Oscillatory Inductive Bias for Modeling Sharp Prosodic Dynamics in
+Diffusion-Based TTS" (Dhar, Shah, Gudmalwar and Wasnik, Interspeech 2026), built on StyleTTS2.
+
+There are two time axes. Pitch, energy and mels have T *frames* of one hop each. Durations and the
+aligned text count T/2 *slots* of two frames each.
+"""
+
+FRAMES_PER_SLOT = 2

@@ -1,0 +1,1 @@
+"""The text front end: written text to sentences of phonemes. Nothing here needs torch."""

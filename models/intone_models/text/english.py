@@ -1,0 +1,76 @@
+"""Rewrite what eSpeak NG misreads in English. It reads plain numbers and ordinals itself."""
+
+import re
+
+_TITLES = {"Mr": "Mister", "Mrs": "Missus", "Ms": "Miz", "Dr": "Doctor", "Prof": "Professor"}
+_TITLES |= {"St": "Saint", "Mt": "Mount", "Capt": "Captain", "Gen": "General", "Rev": "Reverend"}
+_SHORT_FORMS = {"e.g.": "for example", "i.e.": "that is", "vs.": "versus", "Jr.": "Junior"}
+_SYMBOLS = {"<": "less than", ">": "greater than", "&": "and", "*": "star", "#": "hash"}
+_CURRENCIES = {
+    "$": ("dollar", "cent", "cents"),
+    "€": ("euro", "cent", "cents"),
+    "£": ("pound", "penny", "pence"),
+}
+_UNITS = {"kg": "kilogram", "mg": "milligram", "km": "kilometer", "cm": "centimeter"}
+_UNITS |= {"mm": "millimeter", "ml": "milliliter", "ms": "millisecond", "GB": "gigabyte"}
+_NUMBER = r"\d+(?:\.\d+)?"
+
+
+def rewrite(text: str) -> str:
+    text = re.sub(r"(?<=\d),(?=\d{3}(?!\d))", "", text)
+    text = re.sub(rf"([$€£]) ?({_NUMBER})( (?:thousand|[mb]illion|trillion)\b)?", _money, text)
+    text = re.sub(r"(?<=\d) ?([ap])\.?m\b(?:\.(?= [a-z]|,))?", _half_of_day, text, flags=re.I)
+    text = re.sub(r"(?<![\d:])([012]?\d):([0-5]\d)(?![\d:])( [AP]-M)?", _time, text)
+    text = re.sub(rf"\b({_NUMBER}) ?({'|'.join(_UNITS)})\b", _measure, text)
+    text = re.sub(
+        r"(?<![\w.])(1[1-9]|20)(\d\d)(s?)\b(?!\.\d|%| (?:dollar|euro|pound))", _year, text
+    )
+    text = re.sub(r"\d+(?:\.\d+){2,}", lambda m: m[0].replace(".", " point "), text)
+    text = re.sub(r"(?<!\S)[-−](?=\d)", "minus ", text)
+    text = re.sub(r"(?:#|\bNo\. ?)(?=\d)", "number ", text)
+    text = re.sub(rf"\b({'|'.join(_TITLES)})\.?(?= [A-Z])", lambda m: _TITLES[m[1]], text)
+    text = re.sub(r"\betc\.(?= [a-z]|,)", "etcetera", text)
+    for written, spoken in _SHORT_FORMS.items():
+        text = re.sub(rf"\b{re.escape(written)}", spoken, text)
+    return re.sub(f"[{''.join(_SYMBOLS)}]", lambda m: f" {_SYMBOLS[m[0]]} ", text)
+
+
+def _counted(amount: str, noun: str) -> str:
+    return f"{amount} {noun}" if amount == "1" else f"{amount} {noun}s"
+
+
+def _money(match: re.Match[str]) -> str:
+    unit, one_cent, many_cents = _CURRENCIES[match[1]]
+    whole, _, fraction = match[2].partition(".")
+    if match[3] or len(fraction) != 2:
+        return _counted(match[2] + (match[3] or ""), unit)
+    cents = f"{int(fraction)} {one_cent if fraction == '01' else many_cents}"
+    if fraction == "00":
+        return _counted(whole, unit)
+    return cents if whole == "0" else f"{_counted(whole, unit)} {cents}"
+
+
+def _half_of_day(match: re.Match[str]) -> str:
+    return f" {match[1].upper()}-M"
+
+
+def _two_digits(digits: str) -> str:
+    return f"oh {digits[1]}" if digits[0] == "0" else digits
+
+
+def _time(match: re.Match[str]) -> str:
+    hour, half = int(match[1]), match[3] or ""
+    if match[2] == "00":
+        return f"{hour}{half}" if half else f"{hour} o'clock"
+    return f"{hour} {_two_digits(match[2])}{half}"
+
+
+def _measure(match: re.Match[str]) -> str:
+    return _counted(match[1], _UNITS[match[2]])
+
+
+def _year(match: re.Match[str]) -> str:
+    century, year, plural = match.groups()
+    if century == "20" and year[0] == "0":
+        return match[0]
+    return f"{century} {'hundred' if year == '00' else _two_digits(year)}{plural}"

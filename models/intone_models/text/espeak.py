@@ -1,0 +1,54 @@
+"""eSpeak NG's letter-to-sound rules, through the library that `espeakng-loader` ships."""
+
+import ctypes
+import functools
+import os
+import re
+import tempfile
+import threading
+from pathlib import Path
+
+import espeakng_loader
+
+from intone_models.errors import InputError
+
+_SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _IPA = 2, 0x8000, 1, 2
+_LONGEST_DATA_PATH = 140
+# Language switches such as "(en)", and marks that are eSpeak's own and no sound.
+_NOT_PHONEMES = re.compile(r"\([a-z-]+\)|[-\"^`'.#_\u200d\u0361]")
+# The library keeps its voice and its place in the text in globals.
+_lock = threading.Lock()
+_voice = ""
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    library = ctypes.CDLL(espeakng_loader.get_library_path())
+    library.espeak_TextToPhonemes.restype = ctypes.c_char_p
+    data = Path(espeakng_loader.get_data_path())
+    if len(os.fsencode(data)) > _LONGEST_DATA_PATH:
+        # eSpeak copies the path into a short buffer, which a deep virtual environment overflows.
+        library.folder = tempfile.TemporaryDirectory(prefix="intone-")  # type: ignore[attr-defined]
+        link = Path(library.folder.name, data.name)  # type: ignore[attr-defined]
+        link.symlink_to(data)
+        data = link
+    if library.espeak_Initialize(_SYNCHRONOUS, 0, os.fsencode(data), _DO_NOT_EXIT) <= 0:
+        raise RuntimeError(f"eSpeak NG could not load its data from {data}")
+    return library
+
+
+def pronounce(words: str, voice: str) -> str:
+    """IPA for a run of words, with stress marks and with spaces between words."""
+    global _voice
+    with _lock:
+        library = _library()
+        if voice != _voice:
+            if library.espeak_SetVoiceByName(voice.encode()) != 0:
+                raise InputError(f"eSpeak NG has no voice {voice!r}")
+            _voice = voice
+        encoded = words.encode()
+        cursor = ctypes.c_char_p(encoded)
+        clauses = []
+        while cursor.value:
+            clauses.append(library.espeak_TextToPhonemes(ctypes.byref(cursor), _UTF8, _IPA) or b"")
+    return " ".join(_NOT_PHONEMES.sub("", b" ".join(clauses).decode()).split())

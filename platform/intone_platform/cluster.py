@@ -1,0 +1,98 @@
+"""Connect to a Ray cluster, or start a private one and stop it afterwards."""
+
+import contextlib
+import os
+import shutil
+import socket
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
+import ray
+from ray._private import ray_constants
+
+from intone_platform.environment import NO_TELEMETRY
+from intone_platform.errors import UsageError
+
+# Ray's sockets lie some 70 characters below its folder, and their paths are limited to 107.
+_LONGEST_TEMP_ROOT = 14
+
+
+@contextlib.contextmanager
+def connect(address: str | None, logs: Path | None = None) -> Iterator[None]:
+    """Use Ray within the block. `address` comes from `environment.configure`.
+
+    An embedded cluster's own logs are moved to `logs` when it stops.
+    """
+    with _attached(address) if address else _embedded(logs):
+        context = ray.data.DataContext.get_current()
+        context.enable_progress_bars = False
+        yield
+
+
+@contextlib.contextmanager
+def _attached(address: str) -> Iterator[None]:
+    if "://" in address:
+        raise UsageError(f"give the Ray head as HOST:PORT or 'auto', not as the URL {address}")
+    try:
+        if address != "auto":
+            # Ray itself would retry a wrong address for many minutes.
+            head = urlsplit(f"//{address}")
+            if head.port is None:
+                raise ValueError("it has no port")
+            socket.create_connection((head.hostname, head.port), timeout=10).close()
+        ray.init(address=address, runtime_env={"env_vars": NO_TELEMETRY})
+    except (OSError, ValueError, ray.exceptions.AuthenticationError) as error:
+        raise UsageError(f"cannot connect to Ray at {address}: {error}") from None
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+@contextlib.contextmanager
+def _embedded(logs: Path | None) -> Iterator[None]:
+    if ray_constants.ENABLE_RAY_CLUSTER or os.environ.get("RAY_AUTH_MODE") != "token":
+        raise RuntimeError("call environment.configure() before importing Ray")
+    root = None if len(tempfile.gettempdir()) <= _LONGEST_TEMP_ROOT else "/tmp"
+    folder = Path(tempfile.mkdtemp(prefix="intone-", dir=root))
+    # Without this file in its home, Ray asks the cloud metadata addresses where it runs.
+    (folder / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
+    real_home = str(Path.home())
+    others = set(psutil.Process().children())
+    daemons: set[psutil.Process] = set()
+    try:
+        os.environ["HOME"] = str(folder)
+        try:
+            ray.init(
+                address="local",
+                include_dashboard=False,
+                runtime_env={"env_vars": {"HOME": real_home}},
+                _temp_dir=str(folder),
+            )
+        finally:
+            os.environ["HOME"] = real_home
+            daemons = set(psutil.Process().children()) - others
+        yield
+    finally:
+        _stop(daemons)
+        if logs is not None and (folder / "session_latest/logs").is_dir():
+            shutil.move((folder / "session_latest/logs").resolve(), logs)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _stop(daemons: set[psutil.Process]) -> None:
+    """Shut Ray down, and see that nothing that these daemons started outlives it."""
+    started = set(daemons)
+    for daemon in daemons:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            started.update(daemon.children(recursive=True))
+    try:
+        ray.shutdown()
+    finally:
+        for process in started:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        psutil.wait_procs(started, timeout=2)

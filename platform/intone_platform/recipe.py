@@ -1,0 +1,142 @@
+"""Recipes: YAML files that say what to train, and in which stages."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from intone_platform.errors import UsageError
+
+MAX_RECIPE_BYTES = 1 << 20
+Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
+Beta = Annotated[float, Field(ge=0, lt=1)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class OptimiserConfig(_Section):
+    parts: tuple[str, ...] = Field(min_length=1)
+    losses: dict[str, Annotated[float, Field(ge=0)]] = Field(min_length=1)
+    kind: Literal["adamw", "sgd"] = "adamw"
+    lr: float = Field(gt=0)
+    betas: tuple[Beta, Beta] = (0.9, 0.98)
+    weight_decay: float = Field(0.0, ge=0)
+    warmup_steps: int = Field(0, ge=0)
+    # A cosine takes the rate down to this fraction of `lr` by the end of the stage.
+    final_lr_ratio: float = Field(1.0, ge=0, le=1)
+
+
+class Stage(_Section):
+    name: Name
+    steps: int = Field(ge=1)
+    minutes: float | None = Field(None, gt=0)
+    optimisers: dict[Name, OptimiserConfig] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _parts_have_one_optimiser(self) -> Self:
+        parts = [part for optimiser in self.optimisers.values() for part in optimiser.parts]
+        if repeated := {part for part in parts if parts.count(part) > 1}:
+            raise ValueError(f"{', '.join(sorted(repeated))} may be listed only once in a stage")
+        return self
+
+
+class DataConfig(_Section):
+    batch_size: int = Field(ge=1, le=1 << 20)
+    batch_seconds: float | None = Field(None, gt=0)
+    window_rows: int = Field(512, ge=1)
+
+
+class EngineConfig(_Section):
+    device: Literal["auto", "cpu", "gpu"] = "auto"
+    threads: int | None = Field(None, ge=1, le=1024)
+    zero_stage: Literal[0, 1, 2, 3] = 0
+    zero_options: dict[str, Any] = {}
+    precision: Literal["fp32", "bf16", "fp16"] = "fp32"
+    accumulation: int = Field(1, ge=1, le=4096)
+    clip_norm: float = Field(0.0, ge=0)
+
+
+class Intervals(_Section):
+    log: int = Field(10, ge=1)
+    validation: int = Field(500, ge=1)
+    checkpoint: int = Field(500, ge=1)
+
+
+class Recipe(_Section):
+    task: str
+    seed: int = Field(0, ge=0)
+    model: dict[str, Any]
+    data: DataConfig
+    engine: EngineConfig = EngineConfig()
+    every: Intervals = Intervals()
+    stages: tuple[Stage, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _stage_names_differ(self) -> Self:
+        if len({stage.name for stage in self.stages}) < len(self.stages):
+            raise ValueError("two stages have the same name")
+        return self
+
+    def capped(self, steps: int) -> "Recipe":
+        stages = (s.model_copy(update={"steps": min(s.steps, steps)}) for s in self.stages)
+        return self.model_copy(update={"stages": tuple(stages)})
+
+    def flatten(self) -> dict[str, str]:
+        """Each setting, under the dotted key that `--set` takes."""
+        return dict(_leaves("", self.model_dump(mode="json")))
+
+
+def load_recipe(path: Path, overrides: Sequence[str] = ()) -> Recipe:
+    """Read a recipe, and apply overrides such as `stages.0.steps=100`."""
+    if path.stat().st_size > MAX_RECIPE_BYTES:
+        raise UsageError(f"{path} is larger than a recipe's limit of {MAX_RECIPE_BYTES:,} bytes")
+    try:
+        tree = yaml.safe_load(path.read_bytes())
+        if not isinstance(tree, dict):
+            raise UsageError(f"{path} is not a recipe: it must be a YAML mapping")
+        for override in overrides:
+            _override(tree, override)
+        return Recipe.model_validate(tree)
+    except yaml.YAMLError as error:
+        raise UsageError(f"{path.name} or a --set value is not valid YAML: {error}") from None
+    except ValidationError as error:
+        raise invalid_recipe(error) from None
+
+
+def invalid_recipe(error: ValidationError, *section: str) -> UsageError:
+    problems = (
+        f"{'.'.join(map(str, (*section, *problem['loc']))) or 'recipe'}: "
+        + ("unknown key" if problem["type"] == "extra_forbidden" else problem["msg"])
+        for problem in error.errors()
+        # A tuple whose only item is invalid is also reported as too short.
+        if not (problem["type"] == "too_short" and problem["input"])
+    )
+    return UsageError(f"invalid recipe: {'; '.join(problems)}")
+
+
+def _override(tree: dict[str, Any], override: str) -> None:
+    key, equals, value = override.partition("=")
+    if not equals or not key:
+        raise UsageError(f"--set takes KEY=VALUE, got {override!r}")
+    *parents, leaf = key.split(".")
+    node: Any = tree
+    try:
+        for name in parents:
+            node = node[int(name)] if isinstance(node, list) else node.setdefault(name, {})
+        node[int(leaf) if isinstance(node, list) else leaf] = yaml.safe_load(value)
+    except (ValueError, IndexError, TypeError, AttributeError):
+        raise UsageError(f"--set: the recipe has no {key}; lists are numbered from 0") from None
+
+
+def _leaves(key: str, node: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(node, list) and node and isinstance(node[0], dict):
+        node = dict(enumerate(node))
+    if not isinstance(node, dict):
+        yield key, str(node)
+        return
+    for name, child in node.items():
+        yield from _leaves(f"{key}.{name}" if key else name, child)

@@ -1,0 +1,155 @@
+"""The shard format: Parquet files of utterances, and the manifest that makes them a whole."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from pydantic import BaseModel, Field, ValidationError
+
+from intone_platform.errors import UsageError
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+Split = Literal["train", "validation", "test"]
+SPLITS: tuple[Split, ...] = get_args(Split)
+Row = dict[str, Any]
+
+# Every row has the columns up to `seconds`. The manifest says which of the others it has.
+SCHEMA = pa.schema(
+    {
+        "id": pa.string(),
+        "split": pa.string(),
+        "speaker": pa.string(),
+        "language": pa.string(),
+        "text": pa.string(),
+        "seconds": pa.float32(),
+        "audio": pa.binary(),
+        "normalised_text": pa.string(),
+        "phonemes": pa.string(),
+        "pitch": pa.list_(pa.float32()),
+        "energy": pa.list_(pa.float32()),
+    }
+)
+
+
+class ShardEntry(BaseModel):
+    file: str = Field(pattern=r"^[\w-]+\.parquet$")
+    size: int
+    rows: dict[Split, int]
+    seconds: float
+    digest: str
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT_VERSION
+    fingerprint: str
+    # Identifies the files and settings that the shards were made from.
+    source: str
+    settings: dict[str, Any]
+    columns: list[str]
+    shards: list[ShardEntry]
+
+    def rows(self, split: Split) -> int:
+        return sum(shard.rows[split] for shard in self.shards)
+
+
+def write_shard(path: Path, rows: Sequence[Row]) -> ShardEntry:
+    """Write one row group for each split, so that a reader of one split skips the others."""
+    table = pa.Table.from_pylist(rows, pa.schema(f for f in SCHEMA if f.name in rows[0]))
+    parts = {split: table.filter(pc.field("split") == split) for split in SPLITS}
+    with pq.ParquetWriter(
+        path,
+        table.schema,
+        compression="none",
+        use_dictionary=False,
+        write_statistics=["split"],
+        write_page_checksum=True,
+    ) as writer:
+        for part in filter(len, parts.values()):
+            writer.write_table(part)
+    return ShardEntry(
+        file=path.name,
+        size=path.stat().st_size,
+        rows={split: len(part) for split, part in parts.items()},
+        seconds=pc.sum(table["seconds"]).as_py(),
+        digest=_add_digests(map(_row_digest, table.to_pylist())),
+    )
+
+
+def fingerprint(shards: Iterable[ShardEntry]) -> str:
+    """A digest of every row's content, whatever their order and their division into files."""
+    return _add_digests(shard.digest for shard in shards)
+
+
+def _row_digest(row: Mapping[str, Any]) -> str:
+    fields = json.dumps({**row, "audio": hashlib.sha256(row.get("audio", b"")).hexdigest()})
+    return hashlib.sha256(fields.encode()).hexdigest()
+
+
+def _add_digests(digests: Iterable[str]) -> str:
+    return f"{sum(int(digest, 16) for digest in digests) % 2**256:064x}"
+
+
+def read_shard(path: Path, split: Split | None, columns: Sequence[str] | None = None) -> pa.Table:
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            column = file.schema_arrow.get_field_index("split")
+            groups = [
+                index
+                for index in range(file.num_row_groups)
+                if split in (None, file.metadata.row_group(index).column(column).statistics.min)
+            ]
+            return file.read_row_groups(groups, columns, use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise UsageError(f"the shard {path} is corrupt: {error}") from None
+
+
+@dataclass(frozen=True)
+class Shards:
+    folder: Path
+    manifest: Manifest
+
+    @classmethod
+    def open(cls, folder: Path) -> "Shards":
+        folder = folder.resolve()
+        if not (folder / MANIFEST).is_file():
+            raise UsageError(f"{folder} has no {MANIFEST}; make shards with `intone prepare`")
+        try:
+            stored = json.loads((folder / MANIFEST).read_bytes())
+            if stored["format_version"] > FORMAT_VERSION:
+                raise UsageError(
+                    f"{folder} has shard format {stored['format_version']}, and this release "
+                    f"reads up to {FORMAT_VERSION}; upgrade Intone"
+                )
+            manifest = Manifest.model_validate(stored)
+        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, ValidationError):
+            raise UsageError(f"{folder / MANIFEST} is damaged, or not a shard manifest") from None
+        for shard in manifest.shards:
+            path = folder / shard.file
+            if not path.is_file() or path.stat().st_size != shard.size:
+                raise UsageError(f"the shard {path} is missing or has the wrong size")
+        return cls(folder, manifest)
+
+    def rows(self, split: Split, columns: Sequence[str] | None = None) -> Iterator[Row]:
+        for shard in self.manifest.shards:
+            yield from read_shard(self.folder / shard.file, split, columns).to_pylist()
+
+    def sample_speakers(self, each: int, columns: Sequence[str]) -> Iterator[Row]:
+        """Up to `each` training rows of every speaker, reading only the shards that add some."""
+        taken: Counter[str] = Counter()
+        for shard in self.manifest.shards:
+            path, wanted = self.folder / shard.file, []
+            speakers = read_shard(path, "train", ["speaker"])["speaker"].to_pylist()
+            for index, speaker in enumerate(speakers):
+                if taken[speaker] < each:
+                    taken[speaker] += 1
+                    wanted.append(index)
+            if wanted:
+                yield from read_shard(path, "train", columns).take(wanted).to_pylist()

@@ -1,0 +1,1 @@
+"""The one training loop: Ray Train workers, DeepSpeed engines, and the task that they run."""

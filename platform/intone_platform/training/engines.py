@@ -1,0 +1,157 @@
+"""One stage's DeepSpeed engines: one for each optimiser, each around the parts that it trains."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import deepspeed
+import torch
+import torch.distributed as dist
+from torch import Tensor, nn
+
+from intone_platform.recipe import EngineConfig, OptimiserConfig, Stage
+from intone_platform.training.feed import MicroBatch
+from intone_platform.training.task import Batch, Pass, Task, parts_of
+
+_AUTOCAST_TYPES = {"bf16": "bfloat16", "fp16": "float16"}
+_TAG = "engine"
+
+
+class _Objective(nn.Module):
+    """Shows DeepSpeed one optimiser's parts, while the task runs all the parts it needs."""
+
+    def __init__(self, task: Task, parts: Sequence[str]) -> None:
+        super().__init__()
+        self.task = task
+        self.parts = nn.ModuleDict({name: parts_of(task)[name] for name in parts})
+
+    def forward(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        return (self.task.losses if turn.optimiser else self.task.validate)(batch, turn)
+
+
+def build_optimiser(
+    parameters: Sequence[nn.Parameter], config: OptimiserConfig
+) -> torch.optim.Optimizer:
+    if config.kind == "sgd":
+        return torch.optim.SGD(
+            parameters, config.lr, config.betas[0], weight_decay=config.weight_decay
+        )
+    return torch.optim.AdamW(
+        parameters, config.lr, config.betas, weight_decay=config.weight_decay, fused=True
+    )
+
+
+def learning_rate(config: OptimiserConfig, step: int, fraction: float) -> float:
+    """The rate after `step` steps of a stage, which are `fraction` of it."""
+    warmup = min(1, (step + 1) / max(config.warmup_steps, 1))
+    cosine = (1 + math.cos(math.pi * fraction)) / 2
+    return config.lr * warmup * (config.final_lr_ratio + (1 - config.final_lr_ratio) * cosine)
+
+
+def _deepspeed_config(config: EngineConfig) -> dict[str, Any]:
+    settings = {
+        # DeepSpeed needs a number here, but only counts samples with it.
+        "train_micro_batch_size_per_gpu": 1,
+        "gradient_accumulation_steps": config.accumulation,
+        "gradient_clipping": config.clip_norm,
+        "zero_allow_untested_optimizer": True,
+        "zero_force_ds_cpu_optimizer": False,
+        "zero_optimization": {
+            # The default bucket takes 2 GB, which is more than most speech models do.
+            "reduce_bucket_size": 50_000_000,
+            **config.zero_options,
+            "stage": config.zero_stage,
+        },
+    }
+    if config.precision != "fp32":
+        # Casting the whole model would also cast its Fourier transforms and normalisations.
+        settings["torch_autocast"] = {"enabled": True, "dtype": _AUTOCAST_TYPES[config.precision]}
+    return settings
+
+
+class Engines:
+    def __init__(self, task: Task, stage: Stage, config: EngineConfig) -> None:
+        # This op serves inference only, and would need a C++ compiler and a minute to build.
+        deepspeed.ops.__compatible_ops__["deepspeed_shm_comm"] = False
+        self.task, self.stage, self.config = task, stage, config
+        self.engines: dict[str, Any] = {}
+        self.trainable: dict[str, list[nn.Parameter]] = {}
+        for name, optimiser in stage.optimisers.items():
+            objective = _Objective(task, optimiser.parts)
+            # What the task itself froze, such as the base under an adapter, stays frozen.
+            self.trainable[name] = [p for p in objective.parameters() if p.requires_grad]
+            self.engines[name], *_ = deepspeed.initialize(
+                model=objective,
+                optimizer=build_optimiser(self.trainable[name], optimiser),
+                config=_deepspeed_config(config),
+            )
+        task.model.requires_grad_(False)
+        self._unfrozen: list[nn.Parameter] = []
+        self.set_training(True)
+
+    def set_training(self, training: bool) -> None:
+        """Frozen parts always stay in evaluation mode."""
+        self.task.model.eval()
+        for engine in self.engines.values():
+            engine.train(training)
+
+    def step(self, batches: Sequence[MicroBatch], step: int, fraction: float) -> dict[str, Tensor]:
+        """Give each optimiser its turn. Returns each loss for this worker's rows, detached."""
+        shared: list[dict[str, Any]] = [{} for _ in batches]
+        seen: dict[str, list[Tensor]] = {}
+        for name, engine in self.engines.items():
+            optimiser = self.stage.optimisers[name]
+            self._unfreeze_only(self.trainable[name])
+            for group in engine.optimizer.param_groups:
+                group["lr"] = learning_rate(optimiser, step, fraction)
+            for batch, scratch in zip(batches, shared, strict=True):
+                losses = engine(batch.tensors, Pass(self.stage.name, step, name, scratch))
+                total = sum(weight * losses[key] for key, weight in optimiser.losses.items())
+                # DeepSpeed averages over workers and micro-batches; the weights already do.
+                scale = dist.get_world_size() * len(batches)
+                engine.backward((total * batch.weights).sum() * scale)
+                engine.step()
+                for key, value in {**losses, f"total_{name}": total}.items():
+                    seen.setdefault(key, []).append(value.detach().float())
+        # A loss that several turns report is averaged over them.
+        rows = sum(len(batch.ids) for batch in batches)
+        return {key: torch.cat(values).view(-1, rows).mean(0) for key, values in seen.items()}
+
+    @torch.no_grad()
+    def validate(self, batch: Batch, step: int) -> dict[str, Tensor]:
+        return next(iter(self.engines.values()))(batch, Pass(self.stage.name, step))
+
+    def weights(self) -> dict[str, Tensor]:
+        """A copy of the whole model's state on the CPU. Every worker must call this."""
+        state = {}
+        for name, value in self.task.model.state_dict(keep_vars=True).items():
+            with deepspeed.zero.GatheredParameters([value], enabled=self.config.zero_stage == 3):
+                state[name] = value.detach().to("cpu", copy=True).contiguous()
+        return state
+
+    def save(self, folder: Path) -> None:
+        for name, engine in self.engines.items():
+            self._unfreeze_only(self.trainable[name])
+            (folder / name / _TAG).mkdir(parents=True)
+            engine.save_checkpoint(str(folder / name), _TAG, save_latest=False)
+
+    def restore(self, folder: Path) -> None:
+        for name, engine in self.engines.items():
+            self._unfreeze_only(self.trainable[name])
+            # DeepSpeed only warns when it finds nothing to load.
+            if engine.load_checkpoint(str(folder / name), _TAG)[0] is None:
+                raise FileNotFoundError(f"the checkpoint has no state for the optimiser {name}")
+
+    def close(self) -> None:
+        for engine in self.engines.values():
+            engine.destroy()
+
+    def _unfreeze_only(self, parameters: list[nn.Parameter]) -> None:
+        """An engine reduces any gradient that reaches its parts, even on another's turn."""
+        if parameters is not self._unfrozen:
+            for parameter in self._unfrozen:
+                parameter.requires_grad_(False)
+            for parameter in parameters:
+                parameter.requires_grad_(True)
+            self._unfrozen = parameters

@@ -1,0 +1,60 @@
+"""A training job: what every worker is given, checked before any of them starts."""
+
+from dataclasses import dataclass
+
+from pydantic import ValidationError
+
+from intone_platform.errors import UsageError
+from intone_platform.recipe import Recipe, invalid_recipe
+from intone_platform.shards import Shards
+from intone_platform.training.task import Task, parts_of
+
+
+@dataclass(frozen=True)
+class Job:
+    task_type: type[Task]
+    recipe: Recipe
+    shards: Shards
+    workers: int
+
+    @classmethod
+    def checked(cls, task_type: type[Task], recipe: Recipe, shards: Shards, workers: int) -> "Job":
+        """Refuse what cannot train, and fill the model's defaults into the recipe."""
+        try:
+            model = task_type.config_type.model_validate(recipe.model).model_dump(mode="json")
+        except ValidationError as error:
+            raise invalid_recipe(error, "model") from None
+        job = cls(task_type, recipe.model_copy(update={"model": model}), shards, workers)
+        job._check_names()
+        job._check_data()
+        return job
+
+    def build_task(self) -> Task:
+        return self.task_type(self.task_type.config_type.model_validate(self.recipe.model))
+
+    def _check_names(self) -> None:
+        known = {"parts": list(parts_of(self.build_task())), "losses": self.task_type.loss_names}
+        for stage in self.recipe.stages:
+            for optimiser in stage.optimisers.values():
+                for kind, names in known.items():
+                    if unknown := [n for n in getattr(optimiser, kind) if n not in names]:
+                        raise UsageError(
+                            f"invalid recipe: stage {stage.name} names {', '.join(unknown)}, "
+                            f"but the task's {kind} are {', '.join(names)}"
+                        )
+
+    def _check_data(self) -> None:
+        manifest, recipe = self.shards.manifest, self.recipe
+        if missing := [name for name in self.task_type.columns if name not in manifest.columns]:
+            raise UsageError(f"{self.shards.folder} lacks the columns {', '.join(missing)}")
+        if not (manifest.rows("train") and manifest.rows("validation")):
+            raise UsageError(
+                f"{self.shards.folder} is too small: training needs a minimum of 2 utterances "
+                "with different transcripts, one to learn from and one to validate on"
+            )
+        if recipe.data.batch_size < self.workers * recipe.engine.accumulation:
+            raise UsageError(
+                f"data.batch_size ({recipe.data.batch_size}) counts the rows of a whole step, so "
+                f"it cannot be less than workers ({self.workers}) × engine.accumulation "
+                f"({recipe.engine.accumulation})"
+            )

@@ -1,0 +1,79 @@
+"""What a model must provide to be trained."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pydantic import BaseModel
+from torch import Tensor, nn
+
+from intone_platform.recipe import DataConfig, Stage
+from intone_platform.sampling import LengthBuckets, Sampler
+from intone_platform.shards import Row, Shards
+
+Batch = dict[str, Tensor]
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One optimiser's turn on one micro-batch. Outside training, `optimiser` is None."""
+
+    stage: str
+    step: int
+    optimiser: str | None = None
+    # Carries detached results from one optimiser's turn to the next, as a GAN's fakes.
+    shared: dict[str, Any] = field(default_factory=dict)
+
+
+class Task(ABC):
+    """A model with its data handling and losses. The loop owns everything else.
+
+    A task is built anew for each stage, on each worker, from the recipe's `model` section.
+    """
+
+    config_type: ClassVar[type[BaseModel]]
+    columns: ClassVar[tuple[str, ...]]
+    loss_names: ClassVar[tuple[str, ...]]
+    # Holds all state. Its children are the parts that a recipe's optimisers name.
+    model: nn.Module
+
+    @abstractmethod
+    def __init__(self, config: Any) -> None:
+        """Build `model` on the CPU, from an instance of `config_type`."""
+
+    def sampler(self, stage: Stage, data: DataConfig) -> Sampler:
+        return LengthBuckets(data.batch_size, data.batch_seconds)
+
+    @abstractmethod
+    def collate(self, rows: list[Row]) -> Batch:
+        """Runs in a background thread, so it must not draw random numbers."""
+
+    @abstractmethod
+    def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        """Unweighted losses, each [B].
+
+        With one value for each row, the loop can weigh uneven shares so that any number of
+        workers gives the same gradient. Every worker must call the same modules in the same order.
+        """
+
+    def validate(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        """Metrics, each [B], which the loop averages over the validation split."""
+        return self.losses(batch, turn)
+
+    def samples(self, rows: list[Row]) -> dict[str, bytes]:
+        """Files, by name, that show what the model makes of a few validation rows."""
+        return {}
+
+    @abstractmethod
+    def export(self, bundle: Path, shards: Shards) -> None:
+        """Write the trained model to the empty folder `bundle`."""
+
+    @abstractmethod
+    def load(self, bundle: Path) -> None:
+        """Take the weights of an exported model, strictly."""
+
+
+def parts_of(task: Task) -> Mapping[str, nn.Module]:
+    return {name: part for name, part in task.model.named_children() if list(part.parameters())}

@@ -1,0 +1,1 @@
+"""Ray Serve deployments and graphs, and the HTTP API."""

@@ -1,0 +1,36 @@
+"""The working stages of the synthesis graph."""
+
+import numpy as np
+import ray
+from ray import serve
+
+from intone_models.text.front_end import Script, write_script
+
+_WARM_UP = "ðə vˈɔɪs."
+
+
+@serve.deployment(ray_actor_options={"num_cpus": 0})
+class FrontEnd:
+    def __init__(self) -> None:
+        write_script("warm", "en-us")
+
+    def __call__(self, text: str, language: str) -> Script:
+        return write_script(text, language)
+
+
+@serve.deployment
+class Synthesiser:
+    def __init__(self, ref: str, threads: int) -> None:
+        # The other deployments share this module, and start sooner without torch and MLflow.
+        import torch
+
+        from intone_models import load_voice
+        from intone_platform.registry import resolve
+
+        torch.set_num_threads(threads)
+        self.voice = load_voice(resolve(ref).folder, device="cuda" if ray.get_gpu_ids() else "cpu")
+        self.voice.say_phonemes(_WARM_UP)
+
+    # A coroutine runs on the replica's one loop, so sentences take turns with all its threads.
+    async def __call__(self, phonemes: str, voice: str, speed: float, follows: bool) -> np.ndarray:
+        return self.voice.say_phonemes(phonemes, voice=voice, speed=speed, follows=follows)

@@ -1,0 +1,68 @@
+"""The synthesis graph: ingress → text front end → one synthesiser for each model."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+
+import ray
+from ray import serve
+
+from intone_models import load_voice
+from intone_models.bundle import read_card
+from intone_platform import registry
+from intone_platform.environment import home
+from intone_platform.errors import UsageError
+from intone_platform.ports import HOST
+from intone_serve.catalogue import Served
+from intone_serve.deployments import FrontEnd, Synthesiser
+from intone_serve.ingress import Ingress
+
+MAX_MODELS = 16
+_APPLICATION = "intone"
+_MOST_THREADS = 4
+
+
+def describe_models(refs: Sequence[str]) -> list[Served]:
+    """Pin each REF to a version, and refuse a broken one before anything is deployed."""
+    if len(refs) > MAX_MODELS:
+        raise UsageError(f"one service takes at most {MAX_MODELS} models")
+    served = {}
+    for model in map(registry.resolve, refs):
+        load_voice(model.folder)
+        served[model.ref] = Served(model.name, model.ref, read_card(model.folder))
+    if len({model.label for model in served.values()}) < len(served):
+        raise UsageError("two of the models' folders have the same name; rename one")
+    return list(served.values())
+
+
+def build_graph(models: Sequence[Served]) -> serve.Application:
+    resources = ray.cluster_resources()
+    registry_settings = {k: v for k, v in os.environ.items() if k.startswith("MLFLOW_")}
+    options = {
+        # Together the models reserve half a CPU, and half a GPU if the cluster has any.
+        "num_cpus": 0.5 / len(models),
+        "num_gpus": 0.5 / len(models) if resources.get("GPU") else 0,
+        "runtime_env": {"env_vars": {**registry_settings, "INTONE_HOME": str(home())}},
+    }
+    threads = int(max(1, min(resources.get("CPU", 1), _MOST_THREADS)))
+    synthesisers = {
+        model.ref: Synthesiser.options(name=f"Synthesiser{index}", ray_actor_options=options).bind(
+            model.ref, threads
+        )
+        for index, model in enumerate(models)
+    }
+    return Ingress.bind(models, FrontEnd.bind(), synthesisers)
+
+
+@contextlib.contextmanager
+def serving(models: Sequence[Served], port: int) -> Iterator[str]:
+    """Run the graph within the block, and yield its URL. Needs a cluster."""
+    # Serve has one HTTP address for a cluster, and stopping it would stop others' applications.
+    if serve.status().proxies:
+        raise UsageError("Ray Serve is already running on this cluster; stop it, or use another")
+    try:
+        serve.start(http_options={"host": HOST, "port": port})
+        serve.run(build_graph(models), name=_APPLICATION)
+        yield f"http://{HOST}:{port}"
+    finally:
+        serve.shutdown()
