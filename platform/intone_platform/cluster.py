@@ -32,6 +32,10 @@ def connect(address: str | None, logs: Path | None = None) -> Iterator[None]:
         yield
 
 
+def has_dashboard() -> bool:
+    return bool(ray._private.worker.get_dashboard_url())
+
+
 @contextlib.contextmanager
 def _attached(address: str) -> Iterator[None]:
     if "://" in address:

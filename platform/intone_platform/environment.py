@@ -8,6 +8,17 @@ from pathlib import Path
 from intone_platform.errors import UsageError
 
 NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0", "MLFLOW_DISABLE_TELEMETRY": "true"}
+# These feed a dashboard, an autoscaler and spot-instance handling, which one private machine
+# lacks. On two cores, each time they wake they stall both of a worker's threads.
+_QUIET_RAY = {
+    "RAY_enable_metrics_collection": "0",
+    "RAY_event_stats": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_raylet_report_resources_period_milliseconds": "500",
+    "RAY_get_check_signal_interval_milliseconds": "1000",
+    "RAY_TRAIN_ENABLE_PREEMPTION_WATCHER": "0",
+    "RAY_TRAIN_METRICS_ENABLED": "0",
+}
 _LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 
 
@@ -33,6 +44,8 @@ def configure(address: str | None = None) -> str | None:
     address = address or os.environ.get("RAY_ADDRESS")
     if address and address != "local":
         return address
+    for name, value in _QUIET_RAY.items():
+        os.environ.setdefault(name, value)
     os.environ.update(
         # Despite its name, this makes Ray bind loopback on Linux too.
         RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",

@@ -86,6 +86,9 @@ class Engines:
                 optimizer=build_optimiser(self.trainable[name], optimiser),
                 config=_deepspeed_config(config),
             )
+            if config.zero_stage == 0 and dist.get_world_size() == 1:
+                # Alone, the reduction only copies every gradient out and back.
+                self.engines[name].enable_backward_allreduce = False
         task.model.requires_grad_(False)
         self._unfrozen: list[nn.Parameter] = []
         self.set_training(True)

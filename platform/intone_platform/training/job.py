@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from pydantic import ValidationError
 
 from intone_platform.errors import UsageError
 from intone_platform.recipe import Recipe, invalid_recipe
-from intone_platform.shards import Shards
+from intone_platform.sampling import LengthBuckets, Sampler
+from intone_platform.shards import Shards, Split
+from intone_platform.streaming import Stream
 from intone_platform.training.task import Task, parts_of
+
+_BATCHES_IN_A_WINDOW = 32
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,26 @@ class Job:
 
     def build_task(self) -> Task:
         return self.task_type(self.task_type.config_type.model_validate(self.recipe.model))
+
+    def seed(self, *purpose: int) -> int:
+        return int(np.random.SeedSequence([self.recipe.seed, *purpose]).generate_state(1)[0])
+
+    def stream(self, split: Split, task: Task, stage: int) -> Stream:
+        """Training uses the task's sampler. Any other split needs every row exactly once."""
+        data = self.recipe.data
+        sampler: Sampler = LengthBuckets(data.batch_size, data.batch_seconds)
+        if split == "train":
+            sampler = task.sampler(self.recipe.stages[stage], data)
+        return Stream(
+            self.shards,
+            split,
+            columns=tuple(dict.fromkeys(("id", "seconds", *task.columns))),
+            sampler=sampler,
+            seed=self.seed(stage),
+            window_rows=max(data.window_rows, _BATCHES_IN_A_WINDOW * data.batch_size),
+            workers=self.workers,
+            min_share=self.recipe.engine.accumulation,
+        )
 
     def _check_names(self) -> None:
         known = {"parts": list(parts_of(self.build_task())), "losses": self.task_type.loss_names}

@@ -5,11 +5,13 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from pathlib import Path
+from typing import Any
 
 import ray.train
 from ray.train.torch import TorchTrainer
 from torch import Tensor
 
+from intone_platform.cluster import has_dashboard
 from intone_platform.errors import JobError, UsageError
 from intone_platform.training import checkpoint
 from intone_platform.training.events import Event, Mailbox
@@ -19,6 +21,16 @@ from intone_platform.training.resources import WorkerResources, tune_process
 
 _POLL_SECONDS = 1.0
 _CHECKPOINTS_KEPT = 2
+
+
+class _Trainer(TorchTrainer):
+    def _create_default_callbacks(self) -> list[Any]:
+        # The cleaner asks the dashboard every second, and without one can only log its failure.
+        return [
+            callback
+            for callback in super()._create_default_callbacks()
+            if has_dashboard() or type(callback).__name__ != "PlacementGroupCleanerCallback"
+        ]
 
 
 def _work(job: Job, weights: ray.ObjectRef, mailbox: Mailbox, threads: int) -> None:
@@ -39,7 +51,7 @@ def launch(
     """Train from `weights`, or go on from a checkpoint in `storage`. Returns the last weights."""
     mailbox = Mailbox()
     work = functools.partial(_work, job, ray.put(weights), mailbox, resources.threads)
-    trainer = TorchTrainer(
+    trainer = _Trainer(
         lambda: work(),
         torch_config=ProcessGroupConfig(),
         scaling_config=ray.train.ScalingConfig(

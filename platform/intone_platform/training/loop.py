@@ -6,16 +6,14 @@ import time
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
 import ray.train.torch
 import torch
 import torch.distributed as dist
 from torch import Tensor
 
 from intone_platform.errors import JobError
-from intone_platform.sampling import LengthBuckets, Sampler
-from intone_platform.shards import Row, Split
-from intone_platform.streaming import Position, Stream
+from intone_platform.shards import Row
+from intone_platform.streaming import Position
 from intone_platform.training import checkpoint
 from intone_platform.training.checkpoint import RunState
 from intone_platform.training.engines import Engines, learning_rate
@@ -25,7 +23,6 @@ from intone_platform.training.job import Job
 from intone_platform.training.meter import Meter
 
 _SAMPLE_ROWS = 2
-_BATCHES_IN_A_WINDOW = 32
 
 
 def run_stages(job: Job, weights: Mapping[str, Tensor], mailbox: Mailbox) -> None:
@@ -41,10 +38,6 @@ def run_stages(job: Job, weights: Mapping[str, Tensor], mailbox: Mailbox) -> Non
             state, optimisers = RunState(global_step=state.global_step, stage=state.stage + 1), None
 
 
-def _seed(*numbers: int) -> int:
-    return int(np.random.SeedSequence(numbers).generate_state(1)[0])
-
-
 class _StageLoop:
     def __init__(
         self, job: Job, state: RunState, weights: Mapping[str, Tensor], mailbox: Mailbox
@@ -57,26 +50,10 @@ class _StageLoop:
         self.task.model.load_state_dict(weights)
         self.task.model.to(self.device)
         self.engines = Engines(self.task, self.stage, self.recipe.engine)
-        data = self.recipe.data
-        self.training = self._feed("train", self.task.sampler(self.stage, data))
-        self.validation = self._feed(
-            "validation", LengthBuckets(data.batch_size, data.batch_seconds)
-        )
+        self.training = Feed(job.stream("train", self.task, state.stage), self.task, self.device)
+        validation = job.stream("validation", self.task, state.stage)
+        self.validation = Feed(validation, self.task, self.device)
         self.meter = Meter()
-
-    def _feed(self, split: Split, sampler: Sampler) -> Feed:
-        data = self.recipe.data
-        stream = Stream(
-            self.job.shards,
-            split,
-            columns=tuple(dict.fromkeys(("id", "seconds", *self.task.columns))),
-            sampler=sampler,
-            seed=_seed(self.recipe.seed, self.state.stage),
-            window_rows=max(data.window_rows, _BATCHES_IN_A_WINDOW * data.batch_size),
-            workers=self.job.workers,
-            min_share=self.recipe.engine.accumulation,
-        )
-        return Feed(stream, self.task, self.device)
 
     @property
     def fraction(self) -> float:
@@ -181,7 +158,7 @@ class _StageLoop:
             self.mailbox.post(Samples(self.state.global_step, task.samples(rows)), wait=True)
 
     def _seed_torch(self, step: int) -> None:
-        seed = _seed(self.recipe.seed, step, dist.get_rank())
+        seed = self.job.seed(step, dist.get_rank())
         torch.default_generator.manual_seed(seed)
         if self.device.type == "cuda":
             torch.cuda.manual_seed(seed)

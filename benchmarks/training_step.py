@@ -1,0 +1,100 @@
+"""A step of `intone train` against a bare PyTorch loop on the same batches, preloaded.
+
+    python benchmarks/training_step.py SHARDS
+
+The bare loop has the same model, optimiser, clipping, threads and allocator settings, and runs
+with no Ray process alive, once before and once after the platform.
+"""
+
+import argparse
+import itertools
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from intone_platform.environment import configure
+
+os.environ.pop("RAY_ADDRESS", None)
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+configure()
+
+import torch  # noqa: E402
+
+from intone_jobs.training import plan_job  # noqa: E402
+from intone_platform.cluster import connect  # noqa: E402
+from intone_platform.streaming import Position  # noqa: E402
+from intone_platform.tracking import open_client  # noqa: E402
+from intone_platform.training.job import Job  # noqa: E402
+from intone_platform.training.resources import plan_workers, tune_process  # noqa: E402
+from intone_platform.training.task import Batch, Pass  # noqa: E402
+
+RECIPE = "oscilla-small"
+WARM_UP = 10
+
+
+def preload(job: Job, steps: int) -> tuple[list[Batch], int]:
+    task = job.build_task()
+    stream = job.stream("train", task, 0)
+    with connect(None):
+        (iterator,) = stream.open(0, stream.windows_for(steps * job.recipe.data.batch_size))
+        shares = list(stream.read(iterator, 0, Position()))
+        threads = plan_workers(job.recipe.engine, 1).threads
+    return [task.collate(share.rows) for share in itertools.islice(shares, steps)], threads
+
+
+def bare_step_seconds(job: Job, batches: list[Batch]) -> float:
+    task, stage = job.build_task(), job.recipe.stages[0]
+    ((name, config),) = stage.optimisers.items()
+    parameters = list(task.model.parameters())
+    optimiser = torch.optim.AdamW(
+        parameters, config.lr, config.betas, weight_decay=config.weight_decay, fused=True
+    )
+    ends = []
+    for step, batch in enumerate(batches):
+        losses = task.losses(batch, Pass(stage.name, step, name))
+        sum(weight * losses[key].mean() for key, weight in config.losses.items()).backward()
+        torch.nn.utils.clip_grad_norm_(parameters, job.recipe.engine.clip_norm)
+        optimiser.step()
+        optimiser.zero_grad()
+        ends.append(time.perf_counter())
+    return (ends[-1] - ends[WARM_UP - 1]) / (len(batches) - WARM_UP)
+
+
+def platform_step(shards: Path, steps: int) -> tuple[float, float]:
+    """The mean step, and the share of it spent waiting for data, as the run logged them."""
+    command = [str(Path(sys.executable).with_name("intone")), "train", RECIPE, "--json"]
+    command += ["--data", str(shards), "--name", "benchmark", "--steps", str(steps)]
+    command += ["--set", f"every.log={WARM_UP}"]
+    run_id = json.loads(subprocess.check_output(command))["run_id"]
+    seconds, waits = (
+        [m.value for m in open_client().get_metric_history(run_id, key) if m.step > WARM_UP]
+        for key in ("throughput/step_seconds", "throughput/data_wait_fraction")
+    )
+    return statistics.fmean(seconds), statistics.fmean(waits, seconds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shards", type=Path)
+    parser.add_argument("--steps", type=int, default=160, help=f"a multiple of {WARM_UP}")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["INTONE_HOME"] = home
+        job = plan_job(RECIPE, arguments.shards)
+        batches, threads = preload(job, arguments.steps)
+        tune_process(threads)
+        before = bare_step_seconds(job, batches)
+        platform, waiting = platform_step(arguments.shards, arguments.steps)
+        after = bare_step_seconds(job, batches)
+    print(f"bare loop     {before * 1000:.0f} ms before, {after * 1000:.0f} ms after")
+    print(f"intone train  {platform * 1000:.0f} ms, {platform * 2 / (before + after):.3f}× bare")
+    print(f"waiting for data  {waiting:.2%} of a step")
+
+
+if __name__ == "__main__":
+    main()
