@@ -23,15 +23,15 @@ os.environ.pop("RAY_ADDRESS", None)
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 configure()
 
-import torch  # noqa: E402
+import torch
 
-from intone_jobs.training import plan_job  # noqa: E402
-from intone_platform.cluster import connect  # noqa: E402
-from intone_platform.streaming import Position  # noqa: E402
-from intone_platform.tracking import open_client  # noqa: E402
-from intone_platform.training.job import Job  # noqa: E402
-from intone_platform.training.resources import plan_workers, tune_process  # noqa: E402
-from intone_platform.training.task import Batch, Pass  # noqa: E402
+from intone_jobs.training import plan_job
+from intone_platform.cluster import connect
+from intone_platform.streaming import Position
+from intone_platform.tracking import open_client
+from intone_platform.training.job import Job
+from intone_platform.training.resources import plan_workers, tune_process
+from intone_platform.training.task import Batch, Pass
 
 RECIPE = "oscilla-small"
 WARM_UP = 10

@@ -24,6 +24,9 @@ _LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 
 def home() -> Path:
     path = Path(os.environ.get("INTONE_HOME") or "~/.intone").expanduser().resolve()
+    if {"?", "%", "#"} & set(str(path)):
+        # MLflow puts the path in a URL, and its parts disagree on how that is escaped.
+        raise UsageError(f"INTONE_HOME cannot contain '?', '%' or '#': {path}")
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -90,12 +90,24 @@ class Recipe(_Section):
         return dict(_leaves("", self.model_dump(mode="json")))
 
 
+class _Loader(yaml.SafeLoader):
+    """PyYAML would let the second of two equal keys win without a word."""
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        keys = [key.value for key, _ in node.value]
+        for index, key in enumerate(keys):
+            if key in keys[:index]:
+                raise yaml.YAMLError(f"the key {key!r} is given twice")
+        return node
+
+
 def load_recipe(path: Path, overrides: Sequence[str] = ()) -> Recipe:
     """Read a recipe, and apply overrides such as `stages.0.steps=100`."""
     if path.stat().st_size > MAX_RECIPE_BYTES:
         raise UsageError(f"{path} is larger than a recipe's limit of {MAX_RECIPE_BYTES:,} bytes")
     try:
-        tree = yaml.safe_load(path.read_bytes())
+        tree = yaml.load(path.read_bytes(), _Loader)
         if not isinstance(tree, dict):
             raise UsageError(f"{path} is not a recipe: it must be a YAML mapping")
         for override in overrides:

@@ -30,6 +30,9 @@ def read(path: Path, lines: Lines) -> Iterator[Entry]:
     rows = [(number, row) for number, line in lines if any(row := cells(line))]
     has_header = bool(rows) and fields.is_header(rows[0][1])
     names = rows[0][1] if has_header else _guess_columns([row for _, row in rows])
+    if len(names) == 2:
+        # A header of two columns is sometimes put above LJSpeech's three.
+        names = [*names, "normalised_text"]
     for number, row in rows[has_header:]:
         if len(row) == 1:
             yield bad_line(path, number, "the line has no '|', so it has no transcript")

@@ -14,17 +14,18 @@ _CURRENCIES = {
 _UNITS = {"kg": "kilogram", "mg": "milligram", "km": "kilometer", "cm": "centimeter"}
 _UNITS |= {"mm": "millimeter", "ml": "milliliter", "ms": "millisecond", "GB": "gigabyte"}
 _NUMBER = r"\d+(?:\.\d+)?"
+_YEAR = re.compile(r"(?<![\w.,$€£])(1[1-9]|20)(\d\d)('?s)?\b(?![.,]\d| ?%)")
+_DECADES = "hundreds tens twenties thirties forties fifties sixties seventies eighties nineties"
 
 
 def rewrite(text: str) -> str:
+    text = _YEAR.sub(_year, text)
+    text = re.sub(r"(?<![\w.])\.(?=\d)", "0.", text)
     text = re.sub(r"(?<=\d),(?=\d{3}(?!\d))", "", text)
     text = re.sub(rf"([$€£]) ?({_NUMBER})( (?:thousand|[mb]illion|trillion)\b)?", _money, text)
-    text = re.sub(r"(?<=\d) ?([ap])\.?m\b(?:\.(?= [a-z]|,))?", _half_of_day, text, flags=re.I)
+    text = re.sub(r"(?<=\d) ?([apAP])\.?[mM]\b(?:\.(?= [a-z]|,))?", _half_of_day, text)
     text = re.sub(r"(?<![\d:])([012]?\d):([0-5]\d)(?![\d:])( [AP]-M)?", _time, text)
     text = re.sub(rf"\b({_NUMBER}) ?({'|'.join(_UNITS)})\b", _measure, text)
-    text = re.sub(
-        r"(?<![\w.])(1[1-9]|20)(\d\d)(s?)\b(?!\.\d|%| (?:dollar|euro|pound))", _year, text
-    )
     text = re.sub(r"\d+(?:\.\d+){2,}", lambda m: m[0].replace(".", " point "), text)
     text = re.sub(r"(?<!\S)[-−](?=\d)", "minus ", text)
     text = re.sub(r"(?:#|\bNo\. ?)(?=\d)", "number ", text)
@@ -72,5 +73,7 @@ def _measure(match: re.Match[str]) -> str:
 def _year(match: re.Match[str]) -> str:
     century, year, plural = match.groups()
     if century == "20" and year[0] == "0":
-        return match[0]
-    return f"{century} {'hundred' if year == '00' else _two_digits(year)}{plural}"
+        return "two thousands" if plural and year == "00" else match[0]
+    if plural and year[1] == "0":
+        return f"{century} {_DECADES.split()[int(year[0])]}"
+    return f"{century} {'hundred' if year == '00' else _two_digits(year)}{plural or ''}"

@@ -6,6 +6,7 @@ import os
 import re
 import tempfile
 import threading
+from collections.abc import Iterator
 from pathlib import Path
 
 import espeakng_loader
@@ -14,6 +15,8 @@ from intone_models.errors import InputError
 
 _SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _IPA = 2, 0x8000, 1, 2
 _LONGEST_DATA_PATH = 140
+# In characters, where a digit, capital or symbol counts as a word of its own.
+_LONGEST_WORD, _LONGEST_RUN, _SPELT_OUT = 40, 400, 12
 # Language switches such as "(en)", and marks that are eSpeak's own and no sound.
 _NOT_PHONEMES = re.compile(r"\([a-z-]+\)|[-\"^`'.#_\u200d\u0361]")
 # The library keeps its voice and its place in the text in globals.
@@ -46,9 +49,23 @@ def pronounce(words: str, voice: str) -> str:
             if library.espeak_SetVoiceByName(voice.encode()) != 0:
                 raise InputError(f"eSpeak NG has no voice {voice!r}")
             _voice = voice
-        encoded = words.encode()
-        cursor = ctypes.c_char_p(encoded)
         clauses = []
-        while cursor.value:
-            clauses.append(library.espeak_TextToPhonemes(ctypes.byref(cursor), _UTF8, _IPA) or b"")
-    return " ".join(_NOT_PHONEMES.sub("", b" ".join(clauses).decode()).split())
+        for run in _short_runs(words):
+            cursor = ctypes.c_char_p(run.encode())
+            while cursor.value:
+                clauses.append(library.espeak_TextToPhonemes(ctypes.byref(cursor), _UTF8, _IPA))
+    return " ".join(_NOT_PHONEMES.sub("", b" ".join(filter(None, clauses)).decode()).split())
+
+
+def _short_runs(words: str) -> Iterator[str]:
+    """eSpeak drops, without a word, whatever overflows its buffers for a word or a clause."""
+    run: list[str] = []
+    size = 0
+    for word in re.findall(rf"\S{{1,{_LONGEST_WORD}}}", words):
+        cost = sum(1 if c.islower() else _SPELT_OUT for c in word) + 1
+        if run and size + cost > _LONGEST_RUN:
+            yield " ".join(run)
+            run, size = [], 0
+        run.append(word)
+        size += cost
+    yield " ".join(run)

@@ -15,6 +15,7 @@ def rewrite(text: str) -> str:
     text = re.sub(r"\b([012]?\d)(?: ?h ?|:(?=[0-5]\d))([0-5]\d)?\b", _time, text)
     text = re.sub(rf"(?<=\d) ?({'|'.join(_UNITS)})\b", lambda m: f" {_UNITS[m[1]]}", text)
     text = re.sub(r"\b1è?re\b", "première", text)
+    text = re.sub(r"\b1er\b", "premier", text)
     text = re.sub(r"(?<=\d)(?:e|ème|eme)\b", "ième", text)
     text = re.sub(r"(?<!\S)[-−](?=\d)", "moins ", text)
     text = re.sub(r"\b[nN]° ?", "numéro ", text)

@@ -11,6 +11,9 @@ _SPOKEN_SYMBOLS = "'-%+=/@$€£°&"
 _PLAIN_FORMS = str.maketrans({"’": "'", "‘": "'", "ʼ": "'", "‐": "-", "‑": "-", "⁄": "/"})
 # NFKC would turn these into other words, or into letters that are not read.
 _KEPT_BY_NFKC = re.compile(r"[^№…]+")
+# After a single letter, these begin a new sentence and are no surname: "Plan B. Then we go."
+_SENTENCE_OPENERS = {"The", "Then", "This", "That", "There", "It", "He", "She", "We", "They", "You"}
+_SENTENCE_OPENERS |= {"But", "And", "If", "In", "Please", "Il", "Elle", "Nous", "Je", "Он", "Это"}
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,7 @@ def normalise(text: str, language: Language) -> Normalised:
     text = re.sub(r"\.{3,}", "…", text)
     text = re.sub(r"--+|–| - ", " — ", text)
     # An initial's full stop is no pause: "John F. Smith", "the U.S. army".
-    text = re.sub(r"(?<![\w.'-])([^\W\d_I])\.(?= \w)", _initial, text)
-    text = re.sub(r"\b((?:[^\W\d_]\.)+[^\W\d_])\.(?= \w|,)", r"\1", text)
+    text = re.sub(r"(?<![\w.'-])((?:[^\W\d_]\.)*[^\W\d_])\.(?= (\w+)|,)", _initials, text)
     text = re.sub(r"[()\[\]{}]", ", ", text)
 
     kept, unreadable = [], []
@@ -47,8 +49,10 @@ def normalise(text: str, language: Language) -> Normalised:
     return Normalised(" ".join(text.split()), "".join(dict.fromkeys(unreadable)))
 
 
-def _initial(match: re.Match[str]) -> str:
-    return match[1] if match[1].isupper() else match[0]
+def _initials(match: re.Match[str]) -> str:
+    letters, next_word = match.groups()
+    is_a_word = len(letters) == 1 and (letters.islower() or letters == "I")
+    return match[0] if is_a_word or next_word in _SENTENCE_OPENERS else letters
 
 
 def _is_readable(character: str, language: Language) -> bool:

@@ -1,6 +1,5 @@
 """One stage's DeepSpeed engines: one for each optimiser, each around the parts that it trains."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,9 @@ import torch
 import torch.distributed as dist
 from torch import Tensor, nn
 
-from intone_platform.recipe import EngineConfig, OptimiserConfig, Stage
+from intone_platform.recipe import EngineConfig, Stage
 from intone_platform.training.feed import MicroBatch
+from intone_platform.training.optimisers import build_optimiser, learning_rate
 from intone_platform.training.task import Batch, Pass, Task, parts_of
 
 _AUTOCAST_TYPES = {"bf16": "bfloat16", "fp16": "float16"}
@@ -28,25 +28,6 @@ class _Objective(nn.Module):
 
     def forward(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
         return (self.task.losses if turn.optimiser else self.task.validate)(batch, turn)
-
-
-def build_optimiser(
-    parameters: Sequence[nn.Parameter], config: OptimiserConfig
-) -> torch.optim.Optimizer:
-    if config.kind == "sgd":
-        return torch.optim.SGD(
-            parameters, config.lr, config.betas[0], weight_decay=config.weight_decay
-        )
-    return torch.optim.AdamW(
-        parameters, config.lr, config.betas, weight_decay=config.weight_decay, fused=True
-    )
-
-
-def learning_rate(config: OptimiserConfig, step: int, fraction: float) -> float:
-    """The rate after `step` steps of a stage, which are `fraction` of it."""
-    warmup = min(1, (step + 1) / max(config.warmup_steps, 1))
-    cosine = (1 + math.cos(math.pi * fraction)) / 2
-    return config.lr * warmup * (config.final_lr_ratio + (1 - config.final_lr_ratio) * cosine)
 
 
 def _deepspeed_config(config: EngineConfig) -> dict[str, Any]:

@@ -16,11 +16,12 @@ from intone_platform.shards import Row
 from intone_platform.streaming import Position
 from intone_platform.training import checkpoint
 from intone_platform.training.checkpoint import RunState
-from intone_platform.training.engines import Engines, learning_rate
+from intone_platform.training.engines import Engines
 from intone_platform.training.events import Event, Mailbox, Metrics, Progress, Samples
 from intone_platform.training.feed import Feed, Step
 from intone_platform.training.job import Job
 from intone_platform.training.meter import Meter
+from intone_platform.training.optimisers import learning_rate
 
 _SAMPLE_ROWS = 2
 

@@ -1,0 +1,28 @@
+"""Optimisers and their schedules."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import nn
+
+from intone_platform.recipe import OptimiserConfig
+
+
+def build_optimiser(
+    parameters: Sequence[nn.Parameter], config: OptimiserConfig
+) -> torch.optim.Optimizer:
+    if config.kind == "sgd":
+        return torch.optim.SGD(
+            parameters, config.lr, config.betas[0], weight_decay=config.weight_decay
+        )
+    return torch.optim.AdamW(
+        parameters, config.lr, config.betas, weight_decay=config.weight_decay, fused=True
+    )
+
+
+def learning_rate(config: OptimiserConfig, step: int, fraction: float) -> float:
+    """The rate after `step` steps of a stage, which are `fraction` of it."""
+    warmup = min(1, (step + 1) / max(config.warmup_steps, 1))
+    cosine = (1 + math.cos(math.pi * fraction)) / 2
+    return config.lr * warmup * (config.final_lr_ratio + (1 - config.final_lr_ratio) * cosine)

@@ -1,0 +1,82 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from intone_platform.environment import configure
+
+# All of this must come before anything imports Ray or MLflow.
+_HOME = tempfile.TemporaryDirectory(prefix="intone-tests-")
+for name in [n for n in os.environ if n.startswith("MLFLOW_") or n == "RAY_ADDRESS"]:
+    del os.environ[name]
+os.environ.update(
+    INTONE_HOME=_HOME.name,
+    HF_HUB_OFFLINE="1",
+    AWS_EC2_METADATA_DISABLED="true",
+    # No test may reach the real archive, even by mistake.
+    INTONE_QUICKSTART_URL="http://127.0.0.1:9/unreachable.tar.gz",
+    # Ray's workers import the toy task from here.
+    PYTHONPATH=os.pathsep.join(filter(None, [str(Path(__file__).parent), os.getenv("PYTHONPATH")])),
+)
+configure()
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """The one Ray cluster that the tests share. Its value is the address."""
+    import ray
+
+    from intone_platform.cluster import connect
+
+    with connect(None):
+        yield ray.get_runtime_context().gcs_address
+
+
+@pytest.fixture(scope="session")
+def test_data():
+    if not os.environ.get("INTONE_TEST_DATA"):
+        pytest.skip("INTONE_TEST_DATA is unset, so there are no real recordings")
+    return Path(os.environ["INTONE_TEST_DATA"])
+
+
+@pytest.fixture(scope="session")
+def corpus(tmp_path_factory):
+    from support.corpora import write_ljspeech
+
+    return write_ljspeech(tmp_path_factory.mktemp("corpus"))
+
+
+@pytest.fixture(scope="session")
+def shards(cluster, corpus, tmp_path_factory):
+    from intone_jobs.prepare.preparation import Preparation
+    from intone_jobs.prepare.utterance import Settings
+
+    return Preparation(corpus, Settings()).run(tmp_path_factory.mktemp("shards")).shards
+
+
+@pytest.fixture(scope="session")
+def trained(cluster, shards):
+    """A tiny OscillaTTS named `tiny`, trained for a few steps through the command line."""
+    import json
+
+    from support.commands import intone
+    from support.voices import TINY_OVERRIDES
+
+    done = intone(
+        *("train", "oscilla-small", "--data", shards.folder, "--name", "tiny", "--steps", 6),
+        *("--set", "every.log=2", "--json", *TINY_OVERRIDES),
+        RAY_ADDRESS=cluster,
+    )
+    return json.loads(done.stdout)
+
+
+@pytest.fixture(scope="session")
+def bundle(tmp_path_factory):
+    from support.voices import write_untrained_bundle
+
+    return write_untrained_bundle(tmp_path_factory.mktemp("bundles") / "untrained")

@@ -1,0 +1,128 @@
+"""`intone train`, and what it leaves in MLflow."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import torch
+import yaml
+
+from intone_jobs.pyfunc.save import save_pyfunc
+from intone_jobs.training import plan_job
+from intone_models import InputError, load_voice
+from intone_models.audio.write import to_pcm16
+from intone_platform import registry
+from intone_platform.errors import UsageError
+from intone_platform.tracking import open_client, tracking_uri
+from intone_platform.training.run import Training
+from support.commands import intone
+from support.voices import TINY_OVERRIDES
+
+
+def tiny_job(shards, *overrides, workers=1, steps=6):
+    return plan_job("oscilla-small", shards.folder, workers, [TINY_OVERRIDES[1], *overrides], steps)
+
+
+def test_the_run_records_recipe_data_code_metrics_and_samples(trained, shards, tmp_path):
+    client = open_client()
+    run = client.get_run(trained["run_id"])
+    assert run.info.status == "FINISHED"
+    assert run.data.params["shards.fingerprint"] == shards.manifest.fingerprint
+    assert run.data.params["model.decoder.channels"] == "16"
+    assert {"version.intone", "version.deepspeed", "intone.source_digest"} <= set(run.data.tags)
+    assert [m.step for m in client.get_metric_history(run.info.run_id, "train/mel")] == [2, 4, 6]
+    assert run.data.metrics["throughput/audio_seconds_per_second"] > 0
+    assert run.data.metrics["validation/rows"] == shards.manifest.rows("validation")
+
+    files = Path(client.download_artifacts(run.info.run_id, "", tmp_path))
+    recipe = tiny_job(shards, "every.log=2").recipe
+    assert yaml.safe_load((files / "recipe.yaml").read_text()) == recipe.model_dump(mode="json")
+    assert plan_job(str(files / "recipe.yaml"), shards.folder).recipe == recipe
+    samples = files / "samples/step-0000006"
+    assert soundfile.info(samples / "0-synthesis.wav").duration > 0.5
+    for picture in ("0-spectrogram.png", "0-alignment.png"):
+        assert (samples / picture).read_bytes().startswith(b"\x89PNG")
+
+
+def test_pyfunc_speaks_in_a_new_process_without_ray(trained, tmp_path):
+    script = f"""
+import sys, mlflow
+mlflow.set_tracking_uri({tracking_uri()!r})
+model = mlflow.pyfunc.load_model("models:/tiny/1")
+assert model.metadata.signature.inputs.input_names() == ["text"]
+speech = model.predict({{"text": ["Hello there.", "Bye."]}}, params={{"speed": 0.5}})
+assert len(speech) == 2 and "ray" not in sys.modules
+open("out.wav", "wb").write(speech.audio[0])
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    expected = load_voice(registry.resolve("tiny/1").folder).say("Hello there.", speed=0.5)
+    np.testing.assert_allclose(soundfile.read(tmp_path / "out.wav")[0], expected, atol=1e-4)
+
+
+def test_the_registered_model_holds_no_pickle(trained, tmp_path):
+    import mlflow.artifacts
+
+    source = open_client().get_model_version("tiny", "1").source
+    folder = Path(mlflow.artifacts.download_artifacts(source, dst_path=str(tmp_path)))
+    suffixes = {path.suffix for path in folder.rglob("*")}
+    assert ".safetensors" in suffixes
+    assert not suffixes & {".pkl", ".pt", ".pth", ".bin"}
+
+
+def test_say_reads_the_registry_and_standard_input(trained, tmp_path):
+    done = intone("say", "-", "-o", tmp_path / "a.wav", "--model", "tiny/1", stdin="\ufeffHi 😀")
+    assert "😀" in done.stderr
+    expected = load_voice(registry.resolve("tiny/1").folder).say("Hi")
+    found = soundfile.read(tmp_path / "a.wav", dtype="int16")[0]
+    np.testing.assert_allclose(found, to_pcm16(expected), atol=2)
+    listed = json.loads(intone("models", "list", "--json").stdout)
+    assert ("tiny", 1, trained["run_id"]) in [
+        (v["name"], v["version"], v["run_id"]) for v in listed
+    ]
+
+
+def test_resuming_goes_on_in_the_same_run(trained, shards):
+    steps = []
+    training = Training(tiny_job(shards, "every.log=2", steps=8), "tiny", resume=True)
+    resumed = training.run(save_pyfunc, lambda progress: steps.append(progress.step))
+    assert (steps, resumed.run_id, resumed.version) == ([7, 8], trained["run_id"], 2)
+    assert open_client().get_metric_history(resumed.run_id, "train/mel")[-1].step == 8
+
+
+def test_resuming_refuses_another_recipe_or_no_run(trained, shards):
+    with pytest.raises(UsageError, match="seed was 0 and is now 1; workers was 1 and is now 2"):
+        Training(tiny_job(shards, "seed=1", workers=2), "tiny", resume=True)
+    with pytest.raises(UsageError, match="no run of never"):
+        Training(tiny_job(shards), "never", resume=True)
+
+
+def test_init_loads_strictly(trained, shards):
+    parent = load_voice(registry.resolve("tiny/1").folder)._synthesiser.model
+    child = Training(tiny_job(shards), "child", init="tiny/1").task.model
+    torch.testing.assert_close(child.state_dict(), parent.state_dict(), rtol=0, atol=0)
+    with pytest.raises(InputError, match=r"decoder\..* should be"):
+        Training(tiny_job(shards, "model.decoder.channels=32"), "child", init="tiny/1")
+
+
+@pytest.mark.parametrize(
+    ("zero_stage", "precision"),
+    [(3, "bf16"), *(pytest.param(stage, "fp32", marks=pytest.mark.slow) for stage in (0, 1, 2))],
+)
+def test_oscilla_learns_on_two_workers(shards, zero_stage, precision):
+    job = tiny_job(
+        shards,
+        f"engine.zero_stage={zero_stage}",
+        f"engine.precision={precision}",
+        "engine.accumulation=2",
+        "engine.zero_options.stage3_param_persistence_threshold=0",
+        "stages.0.optimisers.main.warmup_steps=0",
+        workers=2,
+    )
+    losses = []
+    result = Training(job, f"zero{zero_stage}").run(save_pyfunc, lambda p: losses.append(p.loss))
+    assert losses[-1] < losses[0] - 0.1
+    assert np.isfinite(load_voice(registry.resolve(result.name).folder).say("Hello.")).all()
