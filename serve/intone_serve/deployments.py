@@ -2,14 +2,12 @@
 
 import numpy as np
 import ray
-from ray import serve
 
 from intone_models.text.front_end import Script, write_script
 
 _WARM_UP = "ðə vˈɔɪs."
 
 
-@serve.deployment(ray_actor_options={"num_cpus": 0})
 class FrontEnd:
     def __init__(self) -> None:
         write_script("warm", "en-us")
@@ -18,7 +16,6 @@ class FrontEnd:
         return write_script(text, language)
 
 
-@serve.deployment
 class Synthesiser:
     def __init__(self, ref: str, threads: int) -> None:
         # The other deployments share this module, and start sooner without torch and MLflow.

@@ -45,13 +45,15 @@ def build_graph(models: Sequence[Served]) -> serve.Application:
         "runtime_env": {"env_vars": {**registry_settings, "INTONE_HOME": str(home())}},
     }
     threads = int(max(1, min(resources.get("CPU", 1), _MOST_THREADS)))
+    synthesiser = serve.deployment(Synthesiser).options(ray_actor_options=options)
     synthesisers = {
-        model.ref: Synthesiser.options(name=f"Synthesiser{index}", ray_actor_options=options).bind(
-            model.ref, threads
-        )
+        model.ref: synthesiser.options(name=f"Synthesiser{index}").bind(model.ref, threads)
         for index, model in enumerate(models)
     }
-    return Ingress.bind(models, FrontEnd.bind(), synthesisers)
+    light = {"num_cpus": 0}
+    front_end = serve.deployment(FrontEnd).options(ray_actor_options=light)
+    ingress = serve.deployment(Ingress).options(ray_actor_options=light, max_ongoing_requests=64)
+    return ingress.bind(models, front_end.bind(), synthesisers)
 
 
 @contextlib.contextmanager

@@ -10,7 +10,6 @@ from intone_serve.api import build_api
 from intone_serve.catalogue import Served
 
 
-@serve.deployment(ray_actor_options={"num_cpus": 0}, max_ongoing_requests=64)
 @serve.ingress()
 class Ingress:
     def __init__(

@@ -9,11 +9,15 @@ from typing import Any
 from intone_jobs.corpora.audio_files import AudioFinder, without_audio_suffix
 from intone_jobs.corpora.records import DEFAULT_SPEAKER, Entry, Record, Skipped, bad_line
 
-AUDIO = ("audio_filepath", "audio_path", "audio_file", "audio", "wav_filename", "wav_path", "wav")
-AUDIO += ("file_name", "filename", "file_path", "filepath", "file", "path")
+AUDIO = (
+    *("audio_filepath", "audio_path", "audio_file", "audio", "wav_filename", "wav_path", "wav"),
+    *("file_name", "filename", "file_path", "filepath", "file", "path"),
+)
 ID = ("id", "utterance_id", "utt_id")
-TEXT = ("normalized_text", "normalised_text", "text_normalized", "normalized_transcription")
-TEXT += ("text", "transcript", "transcription", "sentence")
+TEXT = (
+    *("normalized_text", "normalised_text", "text_normalized", "normalized_transcription"),
+    *("text", "transcript", "transcription", "sentence"),
+)
 SPEAKER = ("speaker", "speaker_id", "speaker_name", "client_id")
 LANGUAGE = ("language", "lang", "locale")
 

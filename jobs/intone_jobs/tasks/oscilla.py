@@ -40,7 +40,7 @@ class OscillaTask(Task):
         return self.criterion.to(batch["audio"].device)(self.model, batch)
 
     def samples(self, rows: list[Row]) -> dict[str, bytes]:
-        files = {}
+        files: dict[str, bytes] = {}
         for number, row in enumerate(rows):
             batch, mel, style = self._listen(row)
             made = speak(self.model, row["phonemes"], style)

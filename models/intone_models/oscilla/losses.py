@@ -56,6 +56,7 @@ class OscillaLosses(nn.Module):
     def _mel_distance(self, made: Tensor, real: Tensor, samples: Tensor) -> Tensor:
         distances = []
         for transform in self.resolutions:
+            assert isinstance(transform, LogMel)
             error = (transform(made) - transform(real)).abs().mean(1)
             distances.append(_mean(error, length_mask(samples // transform.hop, error.shape[1])))
         return torch.stack(distances).mean(0)

@@ -1,9 +1,11 @@
 """eSpeak NG's letter-to-sound rules, through the library that `espeakng-loader` ships."""
 
+import atexit
 import ctypes
 import functools
 import os
 import re
+import shutil
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -31,8 +33,8 @@ def _library() -> ctypes.CDLL:
     data = Path(espeakng_loader.get_data_path())
     if len(os.fsencode(data)) > _LONGEST_DATA_PATH:
         # eSpeak copies the path into a short buffer, which a deep virtual environment overflows.
-        library.folder = tempfile.TemporaryDirectory(prefix="intone-")  # type: ignore[attr-defined]
-        link = Path(library.folder.name, data.name)  # type: ignore[attr-defined]
+        link = Path(tempfile.mkdtemp(prefix="intone-"), data.name)
+        atexit.register(shutil.rmtree, link.parent, ignore_errors=True)
         link.symlink_to(data)
         data = link
     if library.espeak_Initialize(_SYNCHRONOUS, 0, os.fsencode(data), _DO_NOT_EXIT) <= 0:

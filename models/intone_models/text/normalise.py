@@ -29,6 +29,8 @@ def normalise(text: str, language: Language) -> Normalised:
     text = "".join(c for c in text.translate(_PLAIN_FORMS) if unicodedata.category(c) != "Cf")
     text = re.sub(r"\n\s*\n", " . ", text)
     text = language.rewrite(" ".join(text.split()))
+    # A number this long is a code, and is read digit by digit.
+    text = re.sub(r"\d{16,}", lambda m: " ".join(m[0]), text)
     text = re.sub(r"\.{3,}", "…", text)
     text = re.sub(r"--+|–| - ", " — ", text)
     # An initial's full stop is no pause: "John F. Smith", "the U.S. army".

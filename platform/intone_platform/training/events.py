@@ -4,6 +4,7 @@ The driver alone talks to MLflow and the terminal, so workers need no access to 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import ray
 
@@ -48,7 +49,7 @@ class Mailbox:
 
     def __init__(self) -> None:
         here = {"ray.io/node-id": ray.get_runtime_context().get_node_id()}
-        self._actor = ray.remote(_Mailbox).options(num_cpus=0, label_selector=here).remote()
+        self._actor: Any = ray.remote(_Mailbox).options(num_cpus=0, label_selector=here).remote()
 
     def post(self, event: Event, wait: bool = False) -> None:
         receipt = self._actor.post.remote(event)

@@ -26,9 +26,10 @@ _CHECKPOINTS_KEPT = 2
 class _Trainer(TorchTrainer):
     def _create_default_callbacks(self) -> list[Any]:
         # The cleaner asks the dashboard every second, and without one can only log its failure.
+        callbacks = super()._create_default_callbacks()  # type: ignore[misc]
         return [
             callback
-            for callback in super()._create_default_callbacks()
+            for callback in callbacks
             if has_dashboard() or type(callback).__name__ != "PlacementGroupCleanerCallback"
         ]
 
