@@ -7,7 +7,6 @@ with no Ray process alive, once before and once after the platform.
 """
 
 import argparse
-import itertools
 import json
 import os
 import statistics
@@ -27,7 +26,7 @@ import torch
 
 from intone_jobs.training import plan_job
 from intone_platform.cluster import connect
-from intone_platform.streaming import Position
+from intone_platform.streaming import Position, Share
 from intone_platform.tracking import open_client
 from intone_platform.training.job import Job
 from intone_platform.training.resources import plan_workers, tune_process
@@ -41,10 +40,12 @@ def preload(job: Job, steps: int) -> tuple[list[Batch], int]:
     task = job.build_task()
     stream = job.stream("train", task, 0)
     with connect(None):
-        (iterator,) = stream.open(0, stream.windows_for(steps * job.recipe.data.batch_size))
-        shares = list(stream.read(iterator, 0, Position()))
+        shares: list[Share] = []
+        while len(shares) < steps:
+            start = shares[-1].following if shares else Position()
+            shares += stream.read(stream.deal(start.window, 1)[0], 0, start)
         threads = plan_workers(job.recipe.engine, 1).threads
-    return [task.collate(share.rows) for share in itertools.islice(shares, steps)], threads
+    return [task.collate(share.rows) for share in shares[:steps]], threads
 
 
 def bare_step_seconds(job: Job, batches: list[Batch]) -> float:

@@ -48,6 +48,7 @@ class DataConfig(_Section):
     batch_size: int = Field(ge=1, le=1 << 20)
     batch_seconds: float | None = Field(None, gt=0)
     window_rows: int = Field(512, ge=1)
+    parallel_reads: int = Field(2, ge=1, le=256)
 
 
 class EngineConfig(_Section):

@@ -3,12 +3,11 @@
 An epoch is the shards in a seeded order, grouped into *windows*. One Ray Data task reads a window,
 forms its global batches, and deals each batch's rows to the workers. So every worker sees the
 same number of batches, the batches do not depend on the number of workers, and a place in the
-data is just a window and a batch.
+data is just a window and a batch. A *lot* is the few windows that are read at once.
 """
 
 import functools
-import itertools
-from collections.abc import Generator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,8 +19,7 @@ from intone_platform.errors import JobError
 from intone_platform.sampling import Sampler
 from intone_platform.shards import Row, ShardEntry, Shards, Split, read_shard
 
-_MAX_WINDOWS_IN_A_DATASET = 4096
-_WINDOWS_AHEAD = 3
+_MOST_TINY_WINDOWS = 8
 
 
 class Position(NamedTuple):
@@ -50,6 +48,7 @@ class Stream:
     workers: int
     # Each worker gets at least this many rows of each batch: one for each micro-batch.
     min_share: int = 1
+    parallel_reads: int = 2
 
     @functools.cached_property
     def _entries(self) -> list[ShardEntry]:
@@ -60,38 +59,34 @@ class Stream:
         wanted = self.shards.manifest.rows(self.split) // self.window_rows
         return max(1, min(wanted, len(self._entries)))
 
-    def windows_for(self, rows: int) -> int:
-        """A number of windows that hold about `rows` rows, with one to spare."""
+    @property
+    def windows_per_lot(self) -> int:
+        """More than `parallel_reads` for a tiny corpus, whose windows hold a batch or two."""
         per_window = self.shards.manifest.rows(self.split) // self.windows_per_epoch
-        return min(rows // per_window + 2, _MAX_WINDOWS_IN_A_DATASET)
+        return max(self.parallel_reads, min(self.window_rows // per_window, _MOST_TINY_WINDOWS))
 
-    def open(self, first_window: int, windows: int) -> list[ray.data.DataIterator]:
-        """One iterator for each worker, to pass to `read`. Call this on one worker only."""
+    def deal(self, first_window: int, windows: int) -> list[list[ray.ObjectRef]]:
+        """Read a lot into Ray's object store. Returns each worker's blocks, to pass to `read`.
+
+        One long dataset would be simpler, but Ray Data's scheduler spins, holding the GIL, for as
+        long as a slow consumer holds it back. A lot runs to its end and then costs nothing.
+        """
         # Fractions of a CPU let the reads run beside the workers on a small machine.
         dataset = ray.data.range(windows, override_num_blocks=windows).map_batches(
-            functools.partial(self._deal, first_window), batch_size=1, num_cpus=0.25
+            functools.partial(self._deal_window, first_window), batch_size=1, num_cpus=0.25
         )
-        size = sum(
-            shard.size * shard.rows[self.split] / sum(shard.rows.values())
-            for shard in self._entries
-        )
-        options = dataset.context.execution_options
-        options.preserve_order = True
-        # Unbounded, Ray Data would read ahead until the object store was full.
-        options.resource_limits = options.resource_limits.copy(
-            object_store_memory=max(_WINDOWS_AHEAD * size / self.windows_per_epoch, 2**20)
-        )
+        dataset.context.execution_options.preserve_order = True
         dataset.context.enable_progress_bars = False
-        if self.workers == 1:
-            return [dataset.iterator()]
-        # Blocks of one row each, in order, are handed to the workers in turn. `read` checks it.
-        blocks = dataset.repartition(target_num_rows_per_block=1)
-        return blocks.streaming_split(self.workers)
+        if self.workers > 1:
+            # With a block of its own, a worker fetches no other's audio.
+            dataset = dataset.repartition(target_num_rows_per_block=1)
+        blocks = dataset.to_arrow_refs()
+        return [blocks[rank :: self.workers] for rank in range(self.workers)]
 
-    def read(self, iterator: ray.data.DataIterator, rank: int, start: Position) -> Generator[Share]:
-        blocks = iterator.iter_batches(batch_size=1, batch_format="pyarrow", prefetch_batches=0)
-        for window, block in zip(itertools.count(start.window), blocks):
-            if (block["window"][0].as_py(), block["rank"][0].as_py()) != (window, rank):
+    def read(self, blocks: Sequence[ray.ObjectRef], rank: int, start: Position) -> Iterator[Share]:
+        for window, reference in enumerate(blocks, start.window):
+            block = ray.get(reference)
+            if block.select(["window", "rank"]).to_pydict() != {"window": [window], "rank": [rank]}:
                 raise JobError(f"Ray Data gave worker {rank} another's part of window {window}")
             batches = list(pa.ipc.open_stream(block["batches"][0].as_buffer()))
             for index in range(start.batch if window == start.window else 0, len(batches)):
@@ -103,7 +98,7 @@ class Stream:
                     following=Position(window + 1, 0) if last else Position(window, index + 1),
                 )
 
-    def _deal(self, first_window: int, numbers: dict[str, np.ndarray]) -> pa.Table:
+    def _deal_window(self, first_window: int, numbers: dict[str, np.ndarray]) -> pa.Table:
         """Read a window, and return one row for each worker, with its batches as Arrow IPC."""
         window = first_window + int(numbers["id"][0])
         epoch, place = divmod(window, self.windows_per_epoch)

@@ -36,7 +36,7 @@ def train(job, storage):
 
 def global_batches(job, task, stage):
     stream = job.stream("train", task, stage)
-    shares = list(stream.read(stream.open(0, 3)[0], 0, Position()))
+    shares = list(stream.read(stream.deal(0, 3)[0], 0, Position()))
     return [share.rows for share in itertools.islice(shares, job.recipe.stages[stage].steps)]
 
 

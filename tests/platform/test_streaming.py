@@ -1,5 +1,3 @@
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -23,9 +21,8 @@ def read(shards, workers, windows, start=None):
     start = start or Position()
     stream = Stream(shards, "train", ("id", "seconds"), LengthBuckets(4), 7, 15, workers)
     assert stream.windows_per_epoch == 3
-    iterators = stream.open(start.window, windows)
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(lambda r: list(stream.read(iterators[r], r, start)), range(workers)))
+    lot = stream.deal(start.window, windows)
+    return [list(stream.read(blocks, rank, start)) for rank, blocks in enumerate(lot)]
 
 
 def batches(by_worker):

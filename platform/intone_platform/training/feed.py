@@ -1,6 +1,6 @@
 """A worker's end of a stream: its shares, collated ahead of time and moved to its device."""
 
-import contextlib
+import math
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 import torch.distributed as dist
-from ray.data import DataIterator
+from ray import ObjectRef
 from ray.train.collective import broadcast_from_rank_zero
 from torch import Tensor
 
@@ -35,45 +35,42 @@ class Step(NamedTuple):
 class Feed:
     def __init__(self, stream: Stream, task: Task, device: torch.device) -> None:
         self.stream, self.task, self.device = stream, task, device
-        self._one_epoch: DataIterator | None = None
 
-    def endless(self, position: Position, rows_wanted: int) -> Generator[Step]:
-        """Epoch after epoch from `position`. `rows_wanted` only sizes each Ray dataset."""
-        while True:
-            start = position
-            iterator = self._open(start.window, self.stream.windows_for(rows_wanted))
-            with contextlib.closing(self._steps(iterator, start)) as steps:
-                for step in steps:
-                    position = step.share.following
+    def steps(self, start: Position, end_window: float = math.inf) -> Generator[Step]:
+        """From `start` up to a window, or epoch after epoch. All workers must iterate together.
+
+        Ray Train's `datasets` are fixed before a run, but where a stream starts depends on the
+        checkpoint and its sampler on the stage. So the first worker reads each lot for all.
+        """
+        rank, size = dist.get_rank(), self.stream.windows_per_lot
+        reader, collator = ThreadPoolExecutor(1, "read"), ThreadPoolExecutor(1, "collate")
+
+        def read_lot(first: int) -> list[list[ObjectRef]]:
+            windows = int(min(size, end_window - first))
+            return self.stream.deal(first, windows) if rank == 0 and windows > 0 else []
+
+        try:
+            coming, last_useful = reader.submit(read_lot, start.window), start.window
+            while start.window < end_window:
+                lot, coming = coming.result(), reader.submit(read_lot, start.window + size)
+                if self.stream.workers > 1:
+                    lot = broadcast_from_rank_zero(lot)
+                shares = self.stream.read(lot[rank], rank, start)
+                ahead = deque(collator.submit(self._prepare, shares) for _ in range(_BATCHES_AHEAD))
+                while step := ahead.popleft().result():
+                    ahead.append(collator.submit(self._prepare, shares))
+                    last_useful = step.share.following.window
                     yield step
-            if position == start:
-                raise JobError("the task's sampler forms no batches from this data")
+                start = Position(start.window + size)
+                if start.window - last_useful > size + self.stream.windows_per_epoch:
+                    raise JobError("the task's sampler forms no batches from this data")
+        finally:
+            for pool in (reader, collator):
+                pool.shutdown(cancel_futures=True)
 
     def epoch(self) -> Iterator[Step]:
         """The first epoch, which is the same at every call."""
-        self._one_epoch = self._one_epoch or self._open(0, self.stream.windows_per_epoch)
-        return self._steps(self._one_epoch, Position())
-
-    def _open(self, first_window: int, windows: int) -> DataIterator:
-        # Ray Train's `datasets` are fixed before a run, but where a stream starts depends on the
-        # checkpoint and its sampler on the stage. So the first worker opens it for all.
-        iterators = self.stream.open(first_window, windows) if dist.get_rank() == 0 else []
-        if self.stream.workers > 1:
-            iterators = broadcast_from_rank_zero(iterators)
-        return iterators[dist.get_rank()]
-
-    def _steps(self, iterator: DataIterator, start: Position) -> Generator[Step]:
-        shares = self.stream.read(iterator, dist.get_rank(), start)
-        pool = ThreadPoolExecutor(1, "feed")
-        try:
-            ahead = deque(pool.submit(self._prepare, shares) for _ in range(_BATCHES_AHEAD))
-            while step := ahead.popleft().result():
-                ahead.append(pool.submit(self._prepare, shares))
-                yield step
-        finally:
-            # Closing the reader stops Ray Data's executor, once the thread has finished with it.
-            pool.submit(shares.close)
-            pool.shutdown(wait=False)
+        return self.steps(Position(), self.stream.windows_per_epoch)
 
     def _prepare(self, shares: Iterator[Share]) -> Step | None:
         if (share := next(shares, None)) is None:

@@ -55,6 +55,7 @@ class Job:
             window_rows=max(data.window_rows, _BATCHES_IN_A_WINDOW * data.batch_size),
             workers=self.workers,
             min_share=self.recipe.engine.accumulation,
+            parallel_reads=data.parallel_reads,
         )
 
     def _check_names(self) -> None:

@@ -66,8 +66,7 @@ class _StageLoop:
         if optimisers:
             self.engines.restore(optimisers)
         state, every = self.state, self.recipe.every
-        rows = max(self.stage.steps - state.step, 0) * self.recipe.data.batch_size
-        with contextlib.closing(self.training.endless(Position(*state.position), rows)) as steps:
+        with contextlib.closing(self.training.steps(Position(*state.position))) as steps:
             while self.fraction < 1:
                 started = time.perf_counter()
                 step = next(steps)

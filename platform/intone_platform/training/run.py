@@ -24,7 +24,8 @@ from intone_platform.training.resources import plan_workers
 
 # The settings that a resumed run may change. Any other would make it a different run.
 _MAY_CHANGE = re.compile(
-    r"stages\.\d+\.(steps|minutes)|every\..*|engine\.threads|init|shards\.folder"
+    r"stages\.\d+\.(steps|minutes)|every\..*|engine\.threads|data\.parallel_reads"
+    r"|init|shards\.folder"
 )
 
 
