@@ -34,6 +34,7 @@ def test_the_run_records_recipe_data_code_metrics_and_samples(trained, shards, t
     assert run.data.params["shards.fingerprint"] == shards.manifest.fingerprint
     assert run.data.params["model.decoder.channels"] == "16"
     assert {"version.intone", "version.deepspeed", "intone.source_digest"} <= set(run.data.tags)
+    assert run.data.tags["intone.kernels"] == ("triton" if torch.cuda.is_available() else "cpu")
     assert [m.step for m in client.get_metric_history(run.info.run_id, "train/mel")] == [2, 4, 6]
     assert run.data.metrics["throughput/audio_seconds_per_second"] > 0
     assert run.data.metrics["validation/rows"] == shards.manifest.rows("validation")

@@ -19,7 +19,7 @@ _SIGNATURE = ModelSignature(
     params=ParamSchema([ParamSpec("voice", "string", ""), ParamSpec("speed", "double", 1.0)]),
 )
 _REQUIREMENTS = (
-    *("av", "espeakng-loader", "mlflow", "numpy", "pandas", "pydantic"),
+    *("av", "espeakng-loader", "mlflow", "numba", "numpy", "pandas", "pydantic"),
     *("safetensors", "soundfile", "soxr", "torch", "torchaudio"),
 )
 

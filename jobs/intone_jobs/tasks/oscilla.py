@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from intone_jobs.tasks.pictures import alignment_picture, spectrogram_picture
+from intone_kernels import backend_for
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.write import encode_audio
 from intone_models.bundle import Speaker, read_card
@@ -38,6 +39,13 @@ class OscillaTask(Task):
 
     def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
         return self.criterion.to(batch["audio"].device)(self.model, batch)
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.model.parameters()).device
+
+    def tags(self) -> dict[str, str]:
+        return {"intone.kernels": backend_for(self.device)}
 
     def samples(self, rows: list[Row]) -> dict[str, bytes]:
         files: dict[str, bytes] = {}
@@ -83,7 +91,6 @@ class OscillaTask(Task):
 
     def _listen(self, row: Row) -> tuple[Batch, Tensor, Tensor]:
         """A batch of one row, its mel [1, mels, T] and its style [S]."""
-        device = next(self.model.parameters()).device
-        batch = {key: value.to(device) for key, value in self.collate([row]).items()}
+        batch = {key: value.to(self.device) for key, value in self.collate([row]).items()}
         mel = self.model.mel(batch["audio"])
         return batch, mel, self.model.style_encoder(mel, batch["frame_lengths"])[0]

@@ -15,13 +15,18 @@ class AdaIn(nn.Module):
         super().__init__()
         self.affine = nn.Linear(style_dim, 2 * channels)
 
+    def scale_and_shift(self, style: Tensor) -> tuple[Tensor, Tensor]:
+        """style [B, S] -> both [B, C], for an op that fuses the norm with what follows it."""
+        change, shift = self.affine(style).chunk(2, dim=1)
+        return 1 + change, shift
+
     def forward(self, x: Tensor, style: Tensor, mask: Tensor) -> Tensor:
         """x [B, C, T], style [B, S], mask [B, 1, T] -> [B, C, T], zero in the padding."""
-        scale, shift = self.affine(style)[..., None].chunk(2, dim=1)
+        scale, shift = (part[..., None] for part in self.scale_and_shift(style))
         mask = mask.float()
         centred = (x - masked_mean(x, mask)[..., None]) * mask
         variance = (centred * centred).sum(2, keepdim=True) / mask.sum(2, keepdim=True)
-        return torch.addcmul(shift * mask, centred, (1 + scale) * (variance + _EPSILON).rsqrt())
+        return torch.addcmul(shift * mask, centred, scale * (variance + _EPSILON).rsqrt())
 
 
 class AdaLayerNorm(nn.Module):

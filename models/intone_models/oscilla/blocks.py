@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from intone_kernels import oscilla
+from intone_kernels import adain_activation
 from intone_models.layers.adaptive_norm import AdaIn
 
 
@@ -48,7 +48,7 @@ class StyledBlock(nn.Module):
 
 
 class _OscillaConv(nn.Module):
-    """AdaIN, Oscilla, convolution. Oscilla maps 0 to 0, so the padding stays silent."""
+    """AdaIN and Oscilla as one op, then a convolution."""
 
     def __init__(self, channels: int, style_dim: int, kernel: int, dilation: int) -> None:
         super().__init__()
@@ -56,8 +56,10 @@ class _OscillaConv(nn.Module):
         self.alpha = nn.Parameter(torch.ones(channels))
         self.conv = nn.Conv1d(channels, channels, kernel, dilation=dilation, padding="same")
 
-    def forward(self, x: Tensor, style: Tensor, mask: Tensor) -> Tensor:
-        return self.conv(oscilla(self.norm(x, style, mask), self.alpha))
+    def forward(self, x: Tensor, style: Tensor, lengths: Tensor) -> Tensor:
+        return self.conv(
+            adain_activation(x, *self.norm.scale_and_shift(style), self.alpha, lengths)
+        )
 
 
 class OscillaBlock(nn.Module):
@@ -72,8 +74,8 @@ class OscillaBlock(nn.Module):
         )
         self.plain = nn.ModuleList(_OscillaConv(channels, style_dim, kernel, 1) for _ in dilations)
 
-    def forward(self, x: Tensor, style: Tensor, mask: Tensor) -> Tensor:
-        """x [B, C, T], style [B, S], mask [B, 1, T] -> [B, C, T]."""
+    def forward(self, x: Tensor, style: Tensor, lengths: Tensor) -> Tensor:
+        """x [B, C, T], style [B, S], lengths [B] -> [B, C, T]."""
         for dilated, plain in zip(self.dilated, self.plain, strict=True):
-            x = x + plain(dilated(x, style, mask), style, mask)
+            x = x + plain(dilated(x, style, lengths), style, lengths)
         return x

@@ -72,8 +72,9 @@ class SourceFilterGenerator(nn.Module):
         [B, T] in dBFS, and noise [B, T·hop] has unit variance.
         """
         x = x + self.contours(contours)
+        lengths = mask.sum((1, 2))
         for block in self.blocks:
-            x = block(x, style, mask)
+            x = block(x, style, lengths)
         envelopes = self.envelopes(x)
         with torch.autocast(x.device.type, enabled=False):
             log_gain = envelopes.float() + energy[:, None] * (math.log(10) / 20)

@@ -29,7 +29,12 @@ class Samples:
     files: dict[str, bytes]
 
 
-Event = Progress | Metrics | Samples
+@dataclass(frozen=True)
+class Tags:
+    values: dict[str, str]
+
+
+Event = Progress | Metrics | Samples | Tags
 
 
 class _Mailbox:

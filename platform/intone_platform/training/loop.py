@@ -17,7 +17,7 @@ from intone_platform.streaming import Position
 from intone_platform.training import checkpoint
 from intone_platform.training.checkpoint import RunState
 from intone_platform.training.engines import Engines
-from intone_platform.training.events import Event, Mailbox, Metrics, Progress, Samples
+from intone_platform.training.events import Event, Mailbox, Metrics, Progress, Samples, Tags
 from intone_platform.training.feed import Feed, Step
 from intone_platform.training.job import Job
 from intone_platform.training.meter import Meter
@@ -65,6 +65,7 @@ class _StageLoop:
     def run(self, optimisers: Path | None) -> dict[str, Tensor]:
         if optimisers:
             self.engines.restore(optimisers)
+        self._post(Tags({"intone.device": self.device.type, **self.task.tags()}))
         state, every = self.state, self.recipe.every
         with contextlib.closing(self.training.steps(Position(*state.position))) as steps:
             while self.fraction < 1:

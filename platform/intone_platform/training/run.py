@@ -17,7 +17,7 @@ from intone_platform.errors import UsageError
 from intone_platform.provenance import code_tags
 from intone_platform.shards import MANIFEST, SPLITS
 from intone_platform.tracking import Run, open_client
-from intone_platform.training.events import Event, Metrics, Progress, Samples
+from intone_platform.training.events import Event, Metrics, Progress, Samples, Tags
 from intone_platform.training.job import Job
 from intone_platform.training.launch import launch
 from intone_platform.training.resources import plan_workers
@@ -66,11 +66,13 @@ class Training:
                     on_progress(event)
                 case Metrics():
                     run.log_metrics(event.values, event.step)
+                case Tags():
+                    run.set_tags(event.values)
                 case Samples() if event.files:
                     run.log_files(event.files, f"samples/step-{event.step:07d}")
 
         with _running(run) as storage:
-            self._describe(run, device="gpu" if resources.gpu else "cpu")
+            self._describe(run)
             model = self.task.model
             model.load_state_dict(
                 launch(self.job, resources, model.state_dict(), storage, on_event)
@@ -92,8 +94,8 @@ class Training:
             **{f"shards.{split}_rows": str(shards.manifest.rows(split)) for split in SPLITS},
         }
 
-    def _describe(self, run: Run, device: str) -> None:
-        run.set_tags(code_tags() | {"intone.device": device})
+    def _describe(self, run: Run) -> None:
+        run.set_tags(code_tags())
         resolved = self.job.recipe.model_dump(mode="json")
         recipe = yaml.safe_dump(resolved, sort_keys=False, allow_unicode=True)
         manifest = self.job.shards.manifest.model_dump_json(indent=1)

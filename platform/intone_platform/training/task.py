@@ -62,6 +62,10 @@ class Task(ABC):
         """Metrics, each [B], which the loop averages over the validation split."""
         return self.losses(batch, turn)
 
+    def tags(self) -> dict[str, str]:
+        """Tags for the run, asked for on the worker, with the model on its device."""
+        return {}
+
     def samples(self, rows: list[Row]) -> dict[str, bytes]:
         """Files, by name, that show what the model makes of a few validation rows."""
         return {}

@@ -1,0 +1,147 @@
+"""AdaIN with its activation, one row at a time, so that each row stays in cache between passes."""
+
+import numpy as np
+from numba import prange
+from torch import Tensor
+
+from intone_kernels.cpu.jit import as_rows, empty, exact, over_rows, summing, torch_threads
+from intone_kernels.cpu.periodic import Float, oscilla, snake
+
+Array = np.ndarray
+
+
+@exact
+def _centre(x: Float, first: Float, mean: Float) -> Float:
+    """A function of its own, so that a caller's freedom to reorder sums does not reach it."""
+    return (x - first) - mean
+
+
+@summing
+def _moments(x: Array, eps: float) -> tuple[Float, Float]:
+    first, total, squares = x[0], Float(0), Float(0)
+    for t in range(len(x)):
+        total += _centre(x[t], first, Float(0))
+    mean = total / Float(len(x))
+    for t in range(len(x)):
+        centred = _centre(x[t], first, mean)
+        squares += centred * centred
+    return mean, Float(1 / np.sqrt(squares / len(x) + eps))
+
+
+@exact
+def _activate(x: Float, alpha: Float, is_snake: bool) -> tuple[Float, Float, Float]:
+    return snake(x, alpha) if is_snake else oscilla(x, alpha)
+
+
+@exact
+def _forward_row(
+    x: Array, mean: Float, gain: Float, shift: Float, alpha: Float, is_snake: bool, y: Array
+) -> None:
+    first = x[0]
+    for t in range(len(x)):
+        y[t] = _activate(_centre(x[t], first, mean) * gain + shift, alpha, is_snake)[0]
+
+
+@summing
+def _backward_row(
+    grad: Array,
+    x: Array,
+    moments: Array,
+    scale: Float,
+    shift: Float,
+    alpha: Float,
+    is_snake: bool,
+    grad_x: Array,
+) -> tuple[Float, Float, Float]:
+    first, mean, inverse_sigma = x[0], moments[0], moments[1]
+    grad_scale, grad_shift, grad_alpha = Float(0), Float(0), Float(0)
+    for t in range(len(x)):
+        normal = _centre(x[t], first, mean) * inverse_sigma
+        _, by_x, by_alpha = _activate(normal * scale + shift, alpha, is_snake)
+        grad_alpha += grad[t] * by_alpha
+        inner = grad[t] * by_x
+        grad_x[t] = inner
+        grad_scale += inner * normal
+        grad_shift += inner
+    along, level = grad_scale * inverse_sigma / Float(len(x)), grad_shift / Float(len(x))
+    for t in range(len(x)):
+        projection = level + _centre(x[t], first, mean) * along
+        grad_x[t] = (grad_x[t] - projection) * (scale * inverse_sigma)
+    return grad_scale, grad_shift, grad_alpha
+
+
+@over_rows
+def _forward(
+    x: Array,
+    scale: Array,
+    shift: Array,
+    alpha: Array,
+    lengths: Array,
+    is_snake: bool,
+    eps: float,
+    y: Array,
+    moments: Array,
+) -> None:
+    for row in prange(len(x)):
+        length, a = lengths[np.int64(row) // len(alpha)], alpha[np.int64(row) % len(alpha)]
+        mean, inverse_sigma = Float(0), Float(0)
+        if length > 0:
+            inside = x[row][:length]
+            mean, inverse_sigma = _moments(inside, eps)
+            _forward_row(inside, mean, inverse_sigma * scale[row], shift[row], a, is_snake, y[row])
+        moments[row, 0], moments[row, 1] = mean, inverse_sigma
+        for t in range(length, x.shape[1]):
+            y[row, t] = 0
+
+
+@over_rows
+def _backward(
+    grad: Array,
+    x: Array,
+    scale: Array,
+    shift: Array,
+    alpha: Array,
+    lengths: Array,
+    moments: Array,
+    is_snake: bool,
+    grad_x: Array,
+    sums: Array,
+) -> None:
+    for row in prange(len(x)):
+        length, a = lengths[np.int64(row) // len(alpha)], alpha[np.int64(row) % len(alpha)]
+        found = Float(0), Float(0), Float(0)
+        if length > 0:
+            inside = x[row][:length]
+            found = _backward_row(
+                grad[row], inside, moments[row], scale[row], shift[row], a, is_snake, grad_x[row]
+            )
+        sums[row, 0], sums[row, 1], sums[row, 2] = found
+        for t in range(length, x.shape[1]):
+            grad_x[row, t] = 0
+
+
+def forward(
+    x: Tensor, scale: Tensor, shift: Tensor, alpha: Tensor, lengths: Tensor, snake: bool, eps: float
+) -> tuple[Tensor, Tensor]:
+    y, moments = empty(*x.shape), empty(*x.shape[:2], 2)
+    inputs = (*map(as_rows, (x, scale, shift)), alpha.detach().numpy(), lengths.numpy())
+    with torch_threads():
+        _forward(*inputs, snake, eps, as_rows(y), as_rows(moments))
+    return y.to(x.dtype), moments
+
+
+def backward(
+    grad: Tensor,
+    x: Tensor,
+    scale: Tensor,
+    shift: Tensor,
+    alpha: Tensor,
+    lengths: Tensor,
+    moments: Tensor,
+    snake: bool,
+) -> tuple[Tensor, Tensor]:
+    grad_x, sums = empty(*x.shape), empty(*x.shape[:2], 3)
+    inputs = (*map(as_rows, (grad, x, scale, shift)), alpha.detach().numpy(), lengths.numpy())
+    with torch_threads():
+        _backward(*inputs, as_rows(moments), snake, as_rows(grad_x), as_rows(sums))
+    return grad_x.to(x.dtype), sums

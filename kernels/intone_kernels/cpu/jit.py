@@ -1,0 +1,61 @@
+"""Numba, set up to share PyTorch's threads and memory.
+
+Numba brings its own compiler. A loop is compiled once for all sizes, and cached on disk by the
+age of its own file: after editing `periodic.py`, delete this folder's `__pycache__`.
+"""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+import numpy as np
+import torch
+from torch import Tensor
+
+# Full fast-math would assume that there is no NaN, and undo the sine's range reduction.
+exact = numba.njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
+# A sum may be reordered, or it could not be vectorised.
+summing = numba.njit(fastmath={"contract", "reassoc", "nsz"}, error_model="numpy")
+# Numba's own thread pool, which it uses where there is no OpenMP, takes one caller at a time.
+_lock = threading.Lock()
+_HUGE_ELEMENTS = 8 << 20
+
+
+def over_rows(function: Callable[..., None]) -> Any:
+    loop = numba.njit(parallel=True, nogil=True, error_model="numpy")(function)
+    # With no writable folder, each process compiles the same loop for itself.
+    with contextlib.suppress(RuntimeError):
+        loop.enable_caching()
+    return loop
+
+
+@contextlib.contextmanager
+def torch_threads() -> Iterator[None]:
+    """Run on as many threads as PyTorch has, which is this worker's share of the cores."""
+    threads = torch.get_num_threads()
+    with _lock:
+        numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
+        # Starting Numba's pool resets the OpenMP setting that PyTorch reads too.
+        if torch.get_num_threads() != threads:
+            torch.set_num_threads(threads)
+        yield
+
+
+def as_rows(x: Tensor) -> np.ndarray:
+    """x [B, C, ...] as contiguous float32 [B·C, ...], with no copy if it already is."""
+    return (
+        x.detach()
+        .to(torch.float32, memory_format=torch.contiguous_format)
+        .contiguous()
+        .flatten(0, 1)
+        .numpy()
+    )
+
+
+def empty(*shape: int) -> Tensor:
+    # Fresh memory costs more to fault in than to fill, and NumPy asks for it in huge pages.
+    if np.prod(shape) >= _HUGE_ELEMENTS:
+        return torch.from_numpy(np.empty(shape, np.float32))
+    return torch.empty(shape, dtype=torch.float32, device="cpu")

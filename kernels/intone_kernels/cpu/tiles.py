@@ -1,0 +1,31 @@
+"""The logits, one cache-sized tile at a time."""
+
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+TILE = 1024
+# exp() of anything lower is a subnormal number, on which many CPUs are a hundred times slower.
+LOWEST_EXPONENT = -60.0
+
+
+def logit_tiles(
+    a: Tensor, b: Tensor, scale: Tensor
+) -> Iterator[tuple[slice, slice, Tensor, Tensor]]:
+    """Yield rows, columns, their scaled logits and scratch of that shape. Both are reused."""
+    buffers = a.new_empty(2, min(TILE, len(a)) * min(TILE, len(b)))
+    for top in range(0, len(a), TILE):
+        rows = slice(top, top + TILE)
+        scaled = a[rows] * scale
+        for left in range(0, len(b), TILE):
+            columns = slice(left, left + TILE)
+            shape = len(scaled), len(b[columns])
+            logits, scratch = (buffer[: shape[0] * shape[1]].view(shape) for buffer in buffers)
+            yield rows, columns, torch.mm(scaled, b[columns].T, out=logits), scratch
+
+
+def accumulate(tile: Tensor, a: Tensor, b: Tensor, toward_a: Tensor, toward_b: Tensor) -> None:
+    """Add a tile of the logits' gradient to the sums for its rows of a and b."""
+    toward_a.addmm_(tile, b)
+    toward_b.addmm_(tile.T, a)

@@ -1,0 +1,74 @@
+"""The collectives that make every rank's rows negatives for all the others."""
+
+import torch
+import torch.distributed as dist
+from torch import Tensor
+
+from intone_kernels.ops.library import define
+
+
+def is_distributed() -> bool:
+    return dist.is_available() and dist.is_initialized() and dist.get_world_size() > 1
+
+
+class Ranks:
+    """The sizes of every rank's batch. Without `across`, this rank is the only one."""
+
+    def __init__(self, rows: int, device: torch.device, across: bool) -> None:
+        self.across, self.rows, self.sizes, self.before = across, rows, [rows], 0
+        if across:
+            self.sizes = self.stack(torch.tensor(rows, device=device)).tolist()
+            self.before = sum(self.sizes[: dist.get_rank()])
+        self.total = sum(self.sizes)
+        if self.total == 0:
+            raise ValueError("a contrastive loss needs at least one row")
+
+    def stack(self, x: Tensor) -> Tensor:
+        """Every rank's x, along a new first axis."""
+        if not self.across:
+            return x[None]
+        parts = [torch.empty_like(x) for _ in range(dist.get_world_size())]
+        dist.all_gather(parts, x.contiguous())
+        return torch.stack(parts)
+
+    def gather(self, x: Tensor, each: int = 1) -> Tensor:
+        """Join every rank's x [each·rows, ...] in rank order."""
+        if not self.across:
+            return x
+        padded = x.new_zeros(each * max(self.sizes), *x.shape[1:])
+        padded[: len(x)] = x
+        parts = zip(self.stack(padded), self.sizes, strict=True)
+        return torch.cat([part[: each * size] for part, size in parts])
+
+    def own(self, x: Tensor, each: int = 1) -> Tensor:
+        """This rank's part of what `gather` made."""
+        return (
+            x[each * self.before : each * (self.before + self.rows)].clone() if self.across else x
+        )
+
+    def sum(self, x: Tensor) -> Tensor:
+        """Sums in place."""
+        if self.across:
+            dist.all_reduce(x)
+        return x
+
+
+def _sum_over_ranks(x: Tensor) -> Tensor:
+    total = x.clone()
+    dist.all_reduce(total)
+    return total
+
+
+_sum_op = define("sum_over_ranks", _sum_over_ranks, torch.empty_like)
+
+
+def upstream(grad: Tensor, across: bool) -> tuple[Tensor, Tensor]:
+    """The loss's incoming gradient, for this rank's rows and for a parameter that all ranks hold.
+
+    Every rank returns the same loss, so a row gets the sum of their gradients. A shared parameter
+    gets the mean. Averaging over ranks, as DDP and DeepSpeed do, then gives one process's result.
+    """
+    if not across:
+        return grad, grad
+    total = _sum_op(grad)
+    return total, total / dist.get_world_size()

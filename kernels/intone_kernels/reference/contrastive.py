@@ -1,0 +1,25 @@
+"""The contrastive losses on the whole matrix of logits."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+from torch.nn.functional import cross_entropy, logsigmoid
+
+
+def info_nce(a: Tensor, b: Tensor, scale: Tensor, weights: Sequence[float] = (1.0,)) -> Tensor:
+    """a [N, D], and b [K·N, D] whose row k·N + i is a's row i's positive with weight k.
+
+    One weight gives symmetric InfoNCE; (λ, 1 − λ) gives equation 4 of the CLSP paper.
+    """
+    logits = (scale * a) @ b.T
+    own = torch.arange(len(a), device=a.device)
+    log_probs = logits.log_softmax(1)
+    forwards = -sum(w * log_probs.diagonal(k * len(a)).mean() for k, w in enumerate(weights))
+    return (forwards + cross_entropy(logits.T, own.repeat(len(weights)))) / 2
+
+
+def siglip_loss(a: Tensor, b: Tensor, scale: Tensor, bias: Tensor) -> Tensor:
+    """a and b [N, D]."""
+    signs = 2 * torch.eye(len(a), dtype=a.dtype, device=a.device) - 1
+    return -logsigmoid(signs * ((scale * a) @ b.T + bias)).sum() / len(a)
