@@ -27,7 +27,6 @@ test: setup
 	$(BIN)/pytest -m 'not slow' $(ARGS)
 
 test-slow: setup
-	$(INSTALL) --quiet --editable '.[eval]'
 	$(BIN)/pytest -m slow $(ARGS)
 
 constraints: setup

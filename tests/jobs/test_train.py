@@ -57,6 +57,7 @@ model = mlflow.pyfunc.load_model("models:/tiny/1")
 assert model.metadata.signature.inputs.input_names() == ["text"]
 speech = model.predict({{"text": ["Hello there.", "Bye."]}}, params={{"speed": 0.5}})
 assert len(speech) == 2 and "ray" not in sys.modules
+assert len(model.predict({{"text": "One."}})) == len(model.predict(["One."])) == 1
 open("out.wav", "wb").write(speech.audio[0])
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
@@ -121,9 +122,10 @@ def test_oscilla_learns_on_two_workers(shards, zero_stage, precision):
         "engine.accumulation=2",
         "engine.zero_options.stage3_param_persistence_threshold=0",
         "stages.0.optimisers.main.warmup_steps=0",
+        "every.log=2",
         workers=2,
     )
-    losses = []
-    result = Training(job, f"zero{zero_stage}").run(save_pyfunc, lambda p: losses.append(p.loss))
-    assert losses[-1] < losses[0] - 0.1
+    result = Training(job, f"zero{zero_stage}").run(save_pyfunc, lambda progress: None)
+    first, *_, last = open_client().get_metric_history(result.run_id, "train/mel")
+    assert last.value < 0.98 * first.value
     assert np.isfinite(load_voice(registry.resolve(result.name).folder).say("Hello.")).all()

@@ -21,7 +21,9 @@ class SpeechModel(PythonModel):
     ) -> pd.DataFrame:
         options, rate = params or {}, self.voice.sample_rate
         voice, speed = options.get("voice") or None, options.get("speed", 1.0)
-        clips = [self.voice.say(text, voice=voice, speed=speed) for text in model_input["text"]]
+        # MLflow reads {"text": ["a", "b"]} as one row that holds a list.
+        texts = model_input["text"].explode()
+        clips = [self.voice.say(text, voice=voice, speed=speed) for text in texts]
         return pd.DataFrame(
             {
                 "audio": [encode_audio(clip, rate, "wav") for clip in clips],
