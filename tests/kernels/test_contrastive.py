@@ -15,7 +15,7 @@ each_loss = pytest.mark.parametrize("name", LOSSES)
 
 @pytest.fixture(autouse=True)
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(tiles, "TILE", 32)
+    monkeypatch.setattr(tiles, "TILE", 40)
 
 
 @each_loss
@@ -96,7 +96,7 @@ def test_no_tensor_is_as_large_as_the_logits(device):
         _, *logsumexps = info_nce_op._forward(a, b, scale, [1.0], False)
         info_nce_op._backward(torch.ones_like(scale), a, b, scale, *logsumexps, [1.0], False)
         siglip_op._forward(a, b, scale, bias, True, False)
-    assert a.numel() <= max(sizes) <= 2 * 32 * 32
+    assert a.numel() <= max(sizes) <= 40 * 40
 
 
 @pytest.mark.parametrize(

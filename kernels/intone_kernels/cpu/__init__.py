@@ -1,1 +1,1 @@
-"""The CPU back end: Numba loops for the activations, and tiled matrix products for the losses."""
+"""The CPU back end: vectorised Numba loops, and tiled matrix products for the losses."""

@@ -4,10 +4,17 @@ import numpy as np
 from numba import prange
 from torch import Tensor
 
-from intone_kernels.cpu.jit import as_rows, empty, exact, over_rows, summing, torch_threads
-from intone_kernels.cpu.periodic import Float, oscilla, snake
-
-Array = np.ndarray
+from intone_kernels.cpu.jit import (
+    Array,
+    Float,
+    as_rows,
+    empty,
+    exact,
+    over_rows,
+    summing,
+    torch_threads,
+)
+from intone_kernels.cpu.periodic import oscilla, snake
 
 
 @exact

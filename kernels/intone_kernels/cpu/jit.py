@@ -14,6 +14,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+Array = np.ndarray
+Float = np.float32
+
 # Full fast-math would assume that there is no NaN, and undo the sine's range reduction.
 exact = numba.njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
 # A sum may be reordered, or it could not be vectorised.

@@ -4,18 +4,27 @@ import numpy as np
 from numba import prange
 from torch import Tensor
 
-from intone_kernels.cpu.jit import as_rows, empty, exact, over_rows, summing, torch_threads
-from intone_kernels.cpu.periodic import Float, oscilla
+from intone_kernels.cpu.jit import (
+    Array,
+    Float,
+    as_rows,
+    empty,
+    exact,
+    over_rows,
+    summing,
+    torch_threads,
+)
+from intone_kernels.cpu.periodic import oscilla
 
 
 @exact
-def _forward_row(x: np.ndarray, alpha: Float, y: np.ndarray) -> None:
+def _forward_row(x: Array, alpha: Float, y: Array) -> None:
     for t in range(len(x)):
         y[t] = oscilla(x[t], alpha)[0]
 
 
 @summing
-def _backward_row(grad: np.ndarray, x: np.ndarray, alpha: Float, grad_x: np.ndarray) -> Float:
+def _backward_row(grad: Array, x: Array, alpha: Float, grad_x: Array) -> Float:
     grad_alpha = Float(0)
     for t in range(len(x)):
         _, by_x, by_alpha = oscilla(x[t], alpha)
@@ -25,15 +34,13 @@ def _backward_row(grad: np.ndarray, x: np.ndarray, alpha: Float, grad_x: np.ndar
 
 
 @over_rows
-def _forward(x: np.ndarray, alpha: np.ndarray, y: np.ndarray) -> None:
+def _forward(x: Array, alpha: Array, y: Array) -> None:
     for row in prange(len(x)):
         _forward_row(x[row], alpha[np.int64(row) % len(alpha)], y[row])
 
 
 @over_rows
-def _backward(
-    grad: np.ndarray, x: np.ndarray, alpha: np.ndarray, grad_x: np.ndarray, grad_alpha: np.ndarray
-) -> None:
+def _backward(grad: Array, x: Array, alpha: Array, grad_x: Array, grad_alpha: Array) -> None:
     for row in prange(len(x)):
         channel = np.int64(row) % len(alpha)
         grad_alpha[row] = _backward_row(grad[row], x[row], alpha[channel], grad_x[row])

@@ -3,9 +3,8 @@
 import numpy as np
 
 from intone_kernels import approximations as fit
-from intone_kernels.cpu.jit import exact
+from intone_kernels.cpu.jit import Float, exact
 
-Float = np.float32
 Four = tuple[Float, ...]
 _PI, _SINE, _COSINE, _NUMERATOR, _DENOMINATOR = (
     tuple(map(Float, values))

@@ -19,13 +19,14 @@ def sums(
     a, b = a.float(), b.float()
     loss, total = a.new_zeros((), dtype=torch.float64), a.new_zeros((), dtype=torch.float64)
     toward_a, toward_b = (x.new_zeros(x.shape if training else 0) for x in (a, b))
-    for rows, columns, logits, scratch in logit_tiles(a, b, scale):
+    scratch = a.new_empty(0)
+    for rows, columns, logits in logit_tiles(a, b, scale):
         positives = logits.diagonal(offset + rows.start - columns.start)
         logits.add_(bias)
         # With the positives negated, every pair's loss is softplus and its slope the sigmoid.
         positives.neg_()
         logits.clamp_(min=LOWEST_EXPONENT)
-        torch.clamp(logits, max=_LINEAR, out=scratch).exp_().log1p_()
+        torch.clamp(logits, max=_LINEAR, out=scratch.resize_(logits.shape)).exp_().log1p_()
         loss += torch.maximum(scratch, logits, out=scratch).sum()
         if training:
             logits.sigmoid_()

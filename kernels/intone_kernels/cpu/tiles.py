@@ -10,19 +10,16 @@ TILE = 1024
 LOWEST_EXPONENT = -60.0
 
 
-def logit_tiles(
-    a: Tensor, b: Tensor, scale: Tensor
-) -> Iterator[tuple[slice, slice, Tensor, Tensor]]:
-    """Yield rows, columns, their scaled logits and scratch of that shape. Both are reused."""
-    buffers = a.new_empty(2, min(TILE, len(a)) * min(TILE, len(b)))
+def logit_tiles(a: Tensor, b: Tensor, scale: Tensor) -> Iterator[tuple[slice, slice, Tensor]]:
+    """Yield rows, columns and their scaled logits, whose memory the next tile takes over."""
+    buffer = a.new_empty(min(TILE, len(a)) * min(TILE, len(b)))
     for top in range(0, len(a), TILE):
         rows = slice(top, top + TILE)
         scaled = a[rows] * scale
         for left in range(0, len(b), TILE):
             columns = slice(left, left + TILE)
-            shape = len(scaled), len(b[columns])
-            logits, scratch = (buffer[: shape[0] * shape[1]].view(shape) for buffer in buffers)
-            yield rows, columns, torch.mm(scaled, b[columns].T, out=logits), scratch
+            logits = buffer[: len(scaled) * len(b[columns])].view(len(scaled), -1)
+            yield rows, columns, torch.mm(scaled, b[columns].T, out=logits)
 
 
 def accumulate(tile: Tensor, a: Tensor, b: Tensor, toward_a: Tensor, toward_b: Tensor) -> None:

@@ -25,11 +25,12 @@ def tile_config(a: Tensor) -> dict[str, int]:
     return SINGLE_TILES if a.dtype == torch.float32 else HALF_TILES
 
 
-def launch(kernel: Any, programs: int, first: Tensor, *arguments: Any, **constants: Any) -> None:
+def launch(kernel: Any, programs: int, *arguments: Any, **constants: Any) -> None:
+    first = arguments[0]
     if programs:
         # Triton launches on the current device, wherever the tensors are.
         with torch.cuda.device(first.device) if first.is_cuda else contextlib.nullcontext():
-            kernel[(programs,)](first, *arguments, **constants)
+            kernel[(programs,)](*arguments, **constants)
 
 
 def launch_over_rows(kernel: Any, a: Tensor, *arguments: Any, **constants: Any) -> None:

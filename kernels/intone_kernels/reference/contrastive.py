@@ -14,8 +14,8 @@ def info_nce(a: Tensor, b: Tensor, scale: Tensor, weights: Sequence[float] = (1.
     """
     logits = (scale * a) @ b.T
     own = torch.arange(len(a), device=a.device)
-    log_probs = logits.log_softmax(1)
-    forwards = -sum(w * log_probs.diagonal(k * len(a)).mean() for k, w in enumerate(weights))
+    positives = torch.arange(len(b), device=a.device).view(len(weights), -1).T
+    forwards = -(logits.log_softmax(1).gather(1, positives) * a.new_tensor(weights)).sum(1).mean()
     return (forwards + cross_entropy(logits.T, own.repeat(len(weights)))) / 2
 
 
