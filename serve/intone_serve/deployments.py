@@ -4,12 +4,14 @@ import numpy as np
 import ray
 
 from intone_models.text.front_end import Script, write_script
+from intone_serve.replica_port import listen_on_node_address
 
 _WARM_UP = "ðə vˈɔɪs."
 
 
 class FrontEnd:
     def __init__(self) -> None:
+        listen_on_node_address()
         write_script("warm", "en-us")
 
     def __call__(self, text: str, language: str) -> Script:
@@ -24,6 +26,7 @@ class Synthesiser:
         from intone_models import load_voice
         from intone_platform.registry import resolve
 
+        listen_on_node_address()
         torch.set_num_threads(threads)
         self.voice = load_voice(resolve(ref).folder, device="cuda" if ray.get_gpu_ids() else "cpu")
         self.voice.say_phonemes(_WARM_UP)

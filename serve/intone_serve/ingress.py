@@ -8,6 +8,7 @@ from ray.serve.handle import DeploymentHandle
 
 from intone_serve.api import build_api
 from intone_serve.catalogue import Served
+from intone_serve.replica_port import listen_on_node_address
 
 
 @serve.ingress()
@@ -18,6 +19,7 @@ class Ingress:
         front_end: DeploymentHandle,
         synthesisers: Mapping[str, DeploymentHandle],
     ) -> None:
+        listen_on_node_address()
         self.api = build_api(models, front_end, synthesisers)
 
     def __serve_build_asgi_app__(self) -> FastAPI:

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 import av
 import numpy as np
 import openai
+import psutil
 import pytest
 from ray import serve
 
@@ -45,6 +46,13 @@ def test_the_graph_has_an_ingress_a_front_end_and_a_synthesiser_for_each_model(u
     deployments = serve.status().applications["intone"].deployments
     assert set(deployments) == {"Ingress", "FrontEnd", "Synthesiser0", "Synthesiser1"}
     assert json.load(local_opener().open(f"{url}/healthz")) == {"status": "ok"}
+
+
+def test_no_replica_listens_beyond_loopback(url):
+    replicas = [p for p in psutil.Process().children(recursive=True) if "ServeRep" in p.name()]
+    sockets = [socket for process in replicas for socket in process.net_connections()]
+    assert len(replicas) == 4
+    assert {socket.laddr.ip.removeprefix("::ffff:") for socket in sockets} == {"127.0.0.1"}
 
 
 def test_concurrent_requests_get_what_the_model_says_in_process(client):
