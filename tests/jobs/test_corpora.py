@@ -44,6 +44,7 @@ MANIFESTS = {
     "two columns": ("metadata.csv", lines("{id}|{text}")),
     "three columns": ("metadata.csv", lines("{id}|{text} 1|{text}")),
     "empty third column": ("metadata.csv", lines("{id}|{text}|")),
+    "tabs": ("metadata.csv", lines("{id}\t{text}")),
     "header": ("metadata.csv", "ID|Transcription\n" + lines("{id}|{text}")),
     "short header": ("metadata.csv", "id|text\n" + lines("{id}|{text}|{text}")),
     "extensions": ("metadata.csv", lines("{id}.wav|{text}")),
@@ -84,6 +85,11 @@ def test_windows_1251_is_read_for_russian_and_never_misread_as_western(tmp_path)
         read(*arguments)
 
 
+def test_one_windows_byte_in_a_utf8_line_spoils_nothing(tmp_path):
+    (tmp_path / "metadata.csv").write_bytes("a1|Zoé’s caf".encode() + b"\xe9")
+    assert read_corpus(tmp_path, TextFiles("cp1252")).records[0].text == "Zoé’s café"
+
+
 def test_a_quoted_cell_may_span_lines_but_a_stray_quote_swallows_no_row(tmp_path):
     content = 'path,text\na1.wav,"Two\nlines"\na2.wav,"Open\na3.wav,shut"\n'
     texts = [record.text for record in read(tmp_path, "m.csv", content).records]
@@ -111,7 +117,7 @@ def test_nemo_segments_and_broken_json(tmp_path):
 
 
 def test_styletts2_lists_hold_phonemes(tmp_path):
-    (tmp_path / "val_list.txt").write_text("a2.wav|nˈoʊ .|1\n")
+    (tmp_path / "val_list.txt").write_text("a2.wav|nˈoʊ .|1.0\n")
     (tmp_path / "OOD_texts.txt").write_text("other.wav|ˈʌðɚ|0\n")
     corpus = read(tmp_path, "train_list.txt", "a1.wav|jˈɛs .|0\n")
     found = [(r.id, r.text, r.speaker, r.phonemic) for r in corpus.records]

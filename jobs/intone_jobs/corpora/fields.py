@@ -51,7 +51,9 @@ def to_record(row: Mapping[str, Any], finder: AudioFinder, path: Path, number: i
         except ValueError:
             reason = "the offset and the duration must be numbers of seconds, not below 0"
             return Skipped(given_id or without_audio_suffix(audio.name), reason)
-    speaker, language = first(SPEAKER) or DEFAULT_SPEAKER, first(LANGUAGE) or None
+    # A table library writes a column of whole numbers with gaps as 3.0.
+    speaker = re.sub(r"^(\d+)\.0$", r"\1", first(SPEAKER)) or DEFAULT_SPEAKER
+    language = first(LANGUAGE) or None
     return Record(audio, first(TEXT), given_id, speaker, language, start=start, seconds=seconds)
 
 

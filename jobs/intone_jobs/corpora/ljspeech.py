@@ -1,4 +1,7 @@
-"""LJSpeech-style metadata: `id|text`, `id|text|normalised text`, or Piper's `id|speaker|text`."""
+"""LJSpeech-style metadata: `id|text`, `id|text|normalised text`, or Piper's `id|speaker|text`.
+
+A line with no `|` may have tabs in its place.
+"""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +17,7 @@ def cells(line: str) -> list[str]:
     """A quote is text here, matched or not, unless a spreadsheet has quoted the whole cell."""
     if "|" in line and re.fullmatch(r'"(?:[^"]|"")*"', line):
         line = line[1:-1].replace('""', '"')
-    return [_unquote(cell.strip()) for cell in line.split("|")]
+    return [_unquote(cell.strip()) for cell in line.split("|" if "|" in line else "\t")]
 
 
 def _unquote(cell: str) -> str:
@@ -22,7 +25,7 @@ def _unquote(cell: str) -> str:
 
 
 def matches(lines: Lines) -> bool:
-    return sum("|" in line for _, line in lines[:100]) * 2 >= len(lines[:100]) > 0
+    return sum(len(cells(line)) > 1 for _, line in lines[:100]) * 2 >= len(lines[:100]) > 0
 
 
 def read(path: Path, lines: Lines) -> Iterator[Entry]:

@@ -15,8 +15,8 @@ _COLUMNS = ("audio", "text", "speaker")
 
 def matches(lines: Lines) -> bool:
     """Stress marks tell IPA from text. A list of plain text reads as LJSpeech-style metadata."""
-    rows = [cells(line) for _, line in lines[:100]]
-    return sum(len(row) > 1 and "ˈ" in row[1] for row in rows) * 2 > len(rows)
+    texts = [row[1] for _, line in lines[:100] if len(row := cells(line)) > 1 and row[1]]
+    return sum("ˈ" in text for text in texts) * 2 >= len(texts) > 0
 
 
 def read(path: Path, lines: Lines) -> Iterator[Entry]:

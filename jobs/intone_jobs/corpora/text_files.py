@@ -20,6 +20,7 @@ _MARKS = (
 )
 # Accented letters are scattered in a Western word, and Cyrillic ones fill theirs.
 _WORD_OF_HIGH_BYTES = re.compile(rb"[\xc0-\xff]{4}")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -83,11 +84,17 @@ class TextFiles:
         except UnicodeDecodeError:
             if self.encoding:
                 return line.decode(self.encoding)
+        if path not in self.used_code_page[-1:]:
+            self.used_code_page.append(path)
+        mixed = line.decode("utf-8", "surrogateescape")
+        if 2 * len(_STRAY_BYTE.findall(mixed)) < sum(not c.isascii() for c in mixed):
+            # Mostly UTF-8, with a character pasted in from the code page.
+            return _STRAY_BYTE.sub(
+                lambda m: bytes([ord(m[0]) & 0xFF]).decode(self.code_page), mixed
+            )
         if self.code_page == "cp1252" and _WORD_OF_HIGH_BYTES.search(line):
             raise InputError(
                 f"{path} is neither Unicode nor Windows-1252; it looks like Windows-1251. "
                 "Give --language ru, or --encoding"
             )
-        if path not in self.used_code_page[-1:]:
-            self.used_code_page.append(path)
         return line.decode(self.code_page)
