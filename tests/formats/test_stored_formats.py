@@ -1,0 +1,41 @@
+"""What earlier releases stored must open whole. Add samples for a new format; never edit these."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from intone_models import load_voice
+from intone_models.audio.read import decode_flac
+from intone_platform.shards import SPLITS, Shards, fingerprint, write_shard
+from intone_platform.training.events import Progress
+from intone_platform.training.job import Job
+from intone_platform.training.launch import launch
+from intone_platform.training.resources import plan_workers
+from support.toy import ToyTask, toy_recipe, write_toy_shards
+
+HERE = Path(__file__).parent
+
+
+def test_shards_1(tmp_path):
+    shards = Shards.open(HERE / "shards-1")
+    rows = [row for split in SPLITS for row in shards.rows(split)]
+    assert sorted(row["phonemes"] for row in rows) == ["jˈɛs.", "nˈoʊ.", "ˈoʊ!"]
+    assert all(len(decode_flac(row["audio"])) == 300 * len(row["pitch"]) for row in rows)
+    assert fingerprint([write_shard(tmp_path / "all.parquet", rows)]) == shards.manifest.fingerprint
+
+
+def test_bundle_1_says_what_it_said():
+    spoken = load_voice(HERE / "bundle-1").say_phonemes("jˈɛs.", voice="zoé")
+    np.testing.assert_allclose(spoken, soundfile.read(HERE / "bundle-1-yes.flac")[0], atol=2e-3)
+
+
+def test_checkpoint_1_resumes(cluster, tmp_path):
+    """Saved two steps into the toy's second stage. The losses are an undisturbed run's."""
+    storage = shutil.copytree(HERE / "checkpoint-1", tmp_path / "checkpoint-1")
+    job, events = Job.checked(ToyTask, toy_recipe((3, 4)), write_toy_shards(tmp_path), 1), []
+    launch(job, plan_workers(job.recipe.engine, 1), {}, storage, events.append)
+    losses = {event.step: event.loss for event in events if isinstance(event, Progress)}
+    assert losses == pytest.approx({3: 1.762259, 4: 2.205005}, rel=1e-4)
