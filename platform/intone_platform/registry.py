@@ -67,6 +67,12 @@ def register(run: Run, name: str, pyfunc_folder: Path) -> int:
     return int(version.version)
 
 
+def version_from(run: Run) -> int | None:
+    """The newest version that this run made, if any."""
+    versions = run.client.search_model_versions(f"run_id = '{run.id}'")
+    return max((int(version.version) for version in versions), default=None)
+
+
 def list_versions() -> list[Listed]:
     """The versions in the registry, newest first."""
     client, listed = open_client(), []

@@ -111,6 +111,21 @@ def test_serve_answers_until_ctrl_c(bundle, tmp_path):
     assert command.listened | command.contacted <= LOOPBACK
 
 
+@pytest.mark.slow
+def test_a_tracking_server_holds_the_run_and_gives_the_model_back(cluster, shards, tmp_path):
+    with Background(
+        tmp_path, "ui", "--no-browser", "--port", free_port(), INTONE_HOME=tmp_path / "server"
+    ) as server:
+        server.watch(until=server.out.read_text)
+        remote = {"MLFLOW_TRACKING_URI": server.out.read_text().strip(), "RAY_ADDRESS": cluster}
+        arguments = ("--data", shards.folder, "--name", "far", "--steps", 1, *TINY_OVERRIDES)
+        intone("train", "oscilla-small", *arguments, INTONE_HOME=tmp_path / "a", **remote)
+        intone("say", "Hi.", "-o", tmp_path / "hi.wav", INTONE_HOME=tmp_path / "b", **remote)
+        server.press_ctrl_c()
+    assert soundfile.info(tmp_path / "hi.wav").duration > 0.1
+    assert [path.parent.name for path in tmp_path.glob("*/mlflow.db")] == ["server"]
+
+
 def test_the_ui_shows_the_registry_until_ctrl_c(trained, tmp_path):
     with Background(tmp_path, "ui", "--no-browser", "--port", free_port()) as command:
         command.watch(until=command.out.read_text)

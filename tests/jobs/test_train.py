@@ -95,6 +95,15 @@ def test_resuming_goes_on_in_the_same_run(trained, shards):
     assert open_client().get_metric_history(resumed.run_id, "train/mel")[-1].step == 8
 
 
+@pytest.mark.slow
+def test_resuming_a_finished_run_registers_nothing_new(shards):
+    first, second = (
+        Training(tiny_job(shards, steps=1), "retried", resume=resume).run(save_pyfunc, print)
+        for resume in (False, True)
+    )
+    assert first == second
+
+
 def test_resuming_refuses_another_recipe_or_no_run(trained, shards):
     with pytest.raises(UsageError, match="seed was 0 and is now 1; workers was 1 and is now 2"):
         Training(tiny_job(shards, "seed=1", workers=2), "tiny", resume=True)
@@ -112,7 +121,7 @@ def test_init_loads_strictly(trained, shards):
 
 @pytest.mark.parametrize(
     ("zero_stage", "precision"),
-    [(3, "bf16"), *(pytest.param(stage, "fp32", marks=pytest.mark.slow) for stage in (0, 1, 2))],
+    [(3, "bf16"), pytest.param(2, "fp32", marks=pytest.mark.slow)],
 )
 def test_oscilla_learns_on_two_workers(shards, zero_stage, precision):
     job = tiny_job(

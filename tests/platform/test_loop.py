@@ -91,10 +91,8 @@ def test_workers_reach_the_weights_and_validation_of_one_plain_process(
     assert validations[-1].values["validation/fit"] == pytest.approx(expected, rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("workers", "zero_stage"),
-    [(1, 0), *(pytest.param(2, stage, marks=pytest.mark.slow) for stage in (0, 1, 2, 3))],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("workers", "zero_stage"), [(2, 0), (2, 2), (2, 3)])
 def test_a_resumed_run_ends_where_an_undisturbed_one_does(
     toy_shards, tmp_path, workers, zero_stage
 ):

@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from intone_jobs.cli.terminal import open_terminal
+from intone_platform.environment import home
 from intone_platform.errors import JobError
 from intone_platform.ports import HOST, check_port, local_opener
 
@@ -43,6 +44,7 @@ def ui(
         # In the environment, a database's password does not show in the list of processes.
         settings = {
             "MLFLOW_BACKEND_STORE_URI": tracking_uri(),
+            "MLFLOW_ARTIFACTS_DESTINATION": (home() / "artifacts").as_uri(),
             "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
         }
         server = subprocess.Popen(

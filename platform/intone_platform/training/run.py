@@ -60,29 +60,33 @@ class Training:
         parent = {"init": self.parent.ref} if self.parent else {}
         run = self.previous or Run.start(self.client, self.name, self._params() | parent)
 
+        was_finished, steps = self.client.get_run(run.id).info.status == "FINISHED", 0
+
         def on_event(event: Event) -> None:
-            match event:
-                case Progress():
-                    on_progress(event)
-                case Metrics():
-                    run.log_metrics(event.values, event.step)
-                case Tags():
-                    run.set_tags(event.values)
-                case Samples() if event.files:
-                    run.log_files(event.files, f"samples/step-{event.step:07d}")
+            nonlocal steps
+            if isinstance(event, Progress):
+                steps += 1
+                on_progress(event)
+            else:
+                _record(run, event)
 
         with _running(run) as storage:
             self._describe(run)
-            model = self.task.model
-            model.load_state_dict(
-                launch(self.job, resources, model.state_dict(), storage, on_event)
-            )
-            with tempfile.TemporaryDirectory() as local:
-                bundle, pyfunc = Path(local, registry.BUNDLE), Path(local, "pyfunc")
-                bundle.mkdir()
-                self.task.export(bundle, self.job.shards)
-                save_pyfunc(bundle, pyfunc)
-                return Trained(self.name, registry.register(run, self.name, pyfunc), run.id)
+            weights = launch(self.job, resources, self.task.model.state_dict(), storage, on_event)
+            # A scheduler may retry a job that has already succeeded.
+            version = registry.version_from(run) if was_finished and not steps else None
+            if version is None:
+                self.task.model.load_state_dict(weights)
+                version = self._register(run, save_pyfunc)
+        return Trained(self.name, version, run.id)
+
+    def _register(self, run: Run, save_pyfunc: Callable[[Path, Path], None]) -> int:
+        with tempfile.TemporaryDirectory() as local:
+            bundle, pyfunc = Path(local, registry.BUNDLE), Path(local, "pyfunc")
+            bundle.mkdir()
+            self.task.export(bundle, self.job.shards)
+            save_pyfunc(bundle, pyfunc)
+            return registry.register(run, self.name, pyfunc)
 
     def _params(self) -> dict[str, str]:
         shards = self.job.shards
@@ -119,6 +123,16 @@ class Training:
                 f"cannot resume {self.name}: its checkpoints are not in {_storage(run)}"
             )
         return run
+
+
+def _record(run: Run, event: Event) -> None:
+    match event:
+        case Metrics():
+            run.log_metrics(event.values, event.step)
+        case Tags():
+            run.set_tags(event.values)
+        case Samples() if event.files:
+            run.log_files(event.files, f"samples/step-{event.step:07d}")
 
 
 def _storage(run: Run) -> Path:
