@@ -34,9 +34,9 @@ def test_every_kernel_builds_and_fits(target, sizes):
         for name, config in vars(launch).items():
             if name.isupper():
                 assert any(config.items() <= build["config"].items() for build in builds), name
-    for build in builds:
-        assert build["shared"] <= SHARED_MEMORY[target], build
-        if target.startswith("sm_"):
-            assert build["spilled"] == 0, build
+    assert [build for build in builds if build["shared"] > SHARED_MEMORY[target]] == []
+    if target.startswith("sm_"):
+        assert [build for build in builds if build["spilled"]] == []
+        for build in builds:
             half_loss = build["kernel"] in LOSSES and build["dtype"] != "torch.float32"
             assert build["tensor_cores"] == half_loss, build

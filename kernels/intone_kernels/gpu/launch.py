@@ -11,10 +11,11 @@ from torch import Tensor
 
 # For the activations: the values of a row that a program holds at once.
 SHORT_ROWS = {"BLOCK": 256, "num_warps": 2}
-LONG_ROWS = {"BLOCK": 1024, "num_warps": 4}
+LONG_ROWS = {"BLOCK": 1024, "num_warps": 8}
 # For the losses: a tile of logits, and the slice of the embeddings in one product.
-HALF_TILES = {"ROWS": 64, "COLUMNS": 64, "DEPTH": 64, "num_warps": 8, "num_stages": 2}
-SINGLE_TILES = {"ROWS": 32, "COLUMNS": 32, "DEPTH": 32, "num_warps": 8, "num_stages": 2}
+# Larger tiles spill registers on sm_80.
+HALF_TILES = {"ROWS": 64, "COLUMNS": 32, "DEPTH": 64, "num_warps": 8, "num_stages": 2}
+SINGLE_TILES = {"ROWS": 16, "COLUMNS": 32, "DEPTH": 32, "num_warps": 4, "num_stages": 2}
 
 
 def row_config(x: Tensor) -> dict[str, int]:
@@ -30,7 +31,7 @@ def launch(kernel: Any, programs: int, *arguments: Any, **constants: Any) -> Non
     if programs:
         # Triton launches on the current device, wherever the tensors are.
         with torch.cuda.device(first.device) if first.is_cuda else contextlib.nullcontext():
-            kernel[(programs,)](*arguments, **constants)
+            kernel[(programs,)](*arguments, **constants, enable_fp_fusion=True)
 
 
 def launch_over_rows(kernel: Any, a: Tensor, *arguments: Any, **constants: Any) -> None:
