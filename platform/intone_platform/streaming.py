@@ -71,15 +71,18 @@ class Stream:
         One long dataset would be simpler, but Ray Data's scheduler spins, holding the GIL, for as
         long as a slow consumer holds it back. A lot runs to its end and then costs nothing.
         """
-        # Fractions of a CPU let the reads run beside the workers on a small machine.
-        dataset = ray.data.range(windows, override_num_blocks=windows).map_batches(
-            functools.partial(self._deal_window, first_window), batch_size=1, num_cpus=0.25
+        numbers = [{"window": first_window + index} for index in range(windows)]
+        # A fraction of a CPU lets the reads run beside the workers on a small machine.
+        dataset = ray.data.from_items(numbers, override_num_blocks=windows).map_batches(
+            self._deal_window,
+            batch_size=1,
+            num_cpus=0.25,
+            compute=ray.data.TaskPoolStrategy(size=self.parallel_reads),
         )
         dataset.context.execution_options.preserve_order = True
         dataset.context.enable_progress_bars = False
-        if self.workers > 1:
-            # With a block of its own, a worker fetches no other's audio.
-            dataset = dataset.repartition(target_num_rows_per_block=1)
+        # This makes each row a block of its own, so that a worker fetches no other's audio.
+        dataset.context.target_max_block_size = 1
         blocks = dataset.to_arrow_refs()
         return [blocks[rank :: self.workers] for rank in range(self.workers)]
 
@@ -98,9 +101,9 @@ class Stream:
                     following=Position(window + 1, 0) if last else Position(window, index + 1),
                 )
 
-    def _deal_window(self, first_window: int, numbers: dict[str, np.ndarray]) -> pa.Table:
-        """Read a window, and return one row for each worker, with its batches as Arrow IPC."""
-        window = first_window + int(numbers["id"][0])
+    def _deal_window(self, item: dict[str, np.ndarray]) -> Iterator[pa.Table]:
+        """Read a window, and yield one row for each worker, with its batches as Arrow IPC."""
+        window = int(item["window"][0])
         epoch, place = divmod(window, self.windows_per_epoch)
         order = np.random.default_rng([self.seed, epoch]).permutation(len(self._entries))
         table = pa.concat_tables(
@@ -113,15 +116,10 @@ class Stream:
         ]
         table = table.cast(pa.schema(wide)).combine_chunks()
         batches = self.sampler(table, np.random.default_rng([self.seed, epoch, place + 1]))
-        ranks = list(range(self.workers))
-        parts = [self._serialise(table.to_batches()[0], batches, rank) for rank in ranks]
-        return pa.table(
-            {
-                "window": [window] * self.workers,
-                "rank": ranks,
-                "batches": pa.array(parts, pa.large_binary()),
-            }
-        )
+        for rank in range(self.workers):
+            part = self._serialise(table.to_batches()[0], batches, rank)
+            columns = {"window": [window], "rank": [rank]}
+            yield pa.table({**columns, "batches": pa.array([part], pa.large_binary())})
 
     def _serialise(self, window: pa.RecordBatch, batches: list[np.ndarray], rank: int) -> bytes:
         schema = pa.schema([*window.schema, ("counts", pa.bool_()), ("global_rows", pa.int64())])
