@@ -2,18 +2,20 @@
 
     python benchmarks/training_step.py SHARDS
 
-The bare loop has the same model, optimiser, clipping, threads and allocator settings, and runs
-with no Ray process alive, once before and once after the platform.
+The bare loop has the same model, optimiser, clipping, threads and allocator settings. It runs with
+no Ray process alive, once before and once after the platform, and like it in a new process.
 """
 
 import argparse
 import json
+import multiprocessing
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from intone_platform.environment import configure
@@ -48,7 +50,9 @@ def preload(job: Job, steps: int) -> tuple[list[Batch], int]:
     return [task.collate(share.rows) for share in shares[:steps]], threads
 
 
-def bare_step_seconds(job: Job, batches: list[Batch]) -> float:
+def bare_step_seconds(job: Job, saved: Path, threads: int) -> float:
+    tune_process(threads)
+    batches = torch.load(saved)
     task, stage = job.build_task(), job.recipe.stages[0]
     ((name, config),) = stage.optimisers.items()
     parameters = list(task.model.parameters())
@@ -84,14 +88,15 @@ def main() -> None:
     parser.add_argument("shards", type=Path)
     parser.add_argument("--steps", type=int, default=160, help=f"a multiple of {WARM_UP}")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as home:
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
+    with pool, tempfile.TemporaryDirectory() as home:
         os.environ["INTONE_HOME"] = home
         job = plan_job(RECIPE, arguments.shards)
         batches, threads = preload(job, arguments.steps)
-        tune_process(threads)
-        before = bare_step_seconds(job, batches)
+        torch.save(batches, saved := Path(home, "batches.pt"))
+        before = pool.submit(bare_step_seconds, job, saved, threads).result()
         platform, waiting = platform_step(arguments.shards, arguments.steps)
-        after = bare_step_seconds(job, batches)
+        after = pool.submit(bare_step_seconds, job, saved, threads).result()
     print(f"bare loop     {before * 1000:.0f} ms before, {after * 1000:.0f} ms after")
     print(f"intone train  {platform * 1000:.0f} ms, {platform * 2 / (before + after):.3f}× bare")
     print(f"waiting for data  {waiting:.2%} of a step")
