@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import signal
 import socket
 import tempfile
 from collections.abc import Iterator
@@ -26,7 +27,11 @@ def connect(address: str | None, logs: Path | None = None) -> Iterator[None]:
 
     An embedded cluster's own logs are moved to `logs` when it stops.
     """
+    on_terminate = signal.getsignal(signal.SIGTERM)
     with _attached(address) if address else _embedded(logs):
+        if callable(on_terminate):
+            # Ray has put its own handler in place of the program's.
+            signal.signal(signal.SIGTERM, on_terminate)
         context = ray.data.DataContext.get_current()
         context.enable_progress_bars = False
         yield

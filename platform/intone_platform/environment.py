@@ -44,6 +44,8 @@ def configure(address: str | None = None) -> str | None:
     Returns the address, or None for an embedded cluster.
     """
     disable_telemetry()
+    # Otherwise a late call into Ray would start a new cluster, with none of these settings.
+    os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"
     address = address or os.environ.get("RAY_ADDRESS")
     if address and address != "local":
         return address

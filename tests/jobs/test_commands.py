@@ -84,14 +84,16 @@ def test_the_quickstart_works_when_installed_outside_the_checkout(tmp_path, sour
     check_quickstart(tmp_path, program=venv / "bin/intone", PYTHONPATH="")
 
 
-def test_ctrl_c_during_training_stops_everything_and_marks_the_run(shards, tmp_path):
+@pytest.mark.parametrize("how", ["press_ctrl_c", pytest.param("terminate", marks=pytest.mark.slow)])
+def test_an_interrupt_during_training_stops_everything_and_marks_the_run(shards, tmp_path, how):
     arguments = ("train", "oscilla-small", "--data", shards.folder, "--name", "x", *TINY_OVERRIDES)
     with Background(tmp_path, *arguments, INTONE_HOME=tmp_path) as command:
         command.watch(until=lambda: "loss" in command.err.read_text())
-        command.press_ctrl_c()
+        getattr(command, how)()
         assert command.process.returncode == 130
         assert command.survivors() == []
     assert command.err.read_text().endswith("Stopped\n")
+    assert list(tmp_path.glob("logs/*/ray/raylet.out"))
     assert sqlite3.connect(tmp_path / "mlflow.db").execute(
         "select status from runs"
     ).fetchall() == [("KILLED",)]

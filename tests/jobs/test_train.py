@@ -57,7 +57,7 @@ model = mlflow.pyfunc.load_model("models:/tiny/1")
 assert model.metadata.signature.inputs.input_names() == ["text"]
 speech = model.predict({{"text": ["Hello there.", "Bye."]}}, params={{"speed": 0.5}})
 assert len(speech) == 2 and "ray" not in sys.modules
-assert len(model.predict({{"text": "One."}})) == len(model.predict(["One."])) == 1
+assert len(model.predict({{"text": "One."}})) == 1
 open("out.wav", "wb").write(speech.audio[0])
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

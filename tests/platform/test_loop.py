@@ -118,6 +118,17 @@ def test_a_loss_that_is_not_finite_stops_the_job_and_names_the_rows(toy_shards, 
 
 
 @pytest.mark.slow
+def test_a_failure_to_record_stops_the_workers_and_is_the_error(toy_shards, tmp_path):
+    def full_disk(event):
+        raise OSError("no space left")
+
+    job = Job.checked(ToyTask, toy_recipe((10**6,)), toy_shards, 1)
+    resources, weights = plan_workers(job.recipe.engine, 1), initial_task(job).model.state_dict()
+    with pytest.raises(OSError, match="no space left"):
+        launch(job, resources, weights, tmp_path / "run", full_disk)
+
+
+@pytest.mark.slow
 def test_a_time_limit_ends_a_stage_at_one_step_on_every_worker(toy_shards, tmp_path):
     recipe = toy_recipe((10**6,))
     stage = recipe.stages[0].model_copy(update={"minutes": 0.05})

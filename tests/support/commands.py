@@ -66,6 +66,10 @@ class Background:
         os.killpg(self.process.pid, signal.SIGINT)
         self.watch(timeout=90)
 
+    def terminate(self):
+        self.process.terminate()
+        self.watch(timeout=90)
+
     def survivors(self):
         alive = []
         for process in self.started:

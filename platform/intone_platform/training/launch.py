@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future, wait
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,17 @@ _CHECKPOINTS_KEPT = 2
 
 
 class _Trainer(TorchTrainer):
+    _controller: Any = None
+
+    def stop(self) -> None:
+        """The workers belong to the controller, and end with it."""
+        if self._controller is not None:
+            ray.kill(self._controller)
+
+    def _register_sigint_handler(self, controller: Any) -> None:
+        # Ray Train's own handler would turn Ctrl-C into an exit with status 0.
+        self._controller = controller
+
     def _create_default_callbacks(self) -> list[Any]:
         # The cleaner asks the dashboard every second, and without one can only log its failure.
         callbacks = super()._create_default_callbacks()  # type: ignore[misc]
@@ -66,25 +77,36 @@ def launch(
             checkpoint_config=ray.train.CheckpointConfig(num_to_keep=_CHECKPOINTS_KEPT),
         ),
     )
-    outcome: Future[ray.train.Result] = Future()
+    finished = threading.Event()
 
-    def fit() -> None:
+    def relay() -> None:
         try:
-            outcome.set_result(trainer.fit())
-        except BaseException as error:
-            outcome.set_exception(error)
+            while True:
+                is_last = finished.wait(_POLL_SECONDS)
+                for event in mailbox.collect():
+                    on_event(event)
+                if is_last:
+                    return
+        except BaseException:
+            trainer.stop()
+            raise
 
-    # Off the main thread, Ray Train leaves Ctrl-C to us; its own handler exits with status 0.
-    threading.Thread(target=fit, daemon=True).start()
-    finished = False
-    while not finished:
-        finished = bool(wait([outcome], _POLL_SECONDS).done)
-        for event in mailbox.collect():
-            on_event(event)
-    try:
-        last = outcome.result().checkpoint
-    except ray.train.TrainingFailedError as error:
-        raise _explain(error) from error
+    # No thread may still be inside Ray when the caller shuts it down, so this waits for the relay.
+    with ThreadPoolExecutor(1, "relay") as pool:
+        relayed = pool.submit(relay)
+        try:
+            last = trainer.fit().checkpoint
+        except ray.train.TrainingFailedError as error:
+            raise _explain(error) from error
+        except ray.exceptions.RayActorError:
+            # A relay that failed has stopped the trainer, and its error is the cause.
+            finished.set()
+            relayed.result()
+            raise
+        finally:
+            finished.set()
+            trainer.stop()
+        relayed.result()
     assert last is not None
     with last.as_directory() as folder:
         return checkpoint.read_weights(Path(folder))
