@@ -13,6 +13,8 @@ model:
 data:
   batch_size: 8
   batch_seconds: 36
+  # On two cores Ray keeps one idle process, and would start a second anew for every lot.
+  parallel_reads: 1
 
 engine:
   zero_stage: 0
