@@ -1,15 +1,39 @@
-"""Put a recipe, its task and shards together as a training run."""
+"""Put a recipe, its task, shards and parent models together as a training run."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from intone_jobs.tasks import TASKS
 from intone_platform.errors import UsageError
+from intone_platform.model import Model
 from intone_platform.recipe import load_recipe
 from intone_platform.shards import Shards
+from intone_platform.tracking import Run
 from intone_platform.training.job import Job
+from intone_platform.training.resuming import latest_run, parents_of, stored_recipe
+from intone_platform.training.run import Training
+from intone_platform.training.task import Task
+from intone_serve.references import resolve
 
 _RECIPES = Path(__file__).parent / "recipes"
+_DIGEST_TAG = "intone.recipe_digest"
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `intone train`."""
+
+    recipe: str
+    data: Path
+    name: str
+    workers: int = 1
+    overrides: Sequence[str] = ()
+    steps: int | None = None
+    init: Sequence[str] = ()
+    resume: bool = False
 
 
 def find_recipe(name: str) -> Path:
@@ -27,9 +51,55 @@ def plan_job(
     workers: int = 1,
     overrides: Sequence[str] = (),
     steps: int | None = None,
+    parents: Sequence[Model] = (),
+    instead: Mapping[str, Any] | None = None,
 ) -> Job:
-    recipe = load_recipe(find_recipe(recipe_name), overrides)
-    if recipe.task not in TASKS:
-        raise UsageError(f"invalid recipe: task must be one of {', '.join(TASKS)}")
+    """The model is the recipe's, then the parents' where they have a part, then the overrides'."""
+
+    def amend(tree: dict[str, Any]) -> None:
+        if instead:
+            tree.clear()
+            tree.update(instead)
+        elif isinstance(tree.get("model"), dict):
+            for parent in parents:
+                tree["model"] = _task(tree.get("task")).inherit_settings(
+                    tree["model"], parent.folder
+                )
+
+    recipe = load_recipe(find_recipe(recipe_name), overrides, amend)
     capped = recipe.capped(steps) if steps else recipe
-    return Job.checked(TASKS[recipe.task], capped, Shards.open(data), workers)
+    return Job.checked(_task(recipe.task), capped, Shards.open(data), workers)
+
+
+def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
+    previous = latest_run(request.name) if request.resume else None
+    if request.resume and previous is None:
+        raise UsageError(f"there is no run of {request.name} to resume; start one without --resume")
+    parents = [resolve(ref) for ref in (parents_of(previous) if previous else request.init)]
+    path = find_recipe(request.recipe)
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()
+    instead = _recipe_before_upgrade(previous, digest) if path.parent == _RECIPES else None
+    job = plan_job(
+        request.recipe,
+        request.data,
+        request.workers,
+        request.overrides,
+        request.steps,
+        parents,
+        instead,
+    )
+    return Training(job, request.name, parents, previous, {_DIGEST_TAG: digest, **tags})
+
+
+def _recipe_before_upgrade(run: Run | None, digest: str) -> dict[str, Any] | None:
+    """A release may change a shipped recipe. A run that began before goes on with its own."""
+    if run is None or run.client.get_run(run.id).data.tags.get(_DIGEST_TAG) == digest:
+        return None
+    recipe = stored_recipe(run)
+    return recipe.model_dump(mode="json") if recipe else None
+
+
+def _task(name: object) -> type[Task]:
+    if not isinstance(name, str) or name not in TASKS:
+        raise UsageError(f"invalid recipe: task must be one of {', '.join(TASKS)}")
+    return TASKS[name]

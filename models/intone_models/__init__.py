@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from intone_models.errors import InputError
+from intone_models.prosody import Break, Span
 
 if TYPE_CHECKING:
     from intone_models.voice import load_voice
 
-__all__ = ["InputError", "load_voice"]
+__all__ = ["Break", "InputError", "Span", "load_voice"]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,20 +2,29 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from intone_models.errors import InputError
 
-FORMAT_VERSION = 1
-CONFIG = "config.json"
+# Format 2 has more settings and files than format 1, and reads it unchanged.
+FORMAT_VERSION = 2
+STARTER = Path(__file__).parent / "starter"
+CONFIG, WEIGHTS = "config.json", "model.safetensors"
 MAX_CONFIG_BYTES = 16 << 20
+Config = TypeVar("Config", bound=BaseModel)
 
 
 class Speaker(BaseModel):
     name: str
     language: str
+    emotions: list[str] = []
+
+    def check_emotion(self, emotion: str | None) -> None:
+        if emotion is not None and emotion not in self.emotions:
+            known = ", ".join(self.emotions) or "none, as its recordings had no emotion labels"
+            raise InputError(f"the voice {self.name} has no emotion {emotion!r}; it has {known}")
 
 
 class Card(BaseModel):
@@ -24,7 +33,7 @@ class Card(BaseModel):
     format_version: int = FORMAT_VERSION
     kind: str
     sample_rate: int
-    voices: list[Speaker] = Field(min_length=1)
+    voices: list[Speaker] = []
     model: dict[str, Any]
 
     def speaker(self, name: str | None) -> Speaker:
@@ -34,6 +43,13 @@ class Card(BaseModel):
         known = ", ".join(speaker.name for speaker in self.voices[:20])
         more = f" and {len(self.voices) - 20} more" if len(self.voices) > 20 else ""
         raise InputError(f"the model has no voice {name!r}; it has {known}{more}")
+
+
+def read_model_config(folder: Path, card: Card, config_type: type[Config]) -> Config:
+    try:
+        return config_type.model_validate(card.model)
+    except ValidationError as error:
+        raise InputError(f"{folder / CONFIG} describes no valid model: {error}") from None
 
 
 def write_card(folder: Path, card: Card) -> None:

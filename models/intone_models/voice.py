@@ -8,20 +8,25 @@ from typing import Protocol
 
 import numpy as np
 
-from intone_models.bundle import Card, read_card
-from intone_models.errors import InputError
-from intone_models.oscilla.synthesiser import KIND as OSCILLA
+from intone_models.audio.reference import read_reference
+from intone_models.bundle import STARTER, Card, read_card
+from intone_models.editing import finish
+from intone_models.errors import InputError, InputWarning
+from intone_models.oscilla.bundle import KIND as OSCILLA
 from intone_models.oscilla.synthesiser import OscillaSynthesiser
-from intone_models.text.front_end import write_script
+from intone_models.prosody import RATES, Document, check_range
+from intone_models.speech import SEEDS, Delivery, Speech, StyleSource, Take, concatenate
+from intone_models.text.front_end import Sentence, write_script
 
-SPEEDS = (0.25, 4.0)
-_SENTENCE_GAP_SECONDS = 0.2
-_FADE_SECONDS = 0.005
+MAX_PHONEMES = 2000
 
 
 class Synthesiser(Protocol):
-    def __call__(self, phonemes: str, voice: str, speed: float) -> np.ndarray:
-        """One sentence as float32 samples [N]. Equal arguments give equal samples."""
+    def __call__(self, sentence: Sentence, delivery: Delivery) -> Take:
+        """Applies the speed and the ratios of pitch and rate. Equal arguments give equal takes."""
+
+    def style_of(self, samples: np.ndarray) -> np.ndarray:
+        """The style of a clip, for `Delivery.reference`."""
 
 
 _KINDS: dict[str, Callable[[Path, Card, str], Synthesiser]] = {OSCILLA: OscillaSynthesiser}
@@ -35,38 +40,62 @@ class Voice:
         self.sample_rate = card.sample_rate
         self.voices = [speaker.name for speaker in card.voices]
 
-    def say(self, text: str, *, voice: str | None = None, speed: float = 1.0) -> np.ndarray:
-        """Float32 samples [N] at `sample_rate`. Warns of characters that it cannot read."""
-        script = write_script(text, self._card.speaker(voice).language)
+    def synthesise(
+        self,
+        text: str | Document,
+        *,
+        voice: str | None = None,
+        speed: float = 1.0,
+        seed: int = 0,
+        emotion: str | None = None,
+        style: StyleSource | None = None,
+        reference: str | os.PathLike[str] | None = None,
+    ) -> Speech:
+        """Samples and word times, for text or for a list of text, `Span` and `Break`.
+
+        `reference` is an audio file whose style to take. Warns of characters that it cannot read.
+        """
+        speaker = self._card.speaker(voice)
+        script = write_script(text, speaker.language)
         for warning in script.warnings:
-            warnings.warn(warning, stacklevel=2)
-        return np.concatenate(
-            [
-                self.say_phonemes(sentence, voice=voice, speed=speed, follows=index > 0)
-                for index, sentence in enumerate(script.sentences)
-            ]
+            warnings.warn(warning, InputWarning, stacklevel=2)
+        if reference is not None and emotion is not None:
+            raise InputError("give an emotion or a reference clip, not both: each sets the style")
+        heard = (
+            None
+            if reference is None
+            else self._synthesiser.style_of(read_reference(Path(reference)))
         )
+        delivery = Delivery(speaker.name, speed, seed, emotion, style, heard)
+        return concatenate([self.perform(sentence, delivery) for sentence in script.sentences])
+
+    def say(self, text: str, *, voice: str | None = None, speed: float = 1.0) -> np.ndarray:
+        """Float32 samples [N] at `sample_rate`: `synthesise` without the times."""
+        return self.synthesise(text, voice=voice, speed=speed).samples
 
     def say_phonemes(
         self, phonemes: str, *, voice: str | None = None, speed: float = 1.0, follows: bool = False
     ) -> np.ndarray:
         """One sentence of IPA, after a pause if it `follows` another. Both ends are faded."""
-        if not SPEEDS[0] <= speed <= SPEEDS[1]:
-            raise InputError(f"the speed must be between {SPEEDS[0]} and {SPEEDS[1]}, got {speed}")
-        samples = self._synthesiser(phonemes, self._card.speaker(voice).name, speed)
-        fade = np.linspace(0, 1, round(_FADE_SECONDS * self.sample_rate), dtype=np.float32)
-        samples[: len(fade)] *= fade
-        samples[-len(fade) :] *= fade[::-1]
-        return np.pad(
-            samples, (round(follows * _SENTENCE_GAP_SECONDS / speed * self.sample_rate), 0)
-        )
+        if not 0 < len(phonemes) <= MAX_PHONEMES:
+            raise InputError(f"a sentence takes 1 to {MAX_PHONEMES} phonemes, got {len(phonemes)}")
+        speaker = self._card.speaker(voice)
+        sentence = Sentence.plain(phonemes, speaker.language, follows)
+        return self.perform(sentence, Delivery(speaker.name, speed)).samples
+
+    def perform(self, sentence: Sentence, delivery: Delivery) -> Speech:
+        """One sentence of a script. For Intone's own deployments, and not a public name."""
+        check_range("speed", delivery.speed, RATES)
+        check_range("seed", delivery.seed, SEEDS)
+        self._card.speaker(delivery.voice).check_emotion(delivery.emotion)
+        return finish(self._synthesiser(sentence, delivery), sentence, delivery.speed)
 
 
-def load_voice(bundle: str | os.PathLike[str], *, device: str = "cpu") -> Voice:
-    """Load the model in a bundle's folder. Raises `InputError` if it is not whole."""
-    folder = Path(bundle)
+def load_voice(bundle: str | os.PathLike[str] | None = None, *, device: str = "cpu") -> Voice:
+    """Load a bundle's folder, or else the starter voice. Raises `InputError` if it is not whole."""
+    folder = STARTER if bundle is None else Path(bundle)
     card = read_card(folder)
-    if card.kind not in _KINDS:
+    if card.kind not in _KINDS or not card.voices:
         raise InputError(
             f"{folder} holds a {card.kind!r} model, which this release cannot speak with"
         )

@@ -1,6 +1,6 @@
 """Recipes: YAML files that say what to train, and in which stages."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -23,18 +23,44 @@ class OptimiserConfig(_Section):
     losses: dict[str, Annotated[float, Field(ge=0)]] = Field(min_length=1)
     kind: Literal["adamw", "sgd"] = "adamw"
     lr: float = Field(gt=0)
+    # For parts that learn at another rate: the ratio of theirs to `lr`.
+    lr_ratios: dict[str, Annotated[float, Field(gt=0)]] = {}
     betas: tuple[Beta, Beta] = (0.9, 0.98)
     weight_decay: float = Field(0.0, ge=0)
     warmup_steps: int = Field(0, ge=0)
     # A cosine takes the rate down to this fraction of `lr` by the end of the stage.
     final_lr_ratio: float = Field(1.0, ge=0, le=1)
 
+    @model_validator(mode="after")
+    def _ratios_name_its_parts(self) -> Self:
+        if strangers := sorted(self.lr_ratios.keys() - set(self.parts)):
+            raise ValueError(f"lr_ratios names {', '.join(strangers)}, which it does not train")
+        return self
+
+    def without(self, parts: Collection[str], losses: Collection[str]) -> Self:
+        kept = {
+            "parts": tuple(part for part in self.parts if part not in parts),
+            "lr_ratios": {k: v for k, v in self.lr_ratios.items() if k not in parts},
+            "losses": {k: v for k, v in self.losses.items() if k not in losses},
+        }
+        return self.model_copy(update=kept)
+
 
 class Stage(_Section):
     name: Name
     steps: int = Field(ge=1)
     minutes: float | None = Field(None, gt=0)
+    # Skip the stage if `--init` brings all the parts that it would train.
+    unless_inherited: bool = False
     optimisers: dict[Name, OptimiserConfig] = Field(min_length=1)
+
+    @property
+    def parts(self) -> set[str]:
+        return {part for optimiser in self.optimisers.values() for part in optimiser.parts}
+
+    @property
+    def losses(self) -> frozenset[str]:
+        return frozenset(name for config in self.optimisers.values() for name in config.losses)
 
     @model_validator(mode="after")
     def _parts_have_one_optimiser(self) -> Self:
@@ -86,6 +112,21 @@ class Recipe(_Section):
         stages = (s.model_copy(update={"steps": min(s.steps, steps)}) for s in self.stages)
         return self.model_copy(update={"stages": tuple(stages)})
 
+    def without(
+        self, parts: Collection[str], losses: Collection[str], inherited: Collection[str] = ()
+    ) -> "Recipe":
+        """Less these parts and losses, and any optimiser or stage that is then left idle."""
+        stages = []
+        for stage in self.stages:
+            pruned = {name: o.without(parts, losses) for name, o in stage.optimisers.items()}
+            busy = {name: o for name, o in pruned.items() if o.parts and o.losses}
+            stage = stage.model_copy(update={"optimisers": busy})
+            if busy and not (stage.unless_inherited and stage.parts <= set(inherited)):
+                stages.append(stage)
+        if not stages:
+            raise UsageError("invalid recipe: none of its stages has anything to train")
+        return self.model_copy(update={"stages": tuple(stages)})
+
     def flatten(self) -> dict[str, str]:
         """Each setting, under the dotted key that `--set` takes."""
         return dict(_leaves("", self.model_dump(mode="json")))
@@ -103,14 +144,19 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
-def load_recipe(path: Path, overrides: Sequence[str] = ()) -> Recipe:
-    """Read a recipe, and apply overrides such as `stages.0.steps=100`."""
+def load_recipe(
+    path: Path,
+    overrides: Sequence[str] = (),
+    amend: Callable[[dict[str, Any]], None] = lambda tree: None,
+) -> Recipe:
+    """Read a recipe, let `amend` change it, and apply overrides such as `stages.0.steps=100`."""
     if path.stat().st_size > MAX_RECIPE_BYTES:
         raise UsageError(f"{path} is larger than a recipe's limit of {MAX_RECIPE_BYTES:,} bytes")
     try:
         tree = yaml.load(path.read_bytes(), _Loader)
         if not isinstance(tree, dict):
             raise UsageError(f"{path} is not a recipe: it must be a YAML mapping")
+        amend(tree)
         for override in overrides:
             _override(tree, override)
         return Recipe.model_validate(tree)
@@ -139,7 +185,9 @@ def _override(tree: dict[str, Any], override: str) -> None:
     node: Any = tree
     try:
         for name in parents:
-            node = node[int(name)] if isinstance(node, list) else node.setdefault(name, {})
+            if isinstance(node, dict) and node.get(name) is None:
+                node[name] = {}
+            node = node[int(name) if isinstance(node, list) else name]
         node[int(leaf) if isinstance(node, list) else leaf] = yaml.safe_load(value)
     except (ValueError, IndexError, TypeError, AttributeError):
         raise UsageError(f"--set: the recipe has no {key}; lists are numbered from 0") from None

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from mlflow.exceptions import MlflowException
 from intone_platform.atomic import write_folder
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
+from intone_platform.model import Model
 from intone_platform.tracking import Run, open_client
 
 CHAMPION = "champion"
@@ -22,15 +22,6 @@ CHAMPION = "champion"
 BUNDLE = "bundle"
 _NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
 _REF = re.compile(rf"({_NAME})(?:@([\w-]+)|/(\d{{1,9}}))?")
-
-
-@dataclass(frozen=True)
-class Model:
-    """A bundle on this machine. `ref` names exactly this version, whatever aliases do later."""
-
-    name: str
-    ref: str
-    folder: Path
 
 
 class Listed(NamedTuple):
@@ -87,21 +78,20 @@ def list_versions() -> list[Listed]:
     return listed
 
 
-def newest_name() -> str:
-    """The model that was last given a version."""
-    newest = open_client().search_model_versions(
-        max_results=1, order_by=["creation_timestamp DESC"]
-    )
-    if not newest:
-        raise UsageError("no model is registered yet; run `intone quickstart`, or give --model")
-    return newest[0].name
+def is_registered(name: str) -> bool:
+    check_name(name)
+    return bool(open_client().search_registered_models(f"name = '{name}'", max_results=1))
+
+
+def is_folder(ref: str) -> bool:
+    return (Path(ref).expanduser() / "config.json").is_file()
 
 
 def resolve(ref: str) -> Model:
     """Find NAME, NAME@ALIAS, NAME/VERSION or a bundle's folder, and fetch it if need be."""
     parsed = _REF.fullmatch(ref)
     folder = Path(ref).expanduser()
-    if not parsed or (folder / "config.json").is_file():
+    if not parsed or is_folder(ref):
         if not folder.is_dir():
             raise UsageError(f"{ref!r} is neither a folder nor NAME, NAME@ALIAS or NAME/VERSION")
         folder = folder.resolve()

@@ -35,6 +35,7 @@ SCHEMA = pa.schema(
         "phonemes": pa.string(),
         "pitch": pa.list_(pa.float32()),
         "energy": pa.list_(pa.float32()),
+        "emotion": pa.string(),
     }
 )
 
@@ -141,15 +142,21 @@ class Shards:
         for shard in self.manifest.shards:
             yield from read_shard(self.folder / shard.file, split, columns).to_pylist()
 
-    def sample_speakers(self, each: int, columns: Sequence[str]) -> Iterator[Row]:
-        """Up to `each` training rows of every speaker, reading only the shards that add some."""
-        taken: Counter[str] = Counter()
+    def present(self, columns: Sequence[str]) -> list[str]:
+        return [name for name in columns if name in self.manifest.columns]
+
+    def count_groups(self, by: Sequence[str]) -> Counter[tuple[Any, ...]]:
+        """The training rows that have each combination of values in these columns."""
+        return Counter(tuple(row.values()) for row in self.rows("train", by))
+
+    def sample_groups(self, by: Sequence[str], each: int, columns: Sequence[str]) -> Iterator[Row]:
+        """Up to `each` training rows of every group, reading only the shards that add some."""
+        taken: Counter[tuple[Any, ...]] = Counter()
         for shard in self.manifest.shards:
             path, wanted = self.folder / shard.file, []
-            speakers = read_shard(path, "train", ["speaker"])["speaker"].to_pylist()
-            for index, speaker in enumerate(speakers):
-                if taken[speaker] < each:
-                    taken[speaker] += 1
+            for index, row in enumerate(read_shard(path, "train", by).to_pylist()):
+                if taken[group := tuple(row.values())] < each:
+                    taken[group] += 1
                     wanted.append(index)
             if wanted:
-                yield from read_shard(path, "train", columns).take(wanted).to_pylist()
+                yield from read_shard(path, "train", [*by, *columns]).take(wanted).to_pylist()

@@ -1,9 +1,10 @@
 """MLflow: where it is, and what a run records."""
 
+import contextlib
 import os
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,8 +59,16 @@ class Run:
     id: str
 
     @classmethod
-    def start(cls, client: MlflowClient, name: str, params: Mapping[str, str]) -> "Run":
-        run = client.create_run(_experiment_id(client), run_name=name, tags={NAME_TAG: name})
+    def start(
+        cls,
+        client: MlflowClient,
+        name: str,
+        params: Mapping[str, str],
+        tags: Mapping[str, str] = {},
+    ) -> "Run":
+        run = client.create_run(
+            _experiment_id(client), run_name=name, tags={NAME_TAG: name, **tags}
+        )
         client.log_batch(run.info.run_id, params=[Param(*item) for item in params.items()])
         return cls(client, run.info.run_id)
 
@@ -73,6 +82,20 @@ class Run:
             order_by=["attributes.start_time DESC"],
         )
         return cls(client, found[0].info.run_id) if found else None
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Keep the run's status true, however the block ends."""
+        status = "FAILED"
+        try:
+            self.client.update_run(self.id, status="RUNNING")
+            yield
+            status = "FINISHED"
+        except KeyboardInterrupt:
+            status = "KILLED"
+            raise
+        finally:
+            self.client.set_terminated(self.id, status)
 
     def set_tags(self, tags: Mapping[str, str]) -> None:
         self.client.log_batch(self.id, tags=[RunTag(*item) for item in tags.items()])

@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 
 from intone_models.audio.write import MEDIA_TYPES, encode_audio
 from intone_models.errors import InputError
+from intone_models.speech import Delivery
 from intone_serve.body_limit import BodyLimit
 from intone_serve.catalogue import Served, find_model
 from intone_serve.protocol import MAX_BODY_BYTES, ApiError, SpeechRequest
@@ -37,8 +38,8 @@ def build_api(
         script = await front_end.remote(request.input, speaker.language)
         # One sentence at a time, so that a long request lets short ones in between.
         pieces = [
-            await synthesisers[model.ref].remote(sentence, speaker.name, request.speed, index > 0)
-            for index, sentence in enumerate(script.sentences)
+            await synthesisers[model.ref].remote(sentence, Delivery(speaker.name, request.speed))
+            for sentence in script.sentences
         ]
         audio = await asyncio.to_thread(
             encode_audio, np.concatenate(pieces), model.card.sample_rate, request.response_format

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from intone_models.bundle import Card, Speaker
 from intone_models.errors import InputError
 from intone_serve.protocol import OPENAI_MODELS, OPENAI_VOICES, ApiError, VoiceId
+from intone_serve.references import STARTER_REF
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Served:
     @property
     def label(self) -> str:
         """NAME/VERSION, or just the name of a folder, whose path is no business of a client."""
-        return self.name if self.ref.startswith("/") else self.ref
+        return self.name if self.ref.startswith(("/", STARTER_REF)) else self.ref
 
     def speaker(self, voice: str | VoiceId | None) -> Speaker:
         name = voice.id if isinstance(voice, VoiceId) else voice

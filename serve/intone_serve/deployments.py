@@ -3,7 +3,8 @@
 import numpy as np
 import ray
 
-from intone_models.text.front_end import Script, write_script
+from intone_models.speech import Delivery
+from intone_models.text.front_end import Script, Sentence, write_script
 from intone_serve.replica_port import listen_on_node_address
 
 _WARM_UP = "ðə vˈɔɪs."
@@ -24,7 +25,7 @@ class Synthesiser:
         import torch
 
         from intone_models import load_voice
-        from intone_platform.registry import resolve
+        from intone_serve.references import resolve
 
         listen_on_node_address()
         torch.set_num_threads(threads)
@@ -32,5 +33,5 @@ class Synthesiser:
         self.voice.say_phonemes(_WARM_UP)
 
     # A coroutine runs on the replica's one loop, so sentences take turns with all its threads.
-    async def __call__(self, phonemes: str, voice: str, speed: float, follows: bool) -> np.ndarray:
-        return self.voice.say_phonemes(phonemes, voice=voice, speed=speed, follows=follows)
+    async def __call__(self, sentence: Sentence, delivery: Delivery) -> np.ndarray:
+        return self.voice.perform(sentence, delivery).samples

@@ -9,13 +9,13 @@ from ray import serve
 
 from intone_models import load_voice
 from intone_models.bundle import read_card
-from intone_platform import registry
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
 from intone_serve.catalogue import Served
 from intone_serve.deployments import FrontEnd, Synthesiser
 from intone_serve.ingress import Ingress
+from intone_serve.references import resolve
 
 MAX_MODELS = 16
 _APPLICATION = "intone"
@@ -27,7 +27,7 @@ def describe_models(refs: Sequence[str]) -> list[Served]:
     if len(refs) > MAX_MODELS:
         raise UsageError(f"one service takes at most {MAX_MODELS} models")
     served = {}
-    for model in map(registry.resolve, refs):
+    for model in map(resolve, refs):
         load_voice(model.folder)
         served[model.ref] = Served(model.name, model.ref, read_card(model.folder))
     if len({model.label for model in served.values()}) < len(served):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-REF_HELP = "NAME, NAME@ALIAS, NAME/VERSION or a bundle's folder."
+REF_HELP = "NAME, NAME@ALIAS, NAME/VERSION, a bundle's folder or starter."
 Address = Annotated[
     str | None,
     typer.Option(

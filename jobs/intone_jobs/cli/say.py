@@ -1,14 +1,15 @@
 """`intone say`."""
 
+import json
 import sys
-import warnings
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from intone_jobs.cli import options
-from intone_jobs.cli.terminal import print_problem
+from intone_jobs.cli.terminal import print_problem, shown_warnings
 from intone_platform.atomic import write_file
 from intone_platform.errors import UsageError
 
@@ -19,33 +20,55 @@ def say(
         Path, typer.Option("--output", "-o", help="A .wav, .flac, .mp3, .opus, .aac or .pcm file.")
     ],
     model: Annotated[
-        str | None, typer.Option(help=f"{options.REF_HELP} Default: the newest model.")
+        str | None, typer.Option(help=f"{options.REF_HELP} Default: the starter voice.")
     ] = None,
     voice: Annotated[str | None, typer.Option(help="One of the model's speakers.")] = None,
     speed: Annotated[float, typer.Option(min=0.25, max=4.0)] = 1.0,
+    pitch: Annotated[float, typer.Option(min=-12, max=12, help="A change in semitones.")] = 0.0,
+    volume: Annotated[float, typer.Option(min=-60, max=20, help="A change in decibels.")] = 0.0,
+    emotion: Annotated[str | None, typer.Option(help="One that the voice was trained on.")] = None,
+    reference: Annotated[Path | None, typer.Option(help="A clip whose style to take.")] = None,
+    style: Annotated[
+        Literal["voice", "text", "diffusion"] | None,
+        typer.Option(help="Keep the voice's mean style, predict one from the text, or sample one."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same audio.")] = 0,
+    times: Annotated[
+        Path | None, typer.Option(help="Also write each word's times to this JSON file.")
+    ] = None,
 ) -> None:
     """Speak text into an audio file, without Ray."""
     from intone_models.audio.write import MEDIA_TYPES, encode_audio
-    from intone_models.text.front_end import MAX_CHARACTERS
-    from intone_platform import registry
+    from intone_models.text.front_end import MAX_CHARACTERS, read_document
+    from intone_serve.references import resolve
 
     audio_format = next((f for f in MEDIA_TYPES if output.suffix.lower() == f".{f}"), None)
     if audio_format is None or output.is_dir():
         raise UsageError(f"the output must be a file that ends in .{', .'.join(MEDIA_TYPES)}")
+    if times and (times.is_dir() or times.resolve() == output.resolve()):
+        raise UsageError("--times must name a file of its own")
     if text == "-":
         from intone_jobs.corpora.text_files import decode_unicode
 
         # No character takes more than four bytes, so any text over the limit is seen to be.
         text = decode_unicode(sys.stdin.buffer.read(4 * MAX_CHARACTERS + 8), "standard input")
-    found = registry.resolve(model or registry.newest_name())
+    document = read_document(text, pitch=2 ** (pitch / 12), volume=10 ** (volume / 20))
+    found = resolve(model)
 
     from intone_models import load_voice
 
     speaker = load_voice(found.folder)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        samples = speaker.say(text, voice=voice, speed=speed)
-    for warning in caught:
-        print_problem("warning", str(warning.message))
-    write_file(output, encode_audio(samples, speaker.sample_rate, audio_format))
-    print(f"{output}: {len(samples) / speaker.sample_rate:.1f} s from {found.ref}")
+    with shown_warnings(lambda message: print_problem("warning", message)):
+        speech = speaker.synthesise(
+            document,
+            voice=voice,
+            speed=speed,
+            seed=seed,
+            emotion=emotion,
+            style=style,
+            reference=reference,
+        )
+    write_file(output, encode_audio(speech.samples, speech.sample_rate, audio_format))
+    if times:
+        write_file(times, json.dumps({"words": list(map(asdict, speech.words))}, indent=1).encode())
+    print(f"{output}: {speech.seconds:.1f} s from {found.ref}")

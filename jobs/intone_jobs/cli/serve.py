@@ -13,7 +13,7 @@ from intone_platform.environment import configure
 def serve(
     models: Annotated[
         list[str] | None,
-        typer.Option("--model", help=f"{options.REF_HELP} Repeatable. Default: the newest model."),
+        typer.Option("--model", help=f"{options.REF_HELP} Repeatable. Default: the starter."),
     ] = None,
     port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 8000,
     address: options.Address = None,
@@ -21,12 +21,12 @@ def serve(
     """Serve OpenAI's speech API until interrupted."""
     address = configure(address)
     with open_terminal("serve") as terminal:
-        from intone_platform import registry
         from intone_platform.ports import check_port
         from intone_serve.graph import describe_models, serving
+        from intone_serve.references import STARTER_REF
 
         check_port(port)
-        served = describe_models(models or [registry.newest_name()])
+        served = describe_models(models or [STARTER_REF])
         with open_cluster(terminal, address):
             terminal.stage(f"Deploying {', '.join(model.ref for model in served)} on Ray Serve")
             with serving(served, port) as url:

@@ -5,16 +5,18 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
 from rich.text import Text
 
-from intone_models.errors import InputError
+from intone_models.errors import InputError, InputWarning
 from intone_platform.environment import home
 from intone_platform.errors import JobError, UsageError
 
@@ -31,6 +33,25 @@ def print_problem(kind: str, message: str, console: Console | None = None) -> No
     (console or _console(sys.stderr)).print(Text.assemble((f"{kind}: ", style), message))
 
 
+@contextlib.contextmanager
+def shown_warnings(show: Callable[[str], None]) -> Iterator[None]:
+    """Pass on the warnings that Intone itself gives within the block."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        yield
+    for warning in caught:
+        if warning.category is InputWarning:
+            show(str(warning.message))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], file: TextIO) -> None:
+    """No cell is ever cut short to fit the terminal."""
+    table = Table(*header, box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(*row)
+    Console(file=file, markup=False, highlight=False, emoji=False, width=10_000).print(table)
+
+
 class Terminal:
     def __init__(self, out: TextIO, err: TextIO, logs: Path) -> None:
         self._out, self._console, self.logs = out, _console(err), logs
@@ -38,6 +59,9 @@ class Terminal:
 
     def result(self, text: str) -> None:
         print(text, file=self._out, flush=True)
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+        print_table(header, rows, self._out)
 
     def stage(self, title: str) -> None:
         minutes, seconds = divmod(int(time.monotonic() - self._started), 60)

@@ -13,21 +13,31 @@ from intone_platform.environment import configure
 from intone_platform.errors import UsageError
 
 if TYPE_CHECKING:
+    from intone_jobs.training import Request
     from intone_platform.training.run import Trained, Training
 
 
 def train(
-    recipe: Annotated[str, typer.Argument(help="A recipe's name (oscilla-small) or YAML file.")],
+    recipe: Annotated[
+        str, typer.Argument(help="A recipe's name, such as oscilla-small, or a YAML file.")
+    ],
     data: Annotated[Path, typer.Option(help="Shards from `intone prepare`.")],
     name: Annotated[str, typer.Option(help="The name to register the model under.")],
     workers: Annotated[int, typer.Option(min=1, help="Processes, with one GPU each if any.")] = 1,
-    init: Annotated[str | None, typer.Option(help=f"Start from {options.REF_HELP}")] = None,
+    init: Annotated[
+        list[str] | None,
+        typer.Option(help=f"Start from {options.REF_HELP} Repeat it to add pretrained parts."),
+    ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the last checkpoint of NAME's newest run.")
     ] = False,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", help="Change a setting, as in engine.zero_stage=2. Repeatable."),
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(help="Train and compare variants, as in model.activation=snake,relu."),
     ] = None,
     steps: options.Steps = None,
     as_json: options.Json = False,
@@ -39,15 +49,34 @@ def train(
         terminal.stage("Checking the recipe and the data")
         if not data.is_dir():
             raise UsageError(f"the folder {data} does not exist; make it with `intone prepare`")
-        from intone_jobs.training import plan_job
-        from intone_platform.training.run import Training
+        from intone_jobs.training import Request, plan_training
 
-        training = Training(
-            plan_job(recipe, data, workers, overrides or (), steps), name, init, resume
-        )
+        request = Request(recipe, data, name, workers, overrides or (), steps, init or (), resume)
+        if sweep:
+            _run_sweep(terminal, request, sweep, address, as_json)
+            return
+        training = plan_training(request)
         with open_cluster(terminal, address):
             trained = run_training(terminal, training)
         terminal.result(json.dumps(asdict(trained)) if as_json else f"{name}/{trained.version}")
+
+
+def _run_sweep(
+    terminal: Terminal, request: "Request", axes: list[str], address: str | None, as_json: bool
+) -> None:
+    from intone_jobs.sweep import Sweep, as_rows
+
+    sweep = Sweep(request, axes)
+    with open_cluster(terminal, address):
+        outcomes = sweep.run(lambda training: run_training(terminal, training))
+    if as_json:
+        terminal.result(json.dumps(as_rows(outcomes)))
+        return
+    rows = [[key, *(o.settings[key] for o in outcomes)] for key in sweep.axes]
+    for name in dict.fromkeys(name for o in outcomes for name in o.metrics):
+        values = (f"{o.metrics[name]:.4f}" if name in o.metrics else "" for o in outcomes)
+        rows.append([f"validation/{name}", *values])
+    terminal.table(["", *(f"{o.trained.name}/{o.trained.version}" for o in outcomes)], rows)
 
 
 def run_training(terminal: Terminal, training: "Training") -> "Trained":
@@ -56,6 +85,9 @@ def run_training(terminal: Terminal, training: "Training") -> "Trained":
     workers = training.job.workers
     verb = "Resuming" if training.previous else "Training"
     terminal.stage(f"{verb} {training.name} on {workers} DeepSpeed worker{'s' * (workers > 1)}")
+    if training.parents and training.new_parts and not training.previous:
+        parents = " and ".join(parent.ref for parent in training.parents)
+        terminal.note(f"From {parents}; these parts are new: {', '.join(training.new_parts)}")
     with terminal.bar("starting") as update:
         trained = training.run(
             save_pyfunc,

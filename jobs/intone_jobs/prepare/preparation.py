@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
 
+import pyarrow.parquet as pq
+
 from intone_jobs.corpora.layouts import read_corpus
 from intone_jobs.corpora.records import Skipped
 from intone_jobs.corpora.text_files import TextFiles
@@ -17,7 +19,7 @@ from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.text.languages import find_language
 from intone_platform.atomic import write_folder
 from intone_platform.errors import UsageError
-from intone_platform.shards import MANIFEST, SCHEMA, SPLITS, Manifest, Shards, fingerprint
+from intone_platform.shards import MANIFEST, SPLITS, Manifest, Shards, fingerprint
 
 SKIPPED = "skipped.jsonl"
 
@@ -78,7 +80,7 @@ class Preparation:
                 fingerprint=fingerprint(shards),
                 source=self.source,
                 settings={**asdict(self.settings), "sample_rate": SAMPLE_RATE, "hop": HOP},
-                columns=SCHEMA.names,
+                columns=pq.read_schema(partial / shards[0].file).names,
                 shards=shards,
             )
             (partial / SKIPPED).write_text("".join(json.dumps(asdict(s)) + "\n" for s in skipped))

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from intone_jobs.corpora.records import Record
 from intone_jobs.prepare.splits import split_of, transcript_key
 from intone_models.audio import HOP, SAMPLE_RATE
-from intone_models.audio.level import frame_energy, normalise_loudness, trim_silence
+from intone_models.audio.level import LUFS, frame_energy, normalise_loudness, trim_silence
 from intone_models.audio.pitch import extract_pitch
 from intone_models.audio.read import read_audio
 from intone_models.audio.write import encode_audio
 from intone_models.errors import InputError
 from intone_models.oscilla import FRAMES_PER_SLOT
-from intone_models.text.front_end import phonemise
 from intone_models.text.languages import Language, find_language
 from intone_models.text.normalise import normalise
+from intone_models.text.phonemes import phonemise
 from intone_models.text.symbols import PUNCTUATION, to_tokens
 from intone_platform.shards import Row
 
@@ -28,7 +28,7 @@ _MAX_SECONDS_PER_TOKEN, _SPARE_SECONDS = 0.25, 2.0
 class Settings:
     language: str = "en-us"
     max_seconds: float = 30.0
-    lufs: float = -23.0
+    lufs: float = LUFS
 
 
 def make_row(record: Record, settings: Settings) -> Row:

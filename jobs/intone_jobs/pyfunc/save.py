@@ -1,38 +1,59 @@
 """Save a bundle in MLflow's model format."""
 
+import shutil
+import tempfile
 from importlib import metadata
 from pathlib import Path
 
 import mlflow.pyfunc
 from mlflow.models import ModelSignature
-from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+from mlflow.types import ColSpec, DataType, ParamSchema, ParamSpec, Schema
+from mlflow.types.schema import Array
 
 import intone_kernels
 import intone_models
+from intone_models.bundle import STARTER, read_card
 from intone_platform.registry import BUNDLE
 
-_SIGNATURE = ModelSignature(
+_SPEECH = ModelSignature(
     inputs=Schema([ColSpec("string", "text")]),
     outputs=Schema(
         [ColSpec("binary", "audio"), ColSpec("long", "sample_rate"), ColSpec("double", "seconds")]
     ),
     params=ParamSchema([ParamSpec("voice", "string", ""), ParamSpec("speed", "double", 1.0)]),
 )
+_VECTORS = Schema([ColSpec(Array(DataType.float), "values")])
+_KINDS = {
+    "oscilla": ("speech_model.py", _SPEECH),
+    "plbert": (
+        "plbert_model.py",
+        ModelSignature(Schema([ColSpec("string", "phonemes")]), _VECTORS),
+    ),
+    "jdc": ("jdc_model.py", ModelSignature(Schema([ColSpec("binary", "flac")]), _VECTORS)),
+}
 _REQUIREMENTS = (
     *("av", "espeakng-loader", "mlflow", "numba", "numpy", "pandas", "pydantic"),
-    *("safetensors", "soundfile", "soxr", "torch", "torchaudio"),
+    *("pyloudnorm", "rapidfuzz", "safetensors", "soundfile", "soxr", "torch", "torchaudio"),
+    "transformers",
 )
 
 
 def save_pyfunc(bundle: Path, folder: Path) -> None:
-    mlflow.pyfunc.save_model(
-        str(folder),
-        python_model=str(Path(__file__).with_name("speech_model.py")),
-        artifacts={BUNDLE: str(bundle)},
-        signature=_SIGNATURE,
+    script, signature = _KINDS[read_card(bundle).kind]
+    with tempfile.TemporaryDirectory() as code:
         # The model carries its own code, so that it loads where Intone is not installed.
-        code_paths=[package.__path__[0] for package in (intone_kernels, intone_models)],
-        pip_requirements=[
-            f"{name}=={metadata.version(name).partition('+')[0]}" for name in _REQUIREMENTS
-        ],
-    )
+        unwanted = shutil.ignore_patterns(STARTER.name, "__pycache__")
+        packages = [
+            shutil.copytree(package.__path__[0], Path(code, package.__name__), ignore=unwanted)
+            for package in (intone_kernels, intone_models)
+        ]
+        mlflow.pyfunc.save_model(
+            str(folder),
+            python_model=str(Path(__file__).with_name(script)),
+            artifacts={BUNDLE: str(bundle)},
+            signature=signature,
+            code_paths=list(map(str, packages)),
+            pip_requirements=[
+                f"{name}=={metadata.version(name).partition('+')[0]}" for name in _REQUIREMENTS
+            ],
+        )

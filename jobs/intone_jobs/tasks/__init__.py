@@ -1,6 +1,7 @@
 """The training tasks, by the name that a recipe gives as its `task`."""
 
 from intone_jobs.tasks.oscilla import OscillaTask
+from intone_jobs.tasks.plbert import PlBertTask
 from intone_platform.training.task import Task
 
-TASKS: dict[str, type[Task]] = {"oscilla": OscillaTask}
+TASKS: dict[str, type[Task]] = {"oscilla": OscillaTask, "plbert": PlBertTask}

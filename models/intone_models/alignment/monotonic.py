@@ -57,3 +57,13 @@ def expand(x: Tensor, durations: Tensor, frames: int) -> Tensor:
     return (
         x.gather(1, token[..., None].expand(-1, -1, x.shape[2])) * (time < ends[:, -1:])[..., None]
     )
+
+
+def soft_expand(x: Tensor, durations: Tensor, times: Tensor, spread: float = 1.5) -> Tensor:
+    """`expand` at times [B, frames], through which a gradient reaches real-valued durations.
+
+    Each token is a Gaussian at its centre, whose deviation is `spread` frames. Padding lasts 0.
+    """
+    centres = durations.cumsum(1) - durations / 2
+    scores = -0.5 * ((times[..., None] + 0.5 - centres[:, None]) / spread).square()
+    return scores.masked_fill((durations == 0)[:, None], -torch.inf).softmax(2).to(x.dtype) @ x

@@ -5,7 +5,7 @@ import pyloudnorm
 
 from intone_models.errors import InputError
 
-SILENCE_DBFS = -70.0
+SILENCE_DBFS, LUFS = -70.0, -23.0
 _TRIM_BELOW_PEAK_DB = 40.0
 _TRIM_MARGIN_SECONDS = 0.075
 _PEAK = 0.99

@@ -8,6 +8,14 @@ from intone_models.layers.masking import masked_mean
 _EPSILON = 1e-5
 
 
+def adaptive_instance_norm(x: Tensor, scale: Tensor, shift: Tensor, mask: Tensor) -> Tensor:
+    """x [B, C, T], scale and shift [B, C], mask [B, 1, T]."""
+    scale, shift, mask = scale[..., None], shift[..., None], mask.float()
+    centred = (x - masked_mean(x, mask)[..., None]) * mask
+    variance = (centred * centred).sum(2, keepdim=True) / mask.sum(2, keepdim=True)
+    return torch.addcmul(shift * mask, centred, scale * (variance + _EPSILON).rsqrt())
+
+
 class AdaIn(nn.Module):
     """Adaptive instance norm, with statistics from each row's own length."""
 
@@ -22,11 +30,7 @@ class AdaIn(nn.Module):
 
     def forward(self, x: Tensor, style: Tensor, mask: Tensor) -> Tensor:
         """x [B, C, T], style [B, S], mask [B, 1, T] -> [B, C, T], zero in the padding."""
-        scale, shift = (part[..., None] for part in self.scale_and_shift(style))
-        mask = mask.float()
-        centred = (x - masked_mean(x, mask)[..., None]) * mask
-        variance = (centred * centred).sum(2, keepdim=True) / mask.sum(2, keepdim=True)
-        return torch.addcmul(shift * mask, centred, scale * (variance + _EPSILON).rsqrt())
+        return adaptive_instance_norm(x, *self.scale_and_shift(style), mask)
 
 
 class AdaLayerNorm(nn.Module):

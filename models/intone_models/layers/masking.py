@@ -1,7 +1,20 @@
-"""Masks for padded batches."""
+"""Padded batches: make, mask, average and crop them."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor
+
+
+def pad_rows(rows: Sequence[Any], multiple: int = 1, dtype: type = np.float32) -> Tensor:
+    """Rows [T, ...] of any lengths, with zeros up to a multiple of `multiple`."""
+    size = -(-max(map(len, rows)) // multiple) * multiple
+    padded: np.ndarray = np.zeros((len(rows), size, *np.shape(rows[0])[1:]), dtype)
+    for index, row in enumerate(rows):
+        padded[index, : len(row)] = row
+    return torch.from_numpy(padded)
 
 
 def length_mask(lengths: Tensor, size: int) -> Tensor:
@@ -12,3 +25,20 @@ def length_mask(lengths: Tensor, size: int) -> Tensor:
 def masked_mean(x: Tensor, mask: Tensor) -> Tensor:
     """The mean [B, C] over time of x [B, C, T] where mask [B, 1, T] is set; 0 where it never is."""
     return (x.float() * mask).sum(2) / mask.sum(2).clamp(min=1)
+
+
+def row_mean(values: Tensor, mask: Tensor) -> Tensor:
+    """The mean [B] of values [B, T] where mask [B, 1, T] is set."""
+    return masked_mean(values[:, None], mask)[:, 0]
+
+
+def random_starts(lengths: Tensor, size: int) -> Tensor:
+    """A start [B] in each row for a crop of `size`, which is 0 in a row that is too short."""
+    room = (lengths - size).clamp(min=0) + 1
+    return (torch.rand(len(lengths), device=lengths.device) * room).long().minimum(room - 1)
+
+
+def crop(x: Tensor, starts: Tensor, size: int) -> Tensor:
+    """x [B, T] or [B, C, T] from each row's start [B], for `size` steps that lie within T."""
+    index = starts[:, None] + torch.arange(size, device=x.device)
+    return x.gather(-1, index if x.ndim == 2 else index[:, None].expand(-1, x.shape[1], -1))

@@ -6,3 +6,5 @@ aligned text count T/2 *slots* of two frames each.
 """
 
 FRAMES_PER_SLOT = 2
+# PL-BERT and style diffusion have learnt positions for this many tokens.
+MAX_TOKENS = 512

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Sequence
 
-import torch
 from torch import Tensor, nn
 
-from intone_kernels import adain_activation
+from intone_models.layers.activation import Activation, ActivationChoice
 from intone_models.layers.adaptive_norm import AdaIn
 
 
@@ -47,32 +46,36 @@ class StyledBlock(nn.Module):
         return (x + shortcut) / math.sqrt(2), mask
 
 
-class _OscillaConv(nn.Module):
-    """AdaIN and Oscilla as one op, then a convolution."""
+class _ActivatedConv(Activation):
+    """AdaIN and the activation as one op, then a convolution."""
 
-    def __init__(self, channels: int, style_dim: int, kernel: int, dilation: int) -> None:
-        super().__init__()
+    def __init__(
+        self, channels: int, style_dim: int, kernel: int, dilation: int, choice: ActivationChoice
+    ) -> None:
+        super().__init__(channels, choice)
         self.norm = AdaIn(channels, style_dim)
-        self.alpha = nn.Parameter(torch.ones(channels))
         self.conv = nn.Conv1d(channels, channels, kernel, dilation=dilation, padding="same")
 
-    def forward(self, x: Tensor, style: Tensor, lengths: Tensor) -> Tensor:
-        return self.conv(
-            adain_activation(x, *self.norm.scale_and_shift(style), self.alpha, lengths)
-        )
+    def forward(self, x: Tensor, style: Tensor, lengths: Tensor) -> Tensor:  # type: ignore[override]
+        return self.conv(super().forward(x, *self.norm.scale_and_shift(style), lengths))
 
 
 class OscillaBlock(nn.Module):
     """iSTFTNet's residual stack, with the periodic activation."""
 
     def __init__(
-        self, channels: int, style_dim: int, kernel: int, dilations: Sequence[int]
+        self,
+        channels: int,
+        style_dim: int,
+        kernel: int,
+        dilations: Sequence[int],
+        choice: ActivationChoice,
     ) -> None:
         super().__init__()
-        self.dilated = nn.ModuleList(
-            _OscillaConv(channels, style_dim, kernel, d) for d in dilations
+        self.dilated, self.plain = (
+            nn.ModuleList(_ActivatedConv(channels, style_dim, kernel, d, choice) for d in spacing)
+            for spacing in (dilations, [1] * len(dilations))
         )
-        self.plain = nn.ModuleList(_OscillaConv(channels, style_dim, kernel, 1) for _ in dilations)
 
     def forward(self, x: Tensor, style: Tensor, lengths: Tensor) -> Tensor:
         """x [B, C, T], style [B, S], lengths [B] -> [B, C, T]."""

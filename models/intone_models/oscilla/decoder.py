@@ -4,23 +4,27 @@ import torch
 from torch import Tensor, nn
 
 from intone_models.layers.masking import length_mask
-from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.blocks import StyledBlock
 from intone_models.oscilla.config import DecoderConfig
-
-_CONTOUR_CHANNELS = 8
+from intone_models.oscilla.features import Features
 
 
 class Decoder(nn.Module):
     def __init__(
-        self, text_channels: int, out_channels: int, style_dim: int, config: DecoderConfig
+        self,
+        text_channels: int,
+        out_channels: int,
+        style_dim: int,
+        config: DecoderConfig,
+        features: Features,
     ) -> None:
         super().__init__()
         width, dropout = config.channels, config.dropout
-        self.contours = nn.Conv1d(3, _CONTOUR_CHANNELS, 3, stride=FRAMES_PER_SLOT, padding=1)
+        self.contours = features.halver()
+        told = self.contours.out_channels
         self.text_skip = nn.Conv1d(text_channels, config.text_skip_channels, 1)
-        self.encode = StyledBlock(text_channels + _CONTOUR_CHANNELS, width, style_dim, dropout)
-        joined = width + config.text_skip_channels + _CONTOUR_CHANNELS
+        self.encode = StyledBlock(text_channels + told, width, style_dim, dropout)
+        joined = width + config.text_skip_channels + told
         self.decode = nn.ModuleList(
             [
                 *(StyledBlock(joined, width, style_dim, dropout) for _ in range(config.blocks - 1)),
@@ -31,7 +35,7 @@ class Decoder(nn.Module):
     def forward(
         self, text: Tensor, contours: Tensor, style: Tensor, slot_lengths: Tensor
     ) -> Tensor:
-        """text [B, C, T/2], contours [B, 3, T], style [B, S] -> [B, out_channels, T]."""
+        """text [B, C, T/2], contours [B, K, T], style [B, S] -> [B, out_channels, T]."""
         mask = length_mask(slot_lengths, text.shape[2])
         contours, skip = self.contours(contours), self.text_skip(text)
         x, _ = self.encode(torch.cat([text, contours], dim=1), style, mask)

@@ -10,19 +10,30 @@ import torch
 from torch import Tensor, nn
 
 from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.layers.activation import ActivationChoice
 from intone_models.oscilla.blocks import OscillaBlock
 from intone_models.oscilla.config import SourceFilterConfig
+from intone_models.oscilla.features import Frames
 from intone_models.oscilla.source import harmonic_source
 
 # A window of two hops, then two hops of room for the filter to ring without wrapping round.
 _WINDOW, _FFT = 2 * HOP, 4 * HOP
 _MAX_LOG_GAIN = 3.0
+# As fractions of the mel axis; the second is 300 Hz.
+_FORMANT_SPREAD, _FORMANTS_FROM = 1 / 16, 0.123
 
 
 def _band_to_bin(bands: int) -> Tensor:
     """Linear interpolation [bands, bins] from points evenly spaced on the mel scale."""
     mel = torch.log1p(torch.linspace(0, SAMPLE_RATE / 2, _FFT // 2 + 1) / 700)
     return (1 - (mel / mel[-1] * (bands - 1) - torch.arange(bands)[:, None]).abs()).clamp(min=0)
+
+
+def _formant_detail(bands: int) -> Tensor:
+    """[bands, bands]: an envelope less its smoothed self, above the fundamental's range."""
+    place = torch.linspace(0, 1, bands)
+    smooth = (-0.5 * ((place[:, None] - place) / _FORMANT_SPREAD).square()).softmax(0)
+    return (torch.eye(bands) - smooth) * (place > _FORMANTS_FROM)
 
 
 def minimum_phase(log_gain: Tensor) -> Tensor:
@@ -36,12 +47,16 @@ class SourceFilterGenerator(nn.Module):
     window: Tensor
     to_gain: Tensor
     to_phase: Tensor
+    to_detail: Tensor
 
-    def __init__(self, style_dim: int, config: SourceFilterConfig) -> None:
+    def __init__(
+        self, contours: int, style_dim: int, config: SourceFilterConfig, choice: ActivationChoice
+    ) -> None:
         super().__init__()
-        self.contours = nn.Conv1d(3, config.channels, 3, padding=1)
+        self.emphasis = config.formant_emphasis
+        self.contours = nn.Conv1d(contours, config.channels, 3, padding=1)
         self.blocks = nn.ModuleList(
-            OscillaBlock(config.channels, style_dim, 3, config.dilations)
+            OscillaBlock(config.channels, style_dim, 3, config.dilations, choice)
             for _ in range(config.blocks)
         )
         self.envelopes = nn.Conv1d(config.channels, 2 * config.bands, 1)
@@ -55,34 +70,36 @@ class SourceFilterGenerator(nn.Module):
         self.register_buffer("window", torch.hann_window(_WINDOW), persistent=False)
         self.register_buffer("to_gain", to_gain, persistent=False)
         self.register_buffer("to_phase", minimum_phase(to_gain), persistent=False)
+        self.register_buffer("to_detail", _formant_detail(config.bands), persistent=False)
 
     def forward(
-        self,
-        x: Tensor,
-        contours: Tensor,
-        pitch: Tensor,
-        energy: Tensor,
-        style: Tensor,
-        mask: Tensor,
-        noise: Tensor,
+        self, x: Tensor, frames: Frames, style: Tensor, rng: torch.Generator | None
     ) -> Tensor:
-        """Returns a waveform [B, T·hop].
-
-        x [B, C, T] and contours [B, 3, T] are for the network; pitch [B, T] is in Hz, energy
-        [B, T] in dBFS, and noise [B, T·hop] has unit variance.
-        """
-        x = x + self.contours(contours)
+        """x [B, C, T] -> a waveform [B, T·hop]. The frames' energy is in dBFS."""
+        mask = frames.mask
+        x = x + self.contours(frames.contours)
         lengths = mask.sum((1, 2))
         for block in self.blocks:
             x = block(x, style, lengths)
         envelopes = self.envelopes(x)
         with torch.autocast(x.device.type, enabled=False):
-            log_gain = envelopes.float() + energy[:, None] * (math.log(10) / 20)
+            log_gain = envelopes.float() + frames.energy[:, None] * (math.log(10) / 20)
             harmonic, breath = log_gain.clamp(max=_MAX_LOG_GAIN).transpose(1, 2).chunk(2, dim=2)
+            # Synthesis is what brings its own generator; the losses see the plain envelope.
+            if rng is not None and self.emphasis:
+                harmonic = self._emphasise(harmonic)
             inside = mask[:, 0].repeat_interleave(HOP, dim=1)
-            voiced = self._filter(harmonic_source(pitch) * inside, harmonic, mask)
+            noise = torch.randn(len(x), inside.shape[1], generator=rng, device=x.device)
+            voiced = self._filter(harmonic_source(frames.pitch) * inside, harmonic, mask)
             unvoiced = self._filter(noise * inside, breath, mask)
             return self._inverse_stft(voiced + unvoiced) * inside
+
+    def _emphasise(self, log_gain: Tensor) -> Tensor:
+        """Deepen the peaks and valleys of log_gain [B, T, bands], and keep each frame's power."""
+        deeper = log_gain + self.emphasis * log_gain @ self.to_detail
+        widths = self.to_gain.sum(1).log()
+        before, after = ((2 * g + widths).logsumexp(2, keepdim=True) for g in (log_gain, deeper))
+        return deeper + (before - after) / 2
 
     def _filter(self, source: Tensor, log_gain: Tensor, mask: Tensor) -> Tensor:
         """The STFT [B, T, bins] of source [B, T·hop], shaped by log_gain [B, T, bands]."""

@@ -1,70 +1,108 @@
-"""OscillaTTS's reconstruction and prosody losses, each with one value for each utterance."""
+"""OscillaTTS's losses, each with one value for each utterance."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from intone_models.alignment.monotonic import expand
-from intone_models.audio import HOP
-from intone_models.audio.mel import LogMel
-from intone_models.layers.masking import length_mask, masked_mean
-from intone_models.oscilla import FRAMES_PER_SLOT
-from intone_models.oscilla.contours import scale_energy, scale_pitch
-from intone_models.oscilla.model import OscillaTts, Prosody
+from intone_models.audio.distances import FlatnessDistance, MelDistance
+from intone_models.discriminators.speech_lm import SpeechLm
+from intone_models.layers.masking import row_mean
+from intone_models.oscilla.config import OscillaConfig
+from intone_models.oscilla.contest import CONTEST_LOSSES, Contest
+from intone_models.oscilla.jdc import HERTZ_PER_UNIT
+from intone_models.oscilla.model import OscillaTts
+from intone_models.oscilla.rehearsal import Rehearsal
 
-LOSSES = ("mel", "alignment", "duration", "duration_bce", "pitch", "voicing", "energy")
+# These need a reference clip of each row's speaker in the batch.
+STYLE_LOSSES = ("text_style", "diffusion", "sampled_style", "speech_lm_adversarial")
+LOSSES = (
+    *("mel", "joint_mel", "flatness", "alignment", "duration", "duration_bce"),
+    *("pitch", "voicing", "energy", "jdc", "text_style", "diffusion", "sampled_style"),
+    *CONTEST_LOSSES,
+)
+
+
+def absent_losses(model: OscillaTts) -> set[str]:
+    """Those that need a part which the model's configuration leaves out."""
+    needs = {
+        ("voicing",): model.features.pitch_outputs > 1,
+        ("jdc",): model.pitch_extractor,
+        ("text_style",): model.text_style,
+        ("diffusion", "sampled_style"): model.diffusion,
+        CONTEST_LOSSES[:3]: model.period_discriminator or model.spectral_discriminator,
+        CONTEST_LOSSES[3:]: model.speech_lm_discriminator,
+    }
+    return {name for names, part in needs.items() if not part for name in names}
 
 
 class OscillaLosses(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, config: OscillaConfig) -> None:
         super().__init__()
-        # The short window sees plosives and the long one sees harmonics.
-        self.resolutions = nn.ModuleList(
-            [LogMel(40, fft=512, window=400, hop=150), LogMel(128, fft=1024, window=1024, hop=HOP)]
-        )
+        self.config = config
+        self.mel, self.flatness = MelDistance(config.objective.mel), FlatnessDistance()
 
-    def forward(self, model: OscillaTts, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        """Each of `LOSSES` [B], for a batch from `collate`. The decoder gets the true prosody."""
-        tokens, token_lengths = batch["tokens"], batch["token_lengths"]
-        pitch, energy, frame_lengths = batch["pitch"], batch["energy"], batch["frame_lengths"]
-        mel = model.mel(batch["audio"])
-        durations, _, alignment_loss = model.aligner(tokens, token_lengths, mel, frame_lengths)
-        style = model.style_encoder(mel, frame_lengths)
-        text = model.text_encoder(tokens, token_lengths)
-        audio = model.decode(text, Prosody(durations, pitch, energy), style)
+    @cached_property
+    def speech_lm(self) -> SpeechLm:
+        assert self.config.discriminators.speech_lm is not None
+        return SpeechLm(self.config.discriminators.speech_lm)
 
-        features, logits = model.duration_predictor(text, style, token_lengths)
-        aligned = expand(features, durations, pitch.shape[1] // FRAMES_PER_SLOT)
-        contours = model.contour_predictor(aligned, style, durations.sum(1))
+    def forward(
+        self,
+        model: OscillaTts,
+        batch: Mapping[str, Tensor],
+        wanted: Collection[str],
+        shared: dict[str, Any],
+    ) -> dict[str, Tensor]:
+        """Each wanted loss [B]. `shared` carries the speech to the discriminators' turn."""
+        run, features = Rehearsal(model, batch), model.features
 
-        in_text = length_mask(token_lengths, tokens.shape[1])
-        in_audio = length_mask(frame_lengths, pitch.shape[1])
-        voiced = pitch > 0
-        lasts = torch.arange(logits.shape[2], device=logits.device) < durations[..., None]
-        return {
-            "mel": self._mel_distance(audio, batch["audio"], frame_lengths * HOP),
-            "alignment": alignment_loss,
-            "duration": _mean((logits.sigmoid().sum(2) - lasts.sum(2)).abs(), in_text),
-            "duration_bce": _mean(_cross_entropy(logits, lasts).mean(2), in_text),
-            "pitch": _mean((contours.pitch - scale_pitch(pitch)).abs(), voiced[:, None]),
-            "voicing": _mean(_cross_entropy(contours.voicing, voiced), in_audio),
-            "energy": _mean((contours.energy - scale_energy(energy)).abs(), in_audio),
+        def speech() -> Any:
+            return run.joint_reconstruction if "joint_mel" in wanted else run.reconstruction
+
+        def lasts() -> Tensor:
+            steps = torch.arange(self.config.predictor.max_duration).to(run.durations)
+            return (steps < run.durations[..., None]).float()
+
+        def duration_bce() -> Tensor:
+            errors = binary_cross_entropy_with_logits(run.timing[1], lasts(), reduction="none")
+            return row_mean(errors.mean(2), run.in_text)
+
+        def from_style(part: Callable[..., Tensor] | None) -> Tensor:
+            assert part is not None
+            return (part(*run.condition) - run.style.detach()).abs().mean(1)
+
+        def diffusion() -> Tensor:
+            assert model.diffusion is not None
+            return model.diffusion.loss(run.style.detach(), run.condition)
+
+        formulas: dict[str, Callable[[], Tensor]] = {
+            "mel": lambda: self.mel(*run.reconstruction),
+            "joint_mel": lambda: self.mel(*run.joint_reconstruction),
+            "flatness": lambda: self.flatness(*speech()),
+            "alignment": lambda: run.alignment.loss,
+            "duration": lambda: row_mean(
+                (run.timing[1].sigmoid() - lasts()).sum(2).abs(), run.in_text
+            ),
+            "duration_bce": duration_bce,
+            "pitch": lambda: features.pitch_loss(
+                run.contours.pitch, run.measured[0], run.pitch_track > 0, run.in_audio
+            ),
+            "voicing": lambda: features.voicing_loss(
+                run.contours.pitch, run.pitch_track > 0, run.in_audio
+            ),
+            "energy": lambda: features.energy_loss(
+                run.contours.energy, run.measured[1], run.in_audio
+            ),
+            "jdc": lambda: row_mean(
+                (run.jdc_pitch - batch["pitch"]).abs() / HERTZ_PER_UNIT, run.in_audio
+            ),
+            "text_style": lambda: from_style(model.text_style),
+            "diffusion": diffusion,
+            "sampled_style": lambda: (run.sampled_style - run.style.detach()).abs().mean(1),
+            **Contest(run, speech, lambda audio: self.speech_lm(audio), shared).formulas(),
         }
-
-    def _mel_distance(self, made: Tensor, real: Tensor, samples: Tensor) -> Tensor:
-        distances = []
-        for transform in self.resolutions:
-            assert isinstance(transform, LogMel)
-            error = (transform(made) - transform(real)).abs().mean(1)
-            distances.append(_mean(error, length_mask(samples // transform.hop, error.shape[1])))
-        return torch.stack(distances).mean(0)
-
-
-def _mean(values: Tensor, mask: Tensor) -> Tensor:
-    return masked_mean(values[:, None], mask)[:, 0]
-
-
-def _cross_entropy(logits: Tensor, truth: Tensor) -> Tensor:
-    return binary_cross_entropy_with_logits(logits, truth.float(), reduction="none")
+        return {name: formulas[name]() for name in LOSSES if name in wanted}

@@ -7,68 +7,134 @@ from torch import Tensor, nn
 
 from intone_models.alignment.aligner import Aligner
 from intone_models.alignment.monotonic import expand
-from intone_models.audio import HOP
 from intone_models.audio.mel import LogMel
+from intone_models.discriminators.speech_lm import SpeechLmDiscriminator
+from intone_models.discriminators.waveform import PeriodDiscriminator, SpectralDiscriminator
 from intone_models.layers.masking import length_mask
 from intone_models.oscilla import FRAMES_PER_SLOT
-from intone_models.oscilla.config import OscillaConfig
-from intone_models.oscilla.contours import scale_energy, scale_pitch, unscale_energy, unscale_pitch
+from intone_models.oscilla.config import OscillaConfig, SourceFilterConfig
 from intone_models.oscilla.decoder import Decoder
+from intone_models.oscilla.features import FEATURES, Frames
 from intone_models.oscilla.generator import SourceFilterGenerator
+from intone_models.oscilla.jdc import Jdc
 from intone_models.oscilla.predictor import ContourPredictor, DurationPredictor
-from intone_models.oscilla.style_encoder import StyleEncoder
+from intone_models.oscilla.style_diffusion import StyleDiffusion
+from intone_models.oscilla.style_encoder import build_style_encoder
 from intone_models.oscilla.text_encoder import TextEncoder
+from intone_models.oscilla.text_style import TextStyle
+from intone_models.oscilla.upsampling import UpsamplingGenerator
+from intone_models.plbert.encoder import PlBert
 
 MELS = 80
 
 
 class Prosody(NamedTuple):
     durations: Tensor  # [B, N], in slots; 0 for padding
-    pitch: Tensor  # [B, T], in Hz; 0 where unvoiced
-    energy: Tensor  # [B, T], in dBFS
+    pitch: Tensor  # [B, T], in Hz
+    energy: Tensor  # [B, T]
 
 
 class OscillaTts(nn.Module):
-    """Each child is a *part*, which a stage of a recipe trains or freezes by name."""
+    """Each child is a *part*, which a stage of a recipe trains or freezes by name.
+
+    A part that the configuration leaves out is None.
+    """
 
     def __init__(self, config: OscillaConfig) -> None:
         super().__init__()
-        self.config = config
+        self.config, self.features = config, FEATURES[config.features]
         symbols, text, style = len(config.symbols), config.text_encoder.channels, config.style_dim
-        self.mel = LogMel(MELS)
-        self.aligner = Aligner(symbols, MELS, config.aligner_channels, FRAMES_PER_SLOT)
-        self.text_encoder = TextEncoder(symbols, config.text_encoder)
-        self.style_encoder = StyleEncoder(MELS, style, config.style_encoder)
-        self.duration_predictor = DurationPredictor(text, style, config.predictor)
-        self.contour_predictor = ContourPredictor(style, config.predictor)
-        self.decoder = Decoder(text, config.generator.channels, style, config.decoder)
-        self.generator = SourceFilterGenerator(style, config.generator)
-
-    def predict(self, text: Tensor, lengths: Tensor, style: Tensor, speed: float = 1.0) -> Prosody:
-        """Prosody for encoded text [B, N, C] in style [B, S]."""
-        features, logits = self.duration_predictor(text, style, lengths)
-        inside = length_mask(lengths, text.shape[1])[:, 0]
-        exact = (logits.sigmoid().sum(2) / speed).clamp(min=1) * inside
-        # Rounding the boundaries, and not each duration, keeps the errors from adding up.
-        ends = (exact.double().cumsum(1) + 0.5).floor().long()
-        durations = ends.diff(dim=1, prepend=torch.zeros_like(ends[:, :1]))
-        slots = ends[:, -1]
-        contours = self.contour_predictor(
-            expand(features, durations, int(slots.max())), style, slots
+        context, size = config.bert.channels if config.bert else text, config.style_size
+        aligner, encoder, generator = (
+            config.aligner_channels,
+            config.style_encoder,
+            config.generator,
         )
-        pitch = unscale_pitch(contours.pitch) * (contours.voicing > 0)
-        return Prosody(durations, pitch, unscale_energy(contours.energy))
+
+        self.mel = LogMel(MELS, rate=self.features.mel_rate)
+        self.aligner = Aligner(symbols, MELS, aligner, FRAMES_PER_SLOT) if aligner else None
+        self.text_encoder = TextEncoder(symbols, config.text_encoder)
+        self.style_encoder = build_style_encoder(MELS, style, encoder) if encoder else None
+        self.duration_predictor = DurationPredictor(text, style, config.predictor)
+        self.contour_predictor = ContourPredictor(
+            self.features.pitch_outputs, style, config.predictor
+        )
+        self.decoder = Decoder(text, generator.channels, style, config.decoder, self.features)
+        self.generator = (
+            SourceFilterGenerator(self.features.channels, style, generator, config.activations)
+            if isinstance(generator, SourceFilterConfig)
+            else UpsamplingGenerator(style, generator, config.activations)
+        )
+        self.bert = PlBert(symbols, config.bert) if config.bert else None
+        self.bert_projection = nn.Linear(context, text) if config.bert else None
+        self.prosodic_style_encoder = (
+            build_style_encoder(MELS, style, encoder) if encoder and config.prosodic_style else None
+        )
+        self.text_style = TextStyle(context, size, config.text_style) if config.text_style else None
+        self.diffusion = (
+            StyleDiffusion(context, size, config.diffusion) if config.diffusion else None
+        )
+        self.pitch_extractor = Jdc(config.pitch_extractor) if config.pitch_extractor else None
+
+        period, spectral, speech_lm = (value for _, value in config.discriminators)
+        self.period_discriminator = PeriodDiscriminator(period) if period else None
+        self.spectral_discriminator = SpectralDiscriminator(spectral) if spectral else None
+        self.speech_lm_discriminator = SpeechLmDiscriminator(speech_lm) if speech_lm else None
+
+    def encode_style(self, mel: Tensor, lengths: Tensor) -> Tensor:
+        """mel [B, mels, T] -> [B, style_size]."""
+        encoders = (self.style_encoder, self.prosodic_style_encoder)
+        return torch.cat([encoder(mel, lengths) for encoder in encoders if encoder], dim=1).float()
+
+    def style_of(self, samples: Tensor) -> Tensor:
+        """The style [style_size] of one clip [N]."""
+        mel = self.mel(samples[None])
+        return self.encode_style(mel, torch.tensor([mel.shape[2]], device=mel.device))[0]
+
+    def acoustic(self, style: Tensor) -> Tensor:
+        return style[:, : self.config.style_dim]
+
+    def prosodic(self, style: Tensor) -> Tensor:
+        return style[:, -self.config.style_dim :]
+
+    def context(self, tokens: Tensor, lengths: Tensor, text: Tensor) -> Tensor:
+        """What prosody and style are predicted from: PL-BERT's states, else the encoded text."""
+        return self.bert(tokens, lengths) if self.bert else text
+
+    def time(self, context: Tensor, lengths: Tensor, style: Tensor) -> tuple[Tensor, Tensor]:
+        """The duration predictor's features and logits."""
+        projected = self.bert_projection(context) if self.bert_projection else context
+        return self.duration_predictor(projected, self.prosodic(style), lengths)
+
+    def predict(self, context: Tensor, lengths: Tensor, style: Tensor) -> Prosody:
+        features, logits = self.time(context, lengths, style)
+        inside = length_mask(lengths, context.shape[1])[:, 0]
+        durations = self.features.round(logits.sigmoid().sum(2).clamp(min=1) * inside)
+        slots = durations.sum(1)
+        aligned = expand(features, durations, int(slots.max()))
+        contours = self.contour_predictor(aligned, self.prosodic(style), slots)
+        return Prosody(durations, *self.features.decode(*contours))
 
     def decode(
         self, text: Tensor, prosody: Prosody, style: Tensor, rng: torch.Generator | None = None
     ) -> Tensor:
         """The waveform [B, T·hop] of encoded text [B, N, C]. `rng` seeds the noise source."""
-        batch, frames = prosody.pitch.shape
-        slots = prosody.durations.sum(1)
-        mask = length_mask(slots * FRAMES_PER_SLOT, frames)
-        pitch, energy = prosody.pitch * mask[:, 0], prosody.energy
-        contours = torch.stack([scale_pitch(pitch), pitch > 0, scale_energy(energy)], dim=1) * mask
-        aligned = expand(text, prosody.durations, frames // FRAMES_PER_SLOT).transpose(1, 2)
-        features = self.decoder(aligned, contours, style, slots)
-        noise = torch.randn(batch, frames * HOP, generator=rng, device=text.device)
-        return self.generator(features, contours, pitch, energy, style, mask, noise)
+        durations, pitch, energy = prosody
+        aligned = expand(text, durations, pitch.shape[1] // FRAMES_PER_SLOT).transpose(1, 2)
+        return self.render(aligned, durations.sum(1), pitch, energy, style, rng)
+
+    def render(
+        self,
+        aligned: Tensor,
+        slots: Tensor,
+        pitch: Tensor,
+        energy: Tensor,
+        style: Tensor,
+        rng: torch.Generator | None = None,
+    ) -> Tensor:
+        """`decode`, from text [B, C, T/2] that is already aligned and has slots [B] in each row."""
+        mask = length_mask(slots * FRAMES_PER_SLOT, pitch.shape[1])
+        pitch, style = pitch * mask[:, 0], self.acoustic(style)
+        frames = Frames(pitch, energy, self.features.encode(pitch, energy) * mask, mask)
+        features = self.decoder(aligned, frames.contours, style, slots)
+        return self.generator(features, frames, style, rng)

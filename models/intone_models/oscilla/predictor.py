@@ -13,11 +13,10 @@ from intone_models.oscilla.config import PredictorConfig
 
 
 class Contours(NamedTuple):
-    """Each [B, T]. Pitch and energy are on the unit scale; voicing is a logit."""
+    """The heads' outputs, which the model's `Features` give a meaning."""
 
-    pitch: Tensor
-    voicing: Tensor
-    energy: Tensor
+    pitch: Tensor  # [B, outputs, T]
+    energy: Tensor  # [B, T]
 
 
 def _with_style(x: Tensor, style: Tensor) -> Tensor:
@@ -69,15 +68,14 @@ class _ContourHead(nn.Module):
 
 
 class ContourPredictor(nn.Module):
-    def __init__(self, style_dim: int, config: PredictorConfig) -> None:
+    def __init__(self, pitch_outputs: int, style_dim: int, config: PredictorConfig) -> None:
         super().__init__()
         self.lstm = BiLstm(config.channels + style_dim, config.channels)
-        self.pitch = _ContourHead(2, style_dim, config)
+        self.pitch = _ContourHead(pitch_outputs, style_dim, config)
         self.energy = _ContourHead(1, style_dim, config)
 
     def forward(self, aligned: Tensor, style: Tensor, slot_lengths: Tensor) -> Contours:
         """aligned [B, T/2, channels + S] holds the prosodic features, repeated by duration."""
         x = self.lstm(aligned, slot_lengths).transpose(1, 2)
         mask = length_mask(slot_lengths, x.shape[2])
-        pitch, voicing = self.pitch(x, style, mask).unbind(1)
-        return Contours(pitch, voicing, self.energy(x, style, mask)[:, 0])
+        return Contours(self.pitch(x, style, mask), self.energy(x, style, mask)[:, 0])

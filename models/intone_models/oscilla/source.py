@@ -1,4 +1,4 @@
-"""The harmonic source."""
+"""The periodic sources that the generators shape."""
 
 import math
 
@@ -8,6 +8,8 @@ from torch import Tensor, nn
 from intone_models.audio import HOP, SAMPLE_RATE
 
 _LOWEST_HZ = 20.0
+_SINES, _VOICED_FROM_HZ = 9, 10.0
+_SINE_AMPLITUDE, _VOICED_NOISE = 0.1, 0.003
 
 
 @torch.no_grad()
@@ -32,3 +34,29 @@ def harmonic_source(pitch: Tensor) -> Tensor:
     total = torch.sin((2 * count + 1) * angle) / (2 * torch.sin(angle)) - 0.5
     total = torch.where(angle.abs() < 1e-6, count, total)
     return total * (2 / count).sqrt() * gain.flatten(1)
+
+
+class SineSource(nn.Module):
+    """A fixed mix of the fundamental and eight overtones, which turns to noise where unvoiced."""
+
+    weight: Tensor
+    bias: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("weight", 0.5 / torch.arange(1.0, _SINES + 1)[None])
+        self.register_buffer("bias", torch.zeros(1))
+
+    @torch.no_grad()
+    def forward(self, pitch: Tensor, rng: torch.Generator | None) -> Tensor:
+        """pitch [B, T] in Hz -> [B, T·hop]."""
+        multiples = torch.arange(1, _SINES + 1, device=pitch.device)[:, None]
+        cycles = (pitch[:, None].double() * multiples / SAMPLE_RATE % 1).cumsum(2) * HOP
+        cycles = nn.functional.interpolate(cycles, scale_factor=HOP, mode="linear")
+        sines = torch.sin(2 * math.pi * cycles.frac().float()).transpose(1, 2)
+        voiced = (pitch > _VOICED_FROM_HZ).repeat_interleave(HOP, dim=1)[..., None]
+        noise = torch.randn(sines.shape, generator=rng, device=pitch.device)
+        parts = torch.where(
+            voiced, _SINE_AMPLITUDE * sines + _VOICED_NOISE * noise, _SINE_AMPLITUDE / 3 * noise
+        )
+        return torch.tanh(nn.functional.linear(parts, self.weight, self.bias))[..., 0]

@@ -2,6 +2,8 @@
 
 import re
 
+from intone_models.text.traced import Traced
+
 _TITLES = {"Mr": "Mister", "Mrs": "Missus", "Ms": "Miz", "Dr": "Doctor", "Prof": "Professor"}
 _TITLES |= {"St": "Saint", "Mt": "Mount", "Capt": "Captain", "Gen": "General", "Rev": "Reverend"}
 _SHORT_FORMS = {"e.g.": "for example", "i.e.": "that is", "vs.": "versus", "Jr.": "Junior"}
@@ -18,22 +20,22 @@ _YEAR = re.compile(r"(?<![\w.,$€£])(1[1-9]|20)(\d\d)('?s)?\b(?![.,]\d| ?%)")
 _DECADES = "hundreds tens twenties thirties forties fifties sixties seventies eighties nineties"
 
 
-def rewrite(text: str) -> str:
-    text = _YEAR.sub(_year, text)
-    text = re.sub(r"(?<![\w.])\.(?=\d)", "0.", text)
-    text = re.sub(r"(?<=\d),(?=\d{3}(?!\d))", "", text)
-    text = re.sub(rf"([$€£]) ?({_NUMBER})( (?:thousand|[mb]illion|trillion)\b)?", _money, text)
-    text = re.sub(r"(?<=\d) ?([apAP])\.?[mM]\b(?:\.(?= [a-z]|,))?", _half_of_day, text)
-    text = re.sub(r"(?<![\d:])([012]?\d):([0-5]\d)(?![\d:])( [AP]-M)?", _time, text)
-    text = re.sub(rf"\b({_NUMBER}) ?({'|'.join(_UNITS)})\b", _measure, text)
-    text = re.sub(r"\d+(?:\.\d+){2,}", lambda m: m[0].replace(".", " point "), text)
-    text = re.sub(r"(?<!\S)[-−](?=\d)", "minus ", text)
-    text = re.sub(r"(?:#|\bNo\. ?)(?=\d)", "number ", text)
-    text = re.sub(rf"\b({'|'.join(_TITLES)})\.?(?= [A-Z])", lambda m: _TITLES[m[1]], text)
-    text = re.sub(r"\betc\.(?= [a-z]|,)", "etcetera", text)
+def rewrite(text: Traced) -> Traced:
+    text = text.sub(_YEAR, _year)
+    text = text.sub(r"(?<![\w.])\.(?=\d)", "0.")
+    text = text.sub(r"(?<=\d),(?=\d{3}(?!\d))", "")
+    text = text.sub(rf"([$€£]) ?({_NUMBER})( (?:thousand|[mb]illion|trillion)\b)?", _money)
+    text = text.sub(r"(?<=\d) ?([apAP])\.?[mM]\b(?:\.(?= [a-z]|,))?", _half_of_day)
+    text = text.sub(r"(?<![\d:])([012]?\d):([0-5]\d)(?![\d:])( [AP]-M)?", _time)
+    text = text.sub(rf"\b({_NUMBER}) ?({'|'.join(_UNITS)})\b", _measure)
+    text = text.sub(r"\d+(?:\.\d+){2,}", lambda m: m[0].replace(".", " point "))
+    text = text.sub(r"(?<!\S)[-−](?=\d)", "minus ")
+    text = text.sub(r"(?:#|\bNo\. ?)(?=\d)", "number ")
+    text = text.sub(rf"\b({'|'.join(_TITLES)})\.?(?= [A-Z])", lambda m: _TITLES[m[1]])
+    text = text.sub(r"\betc\.(?= [a-z]|,)", "etcetera")
     for written, spoken in _SHORT_FORMS.items():
-        text = re.sub(rf"\b{re.escape(written)}", spoken, text)
-    return re.sub(f"[{''.join(_SYMBOLS)}]", lambda m: f" {_SYMBOLS[m[0]]} ", text)
+        text = text.sub(rf"\b{re.escape(written)}", spoken)
+    return text.sub(f"[{''.join(_SYMBOLS)}]", lambda m: f" {_SYMBOLS[m[0]]} ")
 
 
 def _counted(amount: str, noun: str) -> str:

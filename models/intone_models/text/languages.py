@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from intone_models.errors import InputError
 from intone_models.text import english, french, russian
+from intone_models.text.traced import Traced
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Language:
     espeak_voice: str
     # Prefixes of the Unicode names of the letters that it can read.
     scripts: tuple[str, ...] = ("LATIN",)
-    rewrite: Callable[[str], str] = str
+    rewrite: Callable[[Traced], Traced] | None = None
     # The code page in which Windows saves this language's text.
     code_page: str = "cp1252"
 

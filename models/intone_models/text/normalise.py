@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from intone_models.text.languages import Language
 from intone_models.text.symbols import PUNCTUATION
+from intone_models.text.traced import Traced
 
 _SPOKEN_SYMBOLS = "'-%+=/@$€£°&"
 _PLAIN_FORMS = str.maketrans({"’": "'", "‘": "'", "ʼ": "'", "‐": "-", "‑": "-", "⁄": "/"})
-# NFKC would turn these into other words, or into letters that are not read.
-_KEPT_BY_NFKC = re.compile(r"[^№…]+")
+# NFKC would turn № and … into other words, or into letters that are not read.
+_NOT_ASCII = re.compile(r"[^№…][\u0300-\u036f]+|[^\x00-\x7f№…]")
 # After a single letter, these begin a new sentence and are no surname: "Plan B. Then we go."
 _SENTENCE_OPENERS = {"The", "Then", "This", "That", "There", "It", "He", "She", "We", "They", "You"}
 _SENTENCE_OPENERS |= {"But", "And", "If", "In", "Please", "Il", "Elle", "Nous", "Je", "Он", "Это"}
@@ -18,37 +19,42 @@ _SENTENCE_OPENERS |= {"But", "And", "If", "In", "Please", "Il", "Elle", "Nous", 
 
 @dataclass(frozen=True)
 class Normalised:
-    text: str
+    traced: Traced
     # Characters that were left out because the language cannot read them.
     unreadable: str
 
+    @property
+    def text(self) -> str:
+        return self.traced.text
 
-def normalise(text: str, language: Language) -> Normalised:
-    text = re.sub(r"(?<=\d)(?=[¼-¾])", " ", text)
-    text = _KEPT_BY_NFKC.sub(lambda m: unicodedata.normalize("NFKC", m[0]), text)
-    text = "".join(c for c in text.translate(_PLAIN_FORMS) if unicodedata.category(c) != "Cf")
-    text = re.sub(r"\n\s*\n", " . ", text)
-    text = language.rewrite(" ".join(text.split()))
+
+def normalise(written: str | Traced, language: Language) -> Normalised:
+    text = Traced.of(written) if isinstance(written, str) else written
+    text = text.sub(r"(?<=\d)(?=[¼-¾])", " ").sub(_NOT_ASCII, _plain_form)
+    text = text.sub(r"\n\s*\n", " . ").squeezed()
+    if language.rewrite:
+        text = language.rewrite(text)
     # A number this long is a code, and is read digit by digit.
-    text = re.sub(r"\d{16,}", lambda m: " ".join(m[0]), text)
-    text = re.sub(r"\.{3,}", "…", text)
-    text = re.sub(r"--+|–| - ", " — ", text)
+    text = text.sub(r"\d{16,}", lambda m: " ".join(m[0]))
+    text = text.sub(r"\.{3,}", "…").sub(r"--+|–| - ", " — ")
     # An initial's full stop is no pause: "John F. Smith", "the U.S. army".
-    text = re.sub(r"(?<![\w.'-])((?:[^\W\d_]\.)*[^\W\d_])\.(?= (\w+)|,)", _initials, text)
-    text = re.sub(r"[()\[\]{}]", ", ", text)
+    text = text.sub(r"(?<![\w.'-])((?:[^\W\d_]\.)*[^\W\d_])\.(?= (\w+)|,)", _initials)
+    text = text.sub(r"[()\[\]{}]", ", ")
 
-    kept, unreadable = [], []
-    for character in text:
-        if _is_readable(character, language):
-            kept.append(character)
-            continue
-        kept.append(" ")
-        if unicodedata.category(character)[0] not in "PZ" and character not in "`^|~\ufe0f":
-            unreadable.append(character)
-    text = re.sub(r"(?<!\w)['-]+|['-]+(?!\w)", " ", "".join(kept))
-    text = re.sub(rf" *[{PUNCTUATION}][{PUNCTUATION} ]*", _strongest_mark, text)
-    text = re.sub(rf"^(?:[{PUNCTUATION} ](?!\d))+", "", text)
-    return Normalised(" ".join(text.split()), "".join(dict.fromkeys(unreadable)))
+    dropped = [c for c in dict.fromkeys(text.text) if not _is_readable(c, language)]
+    text = Traced(text.text.translate(dict.fromkeys(map(ord, dropped), " ")), text.origins)
+    unreadable = (
+        c for c in dropped if unicodedata.category(c)[0] not in "PZ" and c not in "`^|~\ufe0f"
+    )
+    text = text.sub(r"(?<!\w)['-]+|['-]+(?!\w)", " ").squeezed()
+    text = text.sub(rf" ?[{PUNCTUATION}][{PUNCTUATION} ]*", _strongest_mark)
+    text = text.sub(rf"^(?:[{PUNCTUATION} ](?!\d))+", "")
+    return Normalised(text.squeezed(), "".join(unreadable))
+
+
+def _plain_form(match: re.Match[str]) -> str:
+    composed = unicodedata.normalize("NFKC", match[0]).translate(_PLAIN_FORMS)
+    return "".join(c for c in composed if unicodedata.category(c) != "Cf")
 
 
 def _initials(match: re.Match[str]) -> str:

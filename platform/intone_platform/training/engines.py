@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from intone_platform.recipe import EngineConfig, Stage
 from intone_platform.training.feed import MicroBatch
-from intone_platform.training.optimisers import build_optimiser, learning_rate
+from intone_platform.training.optimisers import build_optimiser, group_parameters, learning_rate
 from intone_platform.training.task import Batch, Pass, Task, parts_of
 
 _AUTOCAST_TYPES = {"bf16": "bfloat16", "fp16": "float16"}
@@ -58,13 +58,15 @@ class Engines:
         self.task, self.stage, self.config = task, stage, config
         self.engines: dict[str, Any] = {}
         self.trainable: dict[str, list[nn.Parameter]] = {}
+        self.lr_ratios: dict[str, list[float]] = {}
         for name, optimiser in stage.optimisers.items():
             objective = _Objective(task, optimiser.parts)
-            # What the task itself froze, such as the base under an adapter, stays frozen.
-            self.trainable[name] = [p for p in objective.parameters() if p.requires_grad]
+            groups = group_parameters(parts_of(task), optimiser)
+            self.lr_ratios[name] = list(groups)
+            self.trainable[name] = [p for group in groups.values() for p in group]
             self.engines[name], *_ = deepspeed.initialize(
                 model=objective,
-                optimizer=build_optimiser(self.trainable[name], optimiser),
+                optimizer=build_optimiser(groups.values(), optimiser),
                 config=_deepspeed_config(config),
             )
             if config.zero_stage == 0 and dist.get_world_size() == 1:
@@ -87,10 +89,12 @@ class Engines:
         for name, engine in self.engines.items():
             optimiser = self.stage.optimisers[name]
             self._unfreeze_only(self.trainable[name])
-            for group in engine.optimizer.param_groups:
-                group["lr"] = learning_rate(optimiser, step, fraction)
+            groups = engine.optimizer.param_groups
+            for group, ratio in zip(groups, self.lr_ratios[name], strict=True):
+                group["lr"] = ratio * learning_rate(optimiser, step, fraction)
             for batch, scratch in zip(batches, shared, strict=True):
-                losses = engine(batch.tensors, Pass(self.stage.name, step, name, scratch))
+                turn = Pass(self.stage.name, step, name, scratch, frozenset(optimiser.losses))
+                losses = engine(batch.tensors, turn)
                 total = sum(weight * losses[key] for key, weight in optimiser.losses.items())
                 # DeepSpeed averages over workers and micro-batches; the weights already do.
                 scale = dist.get_world_size() * len(batches)
@@ -104,7 +108,8 @@ class Engines:
 
     @torch.no_grad()
     def validate(self, batch: Batch, step: int) -> dict[str, Tensor]:
-        return next(iter(self.engines.values()))(batch, Pass(self.stage.name, step))
+        turn = Pass(self.stage.name, step, wanted=self.stage.losses)
+        return next(iter(self.engines.values()))(batch, turn)
 
     def weights(self) -> dict[str, Tensor]:
         """A copy of the whole model's state on the CPU. Every worker must call this."""

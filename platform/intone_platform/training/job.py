@@ -1,6 +1,6 @@
 """A training job: what every worker is given, checked before any of them starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import ValidationError
@@ -30,9 +30,22 @@ class Job:
         except ValidationError as error:
             raise invalid_recipe(error, "model") from None
         job = cls(task_type, recipe.model_copy(update={"model": model}), shards, workers)
-        job._check_names()
+        task = job.build_task()
+        job = replace(job, recipe=job.recipe.without(*task.absent()))
+        job._check_names(task)
         job._check_data()
         return job
+
+    def inheriting(self, task: Task, parts: set[str]) -> "Job":
+        """The job of a run that starts with the trained weights of these parts."""
+        recipe = self.recipe.without((), (), parts)
+        trained = parts.union(*(stage.parts for stage in recipe.stages))
+        if random := sorted(task.needs_weights() - trained):
+            raise UsageError(
+                f"no stage trains {', '.join(random)}, and no --init brings the weights. List "
+                "each under an optimiser's parts, or take it out of the recipe's model"
+            )
+        return replace(self, recipe=recipe)
 
     def build_task(self) -> Task:
         return self.task_type(self.task_type.config_type.model_validate(self.recipe.model))
@@ -46,10 +59,11 @@ class Job:
         sampler: Sampler = LengthBuckets(data.batch_size, data.batch_seconds)
         if split == "train":
             sampler = task.sampler(self.recipe.stages[stage], data)
+        optional = self.shards.present(task.optional_columns)
         return Stream(
             self.shards,
             split,
-            columns=tuple(dict.fromkeys(("id", "seconds", *task.columns))),
+            columns=tuple(dict.fromkeys(("id", "seconds", *task.columns, *optional))),
             sampler=sampler,
             seed=self.seed(stage),
             window_rows=max(data.window_rows, _BATCHES_IN_A_WINDOW * data.batch_size),
@@ -58,8 +72,8 @@ class Job:
             parallel_reads=data.parallel_reads,
         )
 
-    def _check_names(self) -> None:
-        known = {"parts": list(parts_of(self.build_task())), "losses": self.task_type.loss_names}
+    def _check_names(self, task: Task) -> None:
+        known = {"parts": list(parts_of(task)), "losses": self.task_type.loss_names}
         for stage in self.recipe.stages:
             for optimiser in stage.optimisers.values():
                 for kind, names in known.items():

@@ -49,6 +49,7 @@ class _StageLoop:
         # ZeRO rewires the modules it is given, so each stage starts with new ones.
         self.task = job.build_task()
         self.task.model.load_state_dict(weights)
+        self.task.begin(self.stage, job.shards)
         self.task.model.to(self.device)
         self.engines = Engines(self.task, self.stage, self.recipe.engine)
         self.training = Feed(job.stream("train", self.task, state.stage), self.task, self.device)

@@ -1,7 +1,7 @@
 """Optimisers and their schedules."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 
 import torch
 from torch import nn
@@ -9,9 +9,21 @@ from torch import nn
 from intone_platform.recipe import OptimiserConfig
 
 
+def group_parameters(
+    parts: Mapping[str, nn.Module], config: OptimiserConfig
+) -> dict[float, list[nn.Parameter]]:
+    """By their ratio to the learning rate. What the task itself froze stays frozen."""
+    groups: dict[float, list[nn.Parameter]] = {}
+    for name in config.parts:
+        trainable = (p for p in parts[name].parameters() if p.requires_grad)
+        groups.setdefault(config.lr_ratios.get(name, 1.0), []).extend(trainable)
+    return groups
+
+
 def build_optimiser(
-    parameters: Sequence[nn.Parameter], config: OptimiserConfig
+    groups: Iterable[list[nn.Parameter]], config: OptimiserConfig
 ) -> torch.optim.Optimizer:
+    parameters = [{"params": list(group)} for group in groups]
     if config.kind == "sgd":
         return torch.optim.SGD(
             parameters, config.lr, config.betas[0], weight_decay=config.weight_decay

@@ -25,6 +25,8 @@ class Pass:
     optimiser: str | None = None
     # Carries detached results from one optimiser's turn to the next, as a GAN's fakes.
     shared: dict[str, Any] = field(default_factory=dict)
+    # The losses that will be used. A task may give others too.
+    wanted: frozenset[str] = frozenset()
 
 
 class Task(ABC):
@@ -35,6 +37,8 @@ class Task(ABC):
 
     config_type: ClassVar[type[BaseModel]]
     columns: ClassVar[tuple[str, ...]]
+    # Read if the shards have them.
+    optional_columns: ClassVar[tuple[str, ...]] = ()
     loss_names: ClassVar[tuple[str, ...]]
     # Holds all state. Its children are the parts that a recipe's optimisers name.
     model: nn.Module
@@ -42,6 +46,22 @@ class Task(ABC):
     @abstractmethod
     def __init__(self, config: Any) -> None:
         """Build `model` on the CPU, from an instance of `config_type`."""
+
+    @classmethod
+    def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
+        """The recipe's `model` section, for a run that starts from `bundle`."""
+        return settings
+
+    def absent(self) -> tuple[set[str], set[str]]:
+        """The parts and losses that this configuration leaves out, and so a recipe does too."""
+        return set(), set()
+
+    def needs_weights(self) -> set[str]:
+        """The parts that a run must train or inherit, lest a bundle hold random weights."""
+        return set()
+
+    def begin(self, stage: Stage, shards: Shards) -> None:  # noqa: B027 - most tasks need nothing
+        """Called on each worker, before the first batch of a stage."""
 
     def sampler(self, stage: Stage, data: DataConfig) -> Sampler:
         return LengthBuckets(data.batch_size, data.batch_seconds)
@@ -75,8 +95,8 @@ class Task(ABC):
         """Write the trained model to the empty folder `bundle`."""
 
     @abstractmethod
-    def load(self, bundle: Path) -> None:
-        """Take the weights of an exported model, strictly."""
+    def load(self, bundle: Path) -> set[str]:
+        """Take the weights of an exported model, strictly. Returns the parts that it had."""
 
 
 def parts_of(task: Task) -> Mapping[str, nn.Module]:

@@ -1,0 +1,35 @@
+"""Import another project's checkpoint into the registry, with a run that records its source."""
+
+import hashlib
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from intone_jobs.pyfunc.save import save_pyfunc
+from intone_models.pretrained.importing import import_checkpoint
+from intone_models.pretrained.source import find_source
+from intone_platform import registry
+from intone_platform.provenance import code_tags
+from intone_platform.tracking import Run, open_client
+from intone_platform.training.run import Trained
+
+
+def import_model(
+    source_name: str, name: str | None, language: str, clips: Mapping[str, Path]
+) -> Trained:
+    """Without a name, the model takes that of its family."""
+    if name is not None:
+        registry.check_name(name)
+    client, source = open_client(), find_source(source_name)
+    with tempfile.TemporaryDirectory() as local:
+        bundle, pyfunc = Path(local, registry.BUNDLE), Path(local, "pyfunc")
+        bundle.mkdir()
+        family = import_checkpoint(source, bundle, language, clips)
+        name = name or family
+        with source.checkpoint.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        params = {"source": source_name, "file": source.checkpoint.name, "sha256": digest}
+        run = Run.start(client, f"import {name}", params | {"family": family}, code_tags())
+        with run.running():
+            save_pyfunc(bundle, pyfunc)
+            return Trained(name, registry.register(run, name, pyfunc), run.id)

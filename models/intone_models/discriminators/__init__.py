@@ -1,0 +1,1 @@
+"""Discriminators that any waveform generator can train against."""

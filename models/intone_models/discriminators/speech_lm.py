@@ -1,0 +1,45 @@
+"""The speech language model as a critic: a frozen WavLM-like model, and a small trained head."""
+
+import torch
+from torch import Tensor, nn
+from torchaudio.functional import resample
+
+from intone_models.audio import SAMPLE_RATE
+from intone_models.discriminators.config import SpeechLmConfig
+from intone_models.discriminators.waveform import ConvStack, Verdicts
+from intone_models.pretrained.hub import transformers_config, transformers_model
+
+_RATE = 16_000
+
+
+class SpeechLm:
+    """Not a module of the model: it is never trained, so no checkpoint or bundle holds it."""
+
+    def __init__(self, config: SpeechLmConfig) -> None:
+        self.model = transformers_model("AutoModel", config.model)
+
+    def __call__(self, audio: Tensor) -> Tensor:
+        """audio [B, N] -> the hidden states of all layers [B, layers·width, T]."""
+        with torch.autocast(audio.device.type, enabled=False):
+            audio = resample(audio.float(), SAMPLE_RATE, _RATE)
+        states = self.model.to(audio.device)(audio, output_hidden_states=True).hidden_states
+        return torch.cat(states, dim=2).transpose(1, 2)
+
+
+class SpeechLmDiscriminator(nn.Module):
+    def __init__(self, config: SpeechLmConfig) -> None:
+        super().__init__()
+        backbone, width = transformers_config(config.model), config.channels
+        states = (backbone.num_hidden_layers + 1) * backbone.hidden_size
+        self.stack = ConvStack(
+            [
+                nn.Conv1d(states, width, 1),
+                nn.Conv1d(width, 2 * width, 5, padding=2),
+                nn.Conv1d(2 * width, 4 * width, 5, padding=2),
+                nn.Conv1d(4 * width, 4 * width, 5, padding=2),
+                nn.Conv1d(4 * width, 1, 3, padding=1),
+            ]
+        )
+
+    def forward(self, states: Tensor) -> Verdicts:
+        return [self.stack(states)]

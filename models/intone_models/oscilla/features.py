@@ -1,0 +1,136 @@
+"""The conventions in which a model sees pitch and energy. `model.features` names one."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
+
+from intone_models.audio import SAMPLE_RATE
+from intone_models.layers.masking import row_mean
+
+_CENTRE_HZ, _OCTAVES = 170.0, 0.5
+_CENTRE_DB, _DECIBELS, _FLOOR_DB = -35.0, 15.0, -80.0
+# What the loss on pitch counts for where it is only interpolated.
+_UNVOICED_WEIGHT = 0.3
+
+
+class Frames(NamedTuple):
+    """What the decoder and the generator are told about each frame."""
+
+    pitch: Tensor  # [B, T], in Hz
+    energy: Tensor  # [B, T]
+    contours: Tensor  # [B, channels, T]: both, as the networks see them
+    mask: Tensor  # [B, 1, T]
+
+
+def _scale_pitch(hertz: Tensor) -> Tensor:
+    """Unvoiced frames, at 0 Hz, become 0."""
+    return torch.log2(torch.where(hertz > 0, hertz, _CENTRE_HZ) / _CENTRE_HZ) / _OCTAVES
+
+
+def _scale_energy(decibels: Tensor) -> Tensor:
+    return (decibels.clamp(min=_FLOOR_DB) - _CENTRE_DB) / _DECIBELS
+
+
+class Continuous:
+    """Pitch runs on through unvoiced frames, so no voicing decision can go wrong. Energy is dBFS.
+
+    A pitch head has `pitch_outputs` channels, and the decoder gets `channels`.
+    """
+
+    channels, pitch_outputs, mel_rate = 2, 1, SAMPLE_RATE
+
+    def measure(self, pitch: Tensor, decibels: Tensor, mel: Tensor) -> tuple[Tensor, Tensor]:
+        """A recording's pitch and energy [B, T], from a pitch track that is 0 where unvoiced."""
+        rows, time = pitch.detach().cpu().numpy().copy(), np.arange(pitch.shape[1])
+        for row in rows:
+            known = np.flatnonzero(row > 0)
+            row[:] = (
+                np.exp(np.interp(time, known, np.log(row[known]))) if known.size else _CENTRE_HZ
+            )
+        return torch.from_numpy(rows).to(pitch.device), decibels
+
+    def encode(self, pitch: Tensor, energy: Tensor) -> Tensor:
+        return torch.stack([_scale_pitch(pitch), _scale_energy(energy)], dim=1)
+
+    def decode(self, pitch: Tensor, energy: Tensor) -> tuple[Tensor, Tensor]:
+        """From the heads' outputs, [B, pitch_outputs, T] and [B, T]."""
+        return _CENTRE_HZ * torch.exp2(pitch[:, 0] * _OCTAVES), energy * _DECIBELS + _CENTRE_DB
+
+    def pitch_loss(self, head: Tensor, pitch: Tensor, voiced: Tensor, mask: Tensor) -> Tensor:
+        weights = torch.where(voiced, 1.0, _UNVOICED_WEIGHT)[:, None] * mask
+        return row_mean((head[:, 0] - _scale_pitch(pitch)).abs(), weights)
+
+    def energy_loss(self, head: Tensor, energy: Tensor, mask: Tensor) -> Tensor:
+        return row_mean((head - _scale_energy(energy)).abs(), mask)
+
+    def voicing_loss(self, head: Tensor, voiced: Tensor, mask: Tensor) -> Tensor:
+        """Only for a convention whose pitch head has a second channel."""
+        errors = binary_cross_entropy_with_logits(head[:, 1], voiced.float(), reduction="none")
+        return row_mean(errors, mask)
+
+    def halver(self) -> nn.Conv1d:
+        """Brings the contours from frames to slots."""
+        return nn.Conv1d(self.channels, 8, 3, stride=2, padding=1)
+
+    def round(self, durations: Tensor) -> Tensor:
+        """Rounding the boundaries, and not each duration, keeps the errors from adding up."""
+        ends = (durations.double().cumsum(1) + 0.5).floor().long()
+        return ends.diff(dim=1, prepend=torch.zeros_like(ends[:, :1]))
+
+
+class Gated(Continuous):
+    """Pitch is 0 in frames that the model takes for unvoiced."""
+
+    channels, pitch_outputs = 3, 2
+
+    def measure(self, pitch: Tensor, decibels: Tensor, mel: Tensor) -> tuple[Tensor, Tensor]:
+        return pitch, decibels
+
+    def encode(self, pitch: Tensor, energy: Tensor) -> Tensor:
+        return torch.stack([_scale_pitch(pitch), pitch > 0, _scale_energy(energy)], dim=1)
+
+    def decode(self, pitch: Tensor, energy: Tensor) -> tuple[Tensor, Tensor]:
+        hertz, decibels = super().decode(pitch, energy)
+        return hertz * (pitch[:, 1] > 0), decibels
+
+    def pitch_loss(self, head: Tensor, pitch: Tensor, voiced: Tensor, mask: Tensor) -> Tensor:
+        return row_mean((head[:, 0] - _scale_pitch(pitch)).abs(), voiced[:, None])
+
+
+class StyleTts2(Continuous):
+    """Networks see pitch in Hz, near 0 where unvoiced, and the log norm of the mel frame."""
+
+    # StyleTTS2 lays its mel filters out for 16 kHz, though its audio is at 24 kHz.
+    mel_rate = 16_000
+
+    def measure(self, pitch: Tensor, decibels: Tensor, mel: Tensor) -> tuple[Tensor, Tensor]:
+        return pitch, torch.logsumexp(2 * (4 * mel - 4), dim=1) / 2
+
+    def encode(self, pitch: Tensor, energy: Tensor) -> Tensor:
+        return torch.stack([pitch, energy], dim=1)
+
+    def decode(self, pitch: Tensor, energy: Tensor) -> tuple[Tensor, Tensor]:
+        return pitch[:, 0], energy
+
+    def pitch_loss(self, head: Tensor, pitch: Tensor, voiced: Tensor, mask: Tensor) -> Tensor:
+        return row_mean(smooth_l1_loss(head[:, 0], pitch, reduction="none"), mask)
+
+    def energy_loss(self, head: Tensor, energy: Tensor, mask: Tensor) -> Tensor:
+        return row_mean(smooth_l1_loss(head, energy, reduction="none"), mask)
+
+    def halver(self) -> nn.Conv1d:
+        return nn.Conv1d(2, 2, 3, stride=2, padding=1, groups=2)
+
+    def round(self, durations: Tensor) -> Tensor:
+        return durations.round().long()
+
+
+Features = Continuous
+FEATURES: dict[str, Features] = {
+    "continuous": Continuous(),
+    "gated": Gated(),
+    "styletts2": StyleTts2(),
+}

@@ -1,0 +1,89 @@
+"""Read another project's PyTorch checkpoint as plain weights, and run none of its code."""
+
+import collections
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from intone_models.errors import InputError
+from intone_models.weights import Weights, read_tensors, refuse_misfits
+
+MAX_CHECKPOINT_BYTES = 16 << 30
+SUFFIXES = (".pth", ".pt", ".t7", ".safetensors")
+# Training scripts store their last loss and their optimiser's tables beside the weights.
+_HARMLESS: list[Any] = [collections.defaultdict, dict, np.dtype, np.float64(0).__reduce__()[0]]
+_HARMLESS += [(_HARMLESS[-1], "numpy.core.multiarray.scalar")]
+_HARMLESS += [np.dtypes.Float32DType, np.dtypes.Float64DType]
+_BATCH_NORM_EPSILON = 1e-5
+
+
+def read_checkpoint(path: Path) -> Any:
+    if path.stat().st_size > MAX_CHECKPOINT_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_CHECKPOINT_BYTES >> 30} GiB")
+    with path.open("rb") as file:
+        if file.read(23) == b"version https://git-lfs":
+            raise InputError(f"{path} is a Git LFS pointer; fetch the file with `git lfs pull`")
+    if path.suffix == ".safetensors":
+        return read_tensors(path)
+    try:
+        with torch.serialization.safe_globals(_HARMLESS):
+            return torch.load(path, map_location="cpu", weights_only=True)
+    except Exception as error:
+        if code := re.search(r"GLOBAL (\S+)", str(error)):
+            raise InputError(f"{path} would run {code[1]} as it loads, so it is refused") from None
+        raise InputError(f"{path} is damaged, or is not a PyTorch checkpoint") from None
+
+
+def read_weights(path: Path) -> Weights:
+    """Under dotted names, without DataParallel's prefixes, and with every norm folded in."""
+    stored = read_checkpoint(path)
+    if isinstance(stored, Mapping):
+        stored = stored.get("net", stored)
+    weights = dict(_flatten("", stored))
+    if not weights:
+        raise InputError(f"{path} holds no weights")
+    return _fold_norms(path, weights)
+
+
+def _flatten(name: str, node: Any) -> Iterator[tuple[str, Tensor]]:
+    if isinstance(node, Tensor):
+        name = re.sub(r"(?<![^.])module\.", "", name)
+        for new, old in (("original0", "weight_g"), ("original1", "weight_v")):
+            name = name.replace(f"parametrizations.weight.{new}", old)
+        yield name, node.detach().float()
+    elif isinstance(node, Mapping):
+        for key, child in node.items():
+            yield from _flatten(f"{name}.{key}" if name else str(key), child)
+
+
+def _fold_norms(path: Path, weights: Weights) -> Weights:
+    def take(module: str, *names: str) -> list[Tensor]:
+        keys = [f"{module}.{name}" for name in names]
+        refuse_misfits(path, [f"{key} is missing" for key in keys if key not in weights])
+        return [weights.pop(key) for key in keys]
+
+    for key in list(weights):
+        module, _, name = key.rpartition(".")
+        try:
+            if key not in weights:
+                continue
+            if name.startswith("weight_") and f"{module}.weight_orig" in weights:
+                weight, left, right = take(module, "weight_orig", "weight_u", "weight_v")
+                weights[f"{module}.weight"] = weight / (left @ weight.flatten(1) @ right)
+            elif name in ("weight_g", "weight_v"):
+                length, direction = take(module, "weight_g", "weight_v")
+                norm = direction.flatten(1).norm(dim=1).view_as(length)
+                weights[f"{module}.weight"] = direction * (length / norm)
+            elif name == "running_var":
+                mean, variance, scale, shift = take(module, "running_mean", name, "weight", "bias")
+                scale = scale * (variance + _BATCH_NORM_EPSILON).rsqrt()
+                weights |= {f"{module}.weight": scale, f"{module}.bias": shift - mean * scale}
+                weights.pop(f"{module}.num_batches_tracked", None)
+        except (RuntimeError, IndexError):
+            refuse_misfits(path, [f"{key} has a shape that does not suit the rest of {module}"])
+    return weights

@@ -1,0 +1,59 @@
+"""Models that the user names: a folder, or a repository on the Hugging Face hub."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from intone_models.errors import InputError
+
+_HUB_NAME = re.compile(r"([\w][\w.-]*/[\w.-]+)(?:@([\w./-]+))?")
+# Read only while training with masking, so published checkpoints often leave it out.
+_NEVER_READ = "masked_spec_embed"
+
+
+def fetch(source: str, patterns: Sequence[str]) -> Path:
+    """A local file or folder, or else the files of OWNER/NAME[@REVISION] that match."""
+    if (path := Path(source).expanduser()).exists():
+        return path
+    if not (named := _HUB_NAME.fullmatch(source)):
+        raise InputError(f"{source} is neither a file or folder, nor a hub name like OWNER/NAME")
+    import huggingface_hub
+
+    try:
+        return Path(
+            huggingface_hub.snapshot_download(
+                named[1], revision=named[2], allow_patterns=list(patterns)
+            )
+        )
+    except Exception as error:
+        raise _unavailable(source, error) from None
+
+
+def transformers_config(name: str) -> Any:
+    import transformers
+
+    try:
+        return transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
+    except Exception as error:
+        raise _unavailable(name, error) from None
+
+
+def transformers_model(auto_class: str, name: str) -> Any:
+    """A frozen model. transformers would fill missing weights with random ones; this refuses."""
+    import transformers
+
+    try:
+        model, report = getattr(transformers, auto_class).from_pretrained(
+            name, output_loading_info=True, trust_remote_code=False, dtype="float32"
+        )
+    except Exception as error:
+        raise _unavailable(name, error) from None
+    if missing := sorted(key for key in report["missing_keys"] if _NEVER_READ not in key):
+        raise InputError(f"the model {name} lacks the weights {', '.join(missing[:5])}")
+    return model.eval().requires_grad_(False)
+
+
+def _unavailable(name: str, error: Exception) -> InputError:
+    cause = str(error).strip().partition("\n")[0] or type(error).__name__
+    return InputError(f"cannot load {name} from a folder or from the hub: {cause}")

@@ -1,0 +1,65 @@
+"""Find the checkpoint and the configuration in what the user names."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from intone_models.bundle import MAX_CONFIG_BYTES
+from intone_models.errors import InputError
+from intone_models.pretrained.checkpoints import SUFFIXES
+from intone_models.pretrained.hub import fetch
+
+_HUB_FILES = ("config.json", "*.yml", "*.yaml", "*.pth", "*.t7", "voices/*.pt")
+_FOLDERS_DOWN = ("*", "*/*", "*/*/*")
+
+
+@dataclass(frozen=True)
+class Source:
+    checkpoint: Path
+    # The nearest configuration, which is empty if there is none.
+    settings: dict[str, Any]
+    settings_file: Path | None
+
+
+def find_source(name: str) -> Source:
+    path = fetch(name, _HUB_FILES)
+    checkpoint = _find_checkpoint(path) if path.is_dir() else path
+    folder = checkpoint.parent
+    for file in (folder / "config.json", *sorted(folder.glob("config*.y*ml"))):
+        if file.is_file():
+            return Source(checkpoint, _read_settings(file), file)
+    return Source(checkpoint, {}, None)
+
+
+def _find_checkpoint(folder: Path) -> Path:
+    """The only one at the highest level that has any; of a numbered series, the last."""
+    for pattern in _FOLDERS_DOWN:
+        found = [
+            path
+            for path in sorted(folder.glob(pattern))
+            if path.suffix in SUFFIXES and path.parent.name != "voices" and path.name[0] != "."
+        ]
+        # StyleTTS2 keeps its first stage's checkpoints beside those of its second.
+        found = [p for p in found if not re.search("1st|first_stage", p.name)] or found
+        if len({(path.parent, re.sub(r"\d+", "", path.name)) for path in found}) > 1:
+            names = ", ".join(str(path.relative_to(folder)) for path in found[:5])
+            raise InputError(f"{folder} has several checkpoints; name one of them: {names}")
+        if found:
+            return max(found, key=lambda path: list(map(int, re.findall(r"\d+", path.name))))
+    raise InputError(f"{folder} has no checkpoint: no file ends in {', '.join(SUFFIXES)}")
+
+
+def _read_settings(file: Path) -> dict[str, Any]:
+    if file.stat().st_size > MAX_CONFIG_BYTES:
+        raise InputError(f"{file} is larger than the limit of {MAX_CONFIG_BYTES:,} bytes")
+    try:
+        settings = (json.loads if file.suffix == ".json" else yaml.safe_load)(file.read_bytes())
+    except (ValueError, RecursionError, yaml.YAMLError) as error:
+        raise InputError(f"{file} cannot be read: {error}") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{file} is not a mapping of settings")
+    return settings
