@@ -35,6 +35,12 @@ def home() -> Path:
     return path
 
 
+def registry_environment() -> dict[str, str]:
+    """What a worker needs to find the models that this process finds."""
+    settings = {name: value for name, value in os.environ.items() if name.startswith("MLFLOW_")}
+    return {**settings, "INTONE_HOME": str(home())}
+
+
 def disable_telemetry() -> None:
     os.environ.update(NO_TELEMETRY)
 

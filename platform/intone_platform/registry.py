@@ -18,6 +18,7 @@ from intone_platform.model import Model
 from intone_platform.tracking import Run, open_client
 
 CHAMPION = "champion"
+EVALUATION_TAG = "intone.evaluation"
 # The name of the artifact, within a pyfunc model, that holds the bundle.
 BUNDLE = "bundle"
 _NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
@@ -62,6 +63,12 @@ def version_from(run: Run) -> int | None:
     """The newest version that this run made, if any."""
     versions = run.client.search_model_versions(f"run_id = '{run.id}'")
     return max((int(version.version) for version in versions), default=None)
+
+
+def note_evaluation(model: Model, run: Run) -> None:
+    """Point a registered version to the run that evaluated it last."""
+    if (parsed := _REF.fullmatch(model.ref)) and parsed[3]:
+        run.client.set_model_version_tag(model.name, parsed[3], EVALUATION_TAG, run.id)
 
 
 def list_versions() -> list[Listed]:

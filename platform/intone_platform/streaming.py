@@ -80,6 +80,7 @@ class Stream:
             compute=ray.data.TaskPoolStrategy(size=self.parallel_reads),
         )
         dataset.context.execution_options.preserve_order = True
+        # A worker does not inherit the driver's setting.
         dataset.context.enable_progress_bars = False
         # This makes each row a block of its own, so that a worker fetches no other's audio.
         dataset.context.target_max_block_size = 1

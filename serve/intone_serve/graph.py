@@ -1,7 +1,6 @@
 """The synthesis graph: ingress → text front end → one synthesiser for each model."""
 
 import contextlib
-import os
 from collections.abc import Iterator, Sequence
 
 import ray
@@ -9,7 +8,7 @@ from ray import serve
 
 from intone_models import load_voice
 from intone_models.bundle import read_card
-from intone_platform.environment import home
+from intone_platform.environment import registry_environment
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
 from intone_serve.catalogue import Served
@@ -37,12 +36,11 @@ def describe_models(refs: Sequence[str]) -> list[Served]:
 
 def build_graph(models: Sequence[Served]) -> serve.Application:
     resources = ray.cluster_resources()
-    registry_settings = {k: v for k, v in os.environ.items() if k.startswith("MLFLOW_")}
     options = {
         # Together the models reserve half a CPU, and half a GPU if the cluster has any.
         "num_cpus": 0.5 / len(models),
         "num_gpus": 0.5 / len(models) if resources.get("GPU") else 0,
-        "runtime_env": {"env_vars": {**registry_settings, "INTONE_HOME": str(home())}},
+        "runtime_env": {"env_vars": registry_environment()},
     }
     threads = int(max(1, min(resources.get("CPU", 1), _MOST_THREADS)))
     synthesiser = serve.deployment(Synthesiser).options(ray_actor_options=options)

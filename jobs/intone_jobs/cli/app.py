@@ -7,14 +7,22 @@ from typing import Annotated
 
 import typer
 
-from intone_jobs.cli import models, prepare, quickstart, say, serve, train, ui
+from intone_jobs.cli import evaluate, models, prepare, quickstart, say, serve, train, ui
 from intone_jobs.cli.terminal import print_problem
 from intone_models.errors import InputError
 from intone_platform.environment import disable_telemetry
 from intone_platform.errors import JobError, UsageError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (quickstart.quickstart, prepare.prepare, train.train, say.say, serve.serve, ui.ui):
+for command in (
+    say.say,
+    quickstart.quickstart,
+    prepare.prepare,
+    train.train,
+    evaluate.evaluate,
+    serve.serve,
+    ui.ui,
+):
     app.command()(command)
 app.add_typer(models.app, name="models")
 
@@ -31,7 +39,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Train, track and serve expressive speech. Start with `intone quickstart`."""
+    """Train, track and serve expressive speech. Start with `intone say Hello -o hello.wav`."""
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,3 +17,11 @@ Language = Annotated[
 ]
 Steps = Annotated[int | None, typer.Option(min=1, help="End every stage after this many steps.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Data = Annotated[Path, typer.Option(help="Shards from `intone prepare`.")]
+Seed = Annotated[
+    int, typer.Option(min=0, max=2**32 - 1, help="The same seed gives the same audio.")
+]
+Style = Annotated[
+    Literal["voice", "text", "diffusion"] | None,
+    typer.Option(help="Keep the voice's mean style, predict one from the text, or sample one."),
+]

@@ -27,6 +27,9 @@ def prepare(
     max_seconds: Annotated[
         float, typer.Option(min=1, max=120, help="Skip longer recordings.")
     ] = 30.0,
+    text_only: Annotated[
+        bool, typer.Option("--text-only", help="Read lines of text without audio, for PL-BERT.")
+    ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace other shards in the folder.")
     ] = False,
@@ -40,7 +43,7 @@ def prepare(
         from intone_jobs.prepare.utterance import Settings
         from intone_platform.shards import SPLITS
 
-        preparation = Preparation(corpus, Settings(language, max_seconds), encoding)
+        preparation = Preparation(corpus, Settings(language, max_seconds), encoding, text_only)
         if report := preparation.existing(out, overwrite):
             terminal.stage("The shards are up to date")
         else:
@@ -61,18 +64,12 @@ def prepare(
 
 
 def run_preparation(terminal: Terminal, preparation: "Preparation", out: Path) -> "Report":
-    corpus, files, done = preparation.corpus, preparation.text_files, 0
+    corpus, files = preparation.corpus, preparation.text_files
     terminal.stage(f"Preparing shards ({corpus.layout} layout)")
     if files.used_code_page:
         first = files.used_code_page[0].name
         terminal.warn(f"{first} is not Unicode and was read as {files.code_page}; see --encoding")
-    with terminal.bar("starting") as update:
-
-        def advance(rows: int) -> None:
-            nonlocal done
-            done += rows
-            update(done / len(corpus.records), f"{done} of {len(corpus.records)} recordings")
-
+    with terminal.counter(len(corpus.records), "rows") as advance:
         return preparation.run(out, advance)
 
 

@@ -20,6 +20,9 @@ from intone_platform.errors import UsageError
 from intone_platform.ports import free_port, local_opener
 
 NAME = "quickstart"
+# Of the minutes, for each of the recipe's stages.
+_SHARES = (0.8, 0.2)
+_FINE_TUNING = ("stages.0.optimisers.main.lr=1.0e-3", "stages.0.optimisers.main.warmup_steps=20")
 _SENTENCES = {
     "en": "Welcome. Please enter your number, followed by the pound key.",
     "fr": "Bienvenue. Veuillez entrer votre numéro.",
@@ -29,11 +32,12 @@ _SENTENCES = {
     "it": "Benvenuto. Inserisci il tuo numero, per favore.",
 }
 _ENDING = """
-Wrote {output}. A few minutes of training sound rough: expect a buzzy voice that slurs new words.
+Wrote {output}, in a new voice that was fine-tuned from the starter. More training refines it.
 
 Try next:
   {intone} say "Thank you for calling." -o thanks.wav --model {name}
   {intone} serve --model {name}     # OpenAI's speech API on port 8000
+  {intone} evaluate {name} --data {shards}
   {intone} ui                           # losses, samples and spectrograms in MLflow
   {intone} train oscilla-small --data {shards} --name better --init {name}
   {intone} prepare MY_RECORDINGS --out my-shards"""
@@ -49,7 +53,7 @@ def quickstart(
     output: Annotated[Path, typer.Option("--output", "-o")] = Path("quickstart.wav"),
     address: options.Address = None,
 ) -> None:
-    """Prepare real recordings, train a voice, register it, serve it and save a sentence."""
+    """Prepare real recordings, fine-tune a voice, register it, serve it and save a sentence."""
     address = configure(address)
     with open_terminal("quickstart") as terminal:
         from intone_models.text.languages import find_language
@@ -69,17 +73,19 @@ def quickstart(
 
         from intone_jobs.prepare.preparation import Preparation
         from intone_jobs.prepare.utterance import Settings
-        from intone_jobs.training import plan_job
-        from intone_platform.training.run import Training
+        from intone_jobs.training import Request, plan_training
         from intone_serve.graph import describe_models, serving
+        from intone_serve.references import STARTER_REF
 
         preparation = Preparation(corpus, Settings(code))
         shards = home() / "shards" / f"{NAME}-{preparation.source[:8]}"
         with open_cluster(terminal, address):
             report = preparation.existing(shards) or run_preparation(terminal, preparation, shards)
             describe(terminal, report)
-            job = plan_job("oscilla-small", shards, 1, [f"stages.0.minutes={minutes}"], steps)
-            trained = run_training(terminal, Training(job, NAME))
+            budget = [f"stages.{i}.minutes={share * minutes}" for i, share in enumerate(_SHARES)]
+            settings = [*budget, *_FINE_TUNING]
+            request = Request("oscilla-small", shards, NAME, 1, settings, steps, [STARTER_REF])
+            trained = run_training(terminal, plan_training(request))
 
             terminal.stage("Deploying it on Ray Serve")
             with serving(describe_models([f"{NAME}/{trained.version}"]), free_port()) as url:

@@ -4,7 +4,7 @@ import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -28,11 +28,8 @@ def say(
     volume: Annotated[float, typer.Option(min=-60, max=20, help="A change in decibels.")] = 0.0,
     emotion: Annotated[str | None, typer.Option(help="One that the voice was trained on.")] = None,
     reference: Annotated[Path | None, typer.Option(help="A clip whose style to take.")] = None,
-    style: Annotated[
-        Literal["voice", "text", "diffusion"] | None,
-        typer.Option(help="Keep the voice's mean style, predict one from the text, or sample one."),
-    ] = None,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same audio.")] = 0,
+    style: options.Style = None,
+    seed: options.Seed = 0,
     times: Annotated[
         Path | None, typer.Option(help="Also write each word's times to this JSON file.")
     ] = None,

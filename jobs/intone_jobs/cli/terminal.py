@@ -101,6 +101,19 @@ class Terminal:
         with contextlib.nullcontext() if progress.disable else progress:
             yield update
 
+    @contextlib.contextmanager
+    def counter(self, total: int, things: str) -> Iterator[Callable[[int], None]]:
+        """A bar, which yields `advance(count)`."""
+        done = 0
+
+        def advance(count: int) -> None:
+            nonlocal done
+            done += count
+            update(done / total, f"{done} of {total} {things}")
+
+        with self.bar("starting") as update:
+            yield advance
+
 
 @contextlib.contextmanager
 def open_terminal(command: str) -> Iterator[Terminal]:

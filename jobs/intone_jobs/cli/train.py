@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -21,7 +20,7 @@ def train(
     recipe: Annotated[
         str, typer.Argument(help="A recipe's name, such as oscilla-small, or a YAML file.")
     ],
-    data: Annotated[Path, typer.Option(help="Shards from `intone prepare`.")],
+    data: options.Data,
     name: Annotated[str, typer.Option(help="The name to register the model under.")],
     workers: Annotated[int, typer.Option(min=1, help="Processes, with one GPU each if any.")] = 1,
     init: Annotated[

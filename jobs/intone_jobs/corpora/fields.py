@@ -20,6 +20,7 @@ TEXT = (
 )
 SPEAKER = ("speaker", "speaker_id", "speaker_name", "client_id")
 LANGUAGE = ("language", "lang", "locale")
+EMOTION = ("emotion", "emotion_label")
 
 
 def column_name(written: str) -> str:
@@ -53,8 +54,17 @@ def to_record(row: Mapping[str, Any], finder: AudioFinder, path: Path, number: i
             return Skipped(given_id or without_audio_suffix(audio.name), reason)
     # A table library writes a column of whole numbers with gaps as 3.0.
     speaker = re.sub(r"^(\d+)\.0$", r"\1", first(SPEAKER)) or DEFAULT_SPEAKER
-    language = first(LANGUAGE) or None
-    return Record(audio, first(TEXT), given_id, speaker, language, start=start, seconds=seconds)
+    language, emotion = first(LANGUAGE) or None, first(EMOTION).casefold() or None
+    return Record(
+        audio,
+        first(TEXT),
+        given_id,
+        speaker,
+        language,
+        start=start,
+        seconds=seconds,
+        emotion=emotion,
+    )
 
 
 def _seconds(written: str) -> float:

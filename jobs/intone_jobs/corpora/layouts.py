@@ -8,7 +8,18 @@ from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
 from pathlib import Path
 
-from intone_jobs.corpora import asterisk, fields, folder, json_lines, ljspeech, styletts2, table
+from intone_jobs.corpora import (
+    asterisk,
+    esd,
+    fields,
+    folder,
+    json_lines,
+    ljspeech,
+    ravdess,
+    sentences,
+    styletts2,
+    table,
+)
 from intone_jobs.corpora.audio_files import walk, without_audio_suffix
 from intone_jobs.corpora.records import Entry, Record, Skipped
 from intone_jobs.corpora.text_files import TextFiles
@@ -23,6 +34,8 @@ _READERS = {
     "LJSpeech": ljspeech,
     "Asterisk": asterisk,
 }
+# For a folder without a manifest. Each has `matches(files)` and `read(files, text_files)`.
+_FOLDER_READERS = {"folder": folder, "ESD": esd, "RAVDESS": ravdess}
 # In a folder, the first of these groups that finds any file names the manifests.
 _USUAL_NAMES = (
     ("metadata.csv", "metadata.tsv", "metadata.txt", "metadata.jsonl"),
@@ -40,11 +53,13 @@ class Corpus:
     skipped: list[Skipped] = field(default_factory=list)
 
 
-def read_corpus(path: Path, text_files: TextFiles) -> Corpus:
+def read_corpus(path: Path, text_files: TextFiles, text_only: bool = False) -> Corpus:
     """Read a manifest file, or a folder with manifests or with transcripts beside its audio."""
     if not path.exists():
         raise InputError(f"the corpus {path} does not exist")
     path = Path(os.path.abspath(path))  # noqa: PTH100 - a linked manifest's audio is beside the link
+    if text_only:
+        return _collect("text", sentences.read(path, text_files), path)
     manifests = [path]
     if path.is_dir():
         top = sorted(p for p in path.iterdir() if p.is_file() and not p.name.startswith("."))
@@ -52,13 +67,15 @@ def read_corpus(path: Path, text_files: TextFiles) -> Corpus:
         manifests = next(filter(None, groups), [])
         if not manifests:
             files = list(walk(path))
-            if folder.matches(files):
-                return _collect("folder", folder.read(files, text_files), path)
+            for layout, reader in _FOLDER_READERS.items():
+                if reader.matches(files):
+                    return _collect(layout, reader.read(files, text_files), path)
             manifests = [p for p in top if _is_manifest(p, text_files)]
         if not manifests:
             raise InputError(
                 f"{path} has no known layout: no metadata.csv, no CSV or JSON Lines manifest, no "
-                "StyleTTS2 list, and no audio file with a text file of the same name"
+                "StyleTTS2 list, no audio file with a text file of the same name, and none that is "
+                "named as in ESD or RAVDESS"
             )
     layouts, entries = zip(*(_open(manifest, text_files) for manifest in manifests), strict=True)
     chained = (entry for group in entries for entry in group)

@@ -1,6 +1,6 @@
 """What a reader gives: a record for each usable row, and a reason for each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 DEFAULT_SPEAKER = "default"
@@ -19,6 +19,12 @@ class Record:
     # A part of a longer recording, in seconds.
     start: float = 0.0
     seconds: float | None = None
+    # The repr identifies a corpus in stored manifests, so these are no part of it.
+    emotion: str | None = field(default=None, repr=False)
+    # Rows with the same value share a split. Without one, rows with the same transcript do.
+    split_by: str | None = field(default=None, repr=False)
+    # False for a sentence without a recording, whose `audio` is the file that it came from.
+    spoken: bool = field(default=True, repr=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,26 +4,27 @@ import functools
 import hashlib
 import pickle
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import ray.data
 
 from intone_jobs.corpora.records import Record, Skipped
-from intone_jobs.prepare.splits import fill_empty_splits, transcript_key
-from intone_jobs.prepare.utterance import Settings, make_row
+from intone_jobs.prepare.splits import fill_empty_splits
+from intone_jobs.prepare.utterance import Settings, make_row, split_key
 from intone_models.errors import InputError
 from intone_platform.shards import ShardEntry, read_shard, write_shard
 
-ROWS_PER_SHARD = 128
+ROWS_PER_SHARD, _SENTENCES_PER_SHARD = 128, 4096
 
 
 @dataclass(frozen=True)
 class _Written:
     # None if every record was skipped.
     shard: ShardEntry | None
-    keys: list[float]
+    # Each row's key to its split, by id.
+    keys: dict[str, float]
     skipped: list[Skipped]
 
 
@@ -33,7 +34,10 @@ def write_shards(
     """Each task writes its own shard, so that no audio passes through the driver."""
     # Hashing mixes speakers and chapters, so that a window of a few shards is a fair sample.
     mixed = sorted(records, key=lambda record: hashlib.sha256(record.id.encode()).digest())
-    count = -(-len(mixed) // ROWS_PER_SHARD)
+    if any(record.emotion for record in records):
+        # Every shard must have the same columns.
+        mixed = [replace(record, emotion=record.emotion or "") for record in mixed]
+    count = -(-len(mixed) // (ROWS_PER_SHARD if records[0].spoken else _SENTENCES_PER_SHARD))
     items = [
         {"file": f"shard-{index:05d}.parquet", "records": pickle.dumps(mixed[index::count])}
         for index in range(count)
@@ -47,13 +51,13 @@ def write_shards(
             results.append(written)
             advance(len(written.keys) + len(written.skipped))
 
-    moves = fill_empty_splits(key for written in results for key in written.keys)
+    moves = fill_empty_splits(key for written in results for key in written.keys.values())
     shards = []
     for written in results:
-        if written.shard and moves.keys() & written.keys:
+        if written.shard and moves.keys() & written.keys.values():
             rows = read_shard(folder / written.shard.file, None).to_pylist()
             for row in rows:
-                row["split"] = moves.get(transcript_key(row["normalised_text"]), row["split"])
+                row["split"] = moves.get(written.keys[row["id"]], row["split"])
             shards.append(write_shard(folder / written.shard.file, rows))
         elif written.shard:
             shards.append(written.shard)
@@ -64,12 +68,12 @@ def write_shards(
 def _write_one(
     folder: Path, settings: Settings, item: dict[str, np.ndarray]
 ) -> dict[str, list[bytes]]:
-    rows, skipped = [], []
+    rows, keys, skipped = [], {}, []
     for record in pickle.loads(item["records"][0]):
         try:
             rows.append(make_row(record, settings))
+            keys[record.id] = split_key(record, rows[-1]["normalised_text"])
         except InputError as error:
             skipped.append(Skipped(record.id, str(error)))
     shard = write_shard(folder / item["file"][0], rows) if rows else None
-    keys = [transcript_key(row["normalised_text"]) for row in rows]
     return {"written": [pickle.dumps(_Written(shard, keys, skipped))]}

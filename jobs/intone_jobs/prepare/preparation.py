@@ -41,14 +41,16 @@ class Report:
 class Preparation:
     """Making one reads the corpus's text, which needs no Ray. `run` needs a cluster."""
 
-    def __init__(self, corpus: Path, settings: Settings, encoding: str | None = None) -> None:
+    def __init__(
+        self, corpus: Path, settings: Settings, encoding: str | None = None, text_only: bool = False
+    ) -> None:
         try:
             codecs.lookup(encoding or "utf-8")
         except LookupError:
             raise UsageError(f"unknown encoding {encoding!r}") from None
         self.settings = settings
         self.text_files = TextFiles(find_language(settings.language).code_page, encoding)
-        self.corpus = read_corpus(corpus, self.text_files)
+        self.corpus = read_corpus(corpus, self.text_files, text_only)
         if not self.corpus.records:
             raise _nothing_usable(self.corpus.skipped)
         self.source = self._digest_source()
@@ -97,6 +99,7 @@ class Preparation:
                 digest.update(repr((record, status.st_size, status.st_mtime_ns)).encode())
             except (OSError, ValueError):
                 digest.update(repr(record).encode())
+            digest.update(ascii(record.emotion).encode() if record.emotion else b"")
         return digest.hexdigest()
 
 

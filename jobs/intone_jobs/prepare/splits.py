@@ -1,4 +1,4 @@
-"""The train, validation and test split, which depends on a row's transcript alone."""
+"""The train, validation and test split, which depends on no other row."""
 
 import hashlib
 import re

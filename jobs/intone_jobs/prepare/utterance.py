@@ -22,6 +22,8 @@ MAX_TRANSCRIPT_CHARACTERS = 5000
 _MAX_TOKENS_PER_SECOND = 35
 # Slower than this, the recording holds speech that its transcript lacks.
 _MAX_SECONDS_PER_TOKEN, _SPARE_SECONDS = 0.25, 2.0
+# Gives a row without audio a length, by which batches are formed.
+_USUAL_SECONDS_PER_TOKEN = 0.06
 
 
 @dataclass(frozen=True)
@@ -36,25 +38,35 @@ def make_row(record: Record, settings: Settings) -> Row:
     language = find_language(record.language or settings.language)
     text = " ".join(record.text.split())
     normalised, phonemes = _transcribe(text, language, record.phonemic)
+    row = {
+        "id": record.id,
+        "split": split_of(split_key(record, normalised)),
+        "speaker": record.speaker,
+        "language": language.code,
+        "text": text,
+        "seconds": len(to_tokens(phonemes)) * _USUAL_SECONDS_PER_TOKEN,
+        "normalised_text": normalised,
+        "phonemes": phonemes,
+        **({} if record.emotion is None else {"emotion": record.emotion}),
+    }
+    if not record.spoken:
+        return row
     audio = read_audio(
         record.audio, SAMPLE_RATE, settings.max_seconds, record.start, record.seconds
     )
     audio = trim_silence(audio, SAMPLE_RATE, HOP)
     _check_fit(len(to_tokens(phonemes)), len(audio))
     audio = normalise_loudness(audio, SAMPLE_RATE, settings.lufs)
-    return {
-        "id": record.id,
-        "split": split_of(transcript_key(normalised)),
-        "speaker": record.speaker,
-        "language": language.code,
-        "text": text,
+    return row | {
         "seconds": len(audio) / SAMPLE_RATE,
         "audio": encode_audio(audio, SAMPLE_RATE, "flac"),
-        "normalised_text": normalised,
-        "phonemes": phonemes,
         "pitch": extract_pitch(audio, SAMPLE_RATE, HOP),
         "energy": frame_energy(audio, HOP),
     }
+
+
+def split_key(record: Record, normalised: str) -> float:
+    return transcript_key(record.split_by or normalised)
 
 
 def _transcribe(text: str, language: Language, phonemic: bool) -> tuple[str, str]:

@@ -14,7 +14,7 @@ from intone_kernels.cpu.jit import (
     summing,
     torch_threads,
 )
-from intone_kernels.cpu.periodic import oscilla, snake
+from intone_kernels.cpu.periodic import activate
 
 
 @exact
@@ -36,17 +36,12 @@ def _moments(x: Array, eps: float) -> tuple[Float, Float]:
 
 
 @exact
-def _activate(x: Float, alpha: Float, is_snake: bool) -> tuple[Float, Float, Float]:
-    return snake(x, alpha) if is_snake else oscilla(x, alpha)
-
-
-@exact
 def _forward_row(
     x: Array, mean: Float, gain: Float, shift: Float, alpha: Float, is_snake: bool, y: Array
 ) -> None:
     first = x[0]
     for t in range(len(x)):
-        y[t] = _activate(_centre(x[t], first, mean) * gain + shift, alpha, is_snake)[0]
+        y[t] = activate(_centre(x[t], first, mean) * gain + shift, alpha, is_snake)[0]
 
 
 @summing
@@ -64,7 +59,7 @@ def _backward_row(
     grad_scale, grad_shift, grad_alpha = Float(0), Float(0), Float(0)
     for t in range(len(x)):
         normal = _centre(x[t], first, mean) * inverse_sigma
-        _, by_x, by_alpha = _activate(normal * scale + shift, alpha, is_snake)
+        _, by_x, by_alpha = activate(normal * scale + shift, alpha, is_snake)
         grad_alpha += grad[t] * by_alpha
         inner = grad[t] * by_x
         grad_x[t] = inner

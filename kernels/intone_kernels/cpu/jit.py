@@ -1,10 +1,11 @@
 """Numba, set up to share PyTorch's threads and memory.
 
 Numba brings its own compiler. A loop is compiled once for all sizes, and cached on disk by the
-age of its own file: after editing `periodic.py`, delete this folder's `__pycache__`.
+age of its own file: after editing a file that it calls into, delete this folder's `__pycache__`.
 """
 
 import contextlib
+import math
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -59,6 +60,6 @@ def as_rows(x: Tensor) -> np.ndarray:
 
 def empty(*shape: int) -> Tensor:
     # Fresh memory costs more to fault in than to fill, and NumPy asks for it in huge pages.
-    if np.prod(shape) >= _HUGE_ELEMENTS:
+    if math.prod(shape) >= _HUGE_ELEMENTS:
         return torch.from_numpy(np.empty(shape, np.float32))
     return torch.empty(shape, dtype=torch.float32, device="cpu")

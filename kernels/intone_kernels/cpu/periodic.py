@@ -54,3 +54,8 @@ def snake(x: Float, alpha: Float) -> tuple[Float, Float, Float]:
     sine, cosine = _sine_cosine(alpha * x)
     ratio = sine * (_ONE / alpha)
     return x + ratio * sine, _ONE + _TWO * sine * cosine, ratio * (_TWO * x * cosine - ratio)
+
+
+@exact
+def activate(x: Float, alpha: Float, is_snake: bool) -> tuple[Float, Float, Float]:
+    return snake(x, alpha) if is_snake else oscilla(x, alpha)

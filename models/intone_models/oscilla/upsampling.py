@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from intone_models.audio import HOP
 from intone_models.layers.activation import Activation, ActivationChoice
+from intone_models.layers.convolution import SameConv, for_inference
 from intone_models.layers.masking import length_mask
 from intone_models.oscilla.blocks import OscillaBlock
 from intone_models.oscilla.config import UpsamplingConfig
@@ -56,7 +57,7 @@ class _Stage(nn.Module):
         if self.extra:
             x = nn.functional.pad(x, (1, 0), mode="reflect")
         lengths = lengths * self.rate + self.extra
-        x = x + self.source_block(self.source(source), style, lengths)
+        x = for_inference(x) + self.source_block(for_inference(self.source(source)), style, lengths)
         first, *others = (block(x, style, lengths) for block in self.blocks)
         return sum(others, first) / len(self.blocks), lengths
 
@@ -74,7 +75,7 @@ class UpsamplingGenerator(nn.Module):
             _Stage(index, style_dim, config, choice) for index in range(len(config.rates))
         )
         self.activation = nn.LeakyReLU() if self.spectral else Activation(width, choice)
-        self.output = nn.Conv1d(width, self.fft + 2 if self.spectral else 1, 7, padding=3)
+        self.output = SameConv(width, self.fft + 2 if self.spectral else 1, 7)
         self.register_buffer("window", torch.hann_window(self.fft), persistent=False)
         # Without weight norm, small branches are what keeps the first steps stable.
         for module in (self.output, *self.stages.modules()):

@@ -57,3 +57,21 @@ def transformers_model(auto_class: str, name: str) -> Any:
 def _unavailable(name: str, error: Exception) -> InputError:
     cause = str(error).strip().partition("\n")[0] or type(error).__name__
     return InputError(f"cannot load {name} from a folder or from the hub: {cause}")
+
+
+class TransformersAudioModel:
+    """A frozen model behind its own feature extractor."""
+
+    def __init__(self, auto_class: str, name: str, device: str) -> None:
+        import transformers
+
+        self.model = transformers_model(auto_class, name).to(device)
+        try:
+            self.extractor = transformers.AutoFeatureExtractor.from_pretrained(name)
+        except Exception as error:
+            raise _unavailable(name, error) from None
+        self.rate: int = self.extractor.sampling_rate
+
+    def __call__(self, samples: Any) -> Any:
+        inputs = self.extractor(samples, sampling_rate=self.rate, return_tensors="pt")
+        return self.model(**inputs.to(self.model.device))

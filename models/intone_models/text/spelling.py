@@ -10,7 +10,8 @@ Spelling = Literal["ipa", "kokoro"]
 
 # Kokoro writes a diphthong or an affricate as one symbol, and its English has fewer vowels.
 _ENGLISH = {"aɪ": "I", "aʊ": "W", "eɪ": "A", "ɔɪ": "Y", "oʊ": "O", "dʒ": "ʤ", "tʃ": "ʧ"}
-_ENGLISH |= {"ɚ": "əɹ", "r": "ɹ", "x": "k", "ç": "k", "ɬ": "l", "o": "ɔ", "ʲ": "", "\u0303": ""}
+_ENGLISH |= {"ɚɹ": "əɹ", "ɚ": "əɹ"}
+_ENGLISH |= {"r": "ɹ", "x": "k", "ç": "k", "ɬ": "l", "o": "ɔ", "ʲ": "", "\u0303": ""}
 _ENGLISH |= {"ʔn\u0329": "tn", "ʔ": "t", "n\u0329": "ᵊn", "l\u0329": "ᵊl", "m\u0329": "ᵊm"}
 _KOKORO = {
     "en-us": _ENGLISH | {"ɜːɹ": "ɜɹ", "ɜː": "ɜɹ", "ɪə": "iə", "ɾ": "T", "ː": ""},

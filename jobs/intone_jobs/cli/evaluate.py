@@ -1,0 +1,78 @@
+"""`intone evaluate`."""
+
+import json
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from intone_jobs.cli import options
+from intone_jobs.cli.terminal import Terminal, open_cluster, open_terminal
+from intone_platform.environment import configure
+
+if TYPE_CHECKING:
+    from intone_jobs.evaluation.report import Report
+
+
+def evaluate(
+    ref: Annotated[str, typer.Argument(help=options.REF_HELP)],
+    data: options.Data,
+    split: Annotated[Literal["train", "validation", "test", "all"], typer.Option()] = "test",
+    whisper: Annotated[
+        str | None, typer.Option(help="A Whisper folder or hub name. Default: INTONE_WHISPER.")
+    ] = None,
+    speaker_model: Annotated[
+        str | None, typer.Option(help="An x-vector model's folder or hub name, or a GE2E .pt file.")
+    ] = None,
+    others: Annotated[
+        list[str] | None,
+        typer.Option("--scorer", help="NAME=MODEL adds a score, such as utmos=scorers.py:utmos."),
+    ] = None,
+    voice: Annotated[str | None, typer.Option(help="Default: each row's own speaker.")] = None,
+    style: options.Style = None,
+    seed: options.Seed = 0,
+    limit: Annotated[int | None, typer.Option(min=1, help="Score only this many rows.")] = None,
+    workers: Annotated[int, typer.Option(min=1, help="At most, with one GPU each if any.")] = 1,
+    as_json: options.Json = False,
+    address: options.Address = None,
+) -> None:
+    """Speak a split's sentences, score them against the recordings, and log the metrics."""
+    address = configure(address)
+    with open_terminal("evaluate") as terminal:
+        terminal.stage("Checking the model and the data")
+        from intone_jobs.evaluation.job import Plan
+        from intone_jobs.evaluation.report import Evaluation
+        from intone_jobs.evaluation.scorers import Scorers
+        from intone_platform.shards import SPLITS, Shards
+        from intone_serve.references import resolve
+
+        model, scorers = resolve(ref), Scorers.choose(whisper, speaker_model, others or ())
+        splits = SPLITS if split == "all" else (split,)
+        plan = Plan(model.ref, Shards.open(data), splits, scorers, voice, style, seed, limit)
+        evaluation = Evaluation(model, plan)
+        for advice in scorers.missing.values():
+            terminal.warn(f"not measured: {advice}")
+        with open_cluster(terminal, address):
+            terminal.stage(f"Scoring {model.ref} on {evaluation.rows} utterances")
+            with terminal.counter(evaluation.rows, "utterances") as advance:
+                report = evaluation.run(workers, advance)
+        for warning in report.warnings:
+            terminal.warn(warning)
+        terminal.stage(f"Logged to MLflow run {report.run_id}")
+        if as_json:
+            terminal.result(json.dumps(report.flat()))
+        else:
+            _print(terminal, report)
+
+
+def _print(terminal: Terminal, report: "Report") -> None:
+    def cell(metrics: dict[str, float], name: str) -> str:
+        if f"{name}_low" in metrics:
+            return (
+                f"{metrics[name]:.3f} ({metrics[f'{name}_low']:.3f}–{metrics[f'{name}_high']:.3f})"
+            )
+        return f"{metrics[name]:.4g}" if name in metrics else ""
+
+    groups = [("all (95% interval)", report.overall), *report.by_emotion.items()]
+    names = [name for name in report.overall if not name.endswith(("_low", "_high"))]
+    rows = ([name, *(cell(metrics, name) for _, metrics in groups)] for name in names)
+    terminal.table(["", *(title for title, _ in groups)], rows)

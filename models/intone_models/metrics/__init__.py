@@ -1,0 +1,1 @@
+"""Measures of synthetic speech. Each is a scorer; see `scorer.py`."""
