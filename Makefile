@@ -7,11 +7,12 @@ INSTALL := $(BIN)/uv pip install --python $(BIN)/python --constraint constraints
 setup: .venv/.installed
 
 # Ray starts many Python processes, and each would compile its imports if bytecode is not written.
-.venv/.installed: pyproject.toml constraints.txt
+.venv/.installed: pyproject.toml constraints.txt tests/peers.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Intone needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
 	$(INSTALL) --quiet --compile-bytecode --editable '.[dev]'
+	$(INSTALL) --quiet --no-deps --requirement tests/peers.txt
 	touch $@
 
 quickstart: setup

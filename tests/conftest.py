@@ -72,11 +72,27 @@ def trained(cluster, shards):
     from support.voices import TINY_OVERRIDES
 
     done = intone(
-        *("train", "oscilla-small", "--data", shards.folder, "--name", "tiny", "--steps", 6),
+        *("train", "oscilla-small", "--data", shards.folder, "--name", "tiny", "--steps", 4),
         *("--set", "every.log=2", "--json", *TINY_OVERRIDES),
         RAY_ADDRESS=cluster,
     )
     return json.loads(done.stdout)
+
+
+@pytest.fixture(scope="session")
+def speech_lm(tmp_path_factory):
+    from support.peers import write_wavlm
+
+    return write_wavlm(tmp_path_factory.mktemp("wavlm"))
+
+
+@pytest.fixture(scope="session")
+def rows(corpus):
+    from intone_jobs.corpora.records import Record
+    from intone_jobs.prepare.utterance import Settings, make_row
+    from support.corpora import SENTENCES
+
+    return [make_row(Record(corpus / f"wavs/u{i}.wav", SENTENCES[i]), Settings()) for i in (1, 6)]
 
 
 @pytest.fixture(scope="session")

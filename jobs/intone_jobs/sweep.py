@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import yaml
 
@@ -32,7 +33,8 @@ def _parse_axis(axis: str) -> tuple[str, list[str]]:
     key, _, listed = axis.partition("=")
     source = f"[{listed}]"
     try:
-        values = [source[n.start_mark.index : n.end_mark.index] for n in yaml.compose(source).value]
+        nodes = cast(yaml.Node, yaml.compose(source)).value
+        values = [source[node.start_mark.index : node.end_mark.index] for node in nodes]
     except yaml.YAMLError:
         values = []
     if not key or not values or len(set(values)) < len(values):

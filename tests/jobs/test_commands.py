@@ -33,7 +33,8 @@ def test_help_imports_nothing_heavy():
         (["prepare", ".", "--out", "x", "--language", "tlh"], "unknown language"),
         (["train", "oscilla-small", "--data", "nowhere", "--name", "x"], "intone prepare"),
         (["say", "Hi", "-o", "x.doc"], "ends in .mp3"),
-        (["say", "Hi", "-o", "x.wav"], "no model is registered yet"),
+        (["say", "Hi", "-o", "x.wav", "--emotion", "sad"], "has no emotion 'sad'"),
+        (["models", "import", "nowhere"], "neither a file or folder, nor a hub name"),
         (["serve", "--model", "[red]nothing"], "'[red]nothing' is neither a folder"),
     ],
 )
@@ -60,7 +61,7 @@ def check_quickstart(folder, **program):
     assert command.listened
     assert command.listened | command.contacted <= LOOPBACK
     assert soundfile.info(folder / "quickstart.wav").duration > 1
-    assert "sound rough" in command.out.read_text()
+    assert "fine-tuned from the starter" in command.out.read_text()
     assert "pid=" not in command.out.read_text() + command.err.read_text()
     assert "RayTrainWorker" in next(folder.glob("home/logs/*/intone.log")).read_text()
 
@@ -100,8 +101,8 @@ def test_an_interrupt_during_training_stops_everything_and_marks_the_run(shards,
 
 
 @pytest.mark.slow
-def test_serve_answers_until_ctrl_c(bundle, tmp_path):
-    with Background(tmp_path, "serve", "--model", bundle, "--port", free_port()) as command:
+def test_serve_answers_in_the_starter_voice_until_ctrl_c(tmp_path):
+    with Background(tmp_path, "serve", "--port", free_port()) as command:
         command.watch(until=command.out.read_text)
         body = json.dumps({"input": "Hello.", "response_format": "wav"}).encode()
         request = urllib.request.Request(
@@ -122,7 +123,8 @@ def test_a_tracking_server_holds_the_run_and_gives_the_model_back(cluster, shard
         remote = {"MLFLOW_TRACKING_URI": server.out.read_text().strip(), "RAY_ADDRESS": cluster}
         arguments = ("--data", shards.folder, "--name", "far", "--steps", 1, *TINY_OVERRIDES)
         intone("train", "oscilla-small", *arguments, INTONE_HOME=tmp_path / "a", **remote)
-        intone("say", "Hi.", "-o", tmp_path / "hi.wav", INTONE_HOME=tmp_path / "b", **remote)
+        arguments = ("Hi.", "-o", tmp_path / "hi.wav", "--model", "far")
+        intone("say", *arguments, INTONE_HOME=tmp_path / "b", **remote)
         server.press_ctrl_c()
     assert soundfile.info(tmp_path / "hi.wav").duration > 0.1
     assert [path.parent.name for path in tmp_path.glob("*/mlflow.db")] == ["server"]

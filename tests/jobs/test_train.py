@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,19 +13,21 @@ import torch
 import yaml
 
 from intone_jobs.pyfunc.save import save_pyfunc
-from intone_jobs.training import plan_job
+from intone_jobs.sweep import Sweep
+from intone_jobs.training import Request, plan_job, plan_training
 from intone_models import InputError, load_voice
 from intone_models.audio.write import to_pcm16
 from intone_platform import registry
 from intone_platform.errors import UsageError
 from intone_platform.tracking import open_client, tracking_uri
-from intone_platform.training.run import Training
 from support.commands import intone
 from support.voices import TINY_OVERRIDES
 
 
-def tiny_job(shards, *overrides, workers=1, steps=6):
-    return plan_job("oscilla-small", shards.folder, workers, [TINY_OVERRIDES[1], *overrides], steps)
+def tiny(shards, name, *overrides, steps=4, **options):
+    overrides = [TINY_OVERRIDES[1], *overrides]
+    request = Request("oscilla-small", shards.folder, name, 1, overrides, steps)
+    return plan_training(replace(request, **options))
 
 
 def test_the_run_records_recipe_data_code_metrics_and_samples(trained, shards, tmp_path):
@@ -35,15 +38,16 @@ def test_the_run_records_recipe_data_code_metrics_and_samples(trained, shards, t
     assert run.data.params["model.decoder.channels"] == "16"
     assert {"version.intone", "version.deepspeed", "intone.source_digest"} <= set(run.data.tags)
     assert run.data.tags["intone.kernels"] == ("triton" if torch.cuda.is_available() else "cpu")
-    assert [m.step for m in client.get_metric_history(run.info.run_id, "train/mel")] == [2, 4, 6]
+    history = client.get_metric_history(run.info.run_id, "train/mel")
+    assert [metric.step for metric in history] == [2, 4, 6, 8]
     assert run.data.metrics["throughput/audio_seconds_per_second"] > 0
     assert run.data.metrics["validation/rows"] == shards.manifest.rows("validation")
 
     files = Path(client.download_artifacts(run.info.run_id, "", tmp_path))
-    recipe = tiny_job(shards, "every.log=2").recipe
+    recipe = tiny(shards, "tiny", "every.log=2").job.recipe
     assert yaml.safe_load((files / "recipe.yaml").read_text()) == recipe.model_dump(mode="json")
     assert plan_job(str(files / "recipe.yaml"), shards.folder).recipe == recipe
-    samples = files / "samples/step-0000006"
+    samples = files / "samples/step-0000008"
     assert soundfile.info(samples / "0-synthesis.wav").duration > 0.5
     for picture in ("0-spectrogram.png", "0-alignment.png"):
         assert (samples / picture).read_bytes().startswith(b"\x89PNG")
@@ -89,16 +93,16 @@ def test_say_reads_the_registry_and_standard_input(trained, tmp_path):
 
 def test_resuming_goes_on_in_the_same_run(trained, shards):
     steps = []
-    training = Training(tiny_job(shards, "every.log=2", steps=8), "tiny", resume=True)
+    training = tiny(shards, "tiny", "every.log=2", steps=6, resume=True)
     resumed = training.run(save_pyfunc, lambda progress: steps.append(progress.step))
-    assert (steps, resumed.run_id, resumed.version) == ([7, 8], trained["run_id"], 2)
-    assert open_client().get_metric_history(resumed.run_id, "train/mel")[-1].step == 8
+    assert (steps, resumed.run_id, resumed.version) == ([5, 6], trained["run_id"], 2)
+    assert open_client().get_metric_history(resumed.run_id, "train/mel")[-1].step == 10
 
 
 @pytest.mark.slow
 def test_resuming_a_finished_run_registers_nothing_new(shards):
     first, second = (
-        Training(tiny_job(shards, steps=1), "retried", resume=resume).run(save_pyfunc, print)
+        tiny(shards, "retried", steps=1, resume=resume).run(save_pyfunc, print)
         for resume in (False, True)
     )
     assert first == second
@@ -106,26 +110,25 @@ def test_resuming_a_finished_run_registers_nothing_new(shards):
 
 def test_resuming_refuses_another_recipe_or_no_run(trained, shards):
     with pytest.raises(UsageError, match="seed was 0 and is now 1; workers was 1 and is now 2"):
-        Training(tiny_job(shards, "seed=1", workers=2), "tiny", resume=True)
+        tiny(shards, "tiny", "seed=1", workers=2, resume=True)
     with pytest.raises(UsageError, match="no run of never"):
-        Training(tiny_job(shards), "never", resume=True)
+        tiny(shards, "never", resume=True)
 
 
 def test_init_loads_strictly(trained, shards):
     parent = load_voice(registry.resolve("tiny/1").folder)._synthesiser.model
-    child = Training(tiny_job(shards), "child", init="tiny/1").task.model
+    child = tiny(shards, "child", init=["tiny/1"]).task.model
     torch.testing.assert_close(child.state_dict(), parent.state_dict(), rtol=0, atol=0)
     with pytest.raises(InputError, match=r"decoder\..* should be"):
-        Training(tiny_job(shards, "model.decoder.channels=32"), "child", init="tiny/1")
+        tiny(shards, "child", "model.decoder.channels=32", init=["tiny/1"])
 
 
-@pytest.mark.parametrize(
-    ("zero_stage", "precision"),
-    [(3, "bf16"), pytest.param(2, "fp32", marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("zero_stage", "precision"), [(3, "bf16"), (0, "fp32")])
 def test_oscilla_learns_on_two_workers(shards, zero_stage, precision):
-    job = tiny_job(
+    training = tiny(
         shards,
+        f"zero{zero_stage}",
         f"engine.zero_stage={zero_stage}",
         f"engine.precision={precision}",
         "engine.accumulation=2",
@@ -134,7 +137,36 @@ def test_oscilla_learns_on_two_workers(shards, zero_stage, precision):
         "every.log=2",
         workers=2,
     )
-    result = Training(job, f"zero{zero_stage}").run(save_pyfunc, lambda progress: None)
+    result = training.run(save_pyfunc, lambda progress: None)
     first, *_, last = open_client().get_metric_history(result.run_id, "train/mel")
     assert last.value < 0.98 * first.value
     assert np.isfinite(load_voice(registry.resolve(result.name).folder).say("Hello.")).all()
+
+
+@pytest.mark.slow
+def test_a_sweep_trains_each_variant_as_a_child_run_and_compares_them(cluster, shards):
+    arguments = ("train", "oscilla-small", "--data", shards.folder, "--name", "ablation")
+    arguments += ("--steps", 1, *TINY_OVERRIDES, "--sweep", "model.activation=snake,relu")
+    table = intone(*arguments, RAY_ADDRESS=cluster).stdout
+    client = open_client()
+    runs = [client.get_run(client.get_model_version(f"ablation-{name}", "1").run_id) for name in ("snake", "relu")]
+    assert [run.data.params["model.activation"] for run in runs] == ["snake", "relu"]
+    (parent,) = {run.data.tags["mlflow.parentRunId"] for run in runs}
+    assert client.get_run(parent).info.status == "FINISHED"
+    row = next(line for line in table.splitlines() if "validation/mel" in line)
+    assert row.split()[1:] == [f"{run.data.metrics['validation/mel']:.4f}" for run in runs]
+
+
+@pytest.mark.parametrize(
+    ("axis", "message"),
+    [
+        ("model.activation", "KEY=A,B,C"),
+        ("seed=1,1", "different values"),
+        ("model.activation=snake,gelu", "model.activation: Input should be"),
+        ("seed=" + ",".join(map(str, range(65))), "at most 64"),
+    ],
+    ids=range(4),
+)
+def test_a_sweep_is_checked_whole_before_any_variant_trains(shards, axis, message):
+    with pytest.raises(UsageError, match=message):
+        Sweep(Request("oscilla-small", shards.folder, "x", 1, TINY_OVERRIDES[1:]), [axis])

@@ -4,25 +4,17 @@ import scipy.signal
 import torch
 from torch import nn
 
-from intone_jobs.corpora.records import Record
-from intone_jobs.prepare.utterance import Settings, make_row
 from intone_models.audio.pitch import extract_pitch
+from intone_models.layers.activation import Activation, ActivationChoice, hand_over
 from intone_models.layers.adaptive_norm import AdaIn
 from intone_models.layers.masking import length_mask
 from intone_models.layers.recurrent import BiLstm
-from intone_models.oscilla.batch import collate
+from intone_models.oscilla.config import DiffusionConfig
 from intone_models.oscilla.generator import minimum_phase
-from intone_models.oscilla.losses import LOSSES, OscillaLosses
 from intone_models.oscilla.model import Prosody
 from intone_models.oscilla.source import harmonic_source
-from intone_models.text.symbols import SYMBOLS
-from support.corpora import SENTENCES
+from intone_models.oscilla.style_diffusion import Condition, StyleDiffusion
 from support.voices import tiny_model
-
-
-@pytest.fixture(scope="module")
-def rows(corpus):
-    return [make_row(Record(corpus / f"wavs/u{i}.wav", SENTENCES[i]), Settings()) for i in (1, 6)]
 
 
 def test_the_bilstm_equals_pytorchs_on_packed_rows():
@@ -64,28 +56,43 @@ def test_the_decoder_follows_the_pitch_that_it_is_given(hertz):
     assert np.median(extract_pitch(audio, 24_000, 300)) == pytest.approx(hertz, rel=0.01)
 
 
-def test_padding_and_neighbours_change_no_loss(rows, monkeypatch):
-    model = tiny_model()
-    nn.init.normal_(model.aligner.gaussians.weight, std=0.1)
-    noise = torch.randn(100_000)
-    monkeypatch.setattr(torch, "randn", lambda batch, size, **_: noise[:size].expand(batch, -1))
-    alone = OscillaLosses()(model, collate(rows[:1], SYMBOLS))
-    batch = collate(rows, SYMBOLS)
-    assert batch["frame_lengths"][1] - batch["frame_lengths"][0] > 16
-    together = {name: loss[:1] for name, loss in OscillaLosses()(model, batch).items()}
-    torch.testing.assert_close(together, alone, rtol=1e-4, atol=1e-5)
+ACTIVATIONS = {
+    "oscilla": lambda x, a: x + torch.tanh(a * x.sin() ** 2),
+    "oscilla_fixed": lambda x, a: x + torch.tanh(x.sin() ** 2),
+    "snake": lambda x, a: x + (a * x).sin() ** 2 / a,
+    "relu": lambda x, a: x.clamp(min=0),
+    "tanh": lambda x, a: x.tanh(),
+    "x_plus_sin": lambda x, a: x + x.sin(),
+    "tanh_sin": lambda x, a: x.sin().tanh(),
+}
 
 
-@pytest.mark.parametrize("bfloat16", [False, True])
-def test_every_parameter_gets_a_finite_gradient(rows, bfloat16):
-    model = tiny_model().train()
-    # At its flat start, the aligner passes no gradient to its embedding.
-    nn.init.normal_(model.aligner.gaussians.weight, std=0.1)
-    with torch.autocast("cpu", torch.bfloat16, enabled=bfloat16):
-        losses = OscillaLosses()(model, collate(rows, SYMBOLS))
-    assert tuple(losses) == LOSSES
-    sum(losses.values()).sum().backward()
-    gradients = {name: parameter.grad for name, parameter in model.named_parameters()}
-    assert [name for name, grad in gradients.items() if not grad.isfinite().all()] == []
-    # An instance norm cancels the bias of the convolution before it.
-    assert [n for n, grad in gradients.items() if not grad.any() and not n.endswith("bias")] == []
+@pytest.mark.parametrize("name", ACTIVATIONS)
+def test_each_activation_of_the_ablation_follows_its_formula(name):
+    activation, x = Activation(3, ActivationChoice(name)), torch.randn(2, 3, 17)
+    alpha = torch.tensor([0.5, 1.0, 2.0])
+    for parameter in activation.parameters():
+        parameter.data.copy_(alpha)
+    formula, close = ACTIVATIONS[name], {"atol": 1e-4, "rtol": 1e-4}
+    torch.testing.assert_close(activation(x), formula(x, alpha[:, None]), **close)
+    after_norm = activation(x, torch.full((2, 3), 2.0), torch.ones(2, 3), torch.tensor([17, 17]))
+    expected = formula(2 * nn.functional.instance_norm(x) + 1, alpha[:, None])
+    torch.testing.assert_close(after_norm, expected, **close)
+
+
+def test_a_handover_blends_two_activations_and_never_goes_back():
+    activation, x = Activation(3, ActivationChoice("oscilla", "relu")), torch.randn(2, 3, 17)
+    torch.testing.assert_close(activation(x), x.relu())
+    hand_over(activation, 0.25)
+    hand_over(activation, 0.1)
+    expected = 0.75 * x.relu() + 0.25 * ACTIVATIONS["oscilla"](x, 1)
+    torch.testing.assert_close(activation(x), expected, atol=1e-4, rtol=1e-4)
+
+
+def test_the_sampler_draws_from_the_distribution_that_its_denoiser_knows():
+    diffusion = StyleDiffusion(4, 4, DiffusionConfig(layers=1, heads=1, head_channels=4))
+    # The best denoiser for N(0.3, 0.2²).
+    diffusion.denoise = lambda x, sigma, _: 0.3 + (x - 0.3) * 0.04 / (0.04 + sigma**2)
+    condition = Condition(None, None, torch.zeros(4000, 4))
+    styles = diffusion.sample(condition, torch.Generator().manual_seed(0), steps=60)
+    assert (styles.mean(), styles.std()) == pytest.approx((0.3, 0.2), abs=0.01)

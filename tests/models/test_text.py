@@ -13,7 +13,7 @@ from intone_models.text.symbols import to_tokens
 def sounds(text, language="en-us"):
     """The sentences, without the stress and spacing that vary with how eSpeak groups words."""
     sentences = write_script(text, language).sentences
-    return [sentence.translate(dict.fromkeys(map(ord, "ˈˌ "))) for sentence in sentences]
+    return [s.phonemes.translate(dict.fromkeys(map(ord, "ˈˌ "))) for s in sentences]
 
 
 @pytest.mark.parametrize(
@@ -21,7 +21,7 @@ def sounds(text, language="en-us"):
     [("Yes.", "en-us", "jˈɛs."), ("Bonjour !", "fr", "bɔ̃ʒˈuʁ!"), ("Мир", "ru_RU", "mʲˈir")],
 )
 def test_phonemes(text, language, phonemes):
-    assert write_script(text, language).sentences == (phonemes,)
+    assert [s.phonemes for s in write_script(text, language).sentences] == [phonemes]
 
 
 @pytest.mark.parametrize(
@@ -72,9 +72,8 @@ def test_refusals_name_the_cause(text, cause):
 
 
 def test_what_cannot_be_read_is_skipped_with_a_warning():
-    script = write_script("Hello 😀 world", "en-us")
-    assert script.sentences == write_script("Hello world", "en-us").sentences
-    assert "😀" in script.warnings[0]
+    assert sounds("Hello 😀 world") == sounds("Hello world")
+    assert "😀" in write_script("Hello 😀 world", "en-us").warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -82,7 +81,7 @@ def test_what_cannot_be_read_is_skipped_with_a_warning():
 )
 def test_every_word_of_an_endless_sentence_is_spoken(word, sound):
     text = f"{word} " * 900
-    assert max(map(len, write_script(text, "en").sentences)) <= MAX_SENTENCE_PHONEMES
+    assert max(len(s.phonemes) for s in write_script(text, "en").sentences) <= MAX_SENTENCE_PHONEMES
     assert sum(sentence.count(sound) for sentence in sounds(text)) == 900
 
 
@@ -101,4 +100,6 @@ def test_any_text_is_refused_or_fits_the_alphabet(text, language):
     except InputError as error:
         assert "nothing to say" in str(error)
     else:
-        assert all(len(to_tokens(sentence)) > 2 for sentence in script.sentences)
+        assert all(len(to_tokens(sentence.phonemes)) > 2 for sentence in script.sentences)
+        words = [word for sentence in script.sentences for word in sentence.words]
+        assert all(text[word.start : word.end] == word.text != "" for word in words)

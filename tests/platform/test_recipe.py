@@ -17,6 +17,18 @@ def test_overrides_reach_into_mappings_and_lists():
     assert recipe.capped(7).flatten()["stages.0.steps"] == "7"
 
 
+def test_a_part_that_the_model_leaves_out_takes_its_optimiser_with_it():
+    recipe = load_recipe(SMALL).without({"spectral_discriminator"}, {"adversarial"})
+    assert list(recipe.stages[1].optimisers) == ["main"]
+    assert "adversarial" not in recipe.stages[1].losses
+
+
+def test_a_stage_is_skipped_only_if_all_its_parts_are_inherited():
+    recipe = load_recipe(find_recipe("oscilla-finetune"))
+    assert [stage.name for stage in recipe.without((), (), {"aligner"}).stages] == ["voice"]
+    assert recipe.without((), (), {"decoder"}) == recipe
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_recipe_saved_on_windows_reads_the_same(tmp_path, encoding):
     (tmp_path / "r.yaml").write_text(SMALL.read_text(), encoding=encoding, newline="\r\n")

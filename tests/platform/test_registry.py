@@ -22,7 +22,7 @@ def content(ref):
 
 
 def test_a_name_is_its_champion_and_else_its_newest_version(three_versions):
-    assert (content("refs"), registry.newest_name()) == ("3", "refs")
+    assert content("refs") == "3"
     open_client().set_registered_model_alias("refs", "champion", "2")
     open_client().set_registered_model_alias("refs", "old", "1")
     assert [content(ref) for ref in ("refs", "refs@old", "refs/3")] == ["2", "1", "3"]

@@ -40,7 +40,7 @@ def test_a_changed_byte_is_noticed(tmp_path):
 
 
 def test_sampling_speakers_takes_some_of_each(tmp_path):
-    rows = write_toy_shards(tmp_path).sample_speakers(4, ["speaker"])
+    rows = write_toy_shards(tmp_path).sample_groups(["speaker"], 4, ["id"])
     assert sorted(row["speaker"] for row in rows) == ["s0"] * 4 + ["s1"] * 4 + ["s2"] * 4
 
 

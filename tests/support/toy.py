@@ -63,6 +63,7 @@ class ToyTask(Task):
 
     def load(self, bundle):
         self.model.load_state_dict(load_file(bundle / "toy.safetensors"))
+        return set(self.model)
 
 
 def write_toy_shards(folder, train=(9, 1, 13), validation=(0, 6, 1)):

@@ -5,9 +5,9 @@ import json
 import torch
 
 from intone_models.bundle import Speaker
+from intone_models.oscilla.bundle import write_bundle
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts
-from intone_models.oscilla.synthesiser import write_bundle
 
 TINY = {
     "style_dim": 8,
@@ -21,13 +21,37 @@ TINY = {
 TINY_OVERRIDES = ("--set", f"model={json.dumps(TINY)}")
 
 
-def tiny_model():
+def whole_model(speech_lm):
+    """Every part of the paper's model, and every choice that it makes, at a tiny size."""
+    return TINY | {
+        "features": "styletts2",
+        "prosodic_style": True,
+        "default_style": "text",
+        "bert": {"channels": 16, "layers": 1, "heads": 2, "feed_forward": 16},
+        "style_encoder": {"kind": "residual", "channels": 2, "max_channels": 8},
+        "text_style": {"channels": 8},
+        "diffusion": {"layers": 1, "heads": 2, "head_channels": 4},
+        "pitch_extractor": {"channels": 2},
+        "generator": {"kind": "istftnet", "channels": 16, "block_kernels": [3], "dilations": [1]},
+        "discriminators": {
+            "period": {"periods": [2, 3], "channels": [4, 4]},
+            "spectral": {"channels": 4, "resolutions": [{"fft": 256, "window": 256, "hop": 128}]},
+            "speech_lm": {"model": str(speech_lm), "channels": 4},
+        },
+        "objective": {"mel": "relative", "crop_seconds": 0.4, "judged_seconds": 0.4},
+    }
+
+
+def tiny_model(**changes):
     torch.manual_seed(0)
-    return OscillaTts(OscillaConfig(**TINY)).eval()
+    return OscillaTts(OscillaConfig(**TINY | changes)).eval()
 
 
-def write_untrained_bundle(folder):
+def write_untrained_bundle(folder, **changes):
     folder.mkdir()
     speakers = [Speaker(name="ann", language="en-us"), Speaker(name="zoé", language="fr-fr")]
-    write_bundle(folder, tiny_model(), speakers, torch.randn(2, TINY["style_dim"]))
+    speakers[0].emotions.append("sad")
+    model, names = tiny_model(**changes), [("ann", None), ("ann", "sad"), ("zoé", None)]
+    styles = {name: torch.randn(model.config.style_size) for name in names}
+    write_bundle(folder, model.config, model.state_dict(), speakers, styles)
     return folder

@@ -78,7 +78,7 @@ class Evaluation:
     def _warnings(self, scored: Sequence[Scored]) -> list[str]:
         emotions = {speaker.name: speaker.emotions for speaker in self.card.voices}
         counts = {
-            "were spoken by a voice other than their speaker's, and compared with the recording": sum(
+            "were spoken by a voice other than that of the recording": sum(
                 row["voice"] != row["speaker"] for row in scored
             ),
             "have an emotion that the voice lacks, and were spoken without it": sum(

@@ -50,8 +50,9 @@ def _trace_clause(clause: Traced, voice: str) -> Traced:
         for word in re.finditer(r"\S+", clause.text)
     )
     matched = np.zeros(len(together), int)
-    for kind, first, _, start, end in Levenshtein.opcodes(apart.text, together):
-        if kind != "insert":
+    for edit in Levenshtein.opcodes(apart.text, together):
+        first, start, end = edit.src_start, edit.dest_start, edit.dest_end
+        if edit.tag != "insert":
             matched[start:end] = first + np.arange(end - start)
         elif start and together[start - 1] != " " and together[end - 1] not in "ˈˌ":
             matched[start:end] = matched[start - 1]

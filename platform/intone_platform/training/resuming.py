@@ -35,7 +35,9 @@ def latest_run(name: str) -> Run | None:
 def parents_of(run: Run) -> list[str]:
     """The REFs that the run started from."""
     init = run.client.get_run(run.id).data.params.get("init")
-    return json.loads(init) if init and init.startswith("[") else [init] * bool(init)
+    if not init:
+        return []
+    return json.loads(init) if init.startswith("[") else [init]
 
 
 def stored_recipe(run: Run) -> Recipe | None:
