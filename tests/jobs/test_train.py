@@ -149,7 +149,10 @@ def test_a_sweep_trains_each_variant_as_a_child_run_and_compares_them(cluster, s
     arguments += ("--steps", 1, *TINY_OVERRIDES, "--sweep", "model.activation=snake,relu")
     table = intone(*arguments, RAY_ADDRESS=cluster).stdout
     client = open_client()
-    runs = [client.get_run(client.get_model_version(f"ablation-{name}", "1").run_id) for name in ("snake", "relu")]
+    runs = [
+        client.get_run(client.get_model_version(f"ablation-{name}", "1").run_id)
+        for name in ("snake", "relu")
+    ]
     assert [run.data.params["model.activation"] for run in runs] == ["snake", "relu"]
     (parent,) = {run.data.tags["mlflow.parentRunId"] for run in runs}
     assert client.get_run(parent).info.status == "FINISHED"

@@ -190,7 +190,9 @@ def test_each_part_of_styletts2_computes_what_its_own_code_does(tmp_path, config
     assert voice.voices == [*clips] or voice.voices == ["default"]
     ours, audio = voice._synthesiser.model, torch.from_numpy(clip)[None]
 
-    power = torchaudio.transforms.MelSpectrogram(n_mels=80, n_fft=2048, win_length=1200, hop_length=300)
+    power = torchaudio.transforms.MelSpectrogram(
+        n_mels=80, n_fft=2048, win_length=1200, hop_length=300
+    )
     mel = ((power(audio) + 1e-5).log() + 4)[..., :144] / 4
     assert_close(ours.mel(audio)[..., 4:144], mel[..., 4:])
     frames = torch.tensor([144])
