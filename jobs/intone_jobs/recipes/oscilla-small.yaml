@@ -42,6 +42,9 @@ stages:
         parts:
           - aligner
           - text_encoder
+          # These two exist only if --init brings a PL-BERT.
+          - bert
+          - bert_projection
           - style_encoder
           - prosodic_style_encoder
           - duration_predictor
@@ -58,6 +61,7 @@ stages:
           voicing: 0.5
           energy: 0.5
         lr: 2.0e-3
+        lr_ratios: {bert: 0.05}
         weight_decay: 0.01
         warmup_steps: 50
         final_lr_ratio: 0.2

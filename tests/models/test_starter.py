@@ -1,0 +1,31 @@
+"""The voice that the package ships."""
+
+import numpy as np
+import pytest
+
+from intone_models import load_voice
+from intone_models.bundle import STARTER
+from intone_models.metrics.recognition import Whisper
+from intone_models.metrics.scorer import Utterance
+from support.corpora import SENTENCES
+from support.peers import whisper_tiny
+
+
+def test_it_fits_in_25_megabytes_with_its_card():
+    assert sum(file.stat().st_size for file in STARTER.iterdir()) <= 25e6
+    assert "intone train oscilla-small" in (STARTER / "README.md").read_text(encoding="utf-8")
+
+
+def test_whisper_understands_it():
+    voice, whisper = load_voice(), Whisper(str(whisper_tiny()), "cpu")
+    clips = {text: voice.say(text) for text in SENTENCES}
+    scores = [whisper(Utterance(clip, clip, 24_000, text, "en-us")) for text, clip in clips.items()]
+    errors, words = np.sum([score["wer"] for score in scores], axis=0)
+    assert errors / words <= 0.15, [score["heard"] for score in scores]
+
+
+@pytest.mark.parametrize("text", ["Yes.", "A", "Oh!"])
+def test_one_word_is_short_and_audible(text):
+    samples = load_voice().say(text)
+    assert 0.15 < len(samples) / 24_000 < 1.2
+    assert 0.05 < np.abs(samples).max() < 1
