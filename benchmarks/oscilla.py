@@ -2,7 +2,7 @@
 
     python benchmarks/oscilla.py [--shards SHARDS]
 
-With shards, it also times a whole training step of oscilla-small with and without the fused op.
+With shards, it also times a step of oscilla-small's first stage with and without the fused op.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from intone_jobs.training import plan_job
 from intone_kernels import adain_activation, oscilla
 from intone_kernels.reference import adain
 from intone_kernels.reference import oscilla as plain
-from intone_models.oscilla import blocks
+from intone_models.layers import activation
 from intone_platform.training.optimisers import build_optimiser
 from intone_platform.training.resources import tune_process
 from intone_platform.training.task import Pass
@@ -46,17 +46,20 @@ def compare_steps(shards: Path) -> None:
     rows = sorted(job.shards.rows("validation"), key=lambda row: row["seconds"])
     typical = rows[max(len(rows) - size, 0) // 2 :][:size]
     batch = {key: value.to(DEVICE) for key, value in task.collate(typical).items()}
-    optimiser = build_optimiser(list(task.model.to(DEVICE).parameters()), config)
+    optimiser = build_optimiser([list(task.model.to(DEVICE).parameters())], config)
 
     def step(op: Callable) -> None:
-        with mock.patch.object(blocks, "adain_activation", op):
-            losses = task.losses(batch, Pass(stage.name, 0, name))
+        with mock.patch.object(activation, "adain_activation", op):
+            losses = task.losses(batch, Pass(stage.name, 0, name, wanted=stage.losses))
         sum(weight * losses[key].mean() for key, weight in config.losses.items()).backward()
         optimiser.step()
         optimiser.zero_grad()
 
     tune_process(torch.get_num_threads())
-    entries = {"fused": lambda: step(adain_activation), "eager": lambda: step(plain_adain)}
+    entries = {
+        "fused": lambda: step(adain_activation),
+        "eager": lambda: step(lambda *inputs, activation: plain_adain(*inputs)),
+    }
     race("A step of oscilla-small", entries, rounds=21)
 
 

@@ -1,4 +1,4 @@
-"""A step of `intone train` against a bare PyTorch loop on the same batches, preloaded.
+"""A first-stage step of `intone train` against a bare PyTorch loop on the same batches, preloaded.
 
     python benchmarks/training_step.py SHARDS
 
@@ -61,7 +61,7 @@ def bare_step_seconds(job: Job, saved: Path, threads: int) -> float:
     )
     ends = []
     for step, batch in enumerate(batches):
-        losses = task.losses(batch, Pass(stage.name, step, name))
+        losses = task.losses(batch, Pass(stage.name, step, name, wanted=stage.losses))
         sum(weight * losses[key].mean() for key, weight in config.losses.items()).backward()
         torch.nn.utils.clip_grad_norm_(parameters, job.recipe.engine.clip_norm)
         optimiser.step()
@@ -74,10 +74,11 @@ def platform_step(shards: Path, steps: int) -> tuple[float, float]:
     """The mean step, and the share of it spent waiting for data, as the run logged them."""
     command = [str(Path(sys.executable).with_name("intone")), "train", RECIPE, "--json"]
     command += ["--data", str(shards), "--name", "benchmark", "--steps", str(steps)]
-    command += ["--set", f"every.log={WARM_UP}"]
+    command += ["--set", f"every.log={WARM_UP}", "--set", "stages.1.steps=1"]
     run_id = json.loads(subprocess.check_output(command))["run_id"]
+    history = open_client().get_metric_history
     seconds, waits = (
-        [m.value for m in open_client().get_metric_history(run_id, key) if m.step > WARM_UP]
+        [m.value for m in history(run_id, key) if WARM_UP < m.step <= steps]
         for key in ("throughput/step_seconds", "throughput/data_wait_fraction")
     )
     return statistics.fmean(seconds), statistics.fmean(waits, seconds)

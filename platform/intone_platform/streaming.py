@@ -47,8 +47,8 @@ class Stream:
     window_rows: int
     workers: int
     # Each worker gets at least this many rows of each batch: one for each micro-batch.
-    min_share: int = 1
-    parallel_reads: int = 2
+    min_share: int
+    parallel_reads: int
 
     @functools.cached_property
     def _entries(self) -> list[ShardEntry]:

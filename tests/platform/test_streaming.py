@@ -19,7 +19,7 @@ def uneven(cluster, tmp_path_factory):
 def read(shards, workers, windows, start=None):
     """Each worker's shares."""
     start = start or Position()
-    stream = Stream(shards, "train", ("id", "seconds"), LengthBuckets(4), 7, 15, workers)
+    stream = Stream(shards, "train", ("id", "seconds"), LengthBuckets(4), 7, 15, workers, 1, 2)
     assert stream.windows_per_epoch == 3
     lot = stream.deal(start.window, windows)
     return [list(stream.read(blocks, rank, start)) for rank, blocks in enumerate(lot)]
