@@ -12,6 +12,7 @@ from intone_platform.tracking import open_client
 from support.commands import intone
 from support.peers import write_random_kokoro
 
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:dropout option")
 REPOSITORY, COMMIT = "owner/voice", "a" * 40
 
 

@@ -1,7 +1,6 @@
 """Each scorer, against an independent reference or a signal whose score is known."""
 
 import jiwer
-import librosa
 import numpy as np
 import onnx
 import pytest
@@ -32,15 +31,23 @@ def test_error_rates_are_jiwers_without_case_and_punctuation():
     assert rates["cer"].amount / rates["cer"].total == pytest.approx(jiwer.cer(*plain))
 
 
-def test_the_warping_path_is_librosas():
-    cost = np.random.default_rng(0).random((17, 29))
-    np.testing.assert_array_equal(warping_path(cost), librosa.sequence.dtw(C=cost)[1][::-1])
+def test_the_warping_path_is_the_cheapest_of_all():
+    def paths(i, j):
+        if i == j == 0:
+            yield [[0, 0]]
+        for before in ((i - 1, j), (i, j - 1), (i - 1, j - 1)):
+            if min(before) >= 0:
+                yield from ([*path, [i, j]] for path in paths(*before))
+
+    cost = np.random.default_rng(0).random((5, 8))
+    cheapest = min(paths(4, 7), key=lambda path: sum(cost[i, j] for i, j in path))
+    assert warping_path(cost).tolist() == cheapest
 
 
 def test_mcd_is_the_spectral_distance_of_a_smooth_filter():
     noise = np.random.default_rng(0).normal(0, 0.1, 48_000)
     tilted = scipy.signal.lfilter([1, -0.5], 1, noise)
-    centres = librosa.mel_frequencies(82, fmax=12_000, htk=True)[1:-1]
+    centres = np.geomspace(700, 12_700, 82)[1:-1] - 700
     gains = 20 * np.log10(np.abs(scipy.signal.freqz([1, -0.5], worN=centres, fs=24_000)[1]))
     assert score_distortion(pair(tilted, noise))["mcd"] == pytest.approx(gains.std(), rel=0.05)
     assert mel_cepstra(noise.astype(np.float32)).shape[1] == 13

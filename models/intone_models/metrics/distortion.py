@@ -18,12 +18,12 @@ _DECIBELS = 10 * math.sqrt(2) / math.log(10)
 
 
 def mel_cepstra(samples: np.ndarray) -> np.ndarray:
-    """[T, 13], without the level c0, where ln|X| = c0 + 2·Σ c_k·cos(kω) along the mel axis."""
+    """[T, 13], without the level c0, where ln|X| = c0 + Σ c_k·cos(kω) along the mel axis."""
     if samples.any():
         # The transform has a floor, which must lie equally far below both signals.
         samples = normalise_loudness(samples, SAMPLE_RATE, LUFS)
     log_amplitude = 2 * LogMel(_MELS)(torch.from_numpy(samples)[None])[0].T
-    return (log_amplitude @ create_dct(_CEPSTRA + 1, _MELS, None)[:, 1:] / (2 * _MELS)).numpy()
+    return (log_amplitude @ create_dct(_CEPSTRA + 1, _MELS, None)[:, 1:] / _MELS).numpy()
 
 
 @numba.njit
