@@ -78,7 +78,7 @@ def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
     parents = [resolve(ref) for ref in (parents_of(previous) if previous else request.init)]
     path = find_recipe(request.recipe)
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    instead = _recipe_before_upgrade(previous, digest) if path.parent == _RECIPES else None
+    instead = _recipe_before_upgrade(previous, path, digest) if path.parent == _RECIPES else None
     job = plan_job(
         request.recipe,
         request.data,
@@ -91,12 +91,18 @@ def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
     return Training(job, request.name, parents, previous, {_DIGEST_TAG: digest, **tags})
 
 
-def _recipe_before_upgrade(run: Run | None, digest: str) -> dict[str, Any] | None:
+def _recipe_before_upgrade(run: Run | None, path: Path, digest: str) -> dict[str, Any] | None:
     """A release may change a shipped recipe. A run that began before goes on with its own."""
     if run is None or run.client.get_run(run.id).data.tags.get(_DIGEST_TAG) == digest:
         return None
-    recipe = stored_recipe(run)
-    return recipe.model_dump(mode="json") if recipe else None
+    if (recipe := stored_recipe(run)) is None:
+        return None
+    tree = recipe.model_dump(mode="json")
+    # The stored steps may be a cap from `--steps`, which resuming is free to lift.
+    shipped = {stage.name: stage.steps for stage in load_recipe(path).stages}
+    for stage in tree["stages"]:
+        stage["steps"] = max(stage["steps"], shipped.get(stage["name"], 0))
+    return tree
 
 
 def _task(name: object) -> type[Task]:

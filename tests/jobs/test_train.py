@@ -19,7 +19,7 @@ from intone_models import InputError, load_voice
 from intone_models.audio.write import to_pcm16
 from intone_platform import registry
 from intone_platform.errors import UsageError
-from intone_platform.tracking import open_client, tracking_uri
+from intone_platform.tracking import Run, open_client, tracking_uri
 from support.commands import intone
 from support.voices import TINY_OVERRIDES
 
@@ -113,6 +113,14 @@ def test_resuming_refuses_another_recipe_or_no_run(trained, shards):
         tiny(shards, "tiny", "seed=1", workers=2, resume=True)
     with pytest.raises(UsageError, match="no run of never"):
         tiny(shards, "never", resume=True)
+
+
+def test_a_run_keeps_its_recipe_when_an_upgrade_changes_the_shipped_one(shards):
+    old = tiny(shards, "upgraded", "seed=7", steps=2)
+    run = Run.start(open_client(), "upgraded", old._params())
+    old._describe(run)
+    recipe = tiny(shards, "upgraded", steps=5, resume=True).job.recipe
+    assert (recipe.seed, recipe.stages[0].steps) == (7, 5)
 
 
 def test_init_loads_strictly(trained, shards):

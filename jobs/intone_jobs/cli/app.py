@@ -1,5 +1,6 @@
 """The `intone` command: its subcommands, and how it ends."""
 
+import os
 import signal
 import sys
 from importlib import metadata
@@ -44,6 +45,7 @@ def _options(
 
 def main() -> None:
     disable_telemetry()
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
