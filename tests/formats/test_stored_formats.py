@@ -32,6 +32,14 @@ def test_bundle_1_says_what_it_said():
     np.testing.assert_allclose(spoken, soundfile.read(HERE / "bundle-1-yes.flac")[0], atol=2e-3)
 
 
+def test_bundle_2_says_what_it_said():
+    """It has the paper's parts. Its source's phase can wrap either way in a few frames."""
+    voice = load_voice(HERE / "bundle-2")
+    said = soundfile.read(HERE / "bundle-2-yes.flac")[0]
+    assert np.abs(voice.say_phonemes("jˈɛs.", voice="zoé") - said).mean() < 0.02 * said.std()
+    assert voice.synthesise("Yes.", emotion="sad", style="diffusion").samples.any()
+
+
 def test_checkpoint_1_resumes(cluster, tmp_path):
     """Saved two steps into the toy's second stage. The losses are an undisturbed run's."""
     storage = shutil.copytree(HERE / "checkpoint-1", tmp_path / "checkpoint-1")

@@ -33,7 +33,7 @@ def test_esd_reads_in_each_of_its_encodings(tmp_path, encoding):
             "0001/Sad/0001_001051.wav",
         ],
     )
-    lines = "0011_000351\tIt’s a happy day.\tAngry\r\n\r\n0011_001401\tI am so sad\tSurprise \r\n"
+    lines = "0011_000351 It’s a happy day. Angry\r\n\r\n0011_001401\tI am so sad\tSurprise\tx\r\n"
     (tmp_path / "0011/0011.txt").write_bytes(f"{lines}0011_000001\tGone.\tNeutral".encode(encoding))
     (tmp_path / "0001/0001.txt").write_bytes("0001_001051\t你好。\t伤心\n".encode(encoding))
     corpus = read_corpus(tmp_path, TextFiles("cp1252"))

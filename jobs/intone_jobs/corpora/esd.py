@@ -5,15 +5,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from intone_jobs.corpora.ljspeech import cells
 from intone_jobs.corpora.records import Entry, Record, Skipped, bad_line
 from intone_jobs.corpora.text_files import TextFiles
 from intone_models.audio.read import AUDIO_SUFFIXES
 from intone_models.errors import InputError
 
-_ID = re.compile(r"(\d{4})_\d{6}")
+_ID = re.compile(r"\d{4}_\d{6}")
 _EMOTIONS = {name: name for name in ("neutral", "happy", "sad", "angry", "surprised")}
 _EMOTIONS["surprise"] = "surprised"
-_LINE = re.compile(rf"(?i)({_ID.pattern})\s+(.*?)(?:\s+({'|'.join(_EMOTIONS)}))?")
+# A line that has spaces for some of its tabs.
+_LOOSE_LINE = re.compile(rf"(?i)(\S+)(.*?)(?:\s+({'|'.join(_EMOTIONS)}))?")
 _MANDARIN = re.compile("[\u4e00-\u9fff]")
 
 
@@ -32,7 +34,7 @@ def matches(files: Sequence[Path]) -> bool:
 
 def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
     recordings = _recordings(files)
-    lines: dict[str, re.Match[str]] = {}
+    lines: dict[str, tuple[str, str]] = {}
     unread: dict[str, str] = {}
     for path in _transcripts(files, recordings):
         try:
@@ -41,21 +43,34 @@ def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
             unread[path.stem] = str(error)
             continue
         for number, line in numbered:
-            if not (match := _LINE.fullmatch(line)):
+            name, text, label = _parse(line)
+            if not _ID.fullmatch(name):
                 yield bad_line(path, number, "the line is not an id, a sentence and an emotion")
-            elif lines.setdefault(match[1], match) is not match:
-                yield Skipped(match[1], "duplicate id: an earlier row has it")
+            elif name in lines:
+                yield Skipped(name, "duplicate id: an earlier row has it")
+            else:
+                lines[name] = text, label
     for path in recordings:
-        if not (match := lines.get(path.stem)):
+        text, label = lines.get(path.stem, ("", ""))
+        if path.stem not in lines:
             yield Skipped(path.stem, unread.get(path.stem[:4], "the transcript is missing"))
-        elif _MANDARIN.search(match[0]):
+        elif _MANDARIN.search(text + label):
             yield Skipped(path.stem, "it is in Mandarin, which Intone cannot read")
         else:
-            labels = (label.lower() for label in (*path.parts[-3:-1], match[4] or ""))
-            emotion = next((_EMOTIONS[label] for label in labels if label in _EMOTIONS), None)
-            yield Record(path, match[3], path.stem, match[2], "en-us", emotion=emotion)
+            labels = (word.lower() for word in (*path.parts[-3:-1], label))
+            emotion = next((_EMOTIONS[word] for word in labels if word in _EMOTIONS), None)
+            yield Record(path, text, path.stem, path.stem[:4], "en-us", emotion=emotion)
     for name in sorted(lines.keys() - {path.stem for path in recordings}):
         yield Skipped(name, "the audio file is missing")
+
+
+def _parse(line: str) -> tuple[str, str, str]:
+    """The id, the sentence and the label."""
+    row = cells(line)
+    if len(row) < 3 and (loose := _LOOSE_LINE.fullmatch(" ".join(row).strip())):
+        row = list(loose.groups(""))
+    name, text, label, *_ = (*row, "", "", "")
+    return name, text.strip(), label
 
 
 def _lines(path: Path, text_files: TextFiles) -> list[tuple[int, str]]:
