@@ -11,7 +11,7 @@ import torch
 from intone_jobs.importing import import_model
 from intone_jobs.pyfunc.save import save_pyfunc
 from intone_jobs.training import Request, plan_job, plan_training
-from intone_models import load_voice
+from intone_models import InputError, load_voice
 from intone_models.bundle import read_card
 from intone_models.weights import part_of
 from intone_platform import registry
@@ -53,6 +53,14 @@ def test_every_stage_of_the_paper_trains_every_part_on_two_workers(shards, speec
     voice = load_voice(registry.resolve(result.name).folder)
     for style in ("voice", "text", "diffusion"):
         assert np.isfinite(voice.synthesise("Hello.", style=style).samples).all()
+
+
+def test_a_missing_speech_lm_is_named_and_can_be_left_out(shards, tmp_path):
+    tiny = f"model={json.dumps(whole_model(tmp_path))}"
+    with pytest.raises(InputError, match=r"(?s)cannot load .*speech_lm=null"):
+        plan_job("oscilla-paper", shards.folder, 1, [tiny])
+    job = plan_job("oscilla-paper", shards.folder, 1, [tiny, "model.discriminators.speech_lm=null"])
+    assert not [loss for stage in job.recipe.stages for loss in stage.losses if "speech_lm" in loss]
 
 
 @pytest.mark.slow

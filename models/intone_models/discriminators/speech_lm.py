@@ -7,6 +7,7 @@ from torchaudio.functional import resample
 from intone_models.audio import SAMPLE_RATE
 from intone_models.discriminators.config import SpeechLmConfig
 from intone_models.discriminators.waveform import ConvStack, Verdicts
+from intone_models.errors import InputError
 from intone_models.pretrained.hub import transformers_config, transformers_model
 
 _RATE = 16_000
@@ -29,7 +30,13 @@ class SpeechLm:
 class SpeechLmDiscriminator(nn.Module):
     def __init__(self, config: SpeechLmConfig) -> None:
         super().__init__()
-        backbone, width = transformers_config(config.model), config.channels
+        try:
+            backbone, width = transformers_config(config.model), config.channels
+        except InputError as error:
+            raise InputError(
+                f"{error}\nSet model.discriminators.speech_lm.model to a copy of it, or train "
+                "without it: --set model.discriminators.speech_lm=null"
+            ) from None
         states = (backbone.num_hidden_layers + 1) * backbone.hidden_size
         self.stack = ConvStack(
             [
