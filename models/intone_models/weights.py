@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from safetensors import SafetensorError
-from safetensors.torch import load_file
+from safetensors.torch import load_file, save
 from torch import Tensor, nn
 
 from intone_models.bundle import WEIGHTS
@@ -19,6 +19,11 @@ def read_tensors(path: Path) -> Weights:
         return load_file(path)
     except (OSError, SafetensorError) as error:
         raise InputError(f"{path} is missing or damaged: {error}") from None
+
+
+def write_tensors(path: Path, tensors: Weights) -> None:
+    """`save_file` would ignore the umask, and hide a shared store's models from other users."""
+    path.write_bytes(save(tensors))
 
 
 def check_fit(source: object, found: Mapping[str, Tensor], wanted: Mapping[str, Tensor]) -> None:

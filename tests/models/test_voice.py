@@ -45,6 +45,10 @@ def test_wrong_options_are_named(voice, options, message):
         voice.say("Hi", **options)
 
 
+def test_a_bundles_files_are_as_readable_as_any_other(bundle):
+    assert len({file.stat().st_mode for file in bundle.iterdir()}) == 1
+
+
 def edit_config(folder, **changes):
     config = json.loads((folder / "config.json").read_text())
     (folder / "config.json").write_text(json.dumps(config | changes))

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from safetensors.torch import save_file
 from torch import Tensor
 
 from intone_models.audio import SAMPLE_RATE
@@ -17,7 +16,7 @@ from intone_models.plbert.pretraining import (
     PretrainingConfig,
     collate,
 )
-from intone_models.weights import check_fit, part_of, read_tensors
+from intone_models.weights import check_fit, part_of, read_tensors, write_tensors
 from intone_platform.shards import Row, Shards
 from intone_platform.training.task import Batch, Pass, Task
 
@@ -45,7 +44,7 @@ class PlBertTask(Task):
         return self.model(batch)
 
     def export(self, bundle: Path, shards: Shards) -> None:
-        save_file(self.model.state_dict(), bundle / WEIGHTS)
+        write_tensors(bundle / WEIGHTS, self.model.state_dict())
         described = self.model.config.model_dump(mode="json")
         write_card(bundle, Card(kind=KIND, sample_rate=SAMPLE_RATE, model=described))
 

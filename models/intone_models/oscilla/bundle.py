@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import torch
-from safetensors.torch import save_file
 from torch import Tensor
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.bundle import WEIGHTS, Card, Speaker, write_card
 from intone_models.errors import InputError
 from intone_models.oscilla.config import OscillaConfig
-from intone_models.weights import Weights, check_fit, part_of, read_tensors
+from intone_models.weights import Weights, check_fit, part_of, read_tensors, write_tensors
 
 KIND = "oscilla"
 # Only training reads the discriminators, and at the paper's size they are a third of the weights.
@@ -38,7 +37,7 @@ def write_bundle(
         files.setdefault(name, {})[key] = value.contiguous()
     files[_STYLES] = {"styles": torch.stack([styles[name] for name in _style_names(speakers)])}
     for name, tensors in files.items():
-        save_file(tensors, folder / name)
+        write_tensors(folder / name, tensors)
     model = config.model_dump(mode="json")
     write_card(folder, Card(kind=KIND, sample_rate=SAMPLE_RATE, voices=speakers, model=model))
 

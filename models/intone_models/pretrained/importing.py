@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from safetensors.torch import save_file
 from torch import Tensor, nn
 
 from intone_models.audio import SAMPLE_RATE
@@ -25,7 +24,7 @@ from intone_models.pretrained.checkpoints import read_checkpoint, read_weights
 from intone_models.pretrained.names import convert
 from intone_models.pretrained.source import Source
 from intone_models.text.symbols import to_tokens
-from intone_models.weights import Weights
+from intone_models.weights import Weights, write_tensors
 
 # The first letter of a Kokoro voice's name gives its language.
 _KOKORO_LANGUAGES = {"a": "en-us", "b": "en-gb", "f": "fr-fr", "e": "es", "i": "it"}
@@ -80,7 +79,7 @@ def _reading(source: Source) -> Iterator[None]:
 def _write_part(
     bundle: Path, kind: str, model: dict[str, Any], source: Source, theirs: Weights, ours: nn.Module
 ) -> None:
-    save_file(convert(source.checkpoint, theirs, ours.state_dict()), bundle / WEIGHTS)
+    write_tensors(bundle / WEIGHTS, convert(source.checkpoint, theirs, ours.state_dict()))
     write_card(bundle, Card(kind=kind, sample_rate=SAMPLE_RATE, model=model))
 
 
