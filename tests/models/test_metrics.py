@@ -17,7 +17,7 @@ from intone_models.metrics.scorer import Ratio, Utterance
 from intone_models.metrics.speaker import SpeakerSimilarity, installed_speaker_model
 from intone_models.metrics.summary import summarise
 from support.corpora import vowels
-from support.peers import write_wavlm
+from support.peers import whisper_tiny, write_wavlm, write_whisper
 
 
 def pair(made, recording, rate=24_000):
@@ -118,6 +118,19 @@ def test_an_onnx_model_gets_the_speech_at_16_khz(tmp_path):
 def test_a_missing_model_is_named(model):
     with pytest.raises(InputError, match=model):
         users_scorer("utmos", model, "cpu")
+
+
+def test_an_english_whisper_gives_french_no_score():
+    speech = vowels().astype(np.float32)
+    with pytest.raises(InputError, match="knows only English, and not fr-fr"):
+        Whisper(str(whisper_tiny()), "cpu")(Utterance(speech, speech, 24_000, "Ah.", "fr-fr"))
+
+
+@pytest.mark.parametrize("seconds", [1, 31])
+def test_whisper_in_the_format_of_transformers_gives_text_and_rates(tmp_path, seconds):
+    scores = Whisper(str(write_whisper(tmp_path)), "cpu")(pair(vowels(seconds), vowels()))
+    assert scores["wer"] == error_rates("Ah.", scores["heard"])["wer"]
+    assert "<|" not in scores["heard"]
 
 
 def test_a_folder_without_whisper_is_refused(tmp_path):

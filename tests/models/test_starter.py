@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
+from intone_jobs.training import find_recipe
 from intone_models import load_voice
-from intone_models.bundle import STARTER
+from intone_models.bundle import STARTER, read_card
 from intone_models.metrics.recognition import Whisper
 from intone_models.metrics.scorer import Utterance
+from intone_models.oscilla.config import OscillaConfig
+from intone_platform.recipe import load_recipe
 from support.corpora import SENTENCES
 from support.peers import whisper_tiny
 
@@ -22,6 +25,19 @@ def test_whisper_understands_it():
     scores = [whisper(Utterance(clip, clip, 24_000, text, "en-us")) for text, clip in clips.items()]
     errors, words = np.sum([score["wer"] for score in scores], axis=0)
     assert errors / words <= 0.15, [score["heard"] for score in scores]
+
+
+def test_whisper_understands_one_or_two_words():
+    voice, whisper = load_voice(), Whisper(str(whisper_tiny()), "cpu")
+    texts = ["Hello", "Yes.", "Oh!", "Why?", "Maybe.", "Help!", "Come in.", "Hello world"]
+    clips = {text: np.pad(voice.say(text), 4800) for text in texts}
+    scores = [whisper(Utterance(clip, clip, 24_000, text, "en-us")) for text, clip in clips.items()]
+    assert sum(score["wer"].amount > 0 for score in scores) <= 1, [s["heard"] for s in scores]
+
+
+def test_it_is_the_model_of_its_recipe():
+    recipe = load_recipe(find_recipe("oscilla-small"))
+    assert OscillaConfig(**read_card(STARTER).model) == OscillaConfig(**recipe.model)
 
 
 @pytest.mark.parametrize("text", ["Yes.", "A", "Oh!"])

@@ -6,6 +6,10 @@ import pytest
 from safetensors.torch import load_file, save_file
 
 from intone_models import InputError, load_voice
+from intone_models.speech import Delivery
+from intone_models.text.front_end import Sentence
+from intone_models.text.languages import LANGUAGES
+from support.voices import write_untrained_bundle
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +29,15 @@ def test_speech_is_repeatable_and_differs_by_voice(voice):
 def test_speed_scales_the_length(voice):
     text = "This sentence is long enough to measure. So is this one."
     assert len(voice.say(text, speed=0.5)) / len(voice.say(text)) == pytest.approx(2, rel=0.02)
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_ballast_changes_a_short_sentence_and_is_never_heard(voice, tmp_path, language):
+    padded = load_voice(write_untrained_bundle(tmp_path / "padded", shortest_seconds=1.5))
+    sentence = Sentence.plain("nˈo.", language)
+    plain, changed = (v.perform(sentence, Delivery("ann")).samples for v in (voice, padded))
+    assert len(plain) == len(changed)
+    assert not np.allclose(plain, changed, atol=1e-4)
 
 
 def test_skipped_characters_warn(voice):

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -80,4 +81,25 @@ def write_wavlm(folder, kind="WavLMModel", **settings):
     torch.manual_seed(0)
     getattr(transformers, kind)(config).save_pretrained(folder)
     transformers.Wav2Vec2FeatureExtractor().save_pretrained(folder)
+    return folder
+
+
+def write_whisper(folder):
+    """Whisper's architecture, tiny and untrained, with the real English tokeniser."""
+    import transformers
+
+    ends = dict.fromkeys(("bos_token_id", "eos_token_id", "pad_token_id"), 50256)
+    ends["decoder_start_token_id"] = 50257
+    sizes = {"layers": 1, "attention_heads": 1, "ffn_dim": 8}
+    sizes = {f"{side}_{k}": v for side in ("encoder", "decoder") for k, v in sizes.items()}
+    torch.manual_seed(0)
+    model = transformers.WhisperForConditionalGeneration(
+        transformers.WhisperConfig(vocab_size=51864, d_model=8, **sizes, **ends)
+    )
+    model.generation_config = transformers.GenerationConfig(
+        max_length=6, no_timestamps_token_id=50362, is_multilingual=False, **ends
+    )
+    model.save_pretrained(folder)
+    shutil.copy(whisper_tiny() / "tokenizer.json", folder)
+    transformers.WhisperFeatureExtractor().save_pretrained(folder)
     return folder

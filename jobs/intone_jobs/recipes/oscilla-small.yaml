@@ -7,6 +7,7 @@ model:
   activation: oscilla
   style_dim: 32
   prosodic_style: true
+  shortest_seconds: 1.5
   text_encoder: {channels: 192, layers: 3, dropout: 0.1}
   style_encoder: {channels: 64}
   text_style: {channels: 64}

@@ -38,7 +38,11 @@ class Whisper:
         )
 
     def __call__(self, utterance: Utterance) -> dict[str, Ratio | str]:
-        heard = self.hear(utterance.at(_RATE).made, utterance.language.partition("-")[0])
+        language = utterance.language.partition("-")[0]
+        # Both libraries would carry on in English, and give a rate that means nothing.
+        if language != "en" and not self.hear.multilingual:
+            raise InputError(f"this Whisper model knows only English, and not {utterance.language}")
+        heard = self.hear(utterance.at(_RATE).made, language)
         return {**error_rates(utterance.text, heard), "heard": heard.strip()}
 
 
@@ -58,6 +62,7 @@ class _FasterWhisper:
             )
         except Exception as error:
             raise InputError(f"cannot load the Whisper model {folder}: {error}") from None
+        self.multilingual: bool = self.model.model.is_multilingual
 
     def __call__(self, samples: np.ndarray, language: str) -> str:
         segments, _ = self.model.transcribe(samples, language, beam_size=_BEAM, temperature=0)
@@ -73,6 +78,7 @@ class _Whisper:
             self.processor = transformers.WhisperProcessor.from_pretrained(folder)
         except Exception as error:
             raise InputError(f"cannot load the Whisper model {folder}: {error}") from None
+        self.multilingual = getattr(self.model.generation_config, "is_multilingual", False)
 
     def __call__(self, samples: np.ndarray, language: str) -> str:
         long = len(samples) > self.processor.feature_extractor.n_samples
@@ -83,8 +89,7 @@ class _Whisper:
             return_attention_mask=True,
             **({"truncation": False, "padding": "longest"} if long else {}),
         )
-        multilingual = getattr(self.model.generation_config, "is_multilingual", False)
-        task = {"language": language, "task": "transcribe"} if multilingual else {}
+        task = {"language": language, "task": "transcribe"} if self.multilingual else {}
         tokens = self.model.generate(
             **inputs.to(self.model.device), num_beams=_BEAM, return_timestamps=long, **task
         )

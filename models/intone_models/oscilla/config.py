@@ -124,6 +124,8 @@ class OscillaConfig(Section):
     style_dim: Width
     prosodic_style: bool = False
     default_style: StyleSource = "voice"
+    # The decoder gets at least this much speech at once; see `ballast.py`.
+    shortest_seconds: float | None = Field(None, gt=0, le=4)
     aligner_channels: Width | None = 64
     text_encoder: TextEncoderConfig
     bert: BertConfig | None = None

@@ -11,6 +11,7 @@ from intone_models.bundle import WEIGHTS, Card, read_model_config
 from intone_models.discriminators.config import DiscriminatorsConfig
 from intone_models.errors import InputError
 from intone_models.oscilla import FRAMES_PER_SLOT
+from intone_models.oscilla.ballast import with_ballast
 from intone_models.oscilla.bundle import read_styles
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts, Prosody
@@ -48,7 +49,8 @@ def speak(model: OscillaTts, sentence: Sentence, styles: Tensor, delivery: Deliv
         ratios[:, 1] * delivery.speed,
         config.lead,
     )
-    samples = model.decode(text, prosody, style, rng)[0].cpu().numpy()
+    padded = with_ballast(model, text, prosody, style, sentence.language)
+    samples = model.decode(*padded, style, rng)[0, : prosody.pitch.shape[1] * HOP].cpu().numpy()
     first_token = 1 + np.searchsorted(spelt.origins[:, 0], np.arange(len(sentence.phonemes) + 1))
     return Take(samples, starts[first_token] * FRAMES_PER_SLOT * HOP)
 
