@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import torch
+from loguru import logger
 
 from intone_models.pretrained.settings import STYLETTS2_SYMBOLS
 
@@ -25,6 +26,7 @@ def kokoro_model(config, checkpoint):
     if "kokoro" not in sys.modules:
         sys.modules["kokoro"] = importlib.util.module_from_spec(importlib.util.find_spec("kokoro"))
     model = importlib.import_module("kokoro.model").KModel
+    logger.disable("kokoro")
     return model("unused", str(config), str(checkpoint)).eval()
 
 
