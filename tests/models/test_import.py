@@ -5,7 +5,9 @@ import os
 import shutil
 from pathlib import Path
 
+import mlflow.pyfunc
 import numpy as np
+import pandas as pd
 import pytest
 import soundfile
 import torch
@@ -13,9 +15,12 @@ import torchaudio
 import yaml
 from munch import munchify
 
+from intone_jobs.pyfunc.save import save_pyfunc
 from intone_models import InputError, load_voice
 from intone_models.audio.mel import LogMel
+from intone_models.audio.write import encode_audio
 from intone_models.bundle import read_card
+from intone_models.oscilla.inheritance import inherit_settings, inherit_weights
 from intone_models.oscilla.model import Prosody
 from intone_models.oscilla.style_diffusion import Condition
 from intone_models.pretrained.checkpoints import read_weights
@@ -32,6 +37,7 @@ from support.peers import (
     package_folder,
     write_random_kokoro,
 )
+from support.voices import TINY, tiny_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:dropout option")
 PHONEMES = "ðə wˈɛðəɹ wʌz mˈIld."
@@ -230,10 +236,24 @@ def test_each_part_of_styletts2_computes_what_its_own_code_does(tmp_path, config
 
 
 @torch.no_grad()
-def test_a_pl_bert_checkpoint_becomes_a_part_that_training_inherits(tmp_path):
-    from intone_models.oscilla.inheritance import inherit_settings, inherit_weights
-    from support.voices import TINY, tiny_model
+def test_a_jdc_checkpoint_becomes_a_part_that_training_inherits(tmp_path):
+    from styletts2.Utils.JDC.model import JDCNet
 
+    disturb(theirs := JDCNet(1, 192).eval())
+    torch.save({"net": theirs.state_dict()}, tmp_path / "bst.t7")
+    bundle = imported(tmp_path, tmp_path / "bundle")
+    model, mel = tiny_model(**inherit_settings(TINY, bundle)), torch.randn(1, 80, 32)
+    assert inherit_weights(model, bundle) == {"pitch_extractor"}
+    assert_close(model.pitch_extractor(mel, torch.tensor([32]))[0], theirs(mel[None])[0], 0.01)
+
+    save_pyfunc(bundle, tmp_path / "pyfunc")
+    flac = encode_audio(vowels().astype(np.float32), 24_000, "flac")
+    pitch = mlflow.pyfunc.load_model(tmp_path / "pyfunc").predict(pd.DataFrame({"flac": [flac]}))
+    assert len(pitch["values"][0]) == len(vowels()) // 300
+
+
+@torch.no_grad()
+def test_a_pl_bert_checkpoint_becomes_a_part_that_training_inherits(tmp_path):
     theirs, config = their_bert(hidden_size=24, intermediate_size=16, num_hidden_layers=2)
     stored = {f"module.encoder.{key}": value for key, value in theirs.state_dict().items()}
     stored["module.word_predictor.bias"] = torch.zeros(5)

@@ -122,8 +122,8 @@ def test_a_missing_model_is_named(model):
 
 def test_an_english_whisper_gives_french_no_score():
     speech = vowels().astype(np.float32)
-    with pytest.raises(InputError, match="knows only English, and not fr-fr"):
-        Whisper(str(whisper_tiny()), "cpu")(Utterance(speech, speech, 24_000, "Ah.", "fr-fr"))
+    whisper = Whisper(str(whisper_tiny()), "cpu")
+    assert whisper(Utterance(speech, speech, 24_000, "Ah.", "fr-fr")) == {}
 
 
 @pytest.mark.parametrize("seconds", [1, 31])

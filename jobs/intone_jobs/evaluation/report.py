@@ -84,7 +84,7 @@ class Evaluation:
             "have an emotion that the voice lacks, and were spoken without it": sum(
                 row["emotion"] not in ("", *emotions[row["voice"]]) for row in scored
             ),
-            "have only phonemes for a transcript, and so no WER": sum(
+            "have no WER: their text is phonemes, or not in a language of this Whisper": sum(
                 "wer" in self.plan.scorers.models and "wer" not in row for row in scored
             ),
             "have no frame that is voiced in both, and so no F0 error": sum(

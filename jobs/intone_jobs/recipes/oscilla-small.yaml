@@ -43,8 +43,7 @@ stages:
         parts:
           - aligner
           - text_encoder
-          # These two exist only if --init brings a PL-BERT.
-          - bert
+          # Only if --init brings a PL-BERT, which stays frozen.
           - bert_projection
           - style_encoder
           - prosodic_style_encoder
@@ -62,7 +61,6 @@ stages:
           voicing: 0.5
           energy: 0.5
         lr: 2.0e-3
-        lr_ratios: {bert: 0.05}
         weight_decay: 0.01
         warmup_steps: 50
         final_lr_ratio: 0.2

@@ -41,7 +41,7 @@ class Whisper:
         language = utterance.language.partition("-")[0]
         # Both libraries would carry on in English, and give a rate that means nothing.
         if language != "en" and not self.hear.multilingual:
-            raise InputError(f"this Whisper model knows only English, and not {utterance.language}")
+            return {}
         heard = self.hear(utterance.at(_RATE).made, language)
         return {**error_rates(utterance.text, heard), "heard": heard.strip()}
 
