@@ -143,6 +143,7 @@ def test_oscilla_learns_on_two_workers(shards, zero_stage, precision):
         "engine.zero_options.stage3_param_persistence_threshold=0",
         "stages.0.optimisers.main.warmup_steps=0",
         "every.log=2",
+        steps=8,
         workers=2,
     )
     result = training.run(save_pyfunc, lambda progress: None)
