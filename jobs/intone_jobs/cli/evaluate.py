@@ -65,14 +65,11 @@ def evaluate(
 
 
 def _print(terminal: Terminal, report: "Report") -> None:
-    def cell(metrics: dict[str, float], name: str) -> str:
-        if f"{name}_low" in metrics:
-            return (
-                f"{metrics[name]:.3f} ({metrics[f'{name}_low']:.3f}–{metrics[f'{name}_high']:.3f})"
-            )
-        return f"{metrics[name]:.4g}" if name in metrics else ""
-
-    groups = [("all (95% interval)", report.overall), *report.by_emotion.items()]
-    names = [name for name in report.overall if not name.endswith(("_low", "_high"))]
-    rows = ([name, *(cell(metrics, name) for _, metrics in groups)] for name in names)
-    terminal.table(["", *(title for title, _ in groups)], rows)
+    rows = []
+    for group, metrics in [("all", report.overall), *report.by_emotion.items()]:
+        names = [name for name in metrics if not name.endswith(("_low", "_high"))]
+        for index, name in enumerate(names):
+            ends = [metrics[key] for key in (f"{name}_low", f"{name}_high") if key in metrics]
+            value = f"{metrics[name]:.{0 if name == 'utterances' else 3}f}"
+            rows.append(["" if index else group, name, value, "–".join(f"{e:.3f}" for e in ends)])
+    terminal.table(["emotion", "metric", "value", "95% interval"], rows)
