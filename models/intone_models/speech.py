@@ -10,6 +10,8 @@ from intone_models.audio import SAMPLE_RATE
 
 StyleSource = Literal["voice", "text", "diffusion"]
 SEEDS = (0, 2**32 - 1)
+# Phonemes for a first sentence, which pays for compiling the kernels.
+WARM_UP = "ðə vˈɔɪs."
 
 
 @dataclass(frozen=True, eq=False)

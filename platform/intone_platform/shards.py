@@ -145,6 +145,10 @@ class Shards:
     def present(self, columns: Sequence[str]) -> list[str]:
         return [name for name in columns if name in self.manifest.columns]
 
+    def require(self, columns: Sequence[str]) -> None:
+        if missing := [name for name in columns if name not in self.manifest.columns]:
+            raise UsageError(f"{self.folder} lacks the columns {', '.join(missing)}")
+
     def count_groups(self, by: Sequence[str]) -> Counter[tuple[Any, ...]]:
         """The training rows that have each combination of values in these columns."""
         return Counter(tuple(row.values()) for row in self.rows("train", by))

@@ -3,11 +3,9 @@
 import numpy as np
 import ray
 
-from intone_models.speech import Delivery
+from intone_models.speech import WARM_UP, Delivery
 from intone_models.text.front_end import Script, Sentence, write_script
 from intone_serve.replica_port import listen_on_node_address
-
-_WARM_UP = "ðə vˈɔɪs."
 
 
 class FrontEnd:
@@ -30,7 +28,7 @@ class Synthesiser:
         listen_on_node_address()
         torch.set_num_threads(threads)
         self.voice = load_voice(resolve(ref).folder, device="cuda" if ray.get_gpu_ids() else "cpu")
-        self.voice.say_phonemes(_WARM_UP)
+        self.voice.say_phonemes(WARM_UP)
 
     # A coroutine runs on the replica's one loop, so sentences take turns with all its threads.
     async def __call__(self, sentence: Sentence, delivery: Delivery) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 from intone_models.audio.read import AUDIO_SUFFIXES
@@ -26,6 +26,10 @@ def walk(folder: Path) -> Iterator[Path]:
         seen.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         yield from (Path(parent, name) for name in sorted(files) if not name.startswith("."))
+
+
+def audio_among(files: Iterable[Path]) -> list[Path]:
+    return [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
 
 
 def _key(name: str) -> str:
@@ -56,9 +60,8 @@ class AudioFinder:
                 paths = sorted(folder.iterdir())
             except (OSError, ValueError):
                 paths = []
-            for path in paths:
-                if path.suffix.lower() in AUDIO_SUFFIXES:
-                    listing.setdefault(_key(path.name), []).append(path)
+            for path in audio_among(paths):
+                listing.setdefault(_key(path.name), []).append(path)
         return self.listings[folder]
 
 

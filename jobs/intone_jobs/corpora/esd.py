@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from intone_jobs.corpora.audio_files import audio_among
 from intone_jobs.corpora.ljspeech import cells
 from intone_jobs.corpora.records import Entry, Record, Skipped, bad_line
 from intone_jobs.corpora.text_files import TextFiles
-from intone_models.audio.read import AUDIO_SUFFIXES
 from intone_models.errors import InputError
 
 _ID = re.compile(r"\d{4}_\d{6}")
@@ -20,7 +20,7 @@ _MANDARIN = re.compile("[\u4e00-\u9fff]")
 
 
 def _recordings(files: Sequence[Path]) -> list[Path]:
-    return [p for p in files if p.suffix.lower() in AUDIO_SUFFIXES and _ID.fullmatch(p.stem)]
+    return [path for path in audio_among(files) if _ID.fullmatch(path.stem)]
 
 
 def _transcripts(files: Sequence[Path], recordings: Sequence[Path]) -> list[Path]:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from intone_jobs.corpora.audio_files import audio_among
 from intone_jobs.corpora.records import DEFAULT_SPEAKER, Entry, Record, Skipped
 from intone_jobs.corpora.text_files import TextFiles
-from intone_models.audio.read import AUDIO_SUFFIXES
 from intone_models.errors import InputError
 
 _LIBRITTS = (".normalized.txt", ".original.txt")
@@ -34,17 +34,13 @@ def _transcripts(files: Sequence[Path]) -> dict[Path, Path]:
     return best
 
 
-def _recordings(files: Sequence[Path]) -> list[Path]:
-    return [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
-
-
 def matches(files: Sequence[Path]) -> bool:
     transcripts = _transcripts(files)
-    return any(audio.with_suffix("") in transcripts for audio in _recordings(files))
+    return any(audio.with_suffix("") in transcripts for audio in audio_among(files))
 
 
 def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
-    transcripts, recordings = _transcripts(files), _recordings(files)
+    transcripts, recordings = _transcripts(files), audio_among(files)
     for audio in recordings:
         transcript = transcripts.get(audio.with_suffix(""))
         if transcript is None:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from intone_jobs.corpora.audio_files import audio_among
 from intone_jobs.corpora.records import Entry, Record, Skipped
 from intone_jobs.corpora.text_files import TextFiles
-from intone_models.audio.read import AUDIO_SUFFIXES
 from intone_platform.shards import SPLITS
 
 # Modality, speech or song, emotion, intensity, statement, take and actor.
@@ -15,18 +15,15 @@ _EMOTIONS = ("neutral", "calm", "happy", "sad", "angry", "fearful", "disgust", "
 _STATEMENTS = ("Kids are talking by the door.", "Dogs are sitting by the door.")
 
 
-def _recordings(files: Sequence[Path]) -> list[Path]:
-    return [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
-
-
 def matches(files: Sequence[Path]) -> bool:
-    recordings = _recordings(files)
+    recordings = audio_among(files)
     return 2 * sum(bool(_NAME.fullmatch(path.stem)) for path in recordings) > len(recordings)
 
 
 def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
-    actors = {path.stem[-2:] for path in _recordings(files) if _NAME.fullmatch(path.stem)}
-    for path in _recordings(files):
+    recordings = audio_among(files)
+    actors = {path.stem[-2:] for path in recordings if _NAME.fullmatch(path.stem)}
+    for path in recordings:
         if not (name := _NAME.fullmatch(path.stem)):
             yield Skipped(path.stem, "the name is not RAVDESS's seven numbers")
         elif name[1] == "02":

@@ -17,7 +17,7 @@ from intone_models.audio.read import decode_flac
 from intone_models.bundle import Speaker, read_card
 from intone_models.errors import InputError
 from intone_models.metrics.scorer import Ratio, Utterance
-from intone_models.speech import Delivery, StyleSource, concatenate
+from intone_models.speech import WARM_UP, Delivery, StyleSource, concatenate
 from intone_models.text.front_end import Sentence, write_script
 from intone_models.voice import load_voice
 from intone_platform.errors import JobError
@@ -107,8 +107,8 @@ class _Worker:
         device, folder = "cuda" if ray.get_gpu_ids() else "cpu", resolve(self.plan.ref).folder
         self.card, self.voice = read_card(folder), load_voice(folder, device=device)
         self.scorers = self.plan.scorers.load(device)
-        # The first sentence pays for compiling, which is no part of the model's speed.
-        self.voice.say_phonemes("ðə vˈɔɪs.")
+        # Compiling is no part of the model's speed.
+        self.voice.say_phonemes(WARM_UP)
         self.loaded = True
 
     def _speaker(self, row: Row) -> Speaker:

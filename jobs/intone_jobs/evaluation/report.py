@@ -39,8 +39,7 @@ class Evaluation:
     def __init__(self, model: Model, plan: Plan) -> None:
         self.model, self.plan, self.client = model, plan, open_client()
         shards, card = plan.shards, read_card(model.folder)
-        if missing := [name for name in COLUMNS if name not in shards.manifest.columns]:
-            raise UsageError(f"{shards.folder} lacks the columns {', '.join(missing)}")
+        shards.require(COLUMNS)
         self.rows = sum(task["count"] for task in plan.tasks())
         if not self.rows:
             raise UsageError(f"{shards.folder} has no {plan.splits[0]} rows; try --split all")

@@ -67,3 +67,8 @@ def soft_expand(x: Tensor, durations: Tensor, times: Tensor, spread: float = 1.5
     centres = durations.cumsum(1) - durations / 2
     scores = -0.5 * ((times[..., None] + 0.5 - centres[:, None]) / spread).square()
     return scores.masked_fill((durations == 0)[:, None], -torch.inf).softmax(2).to(x.dtype) @ x
+
+
+def durations_between(ends: Tensor) -> Tensor:
+    """Durations [B, N], from the slot at which each token ends."""
+    return ends.diff(dim=1, prepend=torch.zeros_like(ends[:, :1]))

@@ -4,15 +4,17 @@ Instance norm takes its statistics over time. Those of one word are unlike those
 sentences that a model learnt from, and the word's sounds come out as others.
 """
 
+import functools
+
 import torch
 from torch import Tensor
 
+from intone_models.alignment.monotonic import durations_between
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.model import OscillaTts, Prosody
 from intone_models.text.front_end import write_script
 from intone_models.text.spelling import spell
-from intone_models.text.symbols import to_tokens
 
 _SENTENCES = {
     "en": "She had seen the little boats go past his window many times before.",
@@ -24,6 +26,11 @@ _SENTENCES = {
 }
 
 
+@functools.cache
+def _phonemes(language: str) -> str:
+    return write_script(_SENTENCES[language.partition("-")[0]], language).sentences[0].phonemes
+
+
 def with_ballast(
     model: OscillaTts, text: Tensor, prosody: Prosody, style: Tensor, language: str
 ) -> tuple[Tensor, Prosody]:
@@ -32,15 +39,11 @@ def with_ballast(
     frames = (config.shortest_seconds or 0) * SAMPLE_RATE / HOP - prosody.pitch.shape[1]
     if (slots := int(frames / FRAMES_PER_SLOT)) <= 0:
         return text, prosody
-    sentence = write_script(_SENTENCES[language.partition("-")[0]], language).sentences[0]
-    spelt = spell(sentence.phonemes, config.spelling, language, config.symbols).text
-    tokens = torch.tensor([to_tokens(spelt, config.symbols)], device=text.device)
-    lengths = torch.tensor([tokens.shape[1]], device=text.device)
-    more = model.text_encoder(tokens, lengths)
-    durations, *contours = model.predict(model.context(tokens, lengths, more), lengths, style)
-    ends = durations.cumsum(1).clamp(max=slots)
+    spelt = spell(_phonemes(language), config.spelling, language, config.symbols)
+    more, context, lengths = model.read(spelt.text)
+    durations, *contours = model.predict(context, lengths, style)
     kept = (
-        ends.diff(dim=1, prepend=torch.zeros_like(ends[:, :1])),
+        durations_between(durations.cumsum(1).clamp(max=slots)),
         *(contour[:, : slots * FRAMES_PER_SLOT] for contour in contours),
     )
     joined = (torch.cat(pair, dim=1) for pair in zip(prosody, kept, strict=True))

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
+from intone_models.alignment.monotonic import durations_between
 from intone_models.audio import SAMPLE_RATE
 from intone_models.layers.masking import row_mean
 
@@ -78,7 +79,7 @@ class Continuous:
     def round(self, durations: Tensor) -> Tensor:
         """Rounding the boundaries, and not each duration, keeps the errors from adding up."""
         ends = (durations.double().cumsum(1) + 0.5).floor().long()
-        return ends.diff(dim=1, prepend=torch.zeros_like(ends[:, :1]))
+        return durations_between(ends)
 
 
 class Gated(Continuous):

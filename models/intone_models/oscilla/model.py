@@ -24,6 +24,7 @@ from intone_models.oscilla.text_encoder import TextEncoder
 from intone_models.oscilla.text_style import TextStyle
 from intone_models.oscilla.upsampling import UpsamplingGenerator
 from intone_models.plbert.encoder import PlBert
+from intone_models.text.symbols import to_tokens
 
 MELS = 80
 
@@ -100,6 +101,14 @@ class OscillaTts(nn.Module):
     def context(self, tokens: Tensor, lengths: Tensor, text: Tensor) -> Tensor:
         """What prosody and style are predicted from: PL-BERT's states, else the encoded text."""
         return self.bert(tokens, lengths) if self.bert else text
+
+    def read(self, spelt: str) -> tuple[Tensor, Tensor, Tensor]:
+        """The encoded text, the context and the length of one sentence in the model's symbols."""
+        device = self.mel.window.device
+        tokens = torch.tensor([to_tokens(spelt, self.config.symbols)], device=device)
+        lengths = torch.tensor([tokens.shape[1]], device=device)
+        text = self.text_encoder(tokens, lengths)
+        return text, self.context(tokens, lengths, text), lengths
 
     def time(self, context: Tensor, lengths: Tensor, style: Tensor) -> tuple[Tensor, Tensor]:
         """The duration predictor's features and logits."""

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from intone_models.alignment.aligner import Alignment
-from intone_models.alignment.monotonic import expand, soft_expand
+from intone_models.alignment.monotonic import durations_between, expand, soft_expand
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.layers.masking import crop, length_mask, random_starts
 from intone_models.oscilla import FRAMES_PER_SLOT
@@ -72,7 +72,7 @@ class Rehearsal:
         )
         latest = self.slots[:, None] - tokens_left.clamp(min=0)
         ends = (self.alignment.durations.cumsum(1) + self.model.config.lead).minimum(latest)
-        return ends.diff(dim=1, prepend=torch.zeros_like(ends[:, :1]))
+        return durations_between(ends)
 
     @cached_property
     def style(self) -> Tensor:

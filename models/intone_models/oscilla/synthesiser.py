@@ -20,7 +20,6 @@ from intone_models.oscilla.timing import rescale, warp
 from intone_models.speech import Delivery, Take
 from intone_models.text.front_end import Sentence
 from intone_models.text.spelling import spell
-from intone_models.text.symbols import to_tokens
 from intone_models.weights import check_fit, read_tensors
 
 # How far a sampled style moves from the speaker's: less in timbre than in manner.
@@ -33,12 +32,9 @@ def speak(model: OscillaTts, sentence: Sentence, styles: Tensor, delivery: Deliv
     spelt = spell(sentence.phonemes, config.spelling, sentence.language, config.symbols)
     if not spelt:
         raise InputError(f"the model has no sound for the phonemes {sentence.phonemes}")
-    tokens = torch.tensor([to_tokens(spelt.text, config.symbols)], device=device)
-    lengths = torch.tensor([tokens.shape[1]], device=device)
     rng = torch.Generator(device).manual_seed(delivery.seed)
 
-    text = model.text_encoder(tokens, lengths)
-    context = model.context(tokens, lengths, text)
+    text, context, lengths = model.read(spelt.text)
     condition = Condition(context, lengths, styles[min(len(spelt), len(styles)) - 1][None])
     style = _choose_style(model, condition, delivery, rng)
     # The boundary tokens take the ratios of their neighbours.

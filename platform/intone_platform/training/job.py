@@ -85,8 +85,7 @@ class Job:
 
     def _check_data(self) -> None:
         manifest, recipe = self.shards.manifest, self.recipe
-        if missing := [name for name in self.task_type.columns if name not in manifest.columns]:
-            raise UsageError(f"{self.shards.folder} lacks the columns {', '.join(missing)}")
+        self.shards.require(self.task_type.columns)
         if not (manifest.rows("train") and manifest.rows("validation")):
             raise UsageError(
                 f"{self.shards.folder} is too small: training needs a minimum of 2 utterances "
