@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from intone_models.errors import InputError
+from intone_models.text.casting import Cast
 
 # Format 2 has more settings and files than format 1, and reads it unchanged.
 FORMAT_VERSION = 2
@@ -35,6 +36,10 @@ class Card(BaseModel):
     sample_rate: int
     voices: list[Speaker] = []
     model: dict[str, Any]
+
+    def cast(self, chosen: str | None) -> Cast:
+        self.speaker(chosen)
+        return Cast({speaker.name: speaker.language for speaker in self.voices}, chosen)
 
     def speaker(self, name: str | None) -> Speaker:
         for speaker in self.voices:

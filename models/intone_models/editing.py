@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from intone_models.audio import SAMPLE_RATE
-from intone_models.speech import Speech, Take, Word
-from intone_models.text.front_end import Sentence
+from intone_models.speech import Speech, Take, TimedMark, Word
+from intone_models.text.script import Sentence
 
-_SENTENCE_GAP_SECONDS = 0.2
+_SENTENCE_GAP_SECONDS, _PARAGRAPH_GAP_SECONDS = 0.2, 0.6
 _BLOCK = SAMPLE_RATE // 200
 _FADE_BLOCKS, _FADE_INTO_BREAK_BLOCKS, _RAMP_BLOCKS = 1, 3, 4
 # A model's timing is good to about a slot, so a break may move this far to a quieter place.
@@ -44,12 +44,20 @@ def finish(take: Take, sentence: Sentence, speed: float) -> Speech:
         low, high = before[2 * piece], before[2 * piece + 1]
         return (after[2 * piece] + min(max(sample, low), high) - low) / SAMPLE_RATE
 
+    def seconds_to(phoneme: int) -> float:
+        if phoneme == len(sentence.phonemes):
+            return after[-1] / SAMPLE_RATE
+        return seconds(int(take.edges[phoneme]), phoneme)
+
     places = sorted({0, *sentence.breaks})
     words = (
         Word(*word[:3], *(seconds(int(take.edges[at]), word.first) for at in word[3:]))
         for word in sentence.words
     )
-    return Speech(np.concatenate(pieces, dtype=np.float32), tuple(words))
+    marks = (
+        TimedMark(name, max(seconds_to(at) - silence, 0.0)) for name, at, silence in sentence.marks
+    )
+    return Speech(np.concatenate(pieces, dtype=np.float32), tuple(words), marks=tuple(marks))
 
 
 def _cuts(take: Take, sentence: Sentence, speed: float) -> list[_Cut]:
@@ -60,7 +68,8 @@ def _cuts(take: Take, sentence: Sentence, speed: float) -> list[_Cut]:
     loud = np.flatnonzero(power >= power.max() * 10 ** (-_QUIET_BELOW_PEAK_DB / 10))
     silence = {at: round(seconds * SAMPLE_RATE) for at, seconds in sentence.breaks.items()}
 
-    gap = round(sentence.follows * _SENTENCE_GAP_SECONDS / speed * SAMPLE_RATE)
+    pause = _PARAGRAPH_GAP_SECONDS if sentence.opens_paragraph else _SENTENCE_GAP_SECONDS
+    gap = round(sentence.follows * pause / speed * SAMPLE_RATE)
     cuts = [_Cut(0, int(loud[0]) * _BLOCK, silence[0]) if 0 in silence else _Cut(0, 0, gap)]
     for at in sorted(silence.keys() - {0, last}):
         word_end = max((word.stop for word in sentence.words if word.stop <= at), default=at)

@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from intone_models.errors import InputError
 
 PITCHES, RATES, VOLUMES = (0.5, 2.0), (0.25, 4.0), (0.0, 10.0)
 BREAK_SECONDS = (0.0, 20.0)
+MAX_CHARACTERS = 100_000
 
 
 def check_range(name: str, value: float, limits: tuple[float, float]) -> None:
@@ -39,4 +43,63 @@ class Break:
         check_range("break's seconds", self.seconds, BREAK_SECONDS)
 
 
-Document = Sequence[str | Span | Break]
+class SayAs(NamedTuple):
+    kind: str
+    format: str = ""
+
+
+@dataclass(frozen=True)
+class MarkedSpan(Span):
+    """A span with what only SSML can say of it."""
+
+    # The pitch aimed at is `pitch` × (`base_hertz`, or else the voice's own) + `added_hertz`.
+    base_hertz: float | None = None
+    added_hertz: float = 0.0
+    # A voice's name, or a language whose voice is wanted.
+    voice: str | None = None
+    language: str | None = None
+    # At most one of these says what is spoken in place of the text.
+    alias: str | None = None
+    phonemes: str | None = None
+    say_as: SayAs | None = None
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A place whose time is wanted."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """The end of a sentence, whatever the punctuation says."""
+
+    paragraph: bool = False
+
+
+Document = Sequence[str | Span | Break | Mark | Boundary]
+
+
+@dataclass(frozen=True, eq=False)
+class Markup:
+    """A document, and what is known of the input that it was read from."""
+
+    document: Document
+    # [characters, 2]: where each character of the spans stood in SSML. None for plain text.
+    origins: np.ndarray | None = None
+    language: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def characters(self) -> int:
+        """The length of what is to be spoken. SSML's tags and indentation do not count."""
+        spans = (item for item in self.document if isinstance(item, str | Span))
+        text = "".join(map(_spoken, spans))
+        return len(text if self.origins is None else " ".join(text.split()))
+
+
+def _spoken(span: str | Span) -> str:
+    if isinstance(span, MarkedSpan):
+        return max(span.text, span.alias or "", span.phonemes or "", key=len)
+    return span if isinstance(span, str) else span.text

@@ -1,8 +1,8 @@
 """What synthesis takes besides the text, and what it gives. Nothing here needs torch."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,6 @@ from intone_models.audio import SAMPLE_RATE
 
 StyleSource = Literal["voice", "text", "diffusion"]
 SEEDS = (0, 2**32 - 1)
-# Phonemes for a first sentence, which pays for compiling the kernels.
-WARM_UP = "ðə vˈɔɪs."
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +22,12 @@ class Delivery:
     style: StyleSource | None = None
     # The style of a reference clip, which takes the place of the voice's.
     reference: np.ndarray | None = None
+
+    def by(self, voice: str) -> "Delivery":
+        """For a voice that SSML brings in, which takes neither this one's emotion nor its clip."""
+        if voice == self.voice:
+            return self
+        return replace(self, voice=voice, emotion=None, reference=None)
 
 
 class Take(NamedTuple):
@@ -49,11 +53,28 @@ class Word:
         return replace(self, start_seconds=start, end_seconds=end)
 
 
+@dataclass(frozen=True)
+class TimedMark:
+    name: str
+    seconds: float
+
+
 @dataclass(frozen=True, eq=False)
 class Speech:
     samples: np.ndarray
     words: tuple[Word, ...]
     sample_rate: int = SAMPLE_RATE
+    marks: tuple[TimedMark, ...] = ()
+
+    def later(self, samples: int) -> "Speech":
+        """With the times that it has after this many samples of other speech."""
+        seconds = samples / self.sample_rate
+        words = tuple(word.later(seconds) for word in self.words)
+        marks = tuple(replace(mark, seconds=mark.seconds + seconds) for mark in self.marks)
+        return replace(self, words=words, marks=marks)
+
+    def times(self) -> dict[str, list[dict[str, Any]]]:
+        return {"words": list(map(asdict, self.words)), "marks": list(map(asdict, self.marks))}
 
     @property
     def seconds(self) -> float:
@@ -62,13 +83,17 @@ class Speech:
 
 def concatenate(pieces: Sequence[Speech]) -> Speech:
     words: list[Word] = []
+    marks: list[TimedMark] = []
     done = 0
     for piece in pieces:
-        for word in (word.later(done / SAMPLE_RATE) for word in piece.words):
+        piece = piece.later(done)
+        marks += piece.marks
+        for word in piece.words:
             if words and word.start < words[-1].end:
                 # A very long number was cut between two sentences.
                 words[-1] = replace(words[-1], end_seconds=word.end_seconds)
             else:
                 words.append(word)
         done += len(piece.samples)
-    return Speech(np.concatenate([piece.samples for piece in pieces]), tuple(words))
+    samples = np.concatenate([piece.samples for piece in pieces])
+    return Speech(samples, tuple(words), marks=tuple(marks))

@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,16 +14,24 @@ from intone_models.editing import finish
 from intone_models.errors import InputError, InputWarning
 from intone_models.oscilla.bundle import KIND as OSCILLA
 from intone_models.oscilla.synthesiser import OscillaSynthesiser
-from intone_models.prosody import RATES, Document, check_range
+from intone_models.prosody import RATES, Document, Markup, check_range
 from intone_models.speech import SEEDS, Delivery, Speech, StyleSource, Take, concatenate
-from intone_models.text.front_end import Sentence, write_script
+from intone_models.text.front_end import write_script
+from intone_models.text.script import Sentence
 
 MAX_PHONEMES = 2000
+_WARM_UP = "ðə vˈɔɪs."
 
 
 class Synthesiser(Protocol):
-    def __call__(self, sentence: Sentence, delivery: Delivery) -> Take:
-        """Applies the speed and the ratios of pitch and rate. Equal arguments give equal takes."""
+    # Whether several plans render faster together than apart.
+    batches: bool
+
+    def plan(self, sentence: Sentence, delivery: Delivery) -> Any:
+        """Applies the speed, pitch and rate. Equal arguments give equal takes."""
+
+    def render(self, plans: Sequence[Any]) -> list[Take]:
+        """A take for each plan, which does not depend on the others."""
 
     def style_of(self, samples: np.ndarray) -> np.ndarray:
         """The style of a clip, for `Delivery.reference`."""
@@ -39,10 +47,11 @@ class Voice:
         self._card, self._synthesiser = card, synthesiser
         self.sample_rate = card.sample_rate
         self.voices = [speaker.name for speaker in card.voices]
+        self.batches = synthesiser.batches
 
     def synthesise(
         self,
-        text: str | Document,
+        text: str | Document | Markup,
         *,
         voice: str | None = None,
         speed: float = 1.0,
@@ -51,12 +60,11 @@ class Voice:
         style: StyleSource | None = None,
         reference: str | os.PathLike[str] | None = None,
     ) -> Speech:
-        """Samples and word times, for text or for a list of text, `Span` and `Break`.
+        """Samples and word times, for text, SSML, or a list of text, `Span` and `Break`.
 
-        `reference` is an audio file whose style to take. Warns of characters that it cannot read.
+        `reference` is an audio file whose style to take. Warns of what it cannot honour.
         """
-        speaker = self._card.speaker(voice)
-        script = write_script(text, speaker.language)
+        script = write_script(text, self._card.cast(voice))
         for warning in script.warnings:
             warnings.warn(warning, InputWarning, stacklevel=2)
         if reference is not None and emotion is not None:
@@ -66,8 +74,9 @@ class Voice:
             if reference is None
             else self._synthesiser.style_of(read_reference(Path(reference)))
         )
-        delivery = Delivery(speaker.name, speed, seed, emotion, style, heard)
-        return concatenate([self.perform(sentence, delivery) for sentence in script.sentences])
+        delivery = Delivery(script.lead, speed, seed, emotion, style, heard)
+        self._card.speaker(script.lead).check_emotion(emotion)
+        return concatenate([self.perform(s, delivery.by(s.voice)) for s in script.sentences])
 
     def say(self, text: str, *, voice: str | None = None, speed: float = 1.0) -> np.ndarray:
         """Float32 samples [N] at `sample_rate`: `synthesise` without the times."""
@@ -83,12 +92,38 @@ class Voice:
         sentence = Sentence.plain(phonemes, speaker.language, follows)
         return self.perform(sentence, Delivery(speaker.name, speed)).samples
 
+    def warm_up(self) -> None:
+        """Compile the kernels, and refuse a model that loads but does not speak."""
+        samples = self.say_phonemes(_WARM_UP)
+        if not samples.any():
+            raise InputError("the model gives only silence")
+
     def perform(self, sentence: Sentence, delivery: Delivery) -> Speech:
         """One sentence of a script. For Intone's own deployments, and not a public name."""
-        check_range("speed", delivery.speed, RATES)
-        check_range("seed", delivery.seed, SEEDS)
-        self._card.speaker(delivery.voice).check_emotion(delivery.emotion)
-        return finish(self._synthesiser(sentence, delivery), sentence, delivery.speed)
+        [speech] = self.perform_together([(sentence, delivery)])
+        if isinstance(speech, InputError):
+            raise speech
+        return speech
+
+    def perform_together(
+        self, lines: Sequence[tuple[Sentence, Delivery]]
+    ) -> list[Speech | InputError]:
+        """As `perform`, in batches where that is faster. A bad line does not spoil the others."""
+        plans, results = {}, dict[int, Speech | InputError]()
+        for index, (sentence, delivery) in enumerate(lines):
+            try:
+                check_range("speed", delivery.speed, RATES)
+                check_range("seed", delivery.seed, SEEDS)
+                self._card.speaker(delivery.voice).check_emotion(delivery.emotion)
+                plans[index] = self._synthesiser.plan(sentence, delivery)
+            except InputError as error:
+                results[index] = error
+        for index, take in zip(plans, self._synthesiser.render([*plans.values()]), strict=True):
+            if not np.isfinite(take.samples).all():
+                raise InputError("the model is damaged: its audio is not finite")
+            sentence, delivery = lines[index]
+            results[index] = finish(take, sentence, delivery.speed)
+        return [results[index] for index in range(len(lines))]
 
 
 def load_voice(bundle: str | os.PathLike[str] | None = None, *, device: str = "cpu") -> Voice:

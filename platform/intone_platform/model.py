@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+CHAMPION = "champion"
+
 
 @dataclass(frozen=True)
 class Model:
@@ -11,3 +13,9 @@ class Model:
     name: str
     ref: str
     folder: Path
+
+    @property
+    def version(self) -> int | None:
+        """Its number in the registry, if it came from there."""
+        name, _, number = self.ref.partition("/")
+        return int(number) if name == self.name and number.isdigit() else None

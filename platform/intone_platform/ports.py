@@ -1,5 +1,7 @@
-"""Servers on this machine's loopback address."""
+"""Servers on this machine, by default on its loopback address."""
 
+import errno
+import ipaddress
 import socket
 import urllib.request
 
@@ -8,12 +10,21 @@ from intone_platform.errors import UsageError
 HOST = "127.0.0.1"
 
 
-def check_port(port: int) -> None:
+def is_loopback(host: str) -> bool:
     try:
-        socket.create_server((HOST, port)).close()
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def check_port(port: int, host: str = HOST) -> None:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        socket.create_server((host, port), family=family).close()
     except OSError as error:
+        option = "--port" if error.errno in (errno.EADDRINUSE, errno.EACCES) else "--host"
         raise UsageError(
-            f"cannot listen on port {port} ({error.strerror}); choose another --port"
+            f"cannot listen on port {port} of {host} ({error.strerror}); choose another {option}"
         ) from None
 
 

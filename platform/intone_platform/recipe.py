@@ -8,8 +8,8 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from intone_platform.errors import UsageError
+from intone_platform.settings_files import invalid, read_mapping
 
-MAX_RECIPE_BYTES = 1 << 20
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
 Beta = Annotated[float, Field(ge=0, lt=1)]
 
@@ -132,49 +132,22 @@ class Recipe(_Section):
         return dict(_leaves("", self.model_dump(mode="json")))
 
 
-class _Loader(yaml.SafeLoader):
-    """PyYAML would let the second of two equal keys win without a word."""
-
-    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
-        node = super().compose_mapping_node(anchor)
-        keys = [key.value for key, _ in node.value]
-        for index, key in enumerate(keys):
-            if key in keys[:index]:
-                raise yaml.YAMLError(f"the key {key!r} is given twice")
-        return node
-
-
 def load_recipe(
     path: Path,
     overrides: Sequence[str] = (),
     amend: Callable[[dict[str, Any]], None] = lambda tree: None,
 ) -> Recipe:
     """Read a recipe, let `amend` change it, and apply overrides such as `stages.0.steps=100`."""
-    if path.stat().st_size > MAX_RECIPE_BYTES:
-        raise UsageError(f"{path} is larger than a recipe's limit of {MAX_RECIPE_BYTES:,} bytes")
+    tree = read_mapping(path, "recipe")
     try:
-        tree = yaml.load(path.read_bytes(), _Loader)
-        if not isinstance(tree, dict):
-            raise UsageError(f"{path} is not a recipe: it must be a YAML mapping")
         amend(tree)
         for override in overrides:
             _override(tree, override)
         return Recipe.model_validate(tree)
     except yaml.YAMLError as error:
-        raise UsageError(f"{path.name} or a --set value is not valid YAML: {error}") from None
+        raise UsageError(f"a --set value is not valid YAML: {error}") from None
     except ValidationError as error:
-        raise invalid_recipe(error) from None
-
-
-def invalid_recipe(error: ValidationError, *section: str) -> UsageError:
-    problems = (
-        f"{'.'.join(map(str, (*section, *problem['loc']))) or 'recipe'}: "
-        + ("unknown key" if problem["type"] == "extra_forbidden" else problem["msg"])
-        for problem in error.errors()
-        # A tuple whose only item is invalid is also reported as too short.
-        if not (problem["type"] == "too_short" and problem["input"])
-    )
-    return UsageError(f"invalid recipe: {'; '.join(problems)}")
+        raise invalid("recipe", error) from None
 
 
 def _override(tree: dict[str, Any], override: str) -> None:

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import mlflow.artifacts
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities.model_registry import ModelVersion
+from mlflow.entities import RunData
+from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
 from intone_platform.atomic import write_folder
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
-from intone_platform.model import Model
+from intone_platform.model import CHAMPION, Model
 from intone_platform.tracking import Run, open_client
 
-CHAMPION = "champion"
 EVALUATION_TAG = "intone.evaluation"
 # The name of the artifact, within a pyfunc model, that holds the bundle.
 BUNDLE = "bundle"
@@ -67,8 +67,14 @@ def version_from(run: Run) -> int | None:
 
 def note_evaluation(model: Model, run: Run) -> None:
     """Point a registered version to the run that evaluated it last."""
-    if (parsed := _REF.fullmatch(model.ref)) and parsed[3]:
-        run.client.set_model_version_tag(model.name, parsed[3], EVALUATION_TAG, run.id)
+    if model.version:
+        run.client.set_model_version_tag(model.name, str(model.version), EVALUATION_TAG, run.id)
+
+
+def last_evaluation(name: str, version: int) -> RunData | None:
+    client = open_client()
+    run_id = client.get_model_version(name, str(version)).tags.get(EVALUATION_TAG)
+    return client.get_run(run_id).data if run_id else None
 
 
 def list_versions() -> list[Listed]:
@@ -108,19 +114,22 @@ def resolve(ref: str) -> Model:
     return Model(version.name, f"{version.name}/{version.version}", _fetch(client, version))
 
 
+def aliased_version(name: str, alias: str) -> int | None:
+    version = _find_model(open_client(), name).aliases.get(alias)
+    return None if version is None else int(version)
+
+
+def newest_version(name: str) -> int:
+    check_name(name)
+    client = open_client()
+    _find_model(client, name)
+    return max(_versions(client, name), default=1)
+
+
 def _find_version(
     client: MlflowClient, name: str, alias: str | None, number: str | None
 ) -> ModelVersion:
-    try:
-        model = client.get_registered_model(name)
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-            raise
-        known = ", ".join(m.name for m in client.search_registered_models(max_results=20))
-        raise UsageError(
-            f"no model is named {name!r}; the registry has: {known or 'none'}"
-        ) from None
-    versions = {int(v.version): v for v in client.search_model_versions(f"name = '{name}'")}
+    model, versions = _find_model(client, name), _versions(client, name)
     if alias and alias not in model.aliases:
         raise UsageError(
             f"{name} has no alias {alias!r}; it has: {', '.join(model.aliases) or 'none'}"
@@ -129,6 +138,22 @@ def _find_version(
     if wanted not in versions:
         raise UsageError(f"{name} has no version {wanted}; it has: {sorted(versions)}")
     return versions[wanted]
+
+
+def _find_model(client: MlflowClient, name: str) -> RegisteredModel:
+    try:
+        return client.get_registered_model(name)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        known = ", ".join(m.name for m in client.search_registered_models(max_results=20))
+        raise UsageError(
+            f"no model is named {name!r}; the registry has: {known or 'none'}"
+        ) from None
+
+
+def _versions(client: MlflowClient, name: str) -> dict[int, ModelVersion]:
+    return {int(v.version): v for v in client.search_model_versions(f"name = '{name}'")}
 
 
 def _fetch(client: MlflowClient, version: ModelVersion) -> Path:

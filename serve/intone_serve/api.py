@@ -1,91 +1,113 @@
 """The HTTP routes."""
 
-import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from importlib import metadata
-from typing import Any
-from urllib.parse import quote
+from pathlib import Path
+from typing import Annotated, Any
 
-import numpy as np
-from fastapi import FastAPI, Request, Response
-from fastapi.exceptions import RequestValidationError
-from ray.serve.handle import DeploymentHandle
-from starlette.exceptions import HTTPException
+from fastapi import APIRouter, Body, FastAPI, Request, Response, Security
+from fastapi.responses import FileResponse
+from fastapi.security import HTTPBearer
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from intone_models.audio.write import MEDIA_TYPES, encode_audio
-from intone_models.errors import InputError
-from intone_models.speech import Delivery
+from intone_models.audio.write import MEDIA_TYPES
+from intone_serve import errors
 from intone_serve.body_limit import BodyLimit
-from intone_serve.catalogue import Served, find_model
-from intone_serve.protocol import MAX_BODY_BYTES, ApiError, SpeechRequest
+from intone_serve.exchange import Observe
+from intone_serve.keys import RequireKey
+from intone_serve.pipeline import Pipeline
+from intone_serve.protocol import (
+    EXAMPLES,
+    ModelInfo,
+    ModelList,
+    SpeechRequest,
+    TimedSpeech,
+    VoiceInfo,
+    VoiceList,
+)
+from intone_serve.responses import respond
+
+_PLAYGROUND = Path(__file__).parent / "playground"
+_OWN_FILES_ONLY = {"Content-Security-Policy": "default-src 'self'; media-src blob:; img-src data:"}
+_SPEECH: dict[int | str, dict[str, Any]] = {
+    200: {
+        "description": "Audio, events or JSON. `X-Intone-Model` names the version that spoke, and "
+        "`X-Intone-Warning` what was not honoured.",
+        "content": {kind: {} for kind in (*MEDIA_TYPES.values(), "text/event-stream")},
+        "model": TimedSpeech,
+    }
+}
+_ERRORS: dict[int | str, dict[str, Any]] = {
+    "4XX": {"model": errors.ErrorBody, "description": "Refused. After a 429, wait `Retry-After`."},
+    503: {"model": errors.ErrorBody, "description": "No replica answers. Wait `Retry-After`."},
+}
 
 
 def build_api(
-    models: Sequence[Served],
-    front_end: DeploymentHandle,
-    synthesisers: Mapping[str, DeploymentHandle],
+    pipeline: Pipeline, key_digests: Sequence[bytes], scrape: Callable[[], Awaitable[bytes]]
 ) -> FastAPI:
-    api = FastAPI(title="Intone", version=metadata.version("intone"), redoc_url=None)
-    api.add_middleware(BodyLimit, max_bytes=MAX_BODY_BYTES)
-    for kind in (ApiError, InputError, RequestValidationError, HTTPException, Exception):
-        api.add_exception_handler(kind, _error_response)
+    api = FastAPIOffline(title="Intone", version=metadata.version("intone"), redoc_url=None)
+    api.add_middleware(BodyLimit, max_bytes=pipeline.limits.body_bytes)
+    if key_digests:
+        api.add_middleware(RequireKey, digests=key_digests)
+    api.add_middleware(Observe, metrics=pipeline.metrics)
+    for kind in errors.HANDLED:
+        api.add_exception_handler(kind, errors.error_response)
+    # This only describes the key in OpenAPI. `RequireKey` checks it.
+    described = [Security(HTTPBearer(auto_error=False))] if key_digests else []
+    api.include_router(_speech_routes(pipeline), dependencies=described, responses=_ERRORS)
 
-    @api.post("/v1/audio/speech", response_class=Response)
-    async def speech(request: SpeechRequest) -> Response:
-        """Speak the input, and return a whole audio file."""
-        model = find_model(models, request.model)
-        speaker = model.speaker(request.voice)
-        script = await front_end.remote(request.input, speaker.language)
-        # One sentence at a time, so that a long request lets short ones in between.
-        pieces = [
-            await synthesisers[model.ref].remote(sentence, Delivery(speaker.name, request.speed))
-            for sentence in script.sentences
-        ]
-        audio = await asyncio.to_thread(
-            encode_audio, np.concatenate(pieces), model.card.sample_rate, request.response_format
-        )
-        warnings = [
-            *script.warnings,
-            *["instructions are not followed"] * bool(request.instructions),
-        ]
-        headers = {"X-Intone-Model": quote(model.label)}
-        if warnings:
-            headers["X-Intone-Warning"] = quote("; ".join(warnings), safe=" :;'")
-        return Response(audio, media_type=MEDIA_TYPES[request.response_format], headers=headers)
-
-    @api.get("/v1/models")
-    async def list_models() -> dict[str, Any]:
-        entry = {"object": "model", "created": 0, "owned_by": "intone"}
-        return {"object": "list", "data": [{"id": model.label, **entry} for model in models]}
-
-    @api.get("/v1/audio/voices")
-    async def list_voices() -> dict[str, Any]:
-        voices = [
-            {"id": speaker.name, "language": speaker.language, "model": model.label}
-            for model in models
-            for speaker in model.card.voices
-        ]
-        return {"object": "list", "data": voices}
-
-    @api.get("/healthz")
+    @api.get("/healthz", responses={503: _ERRORS[503]})
     async def health() -> dict[str, str]:
-        """Answers once every model has loaded and spoken."""
+        """Succeeds while every model has a warm replica."""
+        if not await pipeline.refresh():
+            raise errors.ApiError(503, "a model has no replica that answers", code="unavailable")
         return {"status": "ok"}
 
+    @api.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+    async def metrics() -> Response:
+        """Prometheus metrics, of all replicas."""
+        return Response(await scrape(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    @api.get("/", include_in_schema=False)
+    async def playground() -> Response:
+        return FileResponse(_PLAYGROUND / "index.html", headers=_OWN_FILES_ONLY)
+
+    api.mount("/playground", StaticFiles(directory=_PLAYGROUND))
     return api
 
 
-def _error_response(request: Request, error: Exception) -> Response:
-    match error:
-        case ApiError():
-            return error.response()
-        case InputError():
-            # Ray wraps an error from another deployment, and puts a traceback in its text.
-            return ApiError(400, str(getattr(error, "cause", error)), "input").response()
-        case RequestValidationError():
-            problem = error.errors()[0]
-            param = next((name for name in problem["loc"][1:] if isinstance(name, str)), None)
-            return ApiError(400, f"{param or 'body'}: {problem['msg']}", param).response()
-        case HTTPException():
-            return ApiError(error.status_code, error.detail).response()
-    return ApiError(500, "synthesis failed; see the server's log").response()
+def _speech_routes(pipeline: Pipeline) -> APIRouter:
+    routes, catalogue = APIRouter(prefix="/v1"), pipeline.catalogue
+
+    @routes.post("/audio/speech", responses=_SPEECH)
+    async def speech(
+        body: Annotated[SpeechRequest, Body(openapi_examples=EXAMPLES)], request: Request
+    ) -> Response:
+        """Speak text or SSML."""
+        exchange = request.scope["exchange"]
+        return await respond(body, await pipeline.start(body, exchange), exchange)
+
+    @routes.get("/audio/voices")
+    async def list_voices() -> VoiceList:
+        models = {served.label: served.card for served in catalogue.current}
+        voices = [
+            VoiceInfo(id=voice.name, language=voice.language, model=label, emotions=voice.emotions)
+            for label, card in models.items()
+            for voice in card.voices
+        ]
+        return VoiceList(data=voices)
+
+    @routes.get("/models")
+    async def list_models() -> ModelList:
+        """Each version that is served, then each name that follows an alias."""
+        return ModelList(data=[ModelInfo(id=name) for name in catalogue.ids()])
+
+    @routes.get("/models/{model:path}")
+    async def retrieve_model(model: str) -> ModelInfo:
+        """The version that this name gets now."""
+        return ModelInfo(id=catalogue.find(model)[1].label)
+
+    return routes

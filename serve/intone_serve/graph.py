@@ -1,68 +1,122 @@
 """The synthesis graph: ingress → text front end → one synthesiser for each model."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import inspect
+import math
+from collections.abc import Iterator
+from typing import Any
 
 import ray
 from ray import serve
+from ray._common.network_utils import build_address
 
-from intone_models import load_voice
-from intone_models.bundle import read_card
 from intone_platform.environment import registry_environment
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
-from intone_serve.catalogue import Served
-from intone_serve.deployments import FrontEnd, Synthesiser
+from intone_serve.front_end import FrontEnd
 from intone_serve.ingress import Ingress
-from intone_serve.references import resolve
+from intone_serve.replica_port import listen_on_node_address
+from intone_serve.service import Service, plan_service
+from intone_serve.settings import Scaling, Settings
+from intone_serve.synthesiser import Synthesiser
 
-MAX_MODELS = 16
 _APPLICATION = "intone"
 _MOST_THREADS = 4
+# Beyond the requests that the ingress admits, room for those that it is refusing.
+_SPARE_REQUESTS = 256
 
 
-def describe_models(refs: Sequence[str]) -> list[Served]:
-    """Pin each REF to a version, and refuse a broken one before anything is deployed."""
-    if len(refs) > MAX_MODELS:
-        raise UsageError(f"one service takes at most {MAX_MODELS} models")
-    served = {}
-    for model in map(resolve, refs):
-        load_voice(model.folder)
-        served[model.ref] = Served(model.name, model.ref, read_card(model.folder))
-    if len({model.label for model in served.values()}) < len(served):
-        raise UsageError("two of the models' folders have the same name; rename one")
-    return list(served.values())
+def build(settings: Settings) -> serve.Application:
+    """The `import_path` of a Ray Serve config file."""
+    return build_graph(plan_service(settings))
 
 
-def build_graph(models: Sequence[Served]) -> serve.Application:
-    resources = ray.cluster_resources()
-    options = {
-        # Together the models reserve half a CPU, and half a GPU if the cluster has any.
-        "num_cpus": 0.5 / len(models),
-        "num_gpus": 0.5 / len(models) if resources.get("GPU") else 0,
-        "runtime_env": {"env_vars": registry_environment()},
+def build_graph(service: Service) -> serve.Application:
+    settings, resources = service.settings, ray.cluster_resources()
+    # Only the ingress queues and refuses. Serve's own queue, which polls, would leave cores idle.
+    room = settings.limits.queue * len(service.models) + _SPARE_REQUESTS
+    share, synthesisers = _share(service), []
+    for slot, (served, own) in enumerate(zip(service.models, service.synthesis, strict=True)):
+        gpus = share * bool(resources.get("GPU")) if own.gpus is None else own.gpus
+        actor = {"num_gpus": gpus, "runtime_env": {"env_vars": registry_environment()}}
+        shared = min(resources.get("CPU", 1), _MOST_THREADS)
+        threads = own.threads or max(math.floor(own.cpus or shared), 1)
+        deployment = _deployment(Synthesiser, own, room, share, **actor)
+        synthesisers.append(
+            deployment.options(name=f"Synthesiser{slot}").bind(
+                served, threads, own.max_batch, settings.poll_seconds
+            )
+        )
+    front_end = _deployment(FrontEnd, settings.front_end, room).bind(settings.limits)
+    ingress = _deployment(Ingress, settings.ingress, room).options(
+        max_queued_requests=_SPARE_REQUESTS, backpressure_config={"retry_after_s": 1}
+    )
+    return ingress.bind(service, front_end, synthesisers)
+
+
+def _deployment(
+    stage: type, scaling: Scaling, room: int, cpus: float = 0, **actor: Any
+) -> serve.Deployment:
+    """Every deployment is made here, so that none can open a port beyond Ray's own address."""
+
+    async def __init__(self: Any, *arguments: Any) -> None:
+        listen_on_node_address()
+        if inspect.isawaitable(started := stage.__init__(self, *arguments)):  # type: ignore[misc]
+            await started
+
+    guarded = type(stage.__name__, (stage,), {"__init__": __init__})
+    if hasattr(stage, "__serve_build_asgi_app__"):
+        guarded = serve.ingress()(guarded)
+    replicas: dict[str, Any] = {"num_replicas": scaling.min_replicas}
+    if (scaling.max_replicas or 0) > scaling.min_replicas:
+        autoscaling = {
+            "min_replicas": scaling.min_replicas,
+            "max_replicas": scaling.max_replicas,
+            "target_ongoing_requests": scaling.target_requests,
+            "upscale_delay_s": scaling.upscale_seconds,
+            "downscale_delay_s": scaling.downscale_seconds,
+        }
+        replicas = {"autoscaling_config": autoscaling}
+    return serve.deployment(
+        guarded,
+        ray_actor_options={"num_cpus": cpus if scaling.cpus is None else scaling.cpus, **actor},
+        max_ongoing_requests=room,
+        health_check_period_s=2,
+        graceful_shutdown_wait_loop_s=0.5,
+        # The ingress writes one line for a request, in place of one for each call within it.
+        logging_config={"enable_access_log": False},
+        **replicas,
+    )
+
+
+def check_resources(service: Service) -> None:
+    """For a cluster that cannot grow, where Serve would wait for ever."""
+    settings, resources = service.settings, ray.cluster_resources()
+    stages = (settings.ingress, settings.front_end, *service.synthesis)
+    needs = {
+        "CPU": sum(stage.min_replicas * (stage.cpus or 0) for stage in stages)
+        + sum(s.min_replicas * _share(service) for s in service.synthesis if s.cpus is None),
+        "GPU": sum(stage.min_replicas * (stage.gpus or 0) for stage in service.synthesis),
     }
-    threads = int(max(1, min(resources.get("CPU", 1), _MOST_THREADS)))
-    synthesiser = serve.deployment(Synthesiser).options(ray_actor_options=options)
-    synthesisers = {
-        model.ref: synthesiser.options(name=f"Synthesiser{index}").bind(model.ref, threads)
-        for index, model in enumerate(models)
-    }
-    light = {"num_cpus": 0}
-    front_end = serve.deployment(FrontEnd).options(ray_actor_options=light)
-    ingress = serve.deployment(Ingress).options(ray_actor_options=light, max_ongoing_requests=64)
-    return ingress.bind(models, front_end.bind(), synthesisers)
+    for name, need in needs.items():
+        if need > (has := resources.get(name, 0)) + 1e-6:
+            raise UsageError(f"the replicas ask for {need:g} {name}s, and there are {has:g}")
+
+
+def _share(service: Service) -> float:
+    """Unless told otherwise, the models together reserve half a CPU, and half a GPU if any."""
+    return 0.5 / len(service.models)
 
 
 @contextlib.contextmanager
-def serving(models: Sequence[Served], port: int) -> Iterator[str]:
+def serving(service: Service, port: int, host: str = HOST) -> Iterator[str]:
     """Run the graph within the block, and yield its URL. Needs a cluster."""
     # Serve has one HTTP address for a cluster, and stopping it would stop others' applications.
     if serve.status().proxies:
         raise UsageError("Ray Serve is already running on this cluster; stop it, or use another")
     try:
-        serve.start(http_options={"host": HOST, "port": port})
-        serve.run(build_graph(models), name=_APPLICATION)
-        yield f"http://{HOST}:{port}"
+        serve.start(http_options={"host": host, "port": port})
+        serve.run(build_graph(service), name=_APPLICATION)
+        yield f"http://{build_address(host, port)}"
     finally:
         serve.shutdown()

@@ -1,26 +1,68 @@
 """The deployment that takes HTTP requests."""
 
-from collections.abc import Mapping, Sequence
+import asyncio
+import contextlib
+from collections.abc import Sequence
 
+import numpy as np
 from fastapi import FastAPI
+from prometheus_client import Metric
 from ray import serve
+from ray.serve.context import _get_global_client
 from ray.serve.handle import DeploymentHandle
 
+from intone_models.audio import SAMPLE_RATE
+from intone_models.audio.write import MEDIA_TYPES, encode_audio
 from intone_serve.api import build_api
-from intone_serve.catalogue import Served
-from intone_serve.replica_port import listen_on_node_address
+from intone_serve.keys import check_exposure
+from intone_serve.metrics import exposition
+from intone_serve.pipeline import Pipeline
+from intone_serve.service import Service
+from intone_serve.stages import ask_all
+
+# A model that is down must not keep a new ingress from serving the others.
+_WARM_UP_SECONDS = 60
 
 
-@serve.ingress()
 class Ingress:
-    def __init__(
+    async def __init__(  # type: ignore[misc]
         self,
-        models: Sequence[Served],
+        service: Service,
         front_end: DeploymentHandle,
-        synthesisers: Mapping[str, DeploymentHandle],
+        synthesisers: Sequence[DeploymentHandle],
     ) -> None:
-        listen_on_node_address()
-        self.api = build_api(models, front_end, synthesisers)
+        settings = service.settings
+        # `serve deploy` sets the address apart from the application, so only here are both known.
+        client = _get_global_client()
+        assert client is not None
+        host = client.http_config.host or ""
+        check_exposure(host, service.key_digests, settings.allow_unauthenticated)
+        self.pipeline = Pipeline(service.models, front_end, synthesisers, settings.limits)
+        self.api = build_api(self.pipeline, service.key_digests, self._scrape)
+        for audio_format in MEDIA_TYPES:
+            encode_audio(np.zeros(SAMPLE_RATE // 10), SAMPLE_RATE, audio_format)
+        with contextlib.suppress(TimeoutError):
+            # This opens the routes to the other stages, and learns of rollouts since the deploy.
+            async with asyncio.timeout(_WARM_UP_SECONDS):
+                while not (await self.pipeline.refresh() and await ask_all(front_end, "ready")):
+                    await asyncio.sleep(0.2)
+        if any(served.follows for served in service.models):
+            self._following = asyncio.create_task(self._follow(settings.poll_seconds))
 
     def __serve_build_asgi_app__(self) -> FastAPI:
         return self.api
+
+    async def metrics(self) -> list[Metric]:
+        return self.pipeline.metrics.collect()
+
+    async def _scrape(self) -> bytes:
+        """A scrape lands on any one replica, which asks all the others."""
+        own = serve.get_deployment_handle(serve.get_replica_context().deployment)
+        stages = (own, *self.pipeline.synthesisers)
+        answers = await asyncio.gather(*(ask_all(stage, "metrics") for stage in stages))
+        return exposition(replica for stage in answers for replica in stage)
+
+    async def _follow(self, poll_seconds: float) -> None:
+        while True:
+            await asyncio.sleep(min(poll_seconds, 1))
+            await self.pipeline.refresh()

@@ -1,7 +1,7 @@
 """A REF, which may also name the starter voice."""
 
 from intone_models.bundle import STARTER
-from intone_platform.model import Model
+from intone_platform.model import CHAMPION, Model
 
 STARTER_NAME = "starter"
 # No registered model can have this name, so it means the same on every node and in every run.
@@ -19,3 +19,10 @@ def resolve(ref: str | None) -> Model:
     if ref == STARTER_NAME and not registry.is_folder(ref) and not registry.is_registered(ref):
         return starter
     return registry.resolve(ref)
+
+
+def alias_of(ref: str, model: Model) -> str | None:
+    """The NAME@ALIAS that a REF, which gave this model, goes on meaning as the registry changes."""
+    if model.version is None or "/" in ref:
+        return None
+    return ref if "@" in ref else f"{ref}@{CHAMPION}"

@@ -10,7 +10,7 @@ from intone_models.layers.activation import hand_over
 from intone_models.oscilla.inheritance import inherit_settings, inherit_weights, settle_activation
 from intone_models.oscilla.synthesiser import speak
 from intone_models.speech import Delivery
-from intone_models.text.front_end import Sentence
+from intone_models.text.script import Sentence
 from support.voices import TINY, tiny_model, write_untrained_bundle
 
 

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from intone_models import InputError
-from intone_models.text.front_end import MAX_CHARACTERS, MAX_SENTENCE_PHONEMES, write_script
+from intone_models.prosody import MAX_CHARACTERS
+from intone_models.text.front_end import MAX_SENTENCE_PHONEMES, write_script
 from intone_models.text.languages import LANGUAGES, find_language
 from intone_models.text.symbols import to_tokens
 
@@ -61,7 +62,7 @@ def test_text_is_read_as_a_person_would(language, written, spoken):
         (" \n", "empty"),
         ("?!…", "only punctuation"),
         ("😀 中文", "en-us cannot read '😀中文'"),
-        ("<speak>Hi</speak>", "SSML"),
+        ("<speak>Hi</speek>", "invalid SSML"),
         ("a" * (MAX_CHARACTERS + 1), "the limit is"),
     ],
     ids=range(6),

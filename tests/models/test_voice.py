@@ -7,8 +7,8 @@ from safetensors.torch import load_file, save_file
 
 from intone_models import InputError, load_voice
 from intone_models.speech import Delivery
-from intone_models.text.front_end import Sentence
 from intone_models.text.languages import LANGUAGES
+from intone_models.text.script import Sentence
 from support.voices import write_untrained_bundle
 
 

@@ -9,11 +9,13 @@ from typing import Annotated
 
 import typer
 
-from intone_jobs.cli import options
+from intone_jobs.cli import options, rollout
 from intone_jobs.cli.terminal import open_terminal, print_table, shown_warnings
 from intone_platform.errors import UsageError
 
 app = typer.Typer(help="The model registry.", no_args_is_help=True)
+app.command()(rollout.promote)
+app.command()(rollout.rollback)
 
 
 @app.command("list")

@@ -74,8 +74,10 @@ def quickstart(
         from intone_jobs.prepare.preparation import Preparation
         from intone_jobs.prepare.utterance import Settings
         from intone_jobs.training import Request, plan_training
-        from intone_serve.graph import describe_models, serving
+        from intone_serve.graph import serving
         from intone_serve.references import STARTER_REF
+        from intone_serve.service import plan_service
+        from intone_serve.settings import Settings as ServiceSettings
 
         preparation = Preparation(corpus, Settings(code))
         shards = home() / "shards" / f"{NAME}-{preparation.source[:8]}"
@@ -88,7 +90,8 @@ def quickstart(
             trained = run_training(terminal, plan_training(request))
 
             terminal.stage("Deploying it on Ray Serve")
-            with serving(describe_models([f"{NAME}/{trained.version}"]), free_port()) as url:
+            service = plan_service(ServiceSettings().serving([f"{NAME}/{trained.version}"]))
+            with serving(service, free_port()) as url:
                 sentence = _SENTENCES[code.partition("-")[0]]
                 terminal.stage(f'Requesting "{sentence}"')
                 terminal.note(f"POST {url}/v1/audio/speech")

@@ -2,7 +2,6 @@
 
 import json
 import sys
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -12,10 +11,11 @@ from intone_jobs.cli import options
 from intone_jobs.cli.terminal import print_problem, shown_warnings
 from intone_platform.atomic import write_file
 from intone_platform.errors import UsageError
+from intone_platform.unicode import decode_unicode
 
 
 def say(
-    text: Annotated[str, typer.Argument(help="What to say, or - to read standard input.")],
+    text: Annotated[str, typer.Argument(help="Text or SSML, or - to read standard input.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", help="A .wav, .flac, .mp3, .opus, .aac or .pcm file.")
     ],
@@ -31,12 +31,13 @@ def say(
     style: options.Style = None,
     seed: options.Seed = 0,
     times: Annotated[
-        Path | None, typer.Option(help="Also write each word's times to this JSON file.")
+        Path | None, typer.Option(help="Also write word and mark times to this JSON file.")
     ] = None,
 ) -> None:
-    """Speak text into an audio file, without Ray."""
+    """Speak text or SSML into an audio file, without Ray."""
     from intone_models.audio.write import MEDIA_TYPES, encode_audio
-    from intone_models.text.front_end import MAX_CHARACTERS, read_document
+    from intone_models.prosody import MAX_CHARACTERS
+    from intone_models.ssml.reader import read_markup
     from intone_serve.references import resolve
 
     audio_format = next((f for f in MEDIA_TYPES if output.suffix.lower() == f".{f}"), None)
@@ -45,11 +46,9 @@ def say(
     if times and (times.is_dir() or times.resolve() == output.resolve()):
         raise UsageError("--times must name a file of its own")
     if text == "-":
-        from intone_jobs.corpora.text_files import decode_unicode
-
         # No character takes more than four bytes, so any text over the limit is seen to be.
         text = decode_unicode(sys.stdin.buffer.read(4 * MAX_CHARACTERS + 8), "standard input")
-    document = read_document(text, pitch=2 ** (pitch / 12), volume=10 ** (volume / 20))
+    document = read_markup(text, pitch=2 ** (pitch / 12), volume=10 ** (volume / 20))
     found = resolve(model)
 
     from intone_models import load_voice
@@ -67,5 +66,5 @@ def say(
         )
     write_file(output, encode_audio(speech.samples, speech.sample_rate, audio_format))
     if times:
-        write_file(times, json.dumps({"words": list(map(asdict, speech.words))}, indent=1).encode())
+        write_file(times, json.dumps(speech.times(), indent=1).encode())
     print(f"{output}: {speech.seconds:.1f} s from {found.ref}")

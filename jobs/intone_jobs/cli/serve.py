@@ -1,6 +1,7 @@
 """`intone serve`."""
 
 import time
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,22 +16,49 @@ def serve(
         list[str] | None,
         typer.Option("--model", help=f"{options.REF_HELP} Repeatable. Default: the starter."),
     ] = None,
-    port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 8000,
+    host: Annotated[str | None, typer.Option(help="Default: 127.0.0.1.")] = None,
+    port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: 8000.")] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="A file like serve.yaml, for replicas, GPUs and limits.")
+    ] = None,
+    api_key_file: Annotated[
+        Path | None, typer.Option(help="API keys, one on a line. INTONE_API_KEY also sets one.")
+    ] = None,
+    allow_unauthenticated: Annotated[
+        bool, typer.Option("--allow-unauthenticated", help="Listen beyond loopback with no key.")
+    ] = False,
     address: options.Address = None,
 ) -> None:
-    """Serve OpenAI's speech API until interrupted."""
+    """Serve OpenAI's speech API, with SSML, until interrupted."""
     address = configure(address)
     with open_terminal("serve") as terminal:
         from intone_platform.ports import check_port
-        from intone_serve.graph import describe_models, serving
-        from intone_serve.references import STARTER_REF
+        from intone_serve.graph import check_resources, serving
+        from intone_serve.keys import check_exposure
+        from intone_serve.service import plan_service
+        from intone_serve.settings import ConfigFile
 
-        check_port(port)
-        served = describe_models(models or [STARTER_REF])
+        file = ConfigFile.read(config) if config else ConfigFile()
+        host, port = host or file.http_options.host, port or file.http_options.port
+        flags = {"api_key_file": api_key_file, "allow_unauthenticated": allow_unauthenticated}
+        settings = file.applications[0].args.model_copy(
+            update={name: value for name, value in flags.items() if value}
+        )
+        service = plan_service(settings.serving(models) if models else settings)
+        check_exposure(host, service.key_digests, settings.allow_unauthenticated)
+        check_port(port, host)
         with open_cluster(terminal, address):
-            terminal.stage(f"Deploying {', '.join(model.ref for model in served)} on Ray Serve")
-            with serving(served, port) as url:
+            if not address:
+                check_resources(service)
+            terminal.stage(
+                f"Deploying {', '.join(s.model.ref for s in service.models)} on Ray Serve"
+            )
+            with serving(service, port, host) as url:
                 terminal.stage("Ready. Press Ctrl-C to stop.")
+                terminal.note(f"The playground is at {url}/, and the API's docs at {url}/docs")
+                for served in service.models:
+                    if served.follows:
+                        terminal.note(f"Promotions to {served.follows} will be followed")
                 terminal.result(f"{url}/v1/audio/speech")
                 while True:
                     time.sleep(1)

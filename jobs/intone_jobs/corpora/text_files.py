@@ -1,6 +1,5 @@
 """The one place where a corpus's text files are decoded."""
 
-import codecs
 import gzip
 import re
 import unicodedata
@@ -9,37 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from intone_models.errors import InputError
+from intone_platform.unicode import wide_encoding
 
 MAX_TEXT_FILE_BYTES = 1 << 30
 Lines = list[tuple[int, str]]
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Accented letters are scattered in a Western word, and Cyrillic ones fill theirs.
 _WORD_OF_HIGH_BYTES = re.compile(rb"[\xc0-\xff]{4}")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, known by a byte-order mark or by the zero bytes of spaces and digits."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data.rstrip(b"\0")[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if (even + odd) * 50 > len(head):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def decode_unicode(data: bytes, source: str) -> str:
-    try:
-        return data.decode(_wide_encoding(data) or "utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError(f"{source} is not UTF-8 or UTF-16 text") from None
 
 
 @dataclass
@@ -73,7 +48,7 @@ class TextFiles:
         return [(number, line) for number, line in numbered if line]
 
     def _decode(self, path: Path, data: bytes) -> str:
-        if encoding := _wide_encoding(data):
+        if encoding := wide_encoding(data):
             return data.decode(encoding)
         # Line by line, since a row added in another editor may be in another encoding.
         return "".join(self._decode_line(path, line) for line in data.splitlines(keepends=True))

@@ -17,8 +17,9 @@ from intone_models.audio.read import decode_flac
 from intone_models.bundle import Speaker, read_card
 from intone_models.errors import InputError
 from intone_models.metrics.scorer import Ratio, Utterance
-from intone_models.speech import WARM_UP, Delivery, StyleSource, concatenate
-from intone_models.text.front_end import Sentence, write_script
+from intone_models.speech import Delivery, StyleSource, concatenate
+from intone_models.text.front_end import write_script
+from intone_models.text.script import Sentence
 from intone_models.voice import load_voice
 from intone_platform.errors import JobError
 from intone_platform.shards import Row, Shards, Split, read_shard
@@ -108,7 +109,7 @@ class _Worker:
         self.card, self.voice = read_card(folder), load_voice(folder, device=device)
         self.scorers = self.plan.scorers.load(device)
         # Compiling is no part of the model's speed.
-        self.voice.say_phonemes(WARM_UP)
+        self.voice.warm_up()
         self.loaded = True
 
     def _speaker(self, row: Row) -> Speaker:

@@ -25,7 +25,7 @@ from intone_models.oscilla.model import OscillaTts
 from intone_models.oscilla.rehearsal import Rehearsal
 from intone_models.oscilla.synthesiser import speak
 from intone_models.speech import Delivery
-from intone_models.text.front_end import Sentence
+from intone_models.text.script import Sentence
 from intone_models.text.symbols import BOUNDARY
 from intone_platform.recipe import Stage
 from intone_platform.shards import Row, Shards

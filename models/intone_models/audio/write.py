@@ -1,6 +1,7 @@
-"""Encode mono samples as a whole file in memory."""
+"""Encode mono samples in memory, as a whole file or as a stream."""
 
 import io
+import struct
 from typing import Literal
 
 import av
@@ -20,7 +21,11 @@ _CONTAINER_AND_CODEC = {
     "mp3": ("mp3", "libmp3lame"),
     "opus": ("ogg", "libopus"),
     "aac": ("adts", "aac"),
+    "flac": ("flac", "flac"),
 }
+# Write each packet at once, and end an Ogg page after 0.1 s rather than 1 s.
+_PROMPT = {"flush_packets": "1", "page_duration": "100000"}
+_UNKNOWN = b"\xff" * 4
 
 
 def to_pcm16(samples: np.ndarray) -> np.ndarray:
@@ -37,12 +42,65 @@ def encode_audio(samples: np.ndarray, rate: int, audio_format: AudioFormat) -> b
     if audio_format in ("wav", "flac"):
         soundfile.write(buffer, pcm, rate, format=audio_format, subtype="PCM_16")
         return buffer.getvalue()
-    container, codec = _CONTAINER_AND_CODEC[audio_format]
-    with av.open(buffer, "w", format=container) as file:
-        stream = file.add_stream(codec, rate=rate, layout="mono")
+    encoder = _Encoder(buffer, rate, audio_format)
+    encoder.add(pcm)
+    encoder.close()
+    return buffer.getvalue()
+
+
+class AudioStream:
+    """One file, made piece by piece. Its one header gives no length, as none is known yet."""
+
+    def __init__(self, rate: int, audio_format: AudioFormat) -> None:
+        self._pipe, self._encoder = _Pipe(), None
+        if audio_format == "wav":
+            layout = struct.pack("<IHHIIHH", 16, 1, 1, rate, 2 * rate, 2, 16)
+            self._pipe.write(b"RIFF" + _UNKNOWN + b"WAVEfmt " + layout + b"data" + _UNKNOWN)
+        elif audio_format != "pcm":
+            self._encoder = _Encoder(self._pipe, rate, audio_format)
+
+    def add(self, samples: np.ndarray, last: bool = False) -> bytes:
+        """The next bytes. A codec holds a frame or two back until the `last` samples."""
+        if self._encoder is None:
+            self._pipe.write(to_pcm16(samples).tobytes())
+        else:
+            self._encoder.add(to_pcm16(samples))
+            if last:
+                self._encoder.close()
+        return self._pipe.drain()
+
+
+class _Pipe:
+    """A file that cannot seek, so that a muxer never goes back to its header."""
+
+    def __init__(self) -> None:
+        self._chunks: list[bytes] = []
+
+    def write(self, data: bytes) -> int:
+        self._chunks.append(bytes(data))
+        return len(data)
+
+    def drain(self) -> bytes:
+        data, self._chunks = b"".join(self._chunks), []
+        return data
+
+
+class _Encoder:
+    def __init__(self, target: io.BytesIO | _Pipe, rate: int, audio_format: AudioFormat) -> None:
+        container, codec = _CONTAINER_AND_CODEC[audio_format]
+        options = _PROMPT if isinstance(target, _Pipe) else {}
+        self._file = av.open(target, "w", format=container, container_options=options)
+        stream = self._file.add_stream(codec, rate=rate, layout="mono")
         assert isinstance(stream, av.AudioStream)
         stream.bit_rate = 64_000
+        self._stream, self._rate, self._done = stream, rate, 0
+
+    def add(self, pcm: np.ndarray) -> None:
         frame = av.AudioFrame.from_ndarray(pcm[None], format="s16", layout="mono")
-        frame.sample_rate, frame.pts = rate, 0
-        file.mux([*stream.encode(frame), *stream.encode(None)])
-    return buffer.getvalue()
+        frame.sample_rate, frame.pts = self._rate, self._done
+        self._done += len(pcm)
+        self._file.mux(self._stream.encode(frame))
+
+    def close(self) -> None:
+        self._file.mux(self._stream.encode(None))
+        self._file.close()

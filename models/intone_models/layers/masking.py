@@ -17,6 +17,12 @@ def pad_rows(rows: Sequence[Any], multiple: int = 1, dtype: type = np.float32) -
     return torch.from_numpy(padded)
 
 
+def stack_padded(rows: Sequence[Tensor]) -> Tensor:
+    """Batches of one row [1, ..., T] as one batch, with zeros up to the longest T."""
+    size = max(row.shape[-1] for row in rows)
+    return torch.cat([torch.nn.functional.pad(row, (0, size - row.shape[-1])) for row in rows])
+
+
 def length_mask(lengths: Tensor, size: int) -> Tensor:
     """lengths [B] -> [B, 1, size], true inside each row's length."""
     return (torch.arange(size, device=lengths.device) < lengths[:, None])[:, None]

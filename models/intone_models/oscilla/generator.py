@@ -11,10 +11,11 @@ from torch import Tensor, nn
 
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.layers.activation import ActivationChoice
+from intone_models.layers.masking import stack_padded
 from intone_models.oscilla.blocks import OscillaBlock
 from intone_models.oscilla.config import SourceFilterConfig
 from intone_models.oscilla.features import Frames
-from intone_models.oscilla.source import harmonic_source
+from intone_models.oscilla.source import Rngs, harmonic_source
 
 # A window of two hops, then two hops of room for the filter to ring without wrapping round.
 _WINDOW, _FFT = 2 * HOP, 4 * HOP
@@ -41,6 +42,13 @@ def minimum_phase(log_gain: Tensor) -> Tensor:
     cepstrum = torch.fft.irfft(log_gain)
     half = cepstrum.shape[-1] // 2
     return 2 * torch.fft.rfft(cepstrum[..., :half], 2 * half).imag
+
+
+def _noise(inside: Tensor, rngs: Rngs) -> Tensor:
+    if not rngs:
+        return torch.randn(inside.shape, device=inside.device)
+    rows = zip(inside.sum(1).tolist(), rngs, strict=True)
+    return stack_padded([torch.randn(1, n, generator=rng, device=rng.device) for n, rng in rows])
 
 
 class SourceFilterGenerator(nn.Module):
@@ -72,9 +80,7 @@ class SourceFilterGenerator(nn.Module):
         self.register_buffer("to_phase", minimum_phase(to_gain), persistent=False)
         self.register_buffer("to_detail", _formant_detail(config.bands), persistent=False)
 
-    def forward(
-        self, x: Tensor, frames: Frames, style: Tensor, rng: torch.Generator | None
-    ) -> Tensor:
+    def forward(self, x: Tensor, frames: Frames, style: Tensor, rngs: Rngs) -> Tensor:
         """x [B, C, T] -> a waveform [B, T·hop]. The frames' energy is in dBFS."""
         mask = frames.mask
         x = x + self.contours(frames.contours)
@@ -85,11 +91,11 @@ class SourceFilterGenerator(nn.Module):
         with torch.autocast(x.device.type, enabled=False):
             log_gain = envelopes.float() + frames.energy[:, None] * (math.log(10) / 20)
             harmonic, breath = log_gain.clamp(max=_MAX_LOG_GAIN).transpose(1, 2).chunk(2, dim=2)
-            # Synthesis is what brings its own generator; the losses see the plain envelope.
-            if rng is not None and self.emphasis:
+            # Synthesis is what brings its own generators; the losses see the plain envelope.
+            if rngs and self.emphasis:
                 harmonic = self._emphasise(harmonic)
             inside = mask[:, 0].repeat_interleave(HOP, dim=1)
-            noise = torch.randn(len(x), inside.shape[1], generator=rng, device=x.device)
+            noise = _noise(inside, rngs)
             voiced = self._filter(harmonic_source(frames.pitch) * inside, harmonic, mask)
             unvoiced = self._filter(noise * inside, breath, mask)
             return self._inverse_stft(voiced + unvoiced) * inside

@@ -18,6 +18,7 @@ from intone_models.oscilla.features import FEATURES, Frames
 from intone_models.oscilla.generator import SourceFilterGenerator
 from intone_models.oscilla.jdc import Jdc
 from intone_models.oscilla.predictor import ContourPredictor, DurationPredictor
+from intone_models.oscilla.source import Rngs
 from intone_models.oscilla.style_diffusion import StyleDiffusion
 from intone_models.oscilla.style_encoder import build_style_encoder
 from intone_models.oscilla.text_encoder import TextEncoder
@@ -124,13 +125,11 @@ class OscillaTts(nn.Module):
         contours = self.contour_predictor(aligned, self.prosodic(style), slots)
         return Prosody(durations, *self.features.decode(*contours))
 
-    def decode(
-        self, text: Tensor, prosody: Prosody, style: Tensor, rng: torch.Generator | None = None
-    ) -> Tensor:
-        """The waveform [B, T·hop] of encoded text [B, N, C]. `rng` seeds the noise source."""
+    def decode(self, text: Tensor, prosody: Prosody, style: Tensor, rngs: Rngs = None) -> Tensor:
+        """The waveform [B, T·hop] of encoded text [B, N, C]."""
         durations, pitch, energy = prosody
         aligned = expand(text, durations, pitch.shape[1] // FRAMES_PER_SLOT).transpose(1, 2)
-        return self.render(aligned, durations.sum(1), pitch, energy, style, rng)
+        return self.render(aligned, durations.sum(1), pitch, energy, style, rngs)
 
     def render(
         self,
@@ -139,11 +138,11 @@ class OscillaTts(nn.Module):
         pitch: Tensor,
         energy: Tensor,
         style: Tensor,
-        rng: torch.Generator | None = None,
+        rngs: Rngs = None,
     ) -> Tensor:
         """`decode`, from text [B, C, T/2] that is already aligned and has slots [B] in each row."""
         mask = length_mask(slots * FRAMES_PER_SLOT, pitch.shape[1])
         pitch, style = pitch * mask[:, 0], self.acoustic(style)
         frames = Frames(pitch, energy, self.features.encode(pitch, energy) * mask, mask)
         features = self.decoder(aligned, frames.contours, style, slots)
-        return self.generator(features, frames, style, rng)
+        return self.generator(features, frames, style, rngs)

@@ -1,6 +1,7 @@
 """The periodic sources that the generators shape."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
@@ -10,6 +11,8 @@ from intone_models.audio import HOP, SAMPLE_RATE
 _LOWEST_HZ = 20.0
 _SINES, _VOICED_FROM_HZ = 9, 10.0
 _SINE_AMPLITUDE, _VOICED_NOISE = 0.1, 0.003
+# Synthesis brings a generator for each row's noise, so that no row depends on its batch.
+Rngs = Sequence[torch.Generator] | None
 
 
 @torch.no_grad()

@@ -1,5 +1,7 @@
 """Speak with an OscillaTTS model."""
 
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import torch
 from torch import Tensor
 
 from intone_models.audio import HOP
+from intone_models.audio.pitch import FLOOR_HZ
 from intone_models.bundle import WEIGHTS, Card, read_model_config
 from intone_models.discriminators.config import DiscriminatorsConfig
 from intone_models.errors import InputError
@@ -15,11 +18,13 @@ from intone_models.oscilla.ballast import with_ballast
 from intone_models.oscilla.bundle import read_styles
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts, Prosody
+from intone_models.oscilla.rendering import Plan, batch_frames, render
 from intone_models.oscilla.style_diffusion import Condition
 from intone_models.oscilla.timing import rescale, warp
+from intone_models.prosody import PITCHES
 from intone_models.speech import Delivery, Take
-from intone_models.text.front_end import Sentence
-from intone_models.text.spelling import spell
+from intone_models.text.script import Sentence
+from intone_models.text.spelling import spell_sentence
 from intone_models.weights import check_fit, read_tensors
 
 # How far a sampled style moves from the speaker's: less in timbre than in manner.
@@ -27,9 +32,13 @@ _ACOUSTIC_FREEDOM, _PROSODIC_FREEDOM = 0.3, 0.7
 
 
 def speak(model: OscillaTts, sentence: Sentence, styles: Tensor, delivery: Delivery) -> Take:
+    return render(model, [plan(model, sentence, styles, delivery)])[0]
+
+
+def plan(model: OscillaTts, sentence: Sentence, styles: Tensor, delivery: Delivery) -> Plan:
     """styles [lengths, size] holds the speaker's style for each count of phonemes."""
     config, device = model.config, styles.device
-    spelt = spell(sentence.phonemes, config.spelling, sentence.language, config.symbols)
+    spelt = spell_sentence(sentence, config.spelling, config.symbols)
     if not spelt:
         raise InputError(f"the model has no sound for the phonemes {sentence.phonemes}")
     rng = torch.Generator(device).manual_seed(delivery.seed)
@@ -41,14 +50,18 @@ def speak(model: OscillaTts, sentence: Sentence, styles: Tensor, delivery: Deliv
     ratios = np.pad(sentence.ratios[spelt.origins[:, 0]], ((1, 1), (0, 0)), "edge")
     prosody, starts = _direct(
         model.predict(context, lengths, style),
-        ratios[:, 0],
+        ratios[:, [0, 3]],
         ratios[:, 1] * delivery.speed,
         config.lead,
     )
-    padded = with_ballast(model, text, prosody, style, sentence.language)
-    samples = model.decode(*padded, style, rng)[0, : prosody.pitch.shape[1] * HOP].cpu().numpy()
     first_token = 1 + np.searchsorted(spelt.origins[:, 0], np.arange(len(sentence.phonemes) + 1))
-    return Take(samples, starts[first_token] * FRAMES_PER_SLOT * HOP)
+    return Plan(
+        *with_ballast(model, text, prosody, style, sentence.language),
+        style,
+        rng,
+        samples=prosody.pitch.shape[1] * HOP,
+        edges=starts[first_token] * FRAMES_PER_SLOT * HOP,
+    )
 
 
 def _choose_style(
@@ -74,12 +87,12 @@ def _choose_style(
 def _direct(
     prosody: Prosody, pitches: np.ndarray, rates: np.ndarray, lead: int
 ) -> tuple[Prosody, np.ndarray]:
-    """Apply each token's ratios to one row. Also gives the slot at which each token is heard."""
+    """Apply each token's pitch [N, 2] and rate to one row, and give the slot where it is heard."""
     old, pitch, energy = (part[0].cpu().numpy() for part in prosody)
     # A model with a lead has `lead` slots of each token in the time of the token before.
     slot_token = np.repeat(np.arange(len(old)), old)
     heard = slot_token[(np.arange(len(slot_token)) + lead).clip(max=len(slot_token) - 1)]
-    pitch = pitch * pitches[heard].repeat(FRAMES_PER_SLOT).astype(np.float32)
+    pitch = _retune(pitch, *pitches[heard].repeat(FRAMES_PER_SLOT, axis=0).T)
     new = rescale(old, rates)
     if (new != old).any():
         frames = (old * FRAMES_PER_SLOT, new * FRAMES_PER_SLOT)
@@ -87,6 +100,17 @@ def _direct(
     starts = (np.cumsum(new) - new - np.rint(lead / rates)).clip(min=0).astype(int)
     parts = (torch.from_numpy(part)[None].to(prosody.pitch.device) for part in (new, pitch, energy))
     return Prosody(*parts), np.maximum.accumulate(starts)
+
+
+def _retune(pitch: np.ndarray, ratios: np.ndarray, hertz: np.ndarray) -> np.ndarray:
+    """Hertz move a stretch's median, and become a ratio so that its melody keeps its intervals."""
+    ratios = ratios.copy()
+    changes = np.flatnonzero((np.diff(ratios) != 0) | (np.diff(hertz) != 0)) + 1
+    for start, stop in itertools.pairwise([0, *changes, len(pitch)]):
+        voiced = pitch[start:stop][pitch[start:stop] > FLOOR_HZ]
+        if hertz[start] and len(voiced):
+            ratios[start:stop] = np.clip(ratios[start] + hertz[start] / np.median(voiced), *PITCHES)
+    return pitch * ratios.astype(np.float32)
 
 
 class OscillaSynthesiser:
@@ -100,13 +124,18 @@ class OscillaSynthesiser:
         self.model.load_state_dict(weights)
         self.model.to(device).eval()
         self.device, self.styles = device, read_styles(folder, card, config)
+        self.batches = batch_frames(self.model) > 0
 
     @torch.no_grad()
-    def __call__(self, sentence: Sentence, delivery: Delivery) -> Take:
+    def plan(self, sentence: Sentence, delivery: Delivery) -> Plan:
         styles = self.styles[delivery.voice, delivery.emotion]
         if delivery.reference is not None:
             styles = torch.from_numpy(delivery.reference)[None]
-        return speak(self.model, sentence, styles.to(self.device), delivery)
+        return plan(self.model, sentence, styles.to(self.device), delivery)
+
+    @torch.no_grad()
+    def render(self, plans: Sequence[Plan]) -> list[Take]:
+        return render(self.model, plans)
 
     @torch.no_grad()
     def style_of(self, samples: np.ndarray) -> np.ndarray:

@@ -11,11 +11,11 @@ from torch import Tensor, nn
 from intone_models.audio import HOP
 from intone_models.layers.activation import Activation, ActivationChoice
 from intone_models.layers.convolution import SameConv, for_inference
-from intone_models.layers.masking import length_mask
+from intone_models.layers.masking import length_mask, stack_padded
 from intone_models.oscilla.blocks import OscillaBlock
 from intone_models.oscilla.config import UpsamplingConfig
 from intone_models.oscilla.features import Frames
-from intone_models.oscilla.source import SineSource
+from intone_models.oscilla.source import Rngs, SineSource
 
 _SOURCE_DILATIONS = (1, 3, 5)
 _MAX_LOG_MAGNITUDE = 10.0
@@ -82,24 +82,37 @@ class UpsamplingGenerator(nn.Module):
             if isinstance(module, nn.Conv1d):
                 nn.init.normal_(module.weight, std=0.01)
 
-    def forward(
-        self, x: Tensor, frames: Frames, style: Tensor, rng: torch.Generator | None
-    ) -> Tensor:
+    def forward(self, x: Tensor, frames: Frames, style: Tensor, rngs: Rngs) -> Tensor:
         """x [B, C, T] -> a waveform [B, T·hop]."""
         lengths = frames.mask.sum((1, 2))
         inside = frames.mask[:, 0].repeat_interleave(HOP, dim=1)
         with torch.autocast(x.device.type, enabled=False):
-            source = (self.sines(frames.pitch, rng) * inside)[:, None]
-            if self.spectral:
-                spectrum = torch.stft(
-                    source[:, 0], self.fft, self.hop, window=self.window, return_complex=True
-                )
-                source = torch.cat([spectrum.abs(), spectrum.angle()], dim=1)
+            if rngs:
+                # Both transforms treat a signal's end specially, so each row has its own.
+                rows = zip(_rows(frames.pitch, lengths), rngs, strict=True)
+                source = stack_padded([self._source(self.sines(*row)) for row in rows])
+            else:
+                source = self._source(self.sines(frames.pitch, None) * inside)
         for stage in self.stages:
             x, lengths = stage(x, source, style, lengths)
         x = self.output(self.activation(x * length_mask(lengths, x.shape[2]))).float()
+        if rngs:
+            return stack_padded([self._waveform(row) for row in _rows(x, lengths)])
+        return self._waveform(x) * inside
+
+    def _source(self, sines: Tensor) -> Tensor:
         if not self.spectral:
-            return torch.tanh(x[:, 0]) * inside
+            return sines[:, None]
+        spectrum = torch.stft(sines, self.fft, self.hop, window=self.window, return_complex=True)
+        return torch.cat([spectrum.abs(), spectrum.angle()], dim=1)
+
+    def _waveform(self, x: Tensor) -> Tensor:
+        if not self.spectral:
+            return torch.tanh(x[:, 0])
         log_magnitude, phase = x.chunk(2, dim=1)
         spectrum = torch.polar(log_magnitude.clamp(max=_MAX_LOG_MAGNITUDE).exp(), phase.sin())
-        return torch.istft(spectrum, self.fft, self.hop, window=self.window) * inside
+        return torch.istft(spectrum, self.fft, self.hop, window=self.window)
+
+
+def _rows(x: Tensor, lengths: Tensor) -> list[Tensor]:
+    return [row[..., :length] for row, length in zip(x.split(1), lengths.tolist(), strict=True)]

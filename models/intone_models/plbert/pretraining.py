@@ -15,7 +15,7 @@ from intone_models.oscilla import MAX_TOKENS
 from intone_models.plbert.encoder import BertConfig, PlBert
 from intone_models.sizes import Section
 from intone_models.text.languages import find_language
-from intone_models.text.phonemes import trace_phonemes
+from intone_models.text.phonemes import trace_clauses
 from intone_models.text.spelling import Spelling, spell
 from intone_models.text.symbols import PUNCTUATION, SYMBOLS, to_tokens
 from intone_models.text.traced import Traced
@@ -46,7 +46,7 @@ def collate(rows: Sequence[Mapping[str, Any]], config: PretrainingConfig) -> dic
 
 def _label(row: Mapping[str, Any], config: PretrainingConfig) -> np.ndarray:
     text, phonemes = row["normalised_text"], row["phonemes"]
-    traced = trace_phonemes(Traced.of(text), find_language(row["language"]))
+    traced = Traced.join(trace_clauses(Traced.of(text), find_language(row["language"])))[:-1]
     # A row that came as IPA has no spelling to learn. Its words lie between its spaces.
     written = traced.text == phonemes
     spelt = spell(phonemes, config.spelling, row["language"], config.symbols)

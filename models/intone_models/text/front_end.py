@@ -1,135 +1,150 @@
-"""From text or a prosody document to a script: sentences of phonemes, and how to say each."""
+"""From text, SSML or a prosody document to a script."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from intone_models.errors import InputError
-from intone_models.prosody import Break, Document, Span
-from intone_models.text.languages import find_language
-from intone_models.text.normalise import normalise
-from intone_models.text.phonemes import trace_phonemes
+from intone_models.prosody import MAX_CHARACTERS, Document, Markup
+from intone_models.ssml.reader import MAX_DEPTH, read_markup
+from intone_models.text.casting import Cast
+from intone_models.text.layout import Layout
+from intone_models.text.runs import join_clauses, normalise_runs, phonemise_runs
+from intone_models.text.script import Script, Sentence, WrittenMark, WrittenWord
 from intone_models.text.symbols import PUNCTUATION
 from intone_models.text.traced import Traced
 
-MAX_CHARACTERS = 100_000
 MAX_TOTAL_BREAK_SECONDS = 600.0
 MAX_SENTENCE_PHONEMES = 200
-
-
-class WrittenWord(NamedTuple):
-    """A word, or a unit such as `12 kg`."""
-
-    text: str
-    # Its characters in the document's text.
-    start: int
-    end: int
-    # Its phonemes in the sentence.
-    first: int
-    stop: int
-
-
-@dataclass(frozen=True, eq=False)
-class Sentence:
-    phonemes: str
-    language: str
-    # [phonemes, 3]: the ratios of pitch, rate and volume.
-    ratios: np.ndarray
-    words: tuple[WrittenWord, ...] = ()
-    # Seconds of silence before the phoneme with this index; at the length, after the last.
-    breaks: dict[int, float] = field(default_factory=dict)
-    follows: bool = False
-    # The next sentence begins with a break, which takes the place of this one's last silence.
-    before_break: bool = False
-
-    @classmethod
-    def plain(cls, phonemes: str, language: str, follows: bool = False) -> "Sentence":
-        return cls(phonemes, language, np.ones((len(phonemes), 3)), follows=follows)
+_MOST_WARNINGS = 10
+# Typical of read speech, for an estimate that needs no model.
+_SECONDS_PER_CHARACTER, _SECONDS_PER_DIGIT = 1 / 15, 0.45
 
 
 @dataclass(frozen=True)
-class Script:
-    """What a voice is to say, and what was left out."""
-
-    sentences: tuple[Sentence, ...]
-    warnings: tuple[str, ...] = ()
-
-
-def read_document(text: str, pitch: float = 1.0, volume: float = 1.0) -> Document:
-    if re.match(r"\s*(<\?xml[^>]*>\s*)?<speak[\s>]", text):
-        raise InputError("the text is SSML, which is not supported; give plain text")
-    return [Span(text, pitch=pitch, volume=volume)]
+class TextLimits:
+    characters: int = MAX_CHARACTERS
+    ssml_depth: int = MAX_DEPTH
+    break_seconds: float = MAX_TOTAL_BREAK_SECONDS
 
 
-def write_script(text: str | Document, language_code: str) -> Script:
-    """Split text into sentences of phonemes, each short enough for a model to say."""
-    layout, language = (
-        _Layout(read_document(text) if isinstance(text, str) else text),
-        find_language(language_code),
-    )
-    normalised = normalise(layout.traced, language)
-    phonemes = trace_phonemes(normalised.traced, language)
-    unreadable = f"{language.code} cannot read {normalised.unreadable[:20]!r}"
-    if not phonemes:
-        cause = unreadable if normalised.unreadable else "the text is empty or only punctuation"
-        raise InputError(f"there is nothing to say: {cause}")
-    warnings = (f"some characters were skipped: {unreadable}",) if normalised.unreadable else ()
+def write_script(text: str | Document | Markup, cast: Cast | str) -> Script:
+    """Sentences of phonemes, each short enough for a model. `cast` may be just a language."""
+    return Draft(text, Cast({"": cast}) if isinstance(cast, str) else cast).script()
 
+
+class Draft:
+    """Text that has been checked and normalised, which is quick beside finding its phonemes."""
+
+    def __init__(
+        self, text: str | Document | Markup, cast: Cast, limits: TextLimits | None = None
+    ) -> None:
+        limits = limits or TextLimits()
+        if isinstance(text, str):
+            text = read_markup(text, max_depth=limits.ssml_depth)
+        markup = text if isinstance(text, Markup) else Markup(text)
+        if markup.characters > limits.characters:
+            raise InputError(f"the text is too long: the limit is {limits.characters:,} characters")
+        self._layout = layout = Layout(markup, cast)
+        self.break_seconds = sum(seconds for _, seconds in layout.breaks)
+        if self.break_seconds > limits.break_seconds:
+            raise InputError(f"the breaks add up to more than {limits.break_seconds:g} seconds")
+        self._readings = normalise_runs(layout.runs)
+
+    def pace(self) -> tuple[float, float]:
+        """An estimate of the seconds of speech, without the breaks, and the slowest rate."""
+        text = Traced.join(reading.normalised.traced for reading in self._readings)
+        rates = self._layout.ratios_at(text.origins[:, 0])[:, 1]
+        digits = np.array([character.isdigit() for character in text.text], bool)
+        seconds = np.where(digits, _SECONDS_PER_DIGIT, _SECONDS_PER_CHARACTER) / rates
+        return float(seconds.sum()), float(rates.min(initial=np.inf))
+
+    def script(self, opening: bool = False) -> Script:
+        """With `opening`, a long text may give only its first sentence, to be heard sooner."""
+        clauses, complete, heard = [], True, ""
+        for clause in phonemise_runs(self._readings):
+            if opening and _settles_first_sentence(heard):
+                complete = False
+                break
+            clauses.append(clause)
+            heard += clause.text
+        phonemes = join_clauses(clauses)
+
+        unreadable = [
+            f"{run.language.code} cannot read {normalised.unreadable[:20]!r}"
+            for run, normalised, *_ in self._readings
+            if normalised.unreadable
+        ]
+        if not phonemes:
+            cause = unreadable[0] if unreadable else "the text is empty or only punctuation"
+            raise InputError(f"there is nothing to say: {cause}")
+        skipped = (f"some characters were skipped: {cause}" for cause in unreadable)
+        warnings = list(dict.fromkeys([*self._layout.warnings, *skipped]))
+        if (more := len(warnings) - _MOST_WARNINGS) > 0:
+            warnings[_MOST_WARNINGS:] = [f"and {more} more"]
+        sentences = _sentences(phonemes, self._layout)[: None if complete else 1]
+        return Script(tuple(sentences), tuple(warnings), self._layout.casting.lead, complete)
+
+
+def _settles_first_sentence(phonemes: str) -> bool:
+    """Whether nothing that follows these phonemes can move the first of `_sentence_cuts`."""
+    sounds = re.sub(f"[{PUNCTUATION} ]", "", phonemes)
+    ended = re.search(rf"[^{PUNCTUATION} ] *[.!?] [{PUNCTUATION} ]*[^{PUNCTUATION} ]", phonemes)
+    return bool(ended) or len(sounds) > 2 * MAX_SENTENCE_PHONEMES
+
+
+def _sentences(phonemes: Traced, layout: Layout) -> list[Sentence]:
     word_starts = np.maximum.accumulate(phonemes.origins[:, 0])
-    breaks: Counter[int] = Counter()
-    for offset, seconds in layout.breaks:
-        breaks[int(np.searchsorted(word_starts, offset))] += seconds  # type: ignore[assignment]
-    ratios = layout.ratios[
-        np.searchsorted(layout.ends, word_starts, side="right").clip(max=len(layout.ends) - 1)
-    ]
-    cuts = _sentence_cuts(phonemes.text)
+    ratios = layout.ratios_at(word_starts)
+    run_starts = [run.start for run in layout.runs]
+    runs = [layout.runs[i] for i in np.searchsorted(run_starts, word_starts, side="right") - 1]
+    paragraphs = set(np.searchsorted(word_starts, layout.paragraphs).tolist())
+    breaks, marks = _breaks_and_marks(layout, word_starts)
+
+    turns = [at for at in range(1, len(runs)) if runs[at].voice != runs[at - 1].voice]
+    cuts = _sentence_cuts(phonemes.text, turns)
     sentences = []
     for start, stop in zip(cuts, [*cuts[1:], len(phonemes) + 1], strict=True):
         part = slice(start, start + len(phonemes.text[start:stop].rstrip()))
+        codes = [run.language.code for run in runs[part]]
         sentences.append(
             Sentence(
                 phonemes.text[part],
-                language.code,
+                codes[0],
                 ratios[part],
-                _words(phonemes[part], layout.text),
-                {at - start: float(length) for at, length in breaks.items() if start <= at < stop},
+                _words(phonemes[part], layout),
+                {at - start: length for at, length in breaks.items() if start <= at < stop},
                 follows=start > 0,
                 before_break=stop in breaks,
+                opens_paragraph=start in paragraphs,
+                marks=tuple(m._replace(at=m.at - start) for m in marks if start <= m.at < stop),
+                voice=runs[start].voice,
+                switches={at: c for at, c in enumerate(codes) if at and c != codes[at - 1]},
             )
         )
-    return Script(tuple(sentences), warnings)
+    return sentences
 
 
-class _Layout:
-    """A document as one text, with its spans and breaks by character offset."""
-
-    def __init__(self, document: Document) -> None:
-        spans: list[Span] = []
-        self.breaks: list[tuple[int, float]] = []
-        self.ends: list[int] = []
-        pieces, offset = [], 0
-        for item in document:
-            if isinstance(item, Break):
-                self.breaks.append((offset, item.seconds))
-                pieces.append(Traced.standing_for(" ", offset, offset))
-                continue
-            spans.append(Span(item) if isinstance(item, str) else item)
-            if (end := offset + len(spans[-1].text)) > MAX_CHARACTERS:
-                raise InputError(
-                    f"the text is too long: the limit is {MAX_CHARACTERS:,} characters"
-                )
-            pieces.append(Traced.of(spans[-1].text, offset))
-            self.ends.append(offset := end)
-        if sum(seconds for _, seconds in self.breaks) > MAX_TOTAL_BREAK_SECONDS:
-            raise InputError(f"the breaks add up to more than {MAX_TOTAL_BREAK_SECONDS:g} seconds")
-        self.text, self.traced = "".join(span.text for span in spans), Traced.join(pieces)
-        self.ratios = np.array([(span.pitch, span.rate, span.volume) for span in spans])
+def _breaks_and_marks(
+    layout: Layout, word_starts: np.ndarray
+) -> tuple[dict[int, float], list[WrittenMark]]:
+    """Each goes before the first phoneme of the next word."""
+    places = np.searchsorted(word_starts, [offset for offset, _ in layout.breaks])
+    elapsed = np.cumsum([0, *(seconds for _, seconds in layout.breaks)])
+    breaks: Counter[int] = Counter()
+    for at, (_, seconds) in zip(places.tolist(), layout.breaks, strict=True):
+        breaks[at] += seconds  # type: ignore[assignment]
+    marks = []
+    for name, offset, before in layout.marks:
+        at = int(np.searchsorted(word_starts, offset))
+        silence = elapsed[np.searchsorted(places, at, side="right")] - elapsed[before]
+        marks.append(WrittenMark(name, at, float(silence)))
+    return {at: float(seconds) for at, seconds in breaks.items()}, marks
 
 
-def _words(phonemes: Traced, text: str) -> tuple[WrittenWord, ...]:
+def _words(phonemes: Traced, layout: Layout) -> tuple[WrittenWord, ...]:
     words: list[list[int]] = []
     for index, (start, end) in enumerate(phonemes.origins.tolist()):
         if phonemes.text[index] in PUNCTUATION + " ":
@@ -138,12 +153,15 @@ def _words(phonemes: Traced, text: str) -> tuple[WrittenWord, ...]:
             words[-1][1], words[-1][3] = max(words[-1][1], end), index + 1
         else:
             words.append([start, end, index, index + 1])
-    return tuple(WrittenWord(text[word[0] : word[1]], *word) for word in words)
+    return tuple(
+        WrittenWord(layout.text[start:end], *layout.in_input(start, end), first, stop)
+        for start, end, first, stop in words
+    )
 
 
-def _sentence_cuts(phonemes: str) -> list[int]:
+def _sentence_cuts(phonemes: str, turns: list[int]) -> list[int]:
     """Where each sentence starts. A long one is cut at its punctuation, else between words."""
-    starts = [0, *(match.end() for match in re.finditer(r"[.!?] ", phonemes))]
+    starts = sorted({0, *turns, *(match.end() for match in re.finditer(r"[.!?] ", phonemes))})
     cuts = []
     for start, stop in zip(starts, [*starts[1:], len(phonemes) + 1], strict=True):
         cuts.append(start)

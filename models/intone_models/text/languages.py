@@ -18,6 +18,11 @@ class Language:
     # The code page in which Windows saves this language's text.
     code_page: str = "cp1252"
 
+    @property
+    def family(self) -> str:
+        """The code without its region."""
+        return self.code.partition("-")[0]
+
 
 LANGUAGES = {
     language.code: language

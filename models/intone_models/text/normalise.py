@@ -41,7 +41,7 @@ def normalise(written: str | Traced, language: Language) -> Normalised:
     text = text.sub(r"(?<![\w.'-])((?:[^\W\d_]\.)*[^\W\d_])\.(?= (\w+)|,)", _initials)
     text = text.sub(r"[()\[\]{}]", ", ")
 
-    dropped = [c for c in dict.fromkeys(text.text) if not _is_readable(c, language)]
+    dropped = [c for c in dict.fromkeys(text.text) if not is_readable(c, language)]
     text = Traced(text.text.translate(dict.fromkeys(map(ord, dropped), " ")), text.origins)
     unreadable = (
         c for c in dropped if unicodedata.category(c)[0] not in "PZ" and c not in "`^|~\ufe0f"
@@ -63,7 +63,7 @@ def _initials(match: re.Match[str]) -> str:
     return match[0] if is_a_word or next_word in _SENTENCE_OPENERS else letters
 
 
-def _is_readable(character: str, language: Language) -> bool:
+def is_readable(character: str, language: Language) -> bool:
     if character.isalpha():
         return unicodedata.name(character, "").startswith(language.scripts)
     return character in " 0123456789" + PUNCTUATION + _SPOKEN_SYMBOLS
@@ -76,4 +76,8 @@ def _strongest_mark(match: re.Match[str]) -> str:
         return "."
     if after.isdigit() and (match[0] == " ." or (match[0] in ",:" and before.isdigit())):
         return match[0]
-    return next(mark for mark in "?!.…;:—," if mark in match[0]) + " "
+    return strongest(match[0]) + " "
+
+
+def strongest(marks: str) -> str:
+    return next((mark for mark in "?!.…;:—," if mark in marks), "")

@@ -31,13 +31,11 @@ def phonemise(normalised: str, language: Language) -> str:
     return " ".join(phonemes + mark for phonemes, mark in said if phonemes)
 
 
-def trace_phonemes(normalised: Traced, language: Language) -> Traced:
-    """The same IPA. A sound stands for its word; a space or a mark for the word before it."""
-    pieces = []
+def trace_clauses(normalised: Traced, language: Language) -> Iterator[Traced]:
+    """The same IPA, with a space after each clause. A sound stands for its word."""
     for clause, mark in _clauses(normalised.text):
         if traced := _trace_clause(normalised[clause], language.espeak_voice):
-            pieces += [traced, Traced.standing_for(mark + " ", *traced.origins[-1])]
-    return Traced.join(pieces)[:-1]
+            yield Traced.join([traced, Traced.standing_for(mark + " ", *traced.origins[-1])])
 
 
 def _trace_clause(clause: Traced, voice: str) -> Traced:

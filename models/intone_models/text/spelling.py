@@ -1,9 +1,11 @@
 """eSpeak NG's IPA, respelt in the phoneme set that a model was trained on."""
 
+import itertools
 import re
 from typing import Literal
 
 from intone_models.errors import InputError
+from intone_models.text.script import Sentence
 from intone_models.text.traced import Traced
 
 Spelling = Literal["ipa", "kokoro"]
@@ -23,6 +25,16 @@ _KOKORO = {
 _NEAREST = {"g": "ɡ", "ɫ": "l", "ɭ": "l", "ɬ": "l", "ʀ": "ʁ", "ɝ": "ɜ", "ɵ": "o", "ʉ": "u"}
 _NEAREST |= {"ʏ": "y", "ʐ": "ʒ", "ʑ": "ʒ", "ɦ": "h", "ɱ": "m", "ä": "a", "õ": "o", "ũ": "u"}
 _NEAREST |= dict.fromkeys("ˑʰʲʷˠˤ˞ʼ\u0303\u0329\u032a\u032f\u031d\u031e\u030a\u0325", "")
+
+
+def spell_sentence(sentence: Sentence, spelling: Spelling, symbols: str) -> Traced:
+    """`spell`, with each part in its own language."""
+    languages = {0: sentence.language, **sentence.switches}
+    parts = []
+    for start, stop in itertools.pairwise([*languages, len(sentence.phonemes)]):
+        spelt = spell(sentence.phonemes[start:stop], spelling, languages[start], symbols)
+        parts.append(Traced(spelt.text, spelt.origins + start))
+    return Traced.join(parts)
 
 
 def spell(ipa: str, spelling: Spelling, language: str, symbols: str) -> Traced:

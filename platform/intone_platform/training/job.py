@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from intone_platform.errors import UsageError
-from intone_platform.recipe import Recipe, invalid_recipe
+from intone_platform.recipe import Recipe
 from intone_platform.sampling import LengthBuckets, Sampler
+from intone_platform.settings_files import invalid
 from intone_platform.shards import Shards, Split
 from intone_platform.streaming import Stream
 from intone_platform.training.task import Task, parts_of
@@ -28,7 +29,7 @@ class Job:
         try:
             model = task_type.config_type.model_validate(recipe.model).model_dump(mode="json")
         except ValidationError as error:
-            raise invalid_recipe(error, "model") from None
+            raise invalid("recipe", error, "model") from None
         job = cls(task_type, recipe.model_copy(update={"model": model}), shards, workers)
         task = job.build_task()
         job = replace(job, recipe=job.recipe.without(*task.absent()))

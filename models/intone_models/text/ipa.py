@@ -1,0 +1,29 @@
+"""IPA as people write it, in the form that eSpeak NG gives and the models learnt from."""
+
+import re
+import unicodedata
+
+from intone_models.errors import InputError
+from intone_models.text.symbols import BOUNDARY, PUNCTUATION, SYMBOLS
+
+_SOUNDS = set(SYMBOLS) - set(BOUNDARY + PUNCTUATION)
+_FORMS = {"'": "ˈ", "’": "ˈ", ",": "ˌ", ":": "ː", "g": "ɡ", "ɝ": "ɜː", "ʤ": "dʒ", "ʧ": "tʃ"}
+_FORMS |= {"ʦ": "ts", "ʣ": "dz", **dict.fromkeys("./[]()-‿\u0361\u035c\u200d", "")}
+_PLAIN = {ord(written): plain for written, plain in _FORMS.items()}
+_VOWELS = "aeiouyæøœɐɑɒɔɘəɚɛɜɞɤɨɪɯɵɶʉʊʌʏᵻä"
+
+
+def tidy_ipa(written: str) -> str:
+    ipa = " ".join(unicodedata.normalize("NFD", written).translate(_PLAIN).split())
+    ipa = ipa.replace("c\u0327", "ç").replace("a\u0308", "ä")
+    if unknown := sorted(set(ipa) - _SOUNDS):
+        raise InputError(f"{''.join(unknown)[:20]!r} is not among the IPA symbols that are read")
+    if not re.search(r"(?![ˈˌːˑʰʲʷˠˤʼ])[^\W\d]", ipa):
+        raise InputError("the phonemes are empty")
+    # A dictionary marks stress before the syllable, and eSpeak before its vowel.
+    return re.sub(rf"([ˈˌ])([^{_VOWELS} ˈˌ]+)(?=[{_VOWELS}])", r"\2\1", ipa)
+
+
+def in_language(ipa: str, language: str) -> str:
+    """English dictionaries write `r` for the sound that is `ɹ`."""
+    return ipa.replace("r", "ɹ") if language.startswith("en") else ipa

@@ -1,0 +1,60 @@
+"""A script: sentences of phonemes, and how to say each."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+
+class WrittenWord(NamedTuple):
+    """A word, or a unit such as `12 kg`."""
+
+    text: str
+    # Its characters in the caller's input.
+    start: int
+    end: int
+    # Its phonemes in the sentence.
+    first: int
+    stop: int
+
+
+class WrittenMark(NamedTuple):
+    name: str
+    # The phoneme that it comes before, and the seconds of break between the two.
+    at: int
+    silence: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sentence:
+    phonemes: str
+    language: str
+    # [phonemes, 4]: the ratios of pitch, rate and volume, and the hertz to add to that pitch.
+    ratios: np.ndarray
+    words: tuple[WrittenWord, ...] = ()
+    # Seconds of silence before the phoneme with this index; at the length, after the last.
+    breaks: dict[int, float] = field(default_factory=dict)
+    follows: bool = False
+    # The next sentence begins with a break, which takes the place of this one's last silence.
+    before_break: bool = False
+    opens_paragraph: bool = False
+    marks: tuple[WrittenMark, ...] = ()
+    voice: str = ""
+    # The phonemes at which another language than `language` takes over, or gives way again.
+    switches: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def plain(cls, phonemes: str, language: str, follows: bool = False) -> "Sentence":
+        return cls(phonemes, language, np.tile([1.0, 1, 1, 0], (len(phonemes), 1)), follows=follows)
+
+
+@dataclass(frozen=True)
+class Script:
+    """What a voice is to say, and what was left out."""
+
+    sentences: tuple[Sentence, ...]
+    warnings: tuple[str, ...] = ()
+    # The voice of all text that names none.
+    lead: str = ""
+    # False if this is only the first sentence of more.
+    complete: bool = True

@@ -1,0 +1,31 @@
+"""Unicode text, however it was saved."""
+
+import codecs
+
+from intone_platform.errors import UsageError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, known by a byte-order mark or by the zero bytes of spaces and digits."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data.rstrip(b"\0")[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if (even + odd) * 50 > len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def decode_unicode(data: bytes, source: str) -> str:
+    try:
+        return data.decode(wide_encoding(data) or "utf-8-sig")
+    except UnicodeDecodeError:
+        raise UsageError(f"{source} is not UTF-8 or UTF-16 text") from None

@@ -1,0 +1,21 @@
+# For `serve deploy serve.yaml` on your cluster, or `intone serve --config serve.yaml`.
+# docs/serving.md explains each key.
+http_options:
+  # 0.0.0.0 needs an API key: `api_key_file` below, or INTONE_API_KEY on the cluster's nodes.
+  host: 127.0.0.1
+  port: 8000
+
+applications:
+  - name: intone
+    route_prefix: /
+    import_path: intone_serve.graph:build
+    args:
+      models:
+        - starter
+        # A name follows its champion, and can differ from `synthesiser` in any key:
+        # - {ref: kokoro, gpus: 0.25, max_replicas: 8}
+      # api_key_file: /run/secrets/intone-keys
+      ingress: {min_replicas: 1, max_replicas: 2, target_requests: 16}
+      front_end: {min_replicas: 1, max_replicas: 2, target_requests: 4}
+      synthesiser: {min_replicas: 1, max_replicas: 4, target_requests: 4, cpus: 1, gpus: 0}
+      limits: {characters: 4096, break_seconds: 120, output_seconds: 1800, queue: 32}

@@ -1,0 +1,118 @@
+"""A performance as an HTTP response: a whole file, chunks, events, or JSON with times."""
+
+import asyncio
+import base64
+import json
+from collections.abc import AsyncIterator
+from typing import Any
+from urllib.parse import quote
+
+from fastapi import Response
+from fastapi.responses import StreamingResponse
+
+from intone_models.audio.write import MEDIA_TYPES, AudioStream, encode_audio
+from intone_models.speech import Speech, concatenate
+from intone_serve.errors import ApiError
+from intone_serve.exchange import Exchange
+from intone_serve.pipeline import Performance, Piece
+from intone_serve.protocol import SpeechRequest, TimedSpeech
+
+# Proxies refuse a response whose headers pass 4 KiB.
+_WARNING_BYTES = 2000
+
+
+async def respond(request: SpeechRequest, performance: Performance, exchange: Exchange) -> Response:
+    headers = _headers(performance)
+    # No header leaves before the first audio is made, so that a failure still gets its status.
+    first = await anext(performance.pieces)
+    media_type = MEDIA_TYPES[request.response_format]
+    unbuffered = headers | {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+    if request.stream_format == "sse":
+        events = _events(request, performance, first, exchange)
+        return StreamingResponse(events, 200, unbuffered, "text/event-stream")
+    if request.is_chunked and not (request.timestamps or first.is_last):
+        chunks = _chunks(request, performance, first, exchange)
+        return StreamingResponse(chunks, 200, unbuffered, media_type)
+
+    speech = concatenate([first.speech, *[piece.speech async for piece in performance.pieces]])
+    audio = await _whole(speech, request)
+    if not request.timestamps:
+        return Response(audio, 200, headers, media_type)
+    timed = TimedSpeech(
+        audio=base64.b64encode(audio).decode(),
+        response_format=request.response_format,
+        model=performance.served.label,
+        seconds=speech.seconds,
+        words=list(speech.words),
+        marks=list(speech.marks),
+        warnings=performance.warnings,
+    )
+    return Response(timed.model_dump_json(), 200, headers, "application/json")
+
+
+def _headers(performance: Performance) -> dict[str, str]:
+    headers = {"X-Intone-Model": quote(performance.served.label)}
+    if warning := "; ".join(performance.warnings):
+        while len(quoted := quote(warning, safe=" :;'<>,")) > _WARNING_BYTES:
+            warning = warning[: len(warning) * 3 // 4] + "…"
+        headers["X-Intone-Warning"] = quoted
+    return headers
+
+
+async def _whole(speech: Speech, request: SpeechRequest) -> bytes:
+    arguments = speech.samples, speech.sample_rate, request.response_format
+    return await asyncio.to_thread(encode_audio, *arguments)
+
+
+async def _encoded(
+    request: SpeechRequest, performance: Performance, piece: Piece
+) -> AsyncIterator[tuple[Piece, bytes]]:
+    stream = AudioStream(piece.speech.sample_rate, request.response_format)
+    while True:
+        yield piece, await asyncio.to_thread(stream.add, piece.speech.samples, piece.is_last)
+        if piece.is_last:
+            return
+        piece = await anext(performance.pieces)
+
+
+async def _chunks(
+    request: SpeechRequest, performance: Performance, first: Piece, exchange: Exchange
+) -> AsyncIterator[bytes]:
+    try:
+        async for _, audio in _encoded(request, performance, first):
+            yield audio
+    except ApiError as error:
+        # Only a broken connection can now tell the client that the audio is not whole.
+        exchange.status = error.status
+        raise ConnectionAbortedError(f"a stream was cut off by a {error.status}") from None
+
+
+async def _events(
+    request: SpeechRequest, performance: Performance, first: Piece, exchange: Exchange
+) -> AsyncIterator[bytes]:
+    samples = phonemes = 0
+    try:
+        async for piece, audio in _encoded(request, performance, first):
+            times = piece.speech.later(samples).times() if request.timestamps else {}
+            yield _event("speech.audio.delta", audio=base64.b64encode(audio).decode(), **times)
+            samples, phonemes = samples + len(piece.speech.samples), phonemes + piece.phonemes
+    except ApiError as error:
+        exchange.status = error.status
+        yield _event("error", **error.body())
+        return
+    tokens = len(request.input)
+    yield _event(
+        "speech.audio.done",
+        usage={
+            "input_tokens": tokens,
+            "output_tokens": phonemes,
+            "total_tokens": tokens + phonemes,
+        },
+        model=performance.served.label,
+        seconds=samples / first.speech.sample_rate,
+        warnings=performance.warnings,
+    )
+
+
+def _event(kind: str, **fields: Any) -> bytes:
+    return f"data: {json.dumps({'type': kind, **fields})}\n\n".encode()

@@ -1,0 +1,60 @@
+"""Calls from the ingress to the other deployments, whose replicas may die at any time."""
+
+import asyncio
+import logging
+from typing import Any
+
+from ray.exceptions import RayActorError, RayError
+from ray.serve.exceptions import RayServeException
+from ray.serve.handle import DeploymentHandle
+
+from intone_models.errors import InputError
+from intone_serve.errors import ApiError
+
+# A request that itself kills replicas must not get to kill them all.
+_ATTEMPTS, _PAUSE_SECONDS = 3, 0.2
+_ASK_ALL_SECONDS = 10
+_log = logging.getLogger("ray.serve")
+
+
+async def call(stage: DeploymentHandle, wait_seconds: float, *arguments: Any) -> Any:
+    """Every stage gives the same result for the same arguments, so a lost call is made again."""
+    try:
+        async with asyncio.timeout(wait_seconds):
+            result = await _retried(stage, arguments)
+    except (TimeoutError, RayError, RayServeException) as error:
+        _log.error(f"{stage.deployment_name} did not answer: {type(error).__name__}")
+        raise ApiError(503, "the service cannot speak just now", code="unavailable") from None
+    if isinstance(result, InputError):
+        raise ApiError(400, str(result), "input")
+    return result
+
+
+async def _retried(stage: DeploymentHandle, arguments: tuple[Any, ...]) -> Any:
+    for _ in range(_ATTEMPTS - 1):
+        try:
+            return await _once(stage, arguments)
+        except RayActorError:
+            _log.warning(f"a replica of {stage.deployment_name} died; trying another")
+            await asyncio.sleep(_PAUSE_SECONDS)
+    return await _once(stage, arguments)
+
+
+async def _once(stage: DeploymentHandle, arguments: tuple[Any, ...]) -> Any:
+    response = stage.remote(*arguments)
+    try:
+        return await response
+    except asyncio.CancelledError:
+        response.cancel()
+        raise
+
+
+async def ask_all(stage: DeploymentHandle, method: str) -> list[Any]:
+    """The answer of each replica that gives one in time."""
+    try:
+        async with asyncio.timeout(2 * _ASK_ALL_SECONDS):
+            asked = stage.broadcast(method)
+            answers = await asked.results_async(timeout_s=_ASK_ALL_SECONDS, return_exceptions=True)
+    except (TimeoutError, RayError, RayServeException):
+        return []
+    return [answer for answer in answers if not isinstance(answer, BaseException)]

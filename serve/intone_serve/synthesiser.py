@@ -1,0 +1,84 @@
+"""The deployment that speaks one model's sentences.
+
+A request has one sentence here at a time, and sentences are taken in order of arrival. So the
+requests take turns, and a short one waits for no more than one sentence of each long one.
+"""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, NamedTuple
+
+import ray
+from prometheus_client import Metric
+from ray import serve
+
+from intone_models.errors import InputError
+from intone_models.speech import Delivery, Speech
+from intone_models.text.script import Sentence
+from intone_platform.model import Model
+from intone_serve.catalogue import Served
+from intone_serve.metrics import SynthesiserMetrics
+from intone_serve.versions import Versions
+
+if TYPE_CHECKING:
+    from intone_models.voice import Voice
+
+
+class _Line(NamedTuple):
+    voice: "Voice"
+    sentence: Sentence
+    delivery: Delivery
+
+
+class Synthesiser:
+    async def __init__(  # type: ignore[misc]
+        self, deployed: Served, threads: int, max_batch: int, poll_seconds: float
+    ) -> None:
+        # The other deployments import this module too, and start sooner without torch.
+        import torch
+
+        from intone_models import load_voice
+
+        torch.set_num_threads(threads)
+        device = "cuda" if ray.get_gpu_ids() else "cpu"
+        # One thread does all synthesis, so that the loop is free to take and cancel requests.
+        self.worker = ThreadPoolExecutor(1)
+        self.versions = Versions(deployed, lambda f: load_voice(f, device=device), self.worker)
+        self.meters = SynthesiserMetrics(deployed.model.name, lambda: bool(self.versions.problem))
+        self.max_batch = max_batch
+        self._size_batches(await self.versions.start(poll_seconds))
+
+    async def __call__(
+        self, model: Model, sentence: Sentence, delivery: Delivery
+    ) -> Speech | InputError:
+        """A refusal is returned, since Ray would log a raised one, and it may quote the text."""
+        with self.meters.waiting.track_inprogress():
+            return await self._speak(_Line(await self.versions.voice(model), sentence, delivery))
+
+    async def followed(self) -> Served | None:
+        return self.versions.followed
+
+    async def metrics(self) -> list[Metric]:
+        return self.meters.collect()
+
+    # No sentence waits for company: a batch is whatever arrived during the one before.
+    @serve.batch(max_batch_size=1, batch_wait_timeout_s=0)
+    async def _speak(self, lines: list[_Line]) -> list[Speech | InputError]:
+        self._size_batches(lines[-1].voice)
+        self.meters.batches.inc()
+        self.meters.sentences.inc(len(lines))
+        return await asyncio.get_running_loop().run_in_executor(self.worker, _perform, lines)
+
+    def _size_batches(self, voice: "Voice") -> None:
+        # A batch's results leave together, which only delays them where it is no faster.
+        size = self.max_batch if voice.batches else 1
+        self._speak.set_max_batch_size(size)  # type: ignore[attr-defined]
+
+
+def _perform(lines: list[_Line]) -> list[Speech | InputError]:
+    """During a rollout, the lines may be for two versions."""
+    results: dict[int, Speech | InputError] = {}
+    for voice in {line.voice for line in lines}:
+        own = [index for index, line in enumerate(lines) if line.voice is voice]
+        results |= dict(zip(own, voice.perform_together([lines[i][1:] for i in own]), strict=True))
+    return [results[index] for index in range(len(lines))]

@@ -1,0 +1,110 @@
+"""The versions of one model that a synthesiser replica holds, as the registry's alias moves."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from intone_models.bundle import read_card
+from intone_platform.model import Model
+from intone_serve.catalogue import Served
+from intone_serve.references import resolve
+
+if TYPE_CHECKING:
+    from intone_models.voice import Voice
+
+# A replica that starts during an outage waits this long, and then loads the deployed version.
+_FIRST_LOOK_SECONDS = 20
+_IDLE_SECONDS = _RETRY_BROKEN_SECONDS = 60
+_log = logging.getLogger("ray.serve")
+
+
+class Versions:
+    def __init__(self, deployed: Served, load: Callable[[Path], "Voice"], worker: Executor) -> None:
+        self.deployed, self._load, self._worker = deployed, load, worker
+        # What the alias named when this replica last saw it move. It is loaded and warm.
+        self.followed: Served | None = None
+        # Why the alias cannot be followed just now.
+        self.problem: str | None = None
+        self._voices: dict[Path, asyncio.Task[Voice]] = {}
+        self._used: dict[Path, float] = {}
+        self._broken: tuple[Path, float] | None = None
+
+    async def start(self, poll_seconds: float) -> "Voice":
+        if self.deployed.follows:
+            first_look = asyncio.create_task(self._look())
+            self._following = asyncio.create_task(self._follow(first_look, poll_seconds))
+            await asyncio.wait([first_look], timeout=_FIRST_LOOK_SECONDS)
+        return await self.voice((self.followed or self.deployed).model)
+
+    async def voice(self, model: Model) -> "Voice":
+        """A request names its version, which a replica that started later may have to load."""
+        self._used[model.folder] = time.monotonic()
+        if model.folder not in self._voices:
+            self._voices[model.folder] = asyncio.create_task(self._warmed(model))
+        return await asyncio.shield(self._voices[model.folder])
+
+    async def _warmed(self, model: Model) -> "Voice":
+        def load() -> "Voice":
+            # A version that this node has fetched before needs no registry.
+            return self._load(model.folder if model.folder.is_dir() else resolve(model.ref).folder)
+
+        try:
+            voice = await asyncio.to_thread(load)
+            await asyncio.get_running_loop().run_in_executor(self._worker, voice.warm_up)
+        except Exception:
+            del self._voices[model.folder]
+            raise
+        return voice
+
+    async def _follow(self, first_look: asyncio.Task[None], poll_seconds: float) -> None:
+        await first_look
+        while True:
+            await asyncio.sleep(poll_seconds)
+            self._drop_idle()
+            await self._look()
+
+    async def _look(self) -> None:
+        try:
+            model = await asyncio.to_thread(self._aliased)
+            if model and not await self._adopt(model):
+                return
+            problem = None
+        # Whatever a database, a server or a bundle raises, the old version must go on serving.
+        except Exception as error:
+            problem = f"{type(error).__name__}: {error}"
+        if problem and problem != self.problem:
+            kept = (self.followed or self.deployed).label
+            _log.warning(f"cannot follow {self.deployed.follows}, so {kept} stays: {problem}")
+        self.problem = problem
+
+    def _aliased(self) -> Model | None:
+        """What the alias names, if that is news."""
+        from intone_platform import registry
+
+        name, _, alias = str(self.deployed.follows).partition("@")
+        version = registry.aliased_version(name, alias)
+        if version is None or (self.followed and version == self.followed.model.version):
+            return None
+        return registry.resolve(f"{name}/{version}")
+
+    async def _adopt(self, model: Model) -> bool:
+        """False if this version failed a moment ago, and was not tried again."""
+        if self._broken and self._broken[0] == model.folder and time.monotonic() < self._broken[1]:
+            return False
+        self._broken = model.folder, time.monotonic() + _RETRY_BROKEN_SECONDS
+        await self.voice(model)
+        self.followed = Served(model, read_card(model.folder), self.deployed.follows)
+        self._broken = None
+        _log.info(f"{model.ref} is loaded and warm")
+        return True
+
+    def _drop_idle(self) -> None:
+        newest = (self.followed or self.deployed).model.folder
+        for folder, loading in list(self._voices.items()):
+            idle = time.monotonic() - self._used[folder] > _IDLE_SECONDS
+            if idle and loading.done() and folder != newest:
+                del self._voices[folder]
