@@ -8,6 +8,7 @@ The clients, the service and Ray share this machine's cores.
 import argparse
 import asyncio
 import itertools
+import random
 import statistics
 import sys
 import tempfile
@@ -26,19 +27,20 @@ from timing import seconds
 
 from intone_models import load_voice
 from intone_models.audio.write import encode_audio
+from intone_models.voice import Voice
 from intone_platform.ports import free_port
 from support.commands import Background
 
-SENTENCES = (
-    "Thank you for calling, and please stay on the line.",
-    "Your parcel left our warehouse this morning and should reach you by Friday.",
-    "The next train to the airport leaves from platform four.",
-    "We could not find an account with that number.",
-    "A light rain will spread from the west during the afternoon, and clear before dark.",
-    "Turn left at the second set of lights.",
-    "She folded the letter twice and put it back in the drawer where she had found it.",
-    "Would you like me to read that again?",
+PARTS = (
+    ("The old man", "Your parcel", "Our next train", "She", "The committee", "My younger brother"),
+    ("arrived", "will wait", "stayed behind", "was delayed again", "came back without a word"),
+    ("at the station", "near the northern gate", "in the garden", "outside", "by the river"),
+    ("today", "this morning", "before dark", "on Friday afternoon", "as we had expected"),
 )
+# PyTorch caches a kernel for each length, so a few repeated sentences would flatter either side.
+SENTENCES = [" ".join(words) + "." for words in itertools.product(*PARTS)]
+random.Random(0).shuffle(SENTENCES)
+UPCOMING = itertools.cycle(SENTENCES)
 CLIENTS, OVERLOAD, OVERLOAD_SECONDS = 8, 5, 15
 
 
@@ -62,9 +64,9 @@ class Client:
                 await response.content.read()
         return Answer(response.status, first_byte, time.perf_counter() - started)
 
-    async def rate(self, count: int) -> float:
+    async def rate(self, sentences: Sequence[str]) -> float:
         """Requests a second, from clients that each send their next on getting an answer."""
-        texts = itertools.islice(itertools.cycle(SENTENCES), count)
+        texts = iter(sentences)
 
         async def one_client() -> None:
             for text in texts:
@@ -72,31 +74,55 @@ class Client:
 
         started = time.perf_counter()
         await asyncio.gather(*(one_client() for _ in range(CLIENTS)))
-        return count / (time.perf_counter() - started)
+        return len(sentences) / (time.perf_counter() - started)
 
 
-def in_process(folder: Path | None, rounds: int) -> np.ndarray:
-    """Seconds [rounds, sentences] from text to a WAV file."""
-    voice = load_voice(folder)
-
-    def lap(text: str) -> float:
-        return seconds(lambda: encode_audio(voice.say(text), voice.sample_rate, "wav"))
-
-    return np.array([[lap(text) for text in SENTENCES] for _ in range(rounds + 1)])[1:]
+def take(count: int) -> list[str]:
+    return list(itertools.islice(UPCOMING, count))
 
 
-async def latency(client: Client, own: np.ndarray) -> None:
-    laps = [[(await client.ask(text)).seconds for text in SENTENCES] for _ in range(len(own) + 1)]
-    ours, theirs = (np.median(times, axis=0).mean() * 1000 for times in (laps[1:], own))
-    print(f"A sentence: {ours:.1f} ms over HTTP, {theirs:.1f} in process, {ours - theirs:+.1f} ms")
+def in_process(voice: Voice, text: str) -> float:
+    return seconds(lambda: encode_audio(voice.say(text), voice.sample_rate, "wav"))
+
+
+async def latency(client: Client, voice: Voice, count: int) -> None:
+    """The two take turns on each sentence, and each starts on an idle machine."""
+    laps = []
+    for text in take(count):
+        await asyncio.sleep(0.05)
+        own = in_process(voice, text)
+        await asyncio.sleep(0.05)
+        laps.append((own, (await client.ask(text)).seconds))
+    own, served = np.array(laps).T * 1000
+    print(
+        f"A sentence: {np.median(served):.1f} ms over HTTP, {np.median(own):.1f} in process; "
+        f"the median difference is {np.median(served - own):.1f} ms"
+    )
+
+
+async def throughput(client: Client, voice: Voice, count: int) -> float:
+    laps = []
+    for _ in range(5):
+        texts = take(count)
+        own = count / sum(in_process(voice, text) for text in texts)
+        laps.append((own, await client.rate(texts)))
+    own, served = np.array(laps).T
+    print(
+        f"{CLIENTS} clients: {np.median(served):.1f} sentences a second, {np.median(own):.1f} in "
+        f"process; the median ratio is {np.median(served / own):.2f}"
+    )
+    return float(np.median(served))
 
 
 async def first_audio(client: Client, rounds: int) -> None:
-    long = " ".join(SENTENCES * 10)[:4000]
     for audio_format in ("pcm", "mp3"):
         laps = []
         for _ in range(rounds):
-            alone = await client.ask(SENTENCES[0], audio_format)
+            first, *rest = take(100)
+            long = " ".join([first, *rest])[:4000]
+            # Once untimed, so that neither of the two meets this sentence first.
+            await client.ask(first, audio_format)
+            alone = await client.ask(first, audio_format)
             laps.append((alone, await client.ask(long, audio_format, whole=False)))
             # The sentence that was in progress at the disconnect still ends.
             await asyncio.sleep(0.1 + 3 * alone.seconds)
@@ -110,7 +136,7 @@ async def first_audio(client: Client, rounds: int) -> None:
 async def overload(client: Client, capacity: float) -> None:
     """Requests arrive on a schedule, however slowly they are answered."""
     rate, started, asked = OVERLOAD * capacity, time.perf_counter(), []
-    for index, text in zip(range(int(rate * OVERLOAD_SECONDS)), itertools.cycle(SENTENCES)):
+    for index, text in enumerate(take(int(rate * OVERLOAD_SECONDS))):
         await asyncio.sleep(started + index / rate - time.perf_counter())
         asked.append(asyncio.create_task(client.ask(text)))
     answers = await asyncio.gather(*asked)
@@ -125,32 +151,31 @@ async def memory(client: Client, processes: Sequence[psutil.Process], count: int
     sizes = []
     for part in range(6):
         if part:
-            await client.rate(count // 5)
+            await client.rate(take(count // 5))
         sizes.append(sum(process.memory_full_info().pss for process in processes) / 2**20)
     print(f"MB of all processes, at each fifth of {count:,} requests:", *map(round, sizes))
     print(f"  {sizes[-1] / sizes[0]:.3f}× at the end")
 
 
-async def measure(url: str, server: psutil.Process, own: np.ndarray, requests: int) -> None:
+async def measure(url: str, server: psutil.Process, arguments: argparse.Namespace) -> None:
+    voice, count = load_voice(arguments.model), arguments.sentences
+    voice.warm_up()
     async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)) as session:
         client = Client(session, url)
-        await latency(client, own)
-        await first_audio(client, len(own))
-        capacity, alone = await client.rate(4 * own.size), own.size / own.sum()
-        print(f"{CLIENTS} clients: {capacity:.1f} a second, {capacity / alone:.2f}× in process")
-        await overload(client, capacity)
-        if requests:
-            await memory(client, [server, *server.children(recursive=True)], requests)
+        await latency(client, voice, 2 * count)
+        await first_audio(client, count // 4)
+        await overload(client, await throughput(client, voice, count))
+        if arguments.requests:
+            await memory(client, [server, *server.children(recursive=True)], arguments.requests)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", type=Path, help="a bundle's folder; by default the starter")
     parser.add_argument("--config", type=Path, help="as for `intone serve`")
-    parser.add_argument("--rounds", type=int, default=15, help="of the eight sentences")
+    parser.add_argument("--sentences", type=int, default=96, help="in a round")
     parser.add_argument("--requests", type=int, default=2000, help="for the memory; 0 skips it")
     arguments = parser.parse_args()
-    own = in_process(arguments.model, arguments.rounds)
     options = ["--port", free_port()]
     for name in ("model", "config"):
         if path := getattr(arguments, name):
@@ -162,7 +187,7 @@ def main() -> None:
         server.watch(until=server.out.read_text)
         if not (url := server.out.read_text().strip()):
             sys.exit(server.err.read_text())
-        asyncio.run(measure(url, server.process, own, arguments.requests))
+        asyncio.run(measure(url, server.process, arguments))
         server.press_ctrl_c()
 
 

@@ -15,6 +15,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from intone_models.audio.write import MEDIA_TYPES
 from intone_serve import errors
 from intone_serve.body_limit import BodyLimit
+from intone_serve.early_body import ReplayBody
 from intone_serve.exchange import Observe
 from intone_serve.keys import RequireKey
 from intone_serve.pipeline import Pipeline
@@ -50,6 +51,7 @@ def build_api(
 ) -> FastAPI:
     api = FastAPIOffline(title="Intone", version=metadata.version("intone"), redoc_url=None)
     api.add_middleware(BodyLimit, max_bytes=pipeline.limits.body_bytes)
+    api.add_middleware(ReplayBody)
     if key_digests:
         api.add_middleware(RequireKey, digests=key_digests)
     api.add_middleware(Observe, metrics=pipeline.metrics)

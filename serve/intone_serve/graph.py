@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import ray
@@ -13,6 +13,7 @@ from ray._common.network_utils import build_address
 from intone_platform.environment import registry_environment
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
+from intone_serve import tuning
 from intone_serve.front_end import FrontEnd
 from intone_serve.ingress import Ingress
 from intone_serve.replica_port import listen_on_node_address
@@ -24,6 +25,8 @@ _APPLICATION = "intone"
 _MOST_THREADS = 4
 # Beyond the requests that the ingress admits, room for those that it is refusing.
 _SPARE_REQUESTS = 256
+# The ingress writes one line for a request, in place of one for each call within it.
+_NO_ACCESS_LOG = {"enable_access_log": False}
 
 
 def build(settings: Settings) -> serve.Application:
@@ -36,12 +39,12 @@ def build_graph(service: Service) -> serve.Application:
     # Only the ingress queues and refuses. Serve's own queue, which polls, would leave cores idle.
     room = settings.limits.queue * len(service.models) + _SPARE_REQUESTS
     share, synthesisers = _share(service), []
+    environment = registry_environment() | tuning.SYNTHESISER
     for slot, (served, own) in enumerate(zip(service.models, service.synthesis, strict=True)):
         gpus = share * bool(resources.get("GPU")) if own.gpus is None else own.gpus
-        actor = {"num_gpus": gpus, "runtime_env": {"env_vars": registry_environment()}}
         shared = min(resources.get("CPU", 1), _MOST_THREADS)
         threads = own.threads or max(math.floor(own.cpus or shared), 1)
-        deployment = _deployment(Synthesiser, own, room, share, **actor)
+        deployment = _deployment(Synthesiser, own, room, share, gpus, environment)
         synthesisers.append(
             deployment.options(name=f"Synthesiser{slot}").bind(
                 served, threads, own.max_batch, settings.poll_seconds
@@ -55,7 +58,12 @@ def build_graph(service: Service) -> serve.Application:
 
 
 def _deployment(
-    stage: type, scaling: Scaling, room: int, cpus: float = 0, **actor: Any
+    stage: type,
+    scaling: Scaling,
+    room: int,
+    cpus: float = 0,
+    gpus: float = 0,
+    environment: Mapping[str, str] = {},
 ) -> serve.Deployment:
     """Every deployment is made here, so that none can open a port beyond Ray's own address."""
 
@@ -79,12 +87,15 @@ def _deployment(
         replicas = {"autoscaling_config": autoscaling}
     return serve.deployment(
         guarded,
-        ray_actor_options={"num_cpus": cpus if scaling.cpus is None else scaling.cpus, **actor},
+        ray_actor_options={
+            "num_cpus": cpus if scaling.cpus is None else scaling.cpus,
+            "num_gpus": gpus,
+            "runtime_env": {"env_vars": {**tuning.EVERY_PROCESS, **environment}},
+        },
         max_ongoing_requests=room,
         health_check_period_s=2,
         graceful_shutdown_wait_loop_s=0.5,
-        # The ingress writes one line for a request, in place of one for each call within it.
-        logging_config={"enable_access_log": False},
+        logging_config=_NO_ACCESS_LOG,
         **replicas,
     )
 
@@ -115,7 +126,11 @@ def serving(service: Service, port: int, host: str = HOST) -> Iterator[str]:
     if serve.status().proxies:
         raise UsageError("Ray Serve is already running on this cluster; stop it, or use another")
     try:
-        serve.start(http_options={"host": host, "port": port})
+        serve.start(
+            http_options={"host": host, "port": port},
+            logging_config=_NO_ACCESS_LOG,
+            controller_options={"runtime_env": {"env_vars": tuning.CONTROLLER}},
+        )
         serve.run(build_graph(service), name=_APPLICATION)
         yield f"http://{build_address(host, port)}"
     finally:

@@ -37,6 +37,10 @@ class Ingress:
         assert client is not None
         host = client.http_config.host or ""
         check_exposure(host, service.key_digests, settings.allow_unauthenticated)
+        # A handle keeps the transport of the process that made it, which had none of `tuning`.
+        front_end, *synthesisers = (
+            stage.options(_by_reference=False) for stage in (front_end, *synthesisers)
+        )
         self.pipeline = Pipeline(service.models, front_end, synthesisers, settings.limits)
         self.api = build_api(self.pipeline, service.key_digests, self._scrape)
         for audio_format in MEDIA_TYPES:

@@ -53,6 +53,7 @@ class SynthesiserMetrics(_Metrics):
         super().__init__()
         self.sentences = self._counter("sentences", "Sentences spoken.", "model").labels(name)
         self.batches = self._counter("batches", "The batches they were in.", "model").labels(name)
+        self.busy = self._counter("synthesis_seconds", "The time they took.", "model").labels(name)
         self.waiting = self._gauge("sentences_in_progress", "On a replica.", "model").labels(name)
         blocked = self._gauge("rollout_blocked", "1 if the alias cannot be followed.", "model")
         blocked.labels(name).set_function(is_blocked)

@@ -61,6 +61,9 @@ def _headers(performance: Performance) -> dict[str, str]:
 
 async def _whole(speech: Speech, request: SpeechRequest) -> bytes:
     arguments = speech.samples, speech.sample_rate, request.response_format
+    # For these, a moment's speech costs less to encode than to hand to a thread.
+    if request.response_format in ("pcm", "wav") and speech.seconds < 30:
+        return encode_audio(*arguments)
     return await asyncio.to_thread(encode_audio, *arguments)
 
 

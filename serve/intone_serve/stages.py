@@ -4,6 +4,7 @@ import asyncio
 import logging
 from typing import Any
 
+from grpc import RpcError
 from ray.exceptions import RayActorError, RayError
 from ray.serve.exceptions import RayServeException
 from ray.serve.handle import DeploymentHandle
@@ -14,6 +15,7 @@ from intone_serve.errors import ApiError
 # A request that itself kills replicas must not get to kill them all.
 _ATTEMPTS, _PAUSE_SECONDS = 3, 0.2
 _ASK_ALL_SECONDS = 10
+_NO_ANSWER = (TimeoutError, RayError, RayServeException, RpcError)
 _log = logging.getLogger("ray.serve")
 
 
@@ -22,7 +24,7 @@ async def call(stage: DeploymentHandle, wait_seconds: float, *arguments: Any) ->
     try:
         async with asyncio.timeout(wait_seconds):
             result = await _retried(stage, arguments)
-    except (TimeoutError, RayError, RayServeException) as error:
+    except _NO_ANSWER as error:
         _log.error(f"{stage.deployment_name} did not answer: {type(error).__name__}")
         raise ApiError(503, "the service cannot speak just now", code="unavailable") from None
     if isinstance(result, InputError):
@@ -55,6 +57,6 @@ async def ask_all(stage: DeploymentHandle, method: str) -> list[Any]:
         async with asyncio.timeout(2 * _ASK_ALL_SECONDS):
             asked = stage.broadcast(method)
             answers = await asked.results_async(timeout_s=_ASK_ALL_SECONDS, return_exceptions=True)
-    except (TimeoutError, RayError, RayServeException):
+    except _NO_ANSWER:
         return []
     return [answer for answer in answers if not isinstance(answer, BaseException)]

@@ -4,8 +4,7 @@ A request has one sentence here at a time, and sentences are taken in order of a
 requests take turns, and a short one waits for no more than one sentence of each long one.
 """
 
-import asyncio
-from concurrent.futures import ThreadPoolExecutor
+import time
 from typing import TYPE_CHECKING, NamedTuple
 
 import ray
@@ -35,15 +34,10 @@ class Synthesiser:
         self, deployed: Served, threads: int, max_batch: int, poll_seconds: float
     ) -> None:
         # The other deployments import this module too, and start sooner without torch.
-        import torch
+        from intone_serve.worker import Worker
 
-        from intone_models import load_voice
-
-        torch.set_num_threads(threads)
-        device = "cuda" if ray.get_gpu_ids() else "cpu"
-        # One thread does all synthesis, so that the loop is free to take and cancel requests.
-        self.worker = ThreadPoolExecutor(1)
-        self.versions = Versions(deployed, lambda f: load_voice(f, device=device), self.worker)
+        self.worker = Worker(threads, "cuda" if ray.get_gpu_ids() else "cpu")
+        self.versions = Versions(deployed, self.worker.warm_voice)
         self.meters = SynthesiserMetrics(deployed.model.name, lambda: bool(self.versions.problem))
         self.max_batch = max_batch
         self._size_batches(await self.versions.start(poll_seconds))
@@ -67,7 +61,10 @@ class Synthesiser:
         self._size_batches(lines[-1].voice)
         self.meters.batches.inc()
         self.meters.sentences.inc(len(lines))
-        return await asyncio.get_running_loop().run_in_executor(self.worker, _perform, lines)
+        started = time.perf_counter()
+        results = await self.worker.run(_perform, lines)
+        self.meters.busy.inc(time.perf_counter() - started)
+        return results
 
     def _size_batches(self, voice: "Voice") -> None:
         # A batch's results leave together, which only delays them where it is no faster.

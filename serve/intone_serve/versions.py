@@ -3,8 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
-from concurrent.futures import Executor
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,8 +22,8 @@ _log = logging.getLogger("ray.serve")
 
 
 class Versions:
-    def __init__(self, deployed: Served, load: Callable[[Path], "Voice"], worker: Executor) -> None:
-        self.deployed, self._load, self._worker = deployed, load, worker
+    def __init__(self, deployed: Served, load: Callable[[Path], Awaitable["Voice"]]) -> None:
+        self.deployed, self._load = deployed, load
         # What the alias named when this replica last saw it move. It is loaded and warm.
         self.followed: Served | None = None
         # Why the alias cannot be followed just now.
@@ -48,17 +47,13 @@ class Versions:
         return await asyncio.shield(self._voices[model.folder])
 
     async def _warmed(self, model: Model) -> "Voice":
-        def load() -> "Voice":
-            # A version that this node has fetched before needs no registry.
-            return self._load(model.folder if model.folder.is_dir() else resolve(model.ref).folder)
-
         try:
-            voice = await asyncio.to_thread(load)
-            await asyncio.get_running_loop().run_in_executor(self._worker, voice.warm_up)
+            # A version that this node has fetched before needs no registry.
+            here = model if model.folder.is_dir() else await asyncio.to_thread(resolve, model.ref)
+            return await self._load(here.folder)
         except Exception:
             del self._voices[model.folder]
             raise
-        return voice
 
     async def _follow(self, first_look: asyncio.Task[None], poll_seconds: float) -> None:
         await first_look

@@ -25,7 +25,7 @@ _CONTAINER_AND_CODEC = {
 }
 # Write each packet at once, and end an Ogg page after 0.1 s rather than 1 s.
 _PROMPT = {"flush_packets": "1", "page_duration": "100000"}
-_UNKNOWN = b"\xff" * 4
+_UNKNOWN_SIZE = 2**32 - 1
 
 
 def to_pcm16(samples: np.ndarray) -> np.ndarray:
@@ -38,8 +38,10 @@ def encode_audio(samples: np.ndarray, rate: int, audio_format: AudioFormat) -> b
     pcm = to_pcm16(samples)
     if audio_format == "pcm":
         return pcm.tobytes()
+    if audio_format == "wav":
+        return _wav_header(rate, pcm.nbytes) + pcm.tobytes()
     buffer = io.BytesIO()
-    if audio_format in ("wav", "flac"):
+    if audio_format == "flac":
         soundfile.write(buffer, pcm, rate, format=audio_format, subtype="PCM_16")
         return buffer.getvalue()
     encoder = _Encoder(buffer, rate, audio_format)
@@ -48,14 +50,19 @@ def encode_audio(samples: np.ndarray, rate: int, audio_format: AudioFormat) -> b
     return buffer.getvalue()
 
 
+def _wav_header(rate: int, size: int) -> bytes:
+    riff = struct.pack("<4sI4s", b"RIFF", min(size + 36, _UNKNOWN_SIZE), b"WAVE")
+    layout = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 1, rate, 2 * rate, 2, 16)
+    return riff + layout + struct.pack("<4sI", b"data", min(size, _UNKNOWN_SIZE))
+
+
 class AudioStream:
     """One file, made piece by piece. Its one header gives no length, as none is known yet."""
 
     def __init__(self, rate: int, audio_format: AudioFormat) -> None:
         self._pipe, self._encoder = _Pipe(), None
         if audio_format == "wav":
-            layout = struct.pack("<IHHIIHH", 16, 1, 1, rate, 2 * rate, 2, 16)
-            self._pipe.write(b"RIFF" + _UNKNOWN + b"WAVEfmt " + layout + b"data" + _UNKNOWN)
+            self._pipe.write(_wav_header(rate, _UNKNOWN_SIZE))
         elif audio_format != "pcm":
             self._encoder = _Encoder(self._pipe, rate, audio_format)
 

@@ -1,0 +1,23 @@
+"""Settings that cut Ray Serve's own time for a request. None changes a result."""
+
+# Calls go straight to a replica's loop, with no object store and no other thread in between.
+# So every method of a deployment must be a coroutine that does not block for long.
+EVERY_PROCESS = {
+    "RAY_SERVE_USE_GRPC_BY_DEFAULT": "1",
+    "RAY_SERVE_RUN_USER_CODE_IN_SEPARATE_THREAD": "0",
+    "RAY_SERVE_RUN_ROUTER_IN_SEPARATE_LOOP": "0",
+    "RAY_SERVE_METRICS_EXPORT_INTERVAL_MS": "5000",
+    # Those calls would otherwise go to the user's HTTP proxy.
+    "no_grpc_proxy": "0.0.0.0/0,::/0",
+}
+# The proxies inherit these from the controller.
+CONTROLLER = EVERY_PROCESS | {
+    "RAY_SERVE_CONTROL_LOOP_INTERVAL_S": "0.25",
+    "RAY_SERVE_HTTP_PROXY_CALLBACK_IMPORT_PATH": "intone_serve.early_body.middlewares",
+}
+# glibc would give a sentence's memory back to the system, and fault it in again for the next.
+SYNTHESISER = {
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+    "MALLOC_TOP_PAD_": str(64 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+}
