@@ -37,10 +37,9 @@ PARTS = (
     ("at the station", "near the northern gate", "in the garden", "outside", "by the river"),
     ("today", "this morning", "before dark", "on Friday afternoon", "as we had expected"),
 )
-# PyTorch caches a kernel for each length, so a few repeated sentences would flatter either side.
+# PyTorch caches a kernel for each length, so a few repeated sentences are quicker than traffic.
 SENTENCES = [" ".join(words) + "." for words in itertools.product(*PARTS)]
 random.Random(0).shuffle(SENTENCES)
-UPCOMING = itertools.cycle(SENTENCES)
 CLIENTS, OVERLOAD, OVERLOAD_SECONDS = 8, 5, 15
 
 
@@ -51,8 +50,12 @@ class Answer(NamedTuple):
 
 
 class Client:
-    def __init__(self, session: aiohttp.ClientSession, url: str) -> None:
+    def __init__(self, session: aiohttp.ClientSession, url: str, distinct: int) -> None:
         self.session, self.url = session, url
+        self._upcoming = itertools.cycle(SENTENCES[:distinct])
+
+    def take(self, count: int) -> list[str]:
+        return list(itertools.islice(self._upcoming, count))
 
     async def ask(self, text: str, audio_format: str = "wav", whole: bool = True) -> Answer:
         started = time.perf_counter()
@@ -77,10 +80,6 @@ class Client:
         return len(sentences) / (time.perf_counter() - started)
 
 
-def take(count: int) -> list[str]:
-    return list(itertools.islice(UPCOMING, count))
-
-
 def in_process(voice: Voice, text: str) -> float:
     return seconds(lambda: encode_audio(voice.say(text), voice.sample_rate, "wav"))
 
@@ -88,7 +87,7 @@ def in_process(voice: Voice, text: str) -> float:
 async def latency(client: Client, voice: Voice, count: int) -> None:
     """The two take turns on each sentence, and each starts on an idle machine."""
     laps = []
-    for text in take(count):
+    for text in client.take(count):
         await asyncio.sleep(0.05)
         own = in_process(voice, text)
         await asyncio.sleep(0.05)
@@ -103,7 +102,7 @@ async def latency(client: Client, voice: Voice, count: int) -> None:
 async def throughput(client: Client, voice: Voice, count: int) -> float:
     laps = []
     for _ in range(5):
-        texts = take(count)
+        texts = client.take(count)
         own = count / sum(in_process(voice, text) for text in texts)
         laps.append((own, await client.rate(texts)))
     own, served = np.array(laps).T
@@ -118,7 +117,7 @@ async def first_audio(client: Client, rounds: int) -> None:
     for audio_format in ("pcm", "mp3"):
         laps = []
         for _ in range(rounds):
-            first, *rest = take(100)
+            first, *rest = client.take(100)
             long = " ".join([first, *rest])[:4000]
             # Once untimed, so that neither of the two meets this sentence first.
             await client.ask(first, audio_format)
@@ -136,7 +135,7 @@ async def first_audio(client: Client, rounds: int) -> None:
 async def overload(client: Client, capacity: float) -> None:
     """Requests arrive on a schedule, however slowly they are answered."""
     rate, started, asked = OVERLOAD * capacity, time.perf_counter(), []
-    for index, text in enumerate(take(int(rate * OVERLOAD_SECONDS))):
+    for index, text in enumerate(client.take(int(rate * OVERLOAD_SECONDS))):
         await asyncio.sleep(started + index / rate - time.perf_counter())
         asked.append(asyncio.create_task(client.ask(text)))
     answers = await asyncio.gather(*asked)
@@ -151,7 +150,7 @@ async def memory(client: Client, processes: Sequence[psutil.Process], count: int
     sizes = []
     for part in range(6):
         if part:
-            await client.rate(take(count // 5))
+            await client.rate(client.take(count // 5))
         sizes.append(sum(process.memory_full_info().pss for process in processes) / 2**20)
     print(f"MB of all processes, at each fifth of {count:,} requests:", *map(round, sizes))
     print(f"  {sizes[-1] / sizes[0]:.3f}× at the end")
@@ -161,7 +160,7 @@ async def measure(url: str, server: psutil.Process, arguments: argparse.Namespac
     voice, count = load_voice(arguments.model), arguments.sentences
     voice.warm_up()
     async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)) as session:
-        client = Client(session, url)
+        client = Client(session, url, arguments.distinct)
         await latency(client, voice, 2 * count)
         await first_audio(client, count // 4)
         await overload(client, await throughput(client, voice, count))
@@ -175,6 +174,7 @@ def main() -> None:
     parser.add_argument("--config", type=Path, help="as for `intone serve`")
     parser.add_argument("--sentences", type=int, default=96, help="in a round")
     parser.add_argument("--requests", type=int, default=2000, help="for the memory; 0 skips it")
+    parser.add_argument("--distinct", type=int, default=len(SENTENCES), help="sentences in all")
     arguments = parser.parse_args()
     options = ["--port", free_port()]
     for name in ("model", "config"):

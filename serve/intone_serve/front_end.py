@@ -11,7 +11,9 @@ from intone_serve.settings import Limits
 class FrontEnd:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self.text_limits = TextLimits(limits.characters, limits.ssml_depth, limits.break_seconds)
+        self.text_limits = TextLimits(
+            limits.characters, limits.ssml_depth, limits.break_seconds, limits.language_changes
+        )
         write_script("<speak>Warm, at 9:05.</speak>", "en-us")
 
     # A coroutine runs on the replica's own loop, and eSpeak takes one caller at a time anyway.

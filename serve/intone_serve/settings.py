@@ -25,6 +25,7 @@ class Limits(_Strict):
     characters: int = Field(4096, gt=0, le=MAX_CHARACTERS)
     ssml_depth: int = Field(MAX_DEPTH, gt=0)
     break_seconds: float = Field(120, ge=0)
+    language_changes: int = Field(200, ge=0)
     output_seconds: float = Field(1800, gt=0)
     # Requests in progress for one model, on one ingress replica.
     queue: int = Field(32, gt=0)

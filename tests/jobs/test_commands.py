@@ -35,6 +35,8 @@ def test_help_imports_nothing_heavy():
         (["say", "Hi", "-o", "x.doc"], "ends in .mp3"),
         (["say", "Hi", "-o", "x.wav", "--emotion", "sad"], "has no emotion 'sad'"),
         (["models", "import", "nowhere"], "neither a file or folder, nor a hub name"),
+        (["say", "<speak>Hi", "-o", "x.wav"], "line 1, column 10: <speak> is not closed"),
+        (["serve", "--host", "0.0.0.0"], "--allow-unauthenticated"),
         (["serve", "--model", "[red]nothing"], "'[red]nothing' is neither a folder"),
     ],
 )

@@ -14,7 +14,7 @@ from intone_models.audio.level import frame_energy, normalise_loudness, trim_sil
 from intone_models.audio.mel import LogMel
 from intone_models.audio.pitch import extract_pitch
 from intone_models.audio.read import read_audio
-from intone_models.audio.write import encode_audio
+from intone_models.audio.write import AudioStream, encode_audio, to_pcm16
 from support.corpora import vowels
 
 CLEAN = vowels().astype(np.float32)
@@ -80,14 +80,29 @@ def test_a_part_of_a_long_file_is_within_the_limit(tmp_path):
         read_audio(tmp_path / "a.wav", 24_000, 1)
 
 
+def in_pieces(samples, rate, audio_format):
+    stream, pieces = AudioStream(rate, audio_format), np.array_split(samples, 3)
+    chunks = [stream.add(piece, last=piece is pieces[-1]) for piece in pieces]
+    # Each piece must leave at once, and not wait in a buffer for the end.
+    assert min(map(len, chunks)) > 500
+    return b"".join(chunks)
+
+
+@pytest.mark.parametrize("encode", [encode_audio, in_pieces])
 @pytest.mark.parametrize("audio_format", ["wav", "flac", "mp3", "opus", "aac"])
-def test_an_encoded_file_keeps_its_length_and_level(audio_format):
-    with av.open(io.BytesIO(encode_audio(CLEAN, 24_000, audio_format))) as file:
+def test_an_encoded_file_keeps_its_length_and_level(audio_format, encode):
+    with av.open(io.BytesIO(encode(CLEAN, 24_000, audio_format))) as file:
         resampler = av.AudioResampler("flt", "mono", 24_000)
         frames = [part for frame in file.decode(audio=0) for part in resampler.resample(frame)]
     decoded = np.concatenate([frame.to_ndarray()[0] for frame in frames])
     assert -50 <= len(decoded) - len(CLEAN) <= 2048
     assert np.sum(decoded**2) == pytest.approx(np.sum(CLEAN**2), rel=0.15)
+
+
+def test_a_wav_file_is_what_libsndfile_would_write():
+    theirs = io.BytesIO()
+    soundfile.write(theirs, to_pcm16(CLEAN), 24_000, format="wav", subtype="PCM_16")
+    assert encode_audio(CLEAN, 24_000, "wav") == theirs.getvalue()
 
 
 def test_trimming_leaves_a_margin_and_whole_hops():

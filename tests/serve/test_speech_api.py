@@ -1,136 +1,211 @@
 """The graph on real Ray Serve, called through the official OpenAI client."""
 
+import base64
 import io
 import json
-import urllib.error
-import urllib.request
+import subprocess
+import wave
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import unquote
 
 import av
 import numpy as np
 import openai
-import psutil
 import pytest
-from ray import serve
+import soundfile
 
 from intone_models import load_voice
 from intone_models.audio.write import MEDIA_TYPES
 from intone_platform import registry
-from intone_platform.errors import UsageError
-from intone_platform.ports import check_port, free_port, local_opener
-from intone_serve.graph import describe_models, serving
+from support.commands import PROGRAM, intone
+from support.service import KEY, samples
+
+LONG = "The first sentence. Then a second one, with 12 kg of words. And the third, which ends it."
+SSML = '<speak>Tom &amp; <mark name="m"/><prosody pitch="+2st">Ann</prosody>. Go. Now.</speak>'
 
 
 @pytest.fixture(scope="module")
-def url(cluster, trained, bundle):
-    with serving(describe_models(["tiny/1", str(bundle)]), free_port()) as address:
-        yield address
+def starter():
+    return load_voice()
 
 
-@pytest.fixture(scope="module")
-def client(url):
-    direct = openai.DefaultHttpxClient(trust_env=False)
-    return openai.OpenAI(base_url=f"{url}/v1", api_key="unused", max_retries=0, http_client=direct)
+def decoded(data):
+    with av.open(io.BytesIO(data)) as file:
+        resampler = av.AudioResampler("flt", "mono", 24_000)
+        frames = [part for frame in file.decode(audio=0) for part in resampler.resample(frame)]
+        return file.format.name, np.concatenate([frame.to_ndarray()[0] for frame in frames])
 
 
-def speak(client, text="Hello there.", model="tts-1", voice="alloy", **options):
-    return client.audio.speech.create(input=text, model=model, voice=voice, **options).response
-
-
-def samples(response):
-    return np.frombuffer(response.content, "<i2") / 32768
-
-
-def test_the_graph_has_an_ingress_a_front_end_and_a_synthesiser_for_each_model(url):
-    deployments = serve.status().applications["intone"].deployments
-    assert set(deployments) == {"Ingress", "FrontEnd", "Synthesiser0", "Synthesiser1"}
-    assert json.load(local_opener().open(f"{url}/healthz")) == {"status": "ok"}
-
-
-def test_no_replica_listens_beyond_loopback(url):
-    replicas = [p for p in psutil.Process().children(recursive=True) if "ServeRep" in p.name()]
-    sockets = [socket for process in replicas for socket in process.net_connections()]
-    assert len(replicas) == 4
-    assert {socket.laddr.ip.removeprefix("::ffff:") for socket in sockets} == {"127.0.0.1"}
-
-
-def test_concurrent_requests_get_what_the_model_says_in_process(client):
+def test_concurrent_requests_get_what_the_model_says_in_process(api):
     voice = load_voice(registry.resolve("tiny/1").folder)
     texts = [f"Number {number}. And a second sentence." for number in range(8)]
     with ThreadPoolExecutor(8) as pool:
-        responses = list(pool.map(lambda text: speak(client, text, response_format="pcm"), texts))
+        responses = list(pool.map(lambda text: api.speak(text, response_format="pcm"), texts))
     for text, response in zip(texts, responses, strict=True):
         assert response.headers["x-intone-model"] == "tiny/1"
-        np.testing.assert_allclose(samples(response), voice.say(text), atol=1e-4)
+        np.testing.assert_allclose(samples(response.content), voice.say(text), atol=1e-4)
 
 
-def test_a_request_chooses_the_model_voice_and_speed(client, bundle):
-    response = speak(
-        client, "Bonjour.", "untrained", {"id": "zoé"}, speed=0.5, response_format="pcm"
-    )
+def test_a_request_chooses_the_model_voice_and_speed(api, bundle):
+    response = api.speak("Bonjour.", "untrained", {"id": "zoé"}, speed=0.5, response_format="pcm")
     expected = load_voice(bundle).say("Bonjour.", voice="zoé", speed=0.5)
-    np.testing.assert_allclose(samples(response), expected, atol=1e-4)
+    np.testing.assert_allclose(samples(response.content), expected, atol=1e-4)
 
 
+def test_an_emotion_a_seed_and_a_second_voice_reach_the_model(api, bundle):
+    text, options = (
+        '<speak>Yes. <voice name="zoé">Oui.</voice></speak>',
+        {"emotion": "sad", "seed": 7},
+    )
+    response = api.speak(text, "untrained", response_format="pcm", extra_body=options)
+    expected = load_voice(bundle).synthesise(text, **options).samples
+    np.testing.assert_allclose(samples(response.content), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "voice", "label"),
+    [("gpt-4o-mini-tts-2025-12-15", "cedar", "tiny/1"), ("tts-1-hd", "zoé", "untrained")],
+)
+def test_openais_names_find_a_model_with_the_voice(api, model, voice, label):
+    assert api.speak("Oui.", model, voice).headers["x-intone-model"] == label
+
+
+@pytest.mark.parametrize("streamed", [False, True])
 @pytest.mark.parametrize("name", ["mp3", "opus", "aac", "flac", "wav"])
-def test_each_format_is_what_it_says(client, name):
-    response = speak(client, **({} if name == "mp3" else {"response_format": name}))
+def test_each_format_is_one_file_with_all_of_the_speech(api, starter, name, streamed):
+    how = {"stream_format": "audio"} if streamed else {"extra_body": {"stream": False}}
+    response = api.speak(
+        LONG, "starter", **how, **({} if name == "mp3" else {"response_format": name})
+    )
     assert response.headers["content-type"] == MEDIA_TYPES[name]
-    with av.open(io.BytesIO(response.content)) as file:
-        assert file.format.name == {"opus": "ogg"}.get(name, name)
-        assert sum(frame.samples / frame.rate for frame in file.decode(audio=0)) > 0.3
+    assert ("content-length" not in response.headers) == streamed
+    (container, heard), expected = decoded(response.content), starter.say(LONG)
+    assert container == {"opus": "ogg"}.get(name, name)
+    if name in ("flac", "wav"):
+        np.testing.assert_allclose(heard, expected, atol=1e-4)
+    else:
+        assert -50 <= len(heard) - len(expected) <= 2048
+        assert np.sum(heard**2) == pytest.approx(np.sum(expected**2), rel=0.15)
 
 
-def test_models_and_voices_are_listed(client, url):
-    assert [model.id for model in client.models.list()] == ["tiny/1", "untrained"]
-    voices = json.load(local_opener().open(f"{url}/v1/audio/voices"))["data"]
-    assert voices[-1] == {"id": "zoé", "language": "fr-fr", "model": "untrained"}
+def test_wav_and_flac_have_their_true_length_unless_a_stream_is_asked_for(api, starter):
+    wav, flac = (api.speak(LONG, "starter", response_format=f).content for f in ("wav", "flac"))
+    with wave.open(io.BytesIO(wav)) as file:
+        assert (
+            file.getnframes() == soundfile.info(io.BytesIO(flac)).frames == len(starter.say(LONG))
+        )
 
 
-def test_what_was_not_honoured_is_reported(client):
-    warning = unquote(speak(client, "Hi 😀", instructions="Whisper.").headers["x-intone-warning"])
-    assert "😀" in warning
-    assert "instructions" in warning
+def test_events_carry_the_audio_and_the_times_and_then_end(api, starter):
+    how = {"stream_format": "sse", "response_format": "pcm", "extra_body": {"timestamps": True}}
+    with api.stream(SSML, "starter", **how) as response:
+        assert response.headers["content-type"].startswith("text/event-stream")
+        *deltas, done = [json.loads(line[6:]) for line in response.iter_lines() if line]
+    expected = starter.synthesise(SSML)
+    assert [event["type"] for event in deltas] == ["speech.audio.delta"] * 3
+    audio = b"".join(base64.b64decode(event["audio"]) for event in deltas)
+    np.testing.assert_allclose(samples(audio), expected.samples, atol=1e-4)
+    for kind, times in expected.times().items():
+        assert [time for event in deltas for time in event[kind]] == times
+    assert (done["type"], done["model"]) == ("speech.audio.done", "starter")
+    assert done["usage"]["total_tokens"] > done["usage"]["input_tokens"] == len(SSML)
+
+
+def test_times_point_into_the_callers_own_ssml_as_those_of_say_do(api, tmp_path):
+    timed = api.post(input=SSML, model="starter", response_format="wav", timestamps=True).json()
+    written = [SSML[word["start"] : word["end"]] for word in timed["words"]]
+    assert written == ["Tom", "&amp;", "Ann", "Go", "Now"]
+    assert timed["marks"] == [{"name": "m", "seconds": timed["words"][2]["start_seconds"]}]
+    intone("say", SSML, "-o", tmp_path / "a.wav", "--times", tmp_path / "a.json")
+    assert json.loads((tmp_path / "a.json").read_text()) == {
+        k: timed[k] for k in ("words", "marks")
+    }
+    heard = decoded(base64.b64decode(timed["audio"]))[1]
+    np.testing.assert_allclose(heard, soundfile.read(tmp_path / "a.wav")[0], atol=1e-4)
+
+
+def test_models_and_voices_are_listed(api):
+    ids = [model.id for model in api.client.models.list()]
+    assert (ids[:3], ids[4:]) == (["tiny/1", "untrained", "starter"], ["rolling"])
+    assert [api.version_of(name) for name in ("tts-1", "tiny/1", "rolling")] == [
+        ids[0],
+        ids[0],
+        ids[3],
+    ]
+    voices = api.request("GET", "/v1/audio/voices").json()["data"]
+    assert {"id": "zoé", "language": "fr-fr", "model": "untrained", "emotions": []} in voices
+
+
+def test_what_was_not_honoured_is_reported_in_a_header_of_bounded_size(api):
+    response = api.speak("<speak>Hi <odd>😀</odd></speak>", instructions="Whisper.")
+    warning = unquote(response.headers["x-intone-warning"])
+    assert all(part in warning for part in ("😀", "<odd>", "instructions"))
+    names = "".join(
+        f'<voice name="&#10;{"語" * 50}{n}">a</voice><{"語" * n}a/>' for n in range(30, 60)
+    )
+    assert len(api.speak(f"<speak>{names}</speak>").headers["x-intone-warning"]) <= 2000
 
 
 @pytest.mark.parametrize(
     ("options", "status", "param", "message"),
     [
         ({"text": "?!"}, 400, "input", "there is nothing to say"),
-        ({"text": "a" * 4097}, 400, "input", "input: String should have at most 4096"),
+        ({"text": "<speak>\n<p>a</speak>"}, 400, "input", "invalid SSML at line 2, column 7"),
+        ({"text": "<speak>", "stream_format": "sse"}, 400, "input", "invalid SSML"),
         ({"voice": "bob"}, 400, "voice", "the model has no voice 'bob'"),
+        ({"extra_body": {"emotion": "glad"}}, 400, "emotion", "the voice"),
+        ({"model": "untrained", "extra_body": {"style": "text"}}, 400, "input", "the model cannot"),
         ({"speed": 5}, 400, "speed", "speed: "),
         ({"response_format": "doc"}, 400, "response_format", "response_format: "),
-        ({"stream_format": "sse"}, 400, "stream_format", "stream_format: "),
+        ({"stream_format": "morse"}, 400, "stream_format", "stream_format: "),
         ({"model": "/tmp"}, 404, "model", "the model '/tmp' is not served"),
-        ({"instructions": "x" * 200_000}, 413, None, "the body is over the limit"),
     ],
 )
-def test_bad_input_gets_openais_error(client, options, status, param, message):
+def test_bad_input_gets_openais_error(api, options, status, param, message):
     with pytest.raises(openai.APIStatusError) as caught:
-        speak(client, **options)
+        api.speak(**options)
     error = caught.value
     assert (error.status_code, error.param, error.type) == (status, param, "invalid_request_error")
     assert error.body["message"].startswith(message)
 
 
 @pytest.mark.parametrize(
-    "body", [b"{", b"[]", b"\xff", b'{"input": "\\ud800"}', b'{"input": "a", "speed": NaN}']
+    "body",
+    [
+        *(b"{", b"[]", b"\xff", b"[" * 50_000, b'{"input": "\\ud800"}'),
+        *(b'{"input": "a", "speed": NaN}', b'{"input": "a", "voice": "\\ud800"}'),
+    ],
+    ids=lambda body: str(body[:40]),
 )
-def test_a_malformed_body_is_a_400(url, body):
+def test_a_malformed_body_is_a_400(api, body):
     headers = {"Content-Type": "application/json"}
-    with pytest.raises(urllib.error.HTTPError) as caught:
-        local_opener().open(urllib.request.Request(f"{url}/v1/audio/speech", body, headers))
-    assert (caught.value.code, json.load(caught.value)["error"]["type"]) == (
+    response = api.request("POST", "/v1/audio/speech", headers, data=body)
+    assert (response.status_code, response.json()["error"]["type"]) == (
         400,
         "invalid_request_error",
     )
 
 
-def test_a_taken_port_and_a_taken_cluster_are_refused(url, bundle):
-    with pytest.raises(UsageError, match="choose another --port"):
-        check_port(int(url.rpartition(":")[2]))
-    second = serving(describe_models([str(bundle)]), free_port())
-    with pytest.raises(UsageError, match="already running"), second:
-        pass
+def test_every_example_in_the_openapi_docs_works(api):
+    operation = api.request("GET", "/openapi.json").json()["paths"]["/v1/audio/speech"]["post"]
+    examples = operation["requestBody"]["content"]["application/json"]["examples"].values()
+    responses = [api.post(**example["value"]) for example in examples]
+    assert [(r.status_code, r.headers.get("x-intone-warning")) for r in responses] == [
+        (200, None)
+    ] * 4
+
+
+def test_schemathesis_finds_no_server_error_and_no_response_that_the_docs_lack(api, tmp_path):
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance"
+    done = subprocess.run(
+        [
+            *(PROGRAM.with_name("schemathesis"), "run", f"{api.url}/openapi.json", "--seed", "1"),
+            *("--checks", f"{checks},response_schema_conformance", "--max-examples", "100"),
+            *("--header", f"Authorization: Bearer {KEY}"),
+        ],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout[-4000:]
+    assert "Tested: 6" in done.stdout

@@ -28,6 +28,7 @@ class TextLimits:
     characters: int = MAX_CHARACTERS
     ssml_depth: int = MAX_DEPTH
     break_seconds: float = MAX_TOTAL_BREAK_SECONDS
+    language_changes: int = 10_000
 
 
 def write_script(text: str | Document | Markup, cast: Cast | str) -> Script:
@@ -47,7 +48,7 @@ class Draft:
         markup = text if isinstance(text, Markup) else Markup(text)
         if markup.characters > limits.characters:
             raise InputError(f"the text is too long: the limit is {limits.characters:,} characters")
-        self._layout = layout = Layout(markup, cast)
+        self._layout = layout = Layout(markup, cast, limits.language_changes)
         self.break_seconds = sum(seconds for _, seconds in layout.breaks)
         if self.break_seconds > limits.break_seconds:
             raise InputError(f"the breaks add up to more than {limits.break_seconds:g} seconds")

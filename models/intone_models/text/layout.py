@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from intone_models.errors import InputError
 from intone_models.prosody import Boundary, Break, Mark, MarkedSpan, Markup, Span
 from intone_models.text.casting import Cast, Casting
 from intone_models.text.ipa import in_language
@@ -32,14 +33,14 @@ class Run:
 
 
 class Layout:
-    def __init__(self, markup: Markup, cast: Cast) -> None:
+    def __init__(self, markup: Markup, cast: Cast, most_switches: int) -> None:
         self.casting = Casting(cast, markup.language)
         self.text = "".join(_span(i).text for i in markup.document if isinstance(i, str | Span))
         self.runs: list[Run] = []
         self.breaks: list[tuple[int, float]] = []
         self.marks: list[PlacedMark] = []
         self.paragraphs: list[int] = []
-        self._origins = markup.origins
+        self._origins, self._most_switches, self._switches = markup.origins, most_switches, 0
         ends, ratios, offset = [], [], 0
         for item in markup.document:
             if isinstance(item, Break):
@@ -86,6 +87,10 @@ class Layout:
                 self._extend(Traced.of(span.text, start), start)
             return
         voice, language = self.casting.part(span.voice, span.language)
+        # Each switch makes eSpeak load a dictionary, which takes as long as a paragraph.
+        self._switches += bool(self.runs) and self.runs[-1].language != language
+        if self._switches > self._most_switches:
+            raise InputError(f"the language changes more than {self._most_switches:,} times")
         span = (span.say_as and interpret(span, language)) or span
         if span.say_as:
             kind = span.say_as.kind[:40]

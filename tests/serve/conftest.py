@@ -1,0 +1,39 @@
+import pytest
+
+from intone_models.text.symbols import SYMBOLS
+from intone_platform.ports import free_port
+from support.service import KEY, OTHER_KEY, QUEUE, Api, register
+from support.voices import write_untrained_bundle
+
+
+@pytest.fixture(scope="session")
+def versions(tmp_path_factory):
+    """The bundles of the model `rolling`. The third is cut short."""
+    root = tmp_path_factory.mktemp("rolling")
+    folders = [
+        write_untrained_bundle(root / name, activation=name, symbols=SYMBOLS.replace("ʘ", ""))
+        for name in ("oscilla", "relu", "snake")
+    ]
+    weights = folders[2] / "model.safetensors"
+    weights.write_bytes(weights.read_bytes()[:1000])
+    return folders
+
+
+@pytest.fixture(scope="session")
+def api(cluster, trained, bundle, versions, tmp_path_factory):
+    """The one service that the tests share, as a cluster can have only one."""
+    from intone_serve.graph import serving
+    from intone_serve.service import plan_service
+    from intone_serve.settings import Settings
+
+    keys = tmp_path_factory.mktemp("keys") / "keys"
+    keys.write_text(f"{KEY}\n{OTHER_KEY}\n")
+    register("rolling", versions[0])
+    settings = Settings(
+        models=["tiny/1", str(bundle), "starter", "rolling"],
+        api_key_file=keys,
+        limits={"queue": QUEUE},
+        poll_seconds=1,
+    )
+    with serving(plan_service(settings), free_port()) as url:
+        yield Api(url)

@@ -1,0 +1,108 @@
+"""Call a running service, and load it."""
+
+import contextlib
+import itertools
+import shutil
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import openai
+import psutil
+import requests
+from prometheus_client.parser import text_string_to_metric_families
+
+from intone_platform import registry
+from intone_platform.tracking import Run, open_client
+
+KEY, OTHER_KEY, QUEUE = "sk-test", "sk-other", 10
+
+
+class Api:
+    def __init__(self, url):
+        self.url = url
+        direct = openai.DefaultHttpxClient(trust_env=False)
+        self.client = openai.OpenAI(
+            base_url=f"{url}/v1", api_key=KEY, max_retries=0, http_client=direct
+        )
+
+    def speak(self, text="Hello there.", model="tts-1", voice="alloy", **options):
+        create = self.client.audio.speech.create
+        return create(input=text, model=model, voice=voice, **options).response
+
+    def stream(self, text, model="tts-1", **options):
+        create = self.client.audio.speech.with_streaming_response.create
+        return create(input=text, model=model, voice="alloy", **options)
+
+    def request(self, method, path, headers=None, **options):
+        headers = {"Authorization": f"Bearer {KEY}", **(headers or {})}
+        with requests.Session() as session:
+            session.trust_env = False
+            return session.request(method, self.url + path, headers=headers, timeout=150, **options)
+
+    def post(self, **body):
+        return self.request("POST", "/v1/audio/speech", json=body)
+
+    def metric(self, name, **labels):
+        """The sum over replicas."""
+        families = text_string_to_metric_families(self.request("GET", "/metrics").text)
+        values = [
+            sample.value
+            for family in families
+            for sample in family.samples
+            if sample.name == f"intone_{name}" and labels.items() <= sample.labels.items()
+        ]
+        return sum(values) if values else None
+
+    def version_of(self, name):
+        return self.client.models.retrieve(name).id
+
+
+def samples(data):
+    return np.frombuffer(data, "<i2") / 32768
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.2)
+
+
+@contextlib.contextmanager
+def under_load(ask, clients=3, pause=0.1):
+    """Yields the list of answers. Any failure of `ask` fails the block."""
+    answers, done = [], threading.Event()
+
+    def client():
+        for _ in itertools.takewhile(lambda _: not done.wait(pause), range(5000)):
+            answers.append(ask())
+
+    with ThreadPoolExecutor(clients) as pool:
+        running = [pool.submit(client) for _ in range(clients)]
+        try:
+            wait_until(lambda: len(answers) >= clients)
+            yield answers
+        finally:
+            done.set()
+        for one in running:
+            one.result()
+
+
+def replicas(deployment="", under=None):
+    """Only among the processes that this one, or `under`, started."""
+    found = []
+    for process in (under or psutil.Process()).children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if f"ServeReplica:intone:{deployment}" in " ".join(process.cmdline()):
+                found.append(process)
+    return found
+
+
+def register(name, bundle):
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(bundle, Path(folder, "artifacts", registry.BUNDLE))
+        return registry.register(Run.start(open_client(), name, {}), name, Path(folder))
