@@ -12,11 +12,9 @@ import pytest
 import soundfile
 
 from intone_platform.ports import free_port, local_opener
-from support.commands import Background, intone
+from support.commands import LOOPBACK, Background, intone
 from support.corpora import write_ljspeech
 from support.voices import TINY_OVERRIDES
-
-LOOPBACK = {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
 
 
 def test_help_imports_nothing_heavy():

@@ -11,8 +11,8 @@ def versions(tmp_path_factory):
     """The bundles of the model `rolling`. The third is cut short."""
     root = tmp_path_factory.mktemp("rolling")
     folders = [
-        write_untrained_bundle(root / name, activation=name, symbols=SYMBOLS.replace("ʘ", ""))
-        for name in ("oscilla", "relu", "snake")
+        write_untrained_bundle(root / str(size), style_dim=size, symbols=SYMBOLS.replace("ʘ", ""))
+        for size in (4, 6, 8)
     ]
     weights = folders[2] / "model.safetensors"
     weights.write_bytes(weights.read_bytes()[:1000])

@@ -20,7 +20,7 @@ def expected(api, versions):
     for folder in versions[1:]:
         register("rolling", folder)
     speech = {f"rolling/{n}": load_voice(versions[n - 1]).say(TEXT) for n in (1, 2)}
-    assert np.abs(speech["rolling/1"] - speech["rolling/2"]).max() > 0.01
+    assert np.abs(speech["rolling/1"][:9000] - speech["rolling/2"][:9000]).max() > 0.01
     return speech
 
 

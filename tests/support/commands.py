@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 
 PROGRAM = Path(sys.executable).with_name("intone")
+LOOPBACK = {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
 def intone(*arguments, status=0, stdin=None, **environment):
