@@ -15,6 +15,7 @@ _FADE_BLOCKS, _FADE_INTO_BREAK_BLOCKS, _RAMP_BLOCKS = 1, 3, 4
 _SEARCH_BLOCKS = 6
 _QUIET_BELOW_PEAK_DB = 38.0
 _CEILING, _LIMITER_BLOCKS = 0.98, 4
+_KNEE, _MOST_ROUNDED = 0.9, 2.5
 
 
 class _Cut(NamedTuple):
@@ -25,7 +26,7 @@ class _Cut(NamedTuple):
 
 def finish(take: Take, sentence: Sentence, speed: float) -> Speech:
     """A break is as long as it says, whatever the speed."""
-    samples = _limit(take.samples * _gain(take, sentence.ratios[:, 2]))
+    samples = _fit(_limit(take.samples) * _gain(take, sentence.ratios[:, 2]))
     cuts = _cuts(take, sentence, speed)
     pieces, done = [], 0
     # Each kept piece's first sample in the take and in the result, to carry times across.
@@ -93,6 +94,15 @@ def _gain(take: Take, volumes: np.ndarray) -> np.ndarray | float:
     window = np.ones(_RAMP_BLOCKS + 1) / (_RAMP_BLOCKS + 1)
     ramps = np.convolve(np.pad(steps, _RAMP_BLOCKS // 2, "edge"), window, "valid")
     return np.interp(np.arange(len(take.samples)), centres, ramps)
+
+
+def _fit(samples: np.ndarray) -> np.ndarray:
+    """Round off peaks that would clip, unless they are so high that this would be heard."""
+    if not 1 < np.abs(samples).max() <= _MOST_ROUNDED:
+        return _limit(samples)
+    # The limiter would take 2 dB from the words around one loud consonant.
+    kept, room = samples.clip(-_KNEE, _KNEE), _CEILING - _KNEE
+    return kept + room * np.tanh((samples - kept) / room)
 
 
 def _limit(samples: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from intone_serve.protocol import SpeechRequest, TimedSpeech
 
 # Proxies refuse a response whose headers pass 4 KiB.
 _WARNING_BYTES = 2000
+_UNBUFFERED = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
 
 
 async def respond(request: SpeechRequest, performance: Performance, exchange: Exchange) -> Response:
@@ -26,18 +27,19 @@ async def respond(request: SpeechRequest, performance: Performance, exchange: Ex
     # No header leaves before the first audio is made, so that a failure still gets its status.
     first = await anext(performance.pieces)
     media_type = MEDIA_TYPES[request.response_format]
-    unbuffered = headers | {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+    # Without this, the API's docs show a player that cannot play, and no link to the file.
+    file = {"Content-Disposition": f"attachment; filename=speech.{request.response_format}"}
     if request.stream_format == "sse":
         events = _events(request, performance, first, exchange)
-        return StreamingResponse(events, 200, unbuffered, "text/event-stream")
+        return StreamingResponse(events, 200, headers | _UNBUFFERED, "text/event-stream")
     if request.is_chunked and not (request.timestamps or first.is_last):
         chunks = _chunks(request, performance, first, exchange)
-        return StreamingResponse(chunks, 200, unbuffered, media_type)
+        return StreamingResponse(chunks, 200, headers | file | _UNBUFFERED, media_type)
 
     speech = concatenate([first.speech, *[piece.speech async for piece in performance.pieces]])
     audio = await _whole(speech, request)
     if not request.timestamps:
-        return Response(audio, 200, headers, media_type)
+        return Response(audio, 200, headers | file, media_type)
     timed = TimedSpeech(
         audio=base64.b64encode(audio).decode(),
         response_format=request.response_format,

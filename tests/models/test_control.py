@@ -49,6 +49,15 @@ def test_volume_scales_the_span_alone(voice, change):
         assert gain == pytest.approx(expected, abs=0.3)
 
 
+def test_one_loud_consonant_does_not_cost_a_louder_span_its_gain(voice):
+    text = "Nobody really knew why all the lions were roaring in the rain."
+    plain, louder = (voice.synthesise([Span(text, volume=volume)]) for volume in (1, 2))
+    assert np.abs(plain.samples).max() > 0.7
+    assert np.abs(louder.samples).max() <= 1
+    gain = decibels(audio_of(louder, slice(3, 8))) - decibels(audio_of(plain, slice(3, 8)))
+    assert gain == pytest.approx(6.02, abs=0.5)
+
+
 def test_the_loudest_volume_does_not_clip(voice):
     assert np.abs(speak(voice, volume=10).samples).max() <= 1
 

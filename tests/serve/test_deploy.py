@@ -73,11 +73,12 @@ def test_replicas_follow_a_tracking_server_and_outlive_it(tmp_path, monkeypatch,
     arguments = ("ui", "--no-browser", "--port", free_port())
     with Background(tmp_path, *arguments, INTONE_HOME=tmp_path / "server") as tracker:
         tracker.watch(until=tracker.out.read_text)
-        monkeypatch.setenv("MLFLOW_TRACKING_URI", tracker.out.read_text().strip())
+        tracker_url = tracker.out.read_text().strip().replace("127.0.0.1", "localhost")
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", tracker_url)
         register("far", versions[0])
         arguments = ("serve", "--config", "far.yaml", "--port", port := free_port())
         # A proxy that is not there shows that no call within the cluster goes to it.
-        dead = {"http_proxy": "http://127.0.0.1:9", "no_proxy": "127.0.0.1"}
+        dead = {"http_proxy": "http://127.0.0.1:9", "no_proxy": "localhost"}
         with Background(tmp_path, *arguments, INTONE_API_KEY=KEY, **dead) as service:
             service.watch(until=service.out.read_text)
             api = Api(f"http://127.0.0.1:{port}")

@@ -1,4 +1,4 @@
-"""The embedded cluster with Ray's dashboard, which `serve deploy` talks to. It runs until Ctrl-C."""
+"""The embedded cluster with Ray's dashboard, which `serve deploy` talks to, until Ctrl-C."""
 
 import json
 import os

@@ -29,10 +29,11 @@ export function drawChart(svg, track, { seconds, words, marks }) {
     const width = Math.max((end - start) * scale - 1, 1);
     return add("rect", { class: "word", x: x(start), y: TOP, width, height: floor - TOP });
   });
-  for (const hertz of TICKS_HZ.filter((tick) => low < tick && tick < high)) {
+  const ticks = TICKS_HZ.filter((tick) => low < tick && tick < high).map((hertz) => {
     add("line", { class: "grid", x1: LEFT, x2: x(seconds), y1: y(hertz), y2: y(hertz) });
-    add("text", { x: 0, y: y(hertz) + 4 }, `${hertz} Hz`);
-  }
+    return add("text", { class: "tick", y: y(hertz) + 4 }, `${hertz} Hz`);
+  });
+  scroller.onscroll = () => ticks.forEach((tick) => tick.setAttribute("x", scroller.scrollLeft));
   for (const { name, seconds: at } of marks) {
     add("line", { class: "mark", x1: x(at), x2: x(at), y1: 4, y2: floor });
     const side = x(at) > x(seconds) - 80 ? { dx: -4, "text-anchor": "end" } : { dx: 4 };

@@ -13,6 +13,7 @@ const EXAMPLES = {
 };
 const WAV_HEADER_BYTES = 44;
 const $ = (id) => document.getElementById(id);
+const nameOf = (voice) => voice?.model.split("/")[0];
 const audio = $("audio");
 let voices = [], shown = null;
 
@@ -20,7 +21,10 @@ function request() {
   const voice = voices[$("voice").value];
   const emotion = $("emotion").value || undefined, speed = Number($("speed").value);
   const input = $("input").value;
-  return { model: voice?.model, voice: voice?.id, emotion, speed, response_format: "wav", input };
+  // A name outlives its version, so a copied command has the version only if it must.
+  const isAmbiguous = voices.some((v) => nameOf(v) === nameOf(voice) && v.model !== voice.model);
+  const model = isAmbiguous ? voice.model : nameOf(voice);
+  return { model, voice: voice?.id, emotion, speed, response_format: "wav", input };
 }
 
 async function call(path, body) {
@@ -51,8 +55,8 @@ async function loadVoices() {
   voices = (await call("v1/audio/voices")).data;
   const options = voices.map((v, i) => new Option(`${v.id} · ${v.language} · ${v.model}`, i));
   $("voice").replaceChildren(...options);
-  const family = (voice) => `${voice?.model.split("/")[0]} ${voice?.id}`;
-  $("voice").value = Math.max(voices.findIndex((voice) => family(voice) === family(before)), 0);
+  const same = (key) => voices.findIndex((v) => v.id === before?.id && key(v) === key(before));
+  $("voice").value = [same((v) => v.model), same(nameOf), 0].find((index) => index >= 0);
   showEmotions();
 }
 

@@ -1,7 +1,7 @@
 // Pitch by YIN (de Cheveigné and Kawahara, 2002), measured in the audio that was received.
 
 export const STEP_SECONDS = 0.01;
-const DECIMATION = 3, LOWEST_HZ = 60, HIGHEST_HZ = 600, THRESHOLD = 0.2, SILENCE = 1e-5;
+const DECIMATION = 3, LOWEST_HZ = 60, HIGHEST_HZ = 600, THRESHOLD = 0.3, SILENCE = 1e-5;
 
 /** Hertz at each step, and 0 where unvoiced. */
 export function trackPitch(pcm, sampleRate) {
@@ -17,9 +17,11 @@ export function trackPitch(pcm, sampleRate) {
     const lag = frame.length > 2 * longest ? period(frame, longest) : 0;
     return lag > rate / HIGHEST_HZ ? rate / lag : 0;
   });
-  // A value that agrees with neither neighbour is noise.
-  const near = (a, b) => Math.abs(Math.log2(a / b)) < 0.15;
-  return track.map((hz, i) => (near(hz, track[i - 1]) || near(hz, track[i + 1]) ? hz : 0));
+  // A value that few of its neighbours agree with is noise.
+  return track.map((hertz, step) => {
+    const around = track.slice(Math.max(step - 3, 0), step + 4);
+    return around.filter((other) => Math.abs(Math.log2(hertz / other)) < 0.25).length > 3 ? hertz : 0;
+  });
 }
 
 function period(frame, longest) {
