@@ -7,8 +7,10 @@ The clients, the service and Ray share this machine's cores.
 
 import argparse
 import asyncio
+import contextlib
 import itertools
 import random
+import signal
 import statistics
 import sys
 import tempfile
@@ -27,7 +29,6 @@ from timing import seconds
 
 from intone_models import load_voice
 from intone_models.audio.write import encode_audio
-from intone_models.voice import Voice
 from intone_platform.ports import free_port
 from support.commands import Background
 
@@ -80,16 +81,33 @@ class Client:
         return len(sentences) / (time.perf_counter() - started)
 
 
-def in_process(voice: Voice, text: str) -> float:
-    return seconds(lambda: encode_audio(voice.say(text), voice.sample_rate, "wav"))
+class InProcess:
+    """The peer. Even an idle service would slow it, so that is suspended meanwhile."""
+
+    def __init__(self, folder: Path | None, service: Sequence[psutil.Process]) -> None:
+        self.voice, self.service = load_voice(folder), service
+        self.voice.warm_up()
+
+    def seconds(self, text: str) -> float:
+        voice = self.voice
+        try:
+            self._signal(signal.SIGSTOP)
+            return seconds(lambda: encode_audio(voice.say(text), voice.sample_rate, "wav"))
+        finally:
+            self._signal(signal.SIGCONT)
+
+    def _signal(self, number: int) -> None:
+        for process in self.service:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.send_signal(number)
 
 
-async def latency(client: Client, voice: Voice, count: int) -> None:
+async def latency(client: Client, peer: InProcess, count: int) -> None:
     """The two take turns on each sentence, and each starts on an idle machine."""
     laps = []
     for text in client.take(count):
         await asyncio.sleep(0.05)
-        own = in_process(voice, text)
+        own = peer.seconds(text)
         await asyncio.sleep(0.05)
         laps.append((own, (await client.ask(text)).seconds))
     own, served = np.array(laps).T * 1000
@@ -99,11 +117,11 @@ async def latency(client: Client, voice: Voice, count: int) -> None:
     )
 
 
-async def throughput(client: Client, voice: Voice, count: int) -> float:
+async def throughput(client: Client, peer: InProcess, count: int) -> float:
     laps = []
     for _ in range(5):
         texts = client.take(count)
-        own = count / sum(in_process(voice, text) for text in texts)
+        own = count / sum(map(peer.seconds, texts))
         laps.append((own, await client.rate(texts)))
     own, served = np.array(laps).T
     print(
@@ -157,15 +175,15 @@ async def memory(client: Client, processes: Sequence[psutil.Process], count: int
 
 
 async def measure(url: str, server: psutil.Process, arguments: argparse.Namespace) -> None:
-    voice, count = load_voice(arguments.model), arguments.sentences
-    voice.warm_up()
+    processes = [server, *server.children(recursive=True)]
+    peer, count = InProcess(arguments.model, processes), arguments.sentences
     async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)) as session:
         client = Client(session, url, arguments.distinct)
-        await latency(client, voice, 2 * count)
+        await latency(client, peer, 2 * count)
         await first_audio(client, count // 4)
-        await overload(client, await throughput(client, voice, count))
+        await overload(client, await throughput(client, peer, count))
         if arguments.requests:
-            await memory(client, [server, *server.children(recursive=True)], arguments.requests)
+            await memory(client, processes, arguments.requests)
 
 
 def main() -> None:

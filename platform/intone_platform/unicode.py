@@ -1,6 +1,8 @@
 """Unicode text, however it was saved."""
 
 import codecs
+import contextlib
+import re
 
 from intone_platform.errors import UsageError
 
@@ -10,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
 def wide_encoding(data: bytes) -> str | None:
@@ -25,7 +28,11 @@ def wide_encoding(data: bytes) -> str | None:
 
 
 def decode_unicode(data: bytes, source: str) -> str:
+    """XML may also be in the code page that it declares."""
     try:
         return data.decode(wide_encoding(data) or "utf-8-sig")
     except UnicodeDecodeError:
+        if declared := _XML_ENCODING.match(data):
+            with contextlib.suppress(LookupError, UnicodeError):
+                return data.decode(declared[1].decode())
         raise UsageError(f"{source} is not UTF-8 or UTF-16 text") from None

@@ -1,4 +1,4 @@
-"""API keys. Only their digests leave the process that reads them."""
+"""API keys. A deployment, which Ray stores, holds only their digests."""
 
 import hashlib
 import hmac

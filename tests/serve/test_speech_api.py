@@ -4,8 +4,10 @@ import base64
 import io
 import json
 import subprocess
+import sys
 import wave
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from urllib.parse import unquote
 
 import av
@@ -193,6 +195,15 @@ def test_every_example_in_the_openapi_docs_works(api):
     assert [(r.status_code, r.headers.get("x-intone-warning")) for r in responses] == [
         (200, None)
     ] * 4
+
+
+def test_the_example_in_the_manual_runs(api, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/api.md").read_text()
+    script = page.partition("```py\n")[2].partition("```")[0]
+    script = script.replace("http://127.0.0.1:8000", api.url).replace("unused", KEY)
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert "'text': '12 kg'" in printed
+    assert decoded((tmp_path / "thanks.mp3").read_bytes())[0] == "mp3"
 
 
 def test_schemathesis_finds_no_server_error_and_no_response_that_the_docs_lack(api, tmp_path):
