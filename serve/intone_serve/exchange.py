@@ -72,4 +72,5 @@ class Observe:
             line += f" model={served.label} characters={exchange.characters}"
             line += f" audio_seconds={exchange.audio_seconds:.2f}"
         if served or status >= 400:
-            _log.info(line)
+            # Not before the response has left, which takes a few more turns of the loop.
+            asyncio.get_running_loop().call_later(0.01, _log.info, line)

@@ -13,6 +13,7 @@ from ray.serve.handle import DeploymentHandle
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.write import MEDIA_TYPES, encode_audio
+from intone_serve import tuning
 from intone_serve.api import build_api
 from intone_serve.keys import check_exposure
 from intone_serve.metrics import exposition
@@ -37,9 +38,8 @@ class Ingress:
         assert client is not None
         host = client.http_config.host or ""
         check_exposure(host, service.key_digests, settings.allow_unauthenticated)
-        # A handle keeps the transport of the process that made it, which had none of `tuning`.
         front_end, *synthesisers = (
-            stage.options(_by_reference=False) for stage in (front_end, *synthesisers)
+            stage.options(**tuning.HANDLE) for stage in (front_end, *synthesisers)
         )
         self.pipeline = Pipeline(service.models, front_end, synthesisers, settings.limits)
         self.api = build_api(self.pipeline, service.key_digests, self._scrape)

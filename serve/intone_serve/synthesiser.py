@@ -5,12 +5,14 @@ requests take turns, and a short one waits for no more than one sentence of each
 """
 
 import time
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import ray
 from prometheus_client import Metric
 from ray import serve
 
+from intone_models.audio.write import to_pcm16
 from intone_models.errors import InputError
 from intone_models.speech import Delivery, Speech
 from intone_models.text.script import Sentence
@@ -78,4 +80,11 @@ def _perform(lines: list[_Line]) -> list[Speech | InputError]:
     for voice in {line.voice for line in lines}:
         own = [index for index, line in enumerate(lines) if line.voice is voice]
         results |= dict(zip(own, voice.perform_together([lines[i][1:] for i in own]), strict=True))
-    return [results[index] for index in range(len(lines))]
+    return [_packed(results[index]) for index in range(len(lines))]
+
+
+def _packed(result: Speech | InputError) -> Speech | InputError:
+    """Every format starts from 16 bits, which are half the bytes to send."""
+    if isinstance(result, InputError):
+        return result
+    return replace(result, samples=to_pcm16(result.samples))

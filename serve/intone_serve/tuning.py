@@ -1,5 +1,7 @@
 """Settings that cut Ray Serve's own time for a request. None changes a result."""
 
+from typing import Any
+
 # Calls go straight to a replica's loop, with no object store and no other thread in between.
 # So every method of a deployment must be a coroutine that does not block for long.
 EVERY_PROCESS = {
@@ -10,9 +12,15 @@ EVERY_PROCESS = {
     # Those calls would otherwise go to the user's HTTP proxy.
     "no_grpc_proxy": "0.0.0.0/0,::/0",
 }
+# A handle keeps the defaults of the process that made it, which had none of those.
+HANDLE: dict[str, Any] = {
+    "_by_reference": False,
+    "request_serialization": "pickle",
+    "response_serialization": "pickle",
+}
 # The proxies inherit these from the controller.
 CONTROLLER = EVERY_PROCESS | {
-    "RAY_SERVE_CONTROL_LOOP_INTERVAL_S": "0.25",
+    "RAY_SERVE_CONTROL_LOOP_INTERVAL_S": "0.5",
     "RAY_SERVE_HTTP_PROXY_CALLBACK_IMPORT_PATH": "intone_serve.early_body.middlewares",
 }
 # glibc would give a sentence's memory back to the system, and fault it in again for the next.

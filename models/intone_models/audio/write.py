@@ -30,6 +30,8 @@ _UNKNOWN_SIZE = 2**32 - 1
 
 def to_pcm16(samples: np.ndarray) -> np.ndarray:
     """Round float samples [N] to 16 bits, clipping what lies outside [-1, 1)."""
+    if samples.dtype == "<i2":
+        return samples
     return np.clip(np.rint(samples * 32768), -32768, 32767).astype("<i2")
 
 
