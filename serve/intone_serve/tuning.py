@@ -1,4 +1,7 @@
-"""Settings that cut Ray Serve's own time for a request. None changes a result."""
+"""Settings that cut the time for a request, and that only a whole process can have.
+
+None changes a result.
+"""
 
 from typing import Any
 
@@ -23,8 +26,11 @@ CONTROLLER = EVERY_PROCESS | {
     "RAY_SERVE_CONTROL_LOOP_INTERVAL_S": "0.5",
     "RAY_SERVE_HTTP_PROXY_CALLBACK_IMPORT_PATH": "intone_serve.early_body.middlewares",
 }
-# glibc would give a sentence's memory back to the system, and fault it in again for the next.
 SYNTHESISER = {
+    # oneDNN builds each convolution anew for each length, and by default keeps only 1,024.
+    "ONEDNN_PRIMITIVE_CACHE_CAPACITY": "8192",
+    "LRU_CACHE_CAPACITY": "8192",
+    # glibc would give a sentence's memory back to the system, and fault it in again for the next.
     "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
     "MALLOC_TOP_PAD_": str(64 << 20),
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
