@@ -17,9 +17,9 @@ def pad_rows(rows: Sequence[Any], multiple: int = 1, dtype: type = np.float32) -
     return torch.from_numpy(padded)
 
 
-def stack_padded(rows: Sequence[Tensor]) -> Tensor:
-    """Batches of one row [1, ..., T] as one batch, with zeros up to the longest T."""
-    size = max(row.shape[-1] for row in rows)
+def stack_padded(rows: Sequence[Tensor], size: int | None = None) -> Tensor:
+    """Batches of one row [1, ..., T] as one batch, with zeros up to `size` or the longest T."""
+    size = size or max(row.shape[-1] for row in rows)
     return torch.cat([torch.nn.functional.pad(row, (0, size - row.shape[-1])) for row in rows])
 
 

@@ -48,7 +48,8 @@ def _noise(inside: Tensor, rngs: Rngs) -> Tensor:
     if not rngs:
         return torch.randn(inside.shape, device=inside.device)
     rows = zip(inside.sum(1).tolist(), rngs, strict=True)
-    return stack_padded([torch.randn(1, n, generator=rng, device=rng.device) for n, rng in rows])
+    noise = [torch.randn(1, count, generator=rng, device=rng.device) for count, rng in rows]
+    return stack_padded(noise, inside.shape[1])
 
 
 class SourceFilterGenerator(nn.Module):

@@ -20,6 +20,8 @@ from intone_models.speech import Take
 _GPU_SECONDS, _CPU_SECONDS = 120, 20
 # A row may be padded to this many times its length.
 _MOST_PADDING = 1.3
+# PyTorch builds and caches a kernel for each shape, so batches come in few lengths.
+_FRAME_STEP = 32
 
 
 class Plan(NamedTuple):
@@ -44,7 +46,13 @@ def render(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
 
 def decode_together(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
     text = stack_padded([plan.text.mT for plan in plans]).mT
-    prosody = Prosody(*map(stack_padded, zip(*(plan.prosody for plan in plans), strict=True)))
+    durations, pitch, energy = zip(*(plan.prosody for plan in plans), strict=True)
+    frames = max(row.shape[1] for row in pitch)
+    if len(plans) > 1:
+        frames += -frames % _FRAME_STEP
+    prosody = Prosody(
+        stack_padded(durations), stack_padded(pitch, frames), stack_padded(energy, frames)
+    )
     style = torch.cat([plan.style for plan in plans])
     rows = model.decode(text, prosody, style, [plan.rng for plan in plans]).cpu().numpy()
     return [Take(row[: plan.samples], plan.edges) for row, plan in zip(rows, plans, strict=True)]

@@ -90,7 +90,8 @@ class UpsamplingGenerator(nn.Module):
             if rngs:
                 # Both transforms treat a signal's end specially, so each row has its own.
                 rows = zip(_rows(frames.pitch, lengths), rngs, strict=True)
-                source = stack_padded([self._source(self.sines(*row)) for row in rows])
+                size = inside.shape[1] // self.hop + self.spectral
+                source = stack_padded([self._source(self.sines(*row)) for row in rows], size)
             else:
                 source = self._source(self.sines(frames.pitch, None) * inside)
         for stage in self.stages:
