@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, NamedTuple
 
 from intone_models.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 PITCHES, RATES, VOLUMES = (0.5, 2.0), (0.25, 4.0), (0.0, 10.0)
 BREAK_SECONDS = (0.0, 20.0)
@@ -87,7 +88,7 @@ class Markup:
 
     document: Document
     # [characters, 2]: where each character of the spans stood in SSML. None for plain text.
-    origins: np.ndarray | None = None
+    origins: "np.ndarray | None" = None
     language: str | None = None
     warnings: tuple[str, ...] = ()
 

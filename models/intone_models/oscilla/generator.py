@@ -46,7 +46,7 @@ def minimum_phase(log_gain: Tensor) -> Tensor:
 
 def _noise(inside: Tensor, rngs: Rngs) -> Tensor:
     if not rngs:
-        return torch.randn(inside.shape, device=inside.device)
+        return torch.randn(*inside.shape, device=inside.device)
     rows = zip(inside.sum(1).tolist(), rngs, strict=True)
     noise = [torch.randn(1, count, generator=rng, device=rng.device) for count, rng in rows]
     return stack_padded(noise, inside.shape[1])
