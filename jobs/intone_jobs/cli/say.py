@@ -38,6 +38,7 @@ def say(
     from intone_models.audio.write import MEDIA_TYPES, encode_audio
     from intone_models.prosody import MAX_CHARACTERS
     from intone_models.ssml.reader import read_markup
+    from intone_models.ssml.values import from_decibels, from_semitones
     from intone_serve.references import resolve
 
     audio_format = next((f for f in MEDIA_TYPES if output.suffix.lower() == f".{f}"), None)
@@ -48,7 +49,7 @@ def say(
     if text == "-":
         # No character takes more than four bytes, so any text over the limit is seen to be.
         text = decode_unicode(sys.stdin.buffer.read(4 * MAX_CHARACTERS + 8), "standard input")
-    document = read_markup(text, pitch=2 ** (pitch / 12), volume=10 ** (volume / 20))
+    document = read_markup(text, pitch=from_semitones(pitch), volume=from_decibels(volume))
     found = resolve(model)
 
     from intone_models import load_voice
