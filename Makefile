@@ -31,5 +31,5 @@ test-slow: setup
 	$(BIN)/pytest -m slow $(ARGS)
 
 constraints: setup
-	$(BIN)/uv pip compile --quiet --all-extras --universal --python-version 3.11 --no-header \
-		--no-annotate --output-file constraints.txt pyproject.toml
+	$(BIN)/uv pip compile --quiet --all-extras --python-platform linux --python-version 3.11 \
+		--no-header --no-annotate --output-file constraints.txt pyproject.toml

@@ -6,9 +6,10 @@ from intone_models.errors import InputError
 from intone_models.prosody import Break, Span
 
 if TYPE_CHECKING:
+    from intone_models.markup.marker import load_marker
     from intone_models.voice import load_voice
 
-__all__ = ["Break", "InputError", "Span", "load_voice"]
+__all__ = ["Break", "InputError", "Span", "load_marker", "load_voice"]
 
 
 def __getattr__(name: str) -> Any:
@@ -17,4 +18,8 @@ def __getattr__(name: str) -> Any:
         from intone_models.voice import load_voice
 
         return load_voice
+    if name == "load_marker":
+        from intone_models.markup.marker import load_marker
+
+        return load_marker
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -35,6 +35,8 @@ class Card(BaseModel):
     kind: str
     sample_rate: int
     voices: list[Speaker] = []
+    # Of a model that writes SSML. The first is the default.
+    languages: list[str] = []
     model: dict[str, Any]
 
     def cast(self, chosen: str | None) -> Cast:

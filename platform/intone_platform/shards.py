@@ -21,6 +21,11 @@ Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = get_args(Split)
 Row = dict[str, Any]
 
+
+def _records(offset: str, *numbers: str) -> pa.DataType:
+    return pa.list_(pa.struct({offset: pa.int32(), **dict.fromkeys(numbers, pa.float64())}))
+
+
 # Every row has the columns up to `seconds`. The manifest says which of the others it has.
 SCHEMA = pa.schema(
     {
@@ -36,6 +41,13 @@ SCHEMA = pa.schema(
         "pitch": pa.list_(pa.float32()),
         "energy": pa.list_(pa.float32()),
         "emotion": pa.string(),
+        "ssml": pa.string(),
+        "phrases": _records("end", "pitch", "rate", "volume", "pause"),
+        "words": _records("end", "start_seconds", "end_seconds"),
+        "measures": _records(
+            *("end", "hertz", "lufs", "seconds", "baseline_hertz", "baseline_lufs"),
+            *("baseline_seconds", "semitones", "tempo", "decibels"),
+        ),
     }
 )
 
@@ -147,7 +159,8 @@ class Shards:
 
     def require(self, columns: Sequence[str]) -> None:
         if missing := [name for name in columns if name not in self.manifest.columns]:
-            raise UsageError(f"{self.folder} lacks the columns {', '.join(missing)}")
+            advice = "; label it with `intone annotate`" * ("phrases" in missing)
+            raise UsageError(f"{self.folder} lacks the columns {', '.join(missing)}{advice}")
 
     def count_groups(self, by: Sequence[str]) -> Counter[tuple[Any, ...]]:
         """The training rows that have each combination of values in these columns."""

@@ -1,22 +1,27 @@
-"""A REF, which may also name the starter voice."""
+"""A REF, which may also name one of the two starter models."""
 
+from intone_models import markup
 from intone_models.bundle import STARTER
 from intone_platform.model import CHAMPION, Model
 
 STARTER_NAME = "starter"
-# No registered model can have this name, so it means the same on every node and in every run.
-STARTER_REF = f"intone:{STARTER_NAME}"
+# No registered model can have these names, so they mean the same on every node and in every run.
+STARTER_REF, MARKUP_STARTER_REF = f"intone:{STARTER_NAME}", "intone:ssml-starter"
+_STARTERS = {
+    STARTER_REF: Model(STARTER_NAME, STARTER_REF, STARTER),
+    MARKUP_STARTER_REF: Model("ssml-starter", MARKUP_STARTER_REF, markup.STARTER),
+}
 
 
 def resolve(ref: str | None) -> Model:
-    """The starter voice if `ref` is None, or is `starter` and the user has none of that name."""
-    starter = Model(STARTER_NAME, STARTER_REF, STARTER)
-    if ref is None or ref == STARTER_REF:
-        return starter
+    """The starter voice if `ref` is None. A user's own model hides a starter of the same name."""
+    if ref is None or ref in _STARTERS:
+        return _STARTERS[ref or STARTER_REF]
     # MLflow takes seconds to import, and the first words should not wait for it.
     from intone_platform import registry
 
-    if ref == STARTER_NAME and not registry.is_folder(ref) and not registry.is_registered(ref):
+    starter = _STARTERS.get(f"intone:{ref}")
+    if starter and not registry.is_folder(ref) and not registry.is_registered(ref):
         return starter
     return registry.resolve(ref)
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from intone_jobs.evaluation.job import Plan
 from intone_jobs.evaluation.report import Evaluation
 from intone_jobs.evaluation.scorers import Scorers
+from intone_jobs.evaluation.speech import Plan
 from intone_jobs.prepare.preparation import Preparation
 from intone_jobs.prepare.utterance import Settings
 from intone_models import InputError
@@ -67,7 +67,7 @@ def test_every_metric_is_logged_for_each_utterance_and_emotion(cluster, emotiona
 
 def evaluate(bundle, shards, **models):
     model = resolve(str(bundle))
-    return Evaluation(model, Plan(model.ref, shards, ["test"], Scorers(models))).run()
+    return Evaluation(model, Plan(model.ref, Selection(shards, ["test"]), Scorers(models))).run()
 
 
 def test_a_scorer_without_a_model_says_so_and_gives_no_number(bundle, emotional):

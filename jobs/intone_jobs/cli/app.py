@@ -8,7 +8,19 @@ from typing import Annotated
 
 import typer
 
-from intone_jobs.cli import evaluate, models, prepare, quickstart, say, serve, train, ui
+from intone_jobs.cli import (
+    annotate,
+    calibrate,
+    evaluate,
+    markup,
+    models,
+    prepare,
+    quickstart,
+    say,
+    serve,
+    train,
+    ui,
+)
 from intone_jobs.cli.terminal import print_problem
 from intone_models.errors import InputError
 from intone_platform.environment import disable_telemetry
@@ -17,10 +29,13 @@ from intone_platform.errors import JobError, UsageError
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     say.say,
+    markup.markup,
     quickstart.quickstart,
     prepare.prepare,
+    annotate.annotate,
     train.train,
     evaluate.evaluate,
+    calibrate.calibrate,
     serve.serve,
     ui.ui,
 ):

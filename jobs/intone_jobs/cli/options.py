@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-REF_HELP = "NAME, NAME@ALIAS, NAME/VERSION, a bundle's folder or starter."
+REF_HELP = "NAME, NAME@ALIAS, NAME/VERSION, a bundle's folder or a starter."
 Address = Annotated[
     str | None,
     typer.Option(
@@ -17,7 +17,11 @@ Language = Annotated[
 ]
 Steps = Annotated[int | None, typer.Option(min=1, help="End every stage after this many steps.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Data = Annotated[Path, typer.Option(help="Shards from `intone prepare`.")]
+Data = Annotated[Path, typer.Option(help="Shards from `intone prepare` or `annotate`.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace other shards in the folder.")]
+Whisper = Annotated[
+    str | None, typer.Option(help="A Whisper folder or hub name. Default: INTONE_WHISPER.")
+]
 Seed = Annotated[
     int, typer.Option(min=0, max=2**32 - 1, help="The same seed gives the same audio.")
 ]

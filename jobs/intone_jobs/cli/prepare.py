@@ -12,7 +12,8 @@ from intone_jobs.cli.terminal import Terminal, open_cluster, open_terminal
 from intone_platform.environment import configure
 
 if TYPE_CHECKING:
-    from intone_jobs.prepare.preparation import Preparation, Report
+    from intone_jobs.prepare.output import Report
+    from intone_jobs.prepare.preparation import Preparation
 
 _SKIPS_SHOWN = 5
 
@@ -30,9 +31,7 @@ def prepare(
     text_only: Annotated[
         bool, typer.Option("--text-only", help="Read lines of text without audio, for PL-BERT.")
     ] = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace other shards in the folder.")
-    ] = False,
+    overwrite: options.Overwrite = False,
     as_json: options.Json = False,
     address: options.Address = None,
 ) -> None:
@@ -41,7 +40,6 @@ def prepare(
     with open_terminal("prepare") as terminal:
         from intone_jobs.prepare.preparation import Preparation
         from intone_jobs.prepare.utterance import Settings
-        from intone_platform.shards import SPLITS
 
         preparation = Preparation(corpus, Settings(language, max_seconds), encoding, text_only)
         if report := preparation.existing(out, overwrite):
@@ -50,17 +48,22 @@ def prepare(
             with open_cluster(terminal, address):
                 report = run_preparation(terminal, preparation, out)
         describe(terminal, report)
-        manifest = report.shards.manifest
-        result = {
-            "out": str(report.shards.folder),
-            "kept": report.kept,
-            "skipped": [asdict(entry) for entry in report.skipped],
-            "splits": {split: manifest.rows(split) for split in SPLITS},
-            "seconds": round(report.seconds, 2),
-            "fingerprint": manifest.fingerprint,
-        }
         summary = f"Kept {report.kept} utterances and skipped {len(report.skipped)}: {out}"
-        terminal.result(json.dumps(result) if as_json else summary)
+        terminal.result(json.dumps(as_json_object(report)) if as_json else summary)
+
+
+def as_json_object(report: "Report") -> dict[str, object]:
+    from intone_platform.shards import SPLITS
+
+    manifest = report.shards.manifest
+    return {
+        "out": str(report.shards.folder),
+        "kept": report.kept,
+        "skipped": [asdict(entry) for entry in report.skipped],
+        "splits": {split: manifest.rows(split) for split in SPLITS},
+        "seconds": round(report.seconds, 2),
+        "fingerprint": manifest.fingerprint,
+    }
 
 
 def run_preparation(terminal: Terminal, preparation: "Preparation", out: Path) -> "Report":
@@ -74,7 +77,7 @@ def run_preparation(terminal: Terminal, preparation: "Preparation", out: Path) -
 
 
 def describe(terminal: Terminal, report: "Report") -> None:
-    from intone_jobs.prepare.preparation import SKIPPED
+    from intone_jobs.prepare.output import SKIPPED
     from intone_platform.shards import SPLITS
 
     splits = ", ".join(f"{report.shards.manifest.rows(split)} {split}" for split in SPLITS)

@@ -59,15 +59,17 @@ def rollback(
 
 
 def _check(terminal: Terminal, model: Model, before: int | None) -> None:
-    """Refuse a voice that cannot speak, and warn of what its clients would lose."""
-    from intone_models import load_voice
+    """Refuse a model that does not work, and warn of what its clients would lose."""
+    from intone_models import load_marker, load_voice
     from intone_models.bundle import read_card
     from intone_platform import registry
 
     try:
-        kept = {speaker.name for speaker in read_card(model.folder).voices}
-        if kept:
+        card = read_card(model.folder)
+        if kept := {speaker.name for speaker in card.voices}:
             load_voice(model.folder).warm_up()
+        elif card.languages:
+            load_marker(model.folder).warm_up()
     except InputError as error:
         raise UsageError(f"{model.ref} is broken, and was not promoted: {error}") from None
     try:

@@ -1,17 +1,15 @@
 """`intone say`."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from intone_jobs.cli import options
-from intone_jobs.cli.terminal import print_problem, shown_warnings
+from intone_jobs.cli.terminal import print_problem, read_text_argument, shown_warnings
 from intone_platform.atomic import write_file
 from intone_platform.errors import UsageError
-from intone_platform.unicode import decode_unicode
 
 
 def say(
@@ -36,7 +34,6 @@ def say(
 ) -> None:
     """Speak text or SSML into an audio file, without Ray."""
     from intone_models.audio.write import MEDIA_TYPES, encode_audio
-    from intone_models.prosody import MAX_CHARACTERS
     from intone_models.ssml.reader import read_markup
     from intone_models.ssml.values import from_decibels, from_semitones
     from intone_serve.references import resolve
@@ -46,9 +43,7 @@ def say(
         raise UsageError(f"the output must be a file that ends in .{', .'.join(MEDIA_TYPES)}")
     if times and (times.is_dir() or times.resolve() == output.resolve()):
         raise UsageError("--times must name a file of its own")
-    if text == "-":
-        # No character takes more than four bytes, so any text over the limit is seen to be.
-        text = decode_unicode(sys.stdin.buffer.read(4 * MAX_CHARACTERS + 8), "standard input")
+    text = read_text_argument(text)
     document = read_markup(text, pitch=from_semitones(pitch), volume=from_decibels(volume))
     found = resolve(model)
 

@@ -17,8 +17,10 @@ from rich.table import Table
 from rich.text import Text
 
 from intone_models.errors import InputError, InputWarning
+from intone_models.prosody import MAX_CHARACTERS
 from intone_platform.environment import home
 from intone_platform.errors import JobError, UsageError
+from intone_platform.unicode import decode_unicode
 
 _SECONDS_BETWEEN_LINES = 20
 
@@ -26,6 +28,13 @@ _SECONDS_BETWEEN_LINES = 20
 def _console(file: TextIO) -> Console:
     # Ids, paths and messages are text, never markup.
     return Console(file=file, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def read_text_argument(text: str) -> str:
+    if text != "-":
+        return text
+    # No character takes more than four bytes, so any text over the limit is seen to be.
+    return decode_unicode(sys.stdin.buffer.read(4 * MAX_CHARACTERS + 8), "standard input")
 
 
 def print_problem(kind: str, message: str, console: Console | None = None) -> None:

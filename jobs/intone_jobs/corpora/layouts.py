@@ -16,6 +16,7 @@ from intone_jobs.corpora import (
     json_lines,
     ljspeech,
     ravdess,
+    rhapsodie,
     sentences,
     styletts2,
     table,
@@ -35,7 +36,7 @@ _READERS = {
     "Asterisk": asterisk,
 }
 # For a folder without a manifest. Each has `matches(files)` and `read(files, text_files)`.
-_FOLDER_READERS = {"folder": folder, "ESD": esd, "RAVDESS": ravdess}
+_FOLDER_READERS = {"folder": folder, "ESD": esd, "RAVDESS": ravdess, "Rhapsodie": rhapsodie}
 # In a folder, the first of these groups that finds any file names the manifests.
 _USUAL_NAMES = (
     ("metadata.csv", "metadata.tsv", "metadata.txt", "metadata.jsonl"),
@@ -60,6 +61,8 @@ def read_corpus(path: Path, text_files: TextFiles, text_only: bool = False) -> C
     path = Path(os.path.abspath(path))  # noqa: PTH100 - a linked manifest's audio is beside the link
     if text_only:
         return _collect("text", sentences.read(path, text_files), path)
+    if path.is_file() and rhapsodie.matches([path]):
+        return _collect("Rhapsodie", rhapsodie.read([path], text_files), path.parent)
     manifests = [path]
     if path.is_dir():
         top = sorted(p for p in path.iterdir() if p.is_file() and not p.name.startswith("."))
@@ -74,8 +77,8 @@ def read_corpus(path: Path, text_files: TextFiles, text_only: bool = False) -> C
         if not manifests:
             raise InputError(
                 f"{path} has no known layout: no metadata.csv, no CSV or JSON Lines manifest, no "
-                "StyleTTS2 list, no audio file with a text file of the same name, and none that is "
-                "named as in ESD or RAVDESS"
+                "StyleTTS2 list, no audio file with a text file of the same name, none that is "
+                "named as in ESD or RAVDESS, and no CoNLL-U"
             )
     layouts, entries = zip(*(_open(manifest, text_files) for manifest in manifests), strict=True)
     chained = (entry for group in entries for entry in group)
@@ -114,7 +117,7 @@ def _collect(layout: str, entries: Iterable[Entry], root: Path) -> Corpus:
             raise InputError(f"the corpus has more than the limit of {MAX_ROWS:,} rows")
         if isinstance(entry, Skipped):
             corpus.skipped.append(
-                replace(entry, id=_storable(entry.id), reason=_storable(entry.reason))
+                replace(entry, id=storable(entry.id), reason=storable(entry.reason))
             )
         else:
             records.append(entry)
@@ -125,7 +128,7 @@ def _collect(layout: str, entries: Iterable[Entry], root: Path) -> Corpus:
         if len(sources[name]) > 1:
             # Files of one name in different folders are different utterances.
             name = without_audio_suffix(os.path.relpath(record.audio, root))
-        identity = _storable(record.id or (f"{name}@{record.start:g}" if record.start else name))
+        identity = storable(record.id or (f"{name}@{record.start:g}" if record.start else name))
         if identity in taken:
             corpus.skipped.append(Skipped(identity, "duplicate id: an earlier row has it"))
         else:
@@ -134,6 +137,6 @@ def _collect(layout: str, entries: Iterable[Entry], root: Path) -> Corpus:
     return corpus
 
 
-def _storable(text: str) -> str:
+def storable(text: str) -> str:
     """File names may be decomposed, or not Unicode at all."""
     return unicodedata.normalize("NFC", text.encode(errors="backslashreplace").decode())

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from intone_models.markup.passage import Phrase
+
 DEFAULT_SPEAKER = "default"
 
 
@@ -25,6 +27,8 @@ class Record:
     split_by: str | None = field(default=None, repr=False)
     # False for a sentence without a recording, whose `audio` is the file that it came from.
     spoken: bool = field(default=True, repr=False)
+    # The corpus's own prosody labels. Their offsets count on a text with single spaces.
+    phrases: tuple[Phrase, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,1 +1,1 @@
-"""`intone evaluate`: speak the sentences of a split, score them, and log the result."""
+"""`intone evaluate`: score a voice or a markup model on a split, and log the result."""

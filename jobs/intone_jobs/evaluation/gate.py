@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 from mlflow.entities import RunData
 
+from intone_models.markup import ATTRIBUTES
 from intone_platform import registry
 from intone_platform.errors import UsageError
 
 _BETTER = dict.fromkeys(
     ("wer", "cer", "mcd", "f0_rmse", "log_f0_rmse", "real_time_factor"), "lower"
 )
-_BETTER |= dict.fromkeys(("mos", "speaker_similarity"), "higher")
+_BETTER |= dict.fromkeys(("mos", "speaker_similarity", "break_f1", "ssml_similarity"), "higher")
+_BETTER |= dict.fromkeys(("perplexity", *(f"{name}_mae" for name in ATTRIBUTES)), "lower")
 _SAME_ROWS = ("shards.fingerprint", "split", "limit")
 
 

@@ -5,13 +5,13 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from intone_models.metrics.distortion import score_distortion
 from intone_models.metrics.outside import distill_mos, users_scorer
 from intone_models.metrics.recognition import Whisper
 from intone_models.metrics.scorer import Scorer
 from intone_models.metrics.speaker import SpeakerSimilarity, installed_speaker_model
+from intone_models.pretrained.hub import anchored
 from intone_platform.errors import UsageError
 
 _DISTILL_MOS = "distillmos"
@@ -65,7 +65,5 @@ class Scorers:
 
 
 def _anchored(model: str) -> str:
-    """Workers have another working directory."""
     path, colon, function = model.rpartition(":") if ".py:" in model else (model, "", "")
-    found = Path(path).expanduser()
-    return f"{found.absolute()}{colon}{function}" if found.exists() else model
+    return f"{anchored(path)}{colon}{function}"

@@ -1,7 +1,10 @@
 """One record to one row of a shard."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from intone_jobs.corpora.records import Record
 from intone_jobs.prepare.splits import split_of, transcript_key
@@ -11,7 +14,9 @@ from intone_models.audio.pitch import extract_pitch
 from intone_models.audio.read import read_audio
 from intone_models.audio.write import encode_audio
 from intone_models.errors import InputError
+from intone_models.markup.passage import Phrase, to_document
 from intone_models.oscilla import FRAMES_PER_SLOT
+from intone_models.ssml.dialects import render
 from intone_models.text.languages import Language, find_language
 from intone_models.text.normalise import normalise
 from intone_models.text.phonemes import phonemise
@@ -37,7 +42,7 @@ def make_row(record: Record, settings: Settings) -> Row:
     """Raises `InputError` with the reason if the record cannot be used."""
     language = find_language(record.language or settings.language)
     text = " ".join(record.text.split())
-    normalised, phonemes = _transcribe(text, language, record.phonemic)
+    normalised, phonemes = transcribe(text, language, record.phonemic)
     row = {
         "id": record.id,
         "split": split_of(split_key(record, normalised)),
@@ -49,15 +54,21 @@ def make_row(record: Record, settings: Settings) -> Row:
         "phonemes": phonemes,
         **({} if record.emotion is None else {"emotion": record.emotion}),
     }
+    if record.phrases:
+        row |= markup_columns(text, record.phrases, language)
     if not record.spoken:
         return row
     audio = read_audio(
         record.audio, SAMPLE_RATE, settings.max_seconds, record.start, record.seconds
     )
     audio = trim_silence(audio, SAMPLE_RATE, HOP)
-    _check_fit(len(to_tokens(phonemes)), len(audio))
-    audio = normalise_loudness(audio, SAMPLE_RATE, settings.lufs)
-    return row | {
+    check_fit(len(to_tokens(phonemes)), len(audio))
+    return row | audio_columns(audio, settings.lufs)
+
+
+def audio_columns(audio: np.ndarray, lufs: float = LUFS) -> Row:
+    audio = normalise_loudness(audio, SAMPLE_RATE, lufs)
+    return {
         "seconds": len(audio) / SAMPLE_RATE,
         "audio": encode_audio(audio, SAMPLE_RATE, "flac"),
         "pitch": extract_pitch(audio, SAMPLE_RATE, HOP),
@@ -65,11 +76,18 @@ def make_row(record: Record, settings: Settings) -> Row:
     }
 
 
+def markup_columns(text: str, phrases: Sequence[Phrase], language: Language) -> Row:
+    ssml = render(to_document(text, phrases), "w3c", language.code)
+    return {"phrases": [phrase._asdict() for phrase in phrases], "ssml": ssml}
+
+
 def split_key(record: Record, normalised: str) -> float:
-    return transcript_key(record.split_by or normalised)
+    key = transcript_key(record.split_by or normalised)
+    # Whole recordings are few and unlike, so twice as many of them are held out.
+    return key / 2 if record.phrases else key
 
 
-def _transcribe(text: str, language: Language, phonemic: bool) -> tuple[str, str]:
+def transcribe(text: str, language: Language, phonemic: bool) -> tuple[str, str]:
     if len(text) > MAX_TRANSCRIPT_CHARACTERS:
         raise InputError(f"the transcript is too long: over {MAX_TRANSCRIPT_CHARACTERS} characters")
     if phonemic:
@@ -89,7 +107,7 @@ def _transcribe(text: str, language: Language, phonemic: bool) -> tuple[str, str
     return normalised, phonemes
 
 
-def _check_fit(tokens: int, samples: int) -> None:
+def check_fit(tokens: int, samples: int) -> None:
     seconds = samples / SAMPLE_RATE
     fit = f"the transcript cannot fit its audio: {tokens} phonemes in {seconds:.2f} s"
     if tokens > min(seconds * _MAX_TOKENS_PER_SECOND, samples // (HOP * FRAMES_PER_SLOT)):

@@ -12,6 +12,7 @@ from mlflow.types.schema import Array
 
 import intone_kernels
 import intone_models
+from intone_models import markup
 from intone_models.bundle import STARTER, read_card
 from intone_platform.registry import BUNDLE
 
@@ -23,7 +24,15 @@ _SPEECH = ModelSignature(
     params=ParamSchema([ParamSpec("voice", "string", ""), ParamSpec("speed", "double", 1.0)]),
 )
 _VECTORS = Schema([ColSpec(Array(DataType.float), "values")])
+_MARKUP = ModelSignature(
+    inputs=Schema([ColSpec("string", "text")]),
+    outputs=Schema([ColSpec("string", "ssml")]),
+    params=ParamSchema(
+        [ParamSpec("dialect", "string", "w3c"), ParamSpec("language", "string", "")]
+    ),
+)
 _KINDS = {
+    **dict.fromkeys(markup.KINDS, ("markup_model.py", _MARKUP)),
     "oscilla": ("speech_model.py", _SPEECH),
     "plbert": (
         "plbert_model.py",
@@ -36,10 +45,13 @@ _REQUIREMENTS = (
     *("pyloudnorm", "rapidfuzz", "safetensors", "soundfile", "soxr", "torch", "torchaudio"),
     "transformers",
 )
+_FOR_CASCADE = ("accelerate", "bitsandbytes", "peft")
 
 
 def save_pyfunc(bundle: Path, folder: Path) -> None:
-    script, signature = _KINDS[read_card(bundle).kind]
+    kind = read_card(bundle).kind
+    script, signature = _KINDS[kind]
+    needed = _REQUIREMENTS + _FOR_CASCADE * (kind == markup.CASCADE)
     with tempfile.TemporaryDirectory() as code:
         # The model carries its own code, so that it loads where Intone is not installed.
         unwanted = shutil.ignore_patterns(STARTER.name, "__pycache__")
@@ -54,6 +66,6 @@ def save_pyfunc(bundle: Path, folder: Path) -> None:
             signature=signature,
             code_paths=list(map(str, packages)),
             pip_requirements=[
-                f"{name}=={metadata.version(name).partition('+')[0]}" for name in _REQUIREMENTS
+                f"{name}=={metadata.version(name).partition('+')[0]}" for name in needed
             ],
         )

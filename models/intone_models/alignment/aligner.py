@@ -46,24 +46,29 @@ class Aligner(nn.Module):
     ) -> Alignment:
         """Align tokens [B, N] to mel [B, mels, T]."""
         with torch.autocast(mel.device.type, enabled=False):
-            features = self._features(mel, frame_lengths)
-            text = self.embedding(tokens).transpose(1, 2)
-            text = text * length_mask(token_lengths, tokens.shape[1])
-            # Context learns slowly, or a token could come to stand for its neighbour's sound.
-            mean, spread = (self.gaussians(text) + _CONTEXT_SCALE * self.context(text)).chunk(2, 1)
-            log_sigma = torch.tanh(spread)
-            precision = torch.exp(-2 * log_sigma)
-            distance = features.square() @ precision - 2 * features @ (mean * precision)
-            constant = (mean.square() * precision + 2 * log_sigma + math.log(2 * math.pi)).sum(1)
-            scores = -0.5 * _ACOUSTIC_SCALE * (distance + constant[:, None])
-
+            scores = self.scores(tokens, token_lengths, mel, frame_lengths)
             slots = frame_lengths // self.frames_per_slot
             when = torch.arange(scores.shape[1], device=mel.device) / slots[:, None]
             where = torch.arange(scores.shape[2], device=mel.device) / token_lengths[:, None]
             scores = scores - 0.5 * ((when[..., None] - where[:, None]) / _DIAGONAL_WIDTH) ** 2
             total = log_sum_of_paths(scores, slots, token_lengths)
-        loss = -total / (slots * _ACOUSTIC_SCALE * features.shape[2])
+        loss = -total / (slots * _ACOUSTIC_SCALE * 2 * _CEPSTRA)
         return Alignment(best_durations(scores, slots, token_lengths), scores.detach(), loss)
+
+    def scores(
+        self, tokens: Tensor, token_lengths: Tensor, mel: Tensor, frame_lengths: Tensor
+    ) -> Tensor:
+        """How well each token explains each slot [B, slots, N], by the sound alone."""
+        features = self._features(mel, frame_lengths)
+        text = self.embedding(tokens).transpose(1, 2)
+        text = text * length_mask(token_lengths, tokens.shape[1])
+        # Context learns slowly, or a token could come to stand for its neighbour's sound.
+        mean, spread = (self.gaussians(text) + _CONTEXT_SCALE * self.context(text)).chunk(2, 1)
+        log_sigma = torch.tanh(spread)
+        precision = torch.exp(-2 * log_sigma)
+        distance = features.square() @ precision - 2 * features @ (mean * precision)
+        constant = (mean.square() * precision + 2 * log_sigma + math.log(2 * math.pi)).sum(1)
+        return -0.5 * _ACOUSTIC_SCALE * (distance + constant[:, None])
 
     def _features(self, mel: Tensor, lengths: Tensor) -> Tensor:
         """Cepstra and their slopes [B, slots, 2·cepstra], at a level and scale common to all."""

@@ -26,9 +26,12 @@ def log_sum_of_paths(scores: Tensor, frame_lengths: Tensor, token_lengths: Tenso
     return (normaliser[..., 0] * length_mask(frame_lengths, frames)[:, 0]).sum(1) - ctc
 
 
-def best_durations(scores: Tensor, frame_lengths: Tensor, token_lengths: Tensor) -> Tensor:
-    """Each token's frames [B, tokens] on the best path through scores [B, frames, tokens]."""
-    if bool((frame_lengths < token_lengths).any()):
+def best_durations(scores: Tensor, frame_lengths: Tensor, token_lengths: Tensor | None) -> Tensor:
+    """Each token's frames [B, tokens] on the best path through scores [B, frames, tokens].
+
+    Without `token_lengths`, the rows have no padding, and a path may end at any token.
+    """
+    if token_lengths is not None and bool((frame_lengths < token_lengths).any()):
         raise ValueError("a row has more tokens than frames, so it has no alignment")
     values = scores.detach().double().cpu().numpy()
     batch, frames, tokens = values.shape
@@ -40,7 +43,7 @@ def best_durations(scores: Tensor, frame_lengths: Tensor, token_lengths: Tensor)
         best[:, 1:] = np.maximum(best[:, :-1], best[:, 1:]) + values[:, frame]
 
     rows, lengths = np.arange(batch), frame_lengths.cpu().numpy()
-    token = token_lengths.cpu().numpy() - 1
+    token = (best.argmax(1) if token_lengths is None else token_lengths.cpu().numpy()) - 1
     durations = np.zeros((batch, tokens), np.int64)
     for frame in range(frames - 1, -1, -1):
         inside = frame < lengths

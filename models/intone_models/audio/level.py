@@ -32,9 +32,15 @@ def trim_silence(samples: np.ndarray, rate: int, hop: int) -> np.ndarray:
 
 def normalise_loudness(samples: np.ndarray, rate: int, lufs: float) -> np.ndarray:
     """Scale audible samples [N] to `lufs` (ITU-R BS.1770), or as near as is free of clipping."""
-    # At full scale, the standard's absolute gate treats quiet and loud recordings alike.
     full_scale = samples / np.abs(samples).max()
-    # The meter needs a 400 ms block, which a single word may not fill.
-    measured = np.resize(full_scale, max(len(samples), rate // 2))
-    gain = 10 ** ((lufs - pyloudnorm.Meter(rate).integrated_loudness(measured)) / 20)
+    gain = 10 ** ((lufs - loudness(full_scale, rate)) / 20)
     return (full_scale * min(gain, _PEAK)).astype(np.float32)
+
+
+def loudness(samples: np.ndarray, rate: int) -> float:
+    """The LUFS of audible samples [N]."""
+    # At full scale, the standard's absolute gate treats quiet and loud recordings alike.
+    peak = np.abs(samples).max()
+    # The meter needs a 400 ms block, which a single word may not fill.
+    measured = np.resize(samples / peak, max(len(samples), rate // 2))
+    return float(pyloudnorm.Meter(rate).integrated_loudness(measured) + 20 * np.log10(peak))

@@ -1,6 +1,7 @@
 """Decode an audio file to mono samples, or say why it is unusable."""
 
 import io
+import itertools
 import re
 from pathlib import Path
 
@@ -16,6 +17,7 @@ _SOUNDFILE_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg", ".opus", ".aiff", ".aif"
 _DEMUXERS = {".m4a": "mov", ".aac": "aac", ".webm": "matroska", ".g722": "g722"}
 AUDIO_SUFFIXES = (*_SOUNDFILE_SUFFIXES, *_DEMUXERS)
 RATES = (8_000, 384_000)
+_BLOCK_SECONDS = 600
 
 _SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
 # A WAV file written to a pipe declares about 2 or 4 GiB, since its writer could not seek back.
@@ -50,6 +52,23 @@ def read_audio(
         raise InputError("the audio is corrupt: it holds NaN or infinite samples")
     mono = _mix_down(channels)
     return mono if native_rate == rate else soxr.resample(mono, native_rate, rate)
+
+
+def read_long_audio(
+    path: Path, rate: int, max_seconds: float, seconds: float | None = None
+) -> np.ndarray:
+    """As `read_audio`, but only the result is ever in memory whole, and not the file's channels."""
+    blocks: list[np.ndarray] = []
+    for start in itertools.count(0, _BLOCK_SECONDS):
+        if start > max_seconds:
+            raise InputError(f"the audio is too long: the limit is {max_seconds:g} s")
+        # The second beyond the block shows whether another follows.
+        wanted = min(_BLOCK_SECONDS + 1, (seconds or np.inf) - start)
+        block = read_audio(path, rate, _BLOCK_SECONDS + 2, start, wanted)
+        if len(block) < (_BLOCK_SECONDS + 0.5) * rate:
+            break
+        blocks.append(block[: _BLOCK_SECONDS * rate])
+    return np.concatenate([*blocks, block])
 
 
 def decode_flac(data: bytes) -> np.ndarray:

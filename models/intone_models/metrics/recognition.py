@@ -1,17 +1,21 @@
-"""Word and character error rates, by Whisper."""
+"""Whisper: word and character error rates, and the times of the words that it hears."""
 
 import re
 from pathlib import Path
 
 import numpy as np
+import soxr
 import torch
 from rapidfuzz.distance import Levenshtein
 
+from intone_models.annotation.silences import cut_at_silences
+from intone_models.annotation.word_times import TimedWord
+from intone_models.audio import SAMPLE_RATE
 from intone_models.errors import InputError
 from intone_models.metrics.scorer import Ratio, Utterance
 from intone_models.pretrained.hub import fetch, transformers_model
 
-_RATE, _BEAM = 16_000, 5
+_RATE, _BEAM, _WINDOW_SECONDS = 16_000, 5, 28
 
 
 def plain_words(text: str) -> list[str]:
@@ -45,6 +49,17 @@ class Whisper:
         heard = self.hear(utterance.at(_RATE).made, language)
         return {**error_rates(utterance.text, heard), "heard": heard.strip()}
 
+    def timed_words(self, samples: np.ndarray, language: str) -> list[TimedWord]:
+        """Of 24 kHz audio of any length. Silence is cut out, as Whisper invents words there."""
+        words = []
+        for part in cut_at_silences(samples, _WINDOW_SECONDS):
+            heard = self.hear.words(soxr.resample(samples[part], SAMPLE_RATE, _RATE), language)
+            limits = part.start / SAMPLE_RATE, min(part.stop, len(samples)) / SAMPLE_RATE
+            for index, (text, *times) in enumerate(heard):
+                start, end = np.clip(np.add(times, limits[0]), *limits).tolist()
+                words.append(TimedWord(" " * (not index) + text, start, end))
+        return words
+
 
 class _FasterWhisper:
     def __init__(self, folder: Path, device: str) -> None:
@@ -67,6 +82,12 @@ class _FasterWhisper:
     def __call__(self, samples: np.ndarray, language: str) -> str:
         segments, _ = self.model.transcribe(samples, language, beam_size=_BEAM, temperature=0)
         return " ".join(segment.text for segment in segments)
+
+    def words(self, samples: np.ndarray, language: str) -> list[TimedWord]:
+        segments, _ = self.model.transcribe(
+            samples, language, beam_size=_BEAM, temperature=0, word_timestamps=True
+        )
+        return [TimedWord(w.word, w.start, w.end) for segment in segments for w in segment.words]
 
 
 class _Whisper:
@@ -94,3 +115,19 @@ class _Whisper:
             **inputs.to(self.model.device), num_beams=_BEAM, return_timestamps=long, **task
         )
         return self.processor.batch_decode(tokens, skip_special_tokens=True)[0]
+
+    def words(self, samples: np.ndarray, language: str) -> list[TimedWord]:
+        from transformers import AutomaticSpeechRecognitionPipeline
+
+        if not getattr(self.model.generation_config, "alignment_heads", None):
+            raise InputError("this Whisper has no alignment heads, and so gives no word times")
+        recognise = AutomaticSpeechRecognitionPipeline(
+            self.model,
+            self.processor.feature_extractor,
+            self.processor.tokenizer,
+            device=self.model.device,
+        )
+        task = {"language": language, "task": "transcribe"} if self.multilingual else {}
+        chunks = recognise(samples, return_timestamps="word", generate_kwargs=task)["chunks"]
+        timed = ((chunk["text"], *chunk["timestamp"]) for chunk in chunks)
+        return [TimedWord(text, start, end or len(samples) / _RATE) for text, start, end in timed]

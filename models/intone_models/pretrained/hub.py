@@ -1,5 +1,6 @@
 """Models that the user names: a folder, or a repository on the Hugging Face hub."""
 
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,12 @@ from intone_models.errors import InputError
 _HUB_NAME = re.compile(r"([\w][\w.-]*/[\w.-]+)(?:@([\w./-]+))?")
 # Read only while training with masking, so published checkpoints often leave it out.
 _NEVER_READ = "masked_spec_embed"
+
+
+def anchored(name: str) -> str:
+    """With a whole path if it is a local one, since workers have another working directory."""
+    path = os.path.expanduser(name)  # noqa: PTH111 - Path raises for an unknown user
+    return str(Path(path).absolute()) if Path(path).exists() else name
 
 
 def fetch(source: str, patterns: Sequence[str]) -> Path:
@@ -39,17 +46,35 @@ def transformers_config(name: str) -> Any:
         raise _unavailable(name, error) from None
 
 
-def transformers_model(auto_class: str, name: str) -> Any:
+def transformers_tokeniser(name: str) -> Any:
+    import transformers
+
+    try:
+        tokeniser = transformers.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
+    except Exception as error:
+        raise _unavailable(name, error) from None
+    # Without its files, transformers makes a tokeniser that knows only the special tokens.
+    if len(tokeniser) <= len(tokeniser.all_special_ids):
+        raise InputError(f"the model {name} has no tokeniser")
+    return tokeniser
+
+
+def transformers_model(
+    auto_class: str, name: str, unread: str = _NEVER_READ, **options: Any
+) -> Any:
     """A frozen model. transformers would fill missing weights with random ones; this refuses."""
     import transformers
 
     try:
         model, report = getattr(transformers, auto_class).from_pretrained(
-            name, output_loading_info=True, trust_remote_code=False, dtype="float32"
+            name,
+            output_loading_info=True,
+            trust_remote_code=False,
+            **{"dtype": "float32"} | options,
         )
     except Exception as error:
         raise _unavailable(name, error) from None
-    if missing := sorted(key for key in report["missing_keys"] if _NEVER_READ not in key):
+    if missing := sorted(key for key in report["missing_keys"] if unread not in key):
         raise InputError(f"the model {name} lacks the weights {', '.join(missing[:5])}")
     return model.eval().requires_grad_(False)
 

@@ -45,13 +45,17 @@ _ATTRIBUTES = {
 _STRAY_TAG = re.compile(rf"</(?:{'|'.join(_ATTRIBUTES)})>|<(?:break|mark|bookmark)\b[^<>]*/>")
 
 
+def is_ssml(text: str) -> bool:
+    return bool(_ROOT.match(text))
+
+
 def read_markup(
     text: str, pitch: float = 1.0, volume: float = 1.0, max_depth: int = MAX_DEPTH
 ) -> Markup:
     """SSML if it starts with `<speak>`, and else plain text. The ratios apply to all of it."""
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"the text is too long: the limit is {MAX_CHARACTERS:,} characters")
-    if _ROOT.match(text):
+    if is_ssml(text):
         return _Reader(text, _Context(values.Pitch(pitch), 1.0, volume)).read(max_depth)
     stray = "tags were read as text: SSML must start with <speak>"
     warnings = (stray,) if _STRAY_TAG.search(text) else ()
@@ -109,7 +113,9 @@ class _Reader:
         if not self.open and tag.name != "speak":
             raise InputError(f"the root must be <speak>, not <{tag.name[:40]}>")
         context = self.open[-1][1] if self.open else self.default
-        if tag.name not in _ATTRIBUTES:
+        if tag.name == "mstts:silence" and _asks_for_no_padding(tag):
+            pass
+        elif tag.name not in _ATTRIBUTES:
             self._warn(f"<{tag.name[:40]}> is not supported, and only its text was spoken")
         elif self.replacing:
             self._warn(f"<{tag.name}> was ignored inside <{self.open[self.replacing[0]][0].name}>")
@@ -219,6 +225,12 @@ class _Reader:
 
     def _warn(self, message: str) -> None:
         self.warnings[message] = None
+
+
+def _asks_for_no_padding(tag: Open) -> bool:
+    """Azure puts silence around a text unless it is told not to. Intone never does."""
+    kind, value = (tag.attributes.get(name, "").strip().lower() for name in ("type", "value"))
+    return kind.startswith(("leading", "tailing", "trailing")) and value in ("0", "0ms", "0s")
 
 
 def _needed(tag: Open, attribute: str) -> str:

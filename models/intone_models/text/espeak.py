@@ -1,4 +1,4 @@
-"""eSpeak NG's letter-to-sound rules, through the library that `espeakng-loader` ships."""
+"""eSpeak NG's letter-to-sound rules and its voice, from the library in `espeakng-loader`."""
 
 import atexit
 import ctypes
@@ -10,12 +10,20 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import espeakng_loader
+import numpy as np
+import soxr
 
+from intone_models.audio import SAMPLE_RATE
 from intone_models.errors import InputError
 
-_SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _IPA = 2, 0x8000, 1, 2
+_SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _IPA, _SSML = 2, 0x8000, 1, 2, 0x10
+_OWN_RATE = 22_050
+_Receiver = ctypes.CFUNCTYPE(
+    ctypes.c_int, ctypes.POINTER(ctypes.c_short), ctypes.c_int, ctypes.c_void_p
+)
 _LONGEST_DATA_PATH = 140
 # In characters, where a digit, capital or symbol counts as a word of its own.
 _LONGEST_WORD, _LONGEST_RUN, _SPELT_OUT = 40, 400, 12
@@ -44,19 +52,44 @@ def _library() -> ctypes.CDLL:
 
 def pronounce(words: str, voice: str) -> str:
     """IPA for a run of words, with stress marks and with spaces between words."""
-    global _voice
     with _lock:
-        library = _library()
-        if voice != _voice:
-            if library.espeak_SetVoiceByName(voice.encode()) != 0:
-                raise InputError(f"eSpeak NG has no voice {voice!r}")
-            _voice = voice
-        clauses = []
+        library, clauses = _with_voice(voice), []
         for run in _short_runs(words):
             cursor = ctypes.c_char_p(run.encode())
             while cursor.value:
                 clauses.append(library.espeak_TextToPhonemes(ctypes.byref(cursor), _UTF8, _IPA))
     return " ".join(_NOT_PHONEMES.sub("", b" ".join(filter(None, clauses)).decode()).split())
+
+
+def speak(text: str, voice: str, is_ssml: bool = False) -> np.ndarray:
+    """Float32 samples [N] at 24 kHz."""
+    global _voice
+    pieces = [np.zeros(_OWN_RATE // 20, np.int16)]
+
+    def receive(samples: Any, count: int, events: object) -> int:
+        if count > 0:
+            pieces.append(np.ctypeslib.as_array(samples, (count,)).copy())
+        return 0
+
+    with _lock:
+        library, receiver = _with_voice(voice), _Receiver(receive)
+        library.espeak_SetSynthCallback(receiver)
+        # The second text makes it forget the first one's SSML, which `pronounce` would inherit.
+        for data, flags in ((text.encode(), _UTF8 | _SSML * is_ssml), (b"", _UTF8)):
+            size = ctypes.c_size_t(len(data) + 1)
+            if library.espeak_Synth(data, size, 0, 1, 0, flags, None, None) != 0:
+                raise InputError("eSpeak NG could not speak the text")
+        _voice = "" if is_ssml else _voice
+    return soxr.resample(np.concatenate(pieces, dtype=np.float32) / 32768, _OWN_RATE, SAMPLE_RATE)
+
+
+def _with_voice(voice: str) -> ctypes.CDLL:
+    global _voice
+    if voice != _voice:
+        if _library().espeak_SetVoiceByName(voice.encode()) != 0:
+            raise InputError(f"eSpeak NG has no voice {voice!r}")
+        _voice = voice
+    return _library()
 
 
 def _short_runs(words: str) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""`intone annotate`: recordings or shards become shards with SSML labels."""

@@ -1,0 +1,92 @@
+"""From shards or recordings to a whole folder of labelled shards, SSML files and statistics."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+
+from intone_jobs.annotate.job import measure_all, write_labels
+from intone_jobs.annotate.labelling import label_rows
+from intone_jobs.annotate.measuring import Measured
+from intone_jobs.annotate.settings import Settings
+from intone_jobs.annotate.sources import open_source
+from intone_jobs.annotate.statistics import Statistics
+from intone_jobs.evaluation.table import summary_of
+from intone_jobs.prepare.output import PLOTS, STATISTICS, Report, existing, nothing_usable, seal
+from intone_jobs.prepare.splits import fill_empty_splits, split_of, transcript_key
+from intone_models.annotation.function_words import LISTED
+from intone_models.text.languages import find_language
+from intone_platform.atomic import write_folder
+from intone_platform.errors import UsageError
+from intone_platform.shards import SPLITS, Shards
+
+
+class Annotation:
+    """Making one checks what can be checked without Ray. `run` needs a cluster."""
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self.path, self.settings = path, settings
+        self.source = open_source(path, find_language(settings.language).code)
+        self.has_splits = isinstance(self.source.lots[0], Path)
+        if settings.times == "whisper" and not settings.whisper:
+            raise UsageError("--times whisper needs --whisper, or INTONE_WHISPER")
+        if settings.times == "textgrid" and self.has_splits:
+            raise UsageError("shards are trimmed, so no TextGrid fits them; give the recordings")
+        described = repr((metadata.version("intone"), settings, self.source.identity))
+        self.identity = hashlib.sha256(described.encode(errors="backslashreplace")).hexdigest()
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{code} has no list of function words, so pauses after them are kept; see --tagger"
+            for code in sorted(self.source.languages)
+            if find_language(code).family not in LISTED and not self.settings.tagger
+        ]
+
+    def existing(self, out: Path, overwrite: bool = False) -> Report | None:
+        if self.path.resolve().is_relative_to(out.resolve()):
+            raise UsageError("--out must be a folder of its own, since rows may be skipped")
+        return existing(out, self.identity, overwrite)
+
+    def run(self, out: Path, advance: Callable[[int], None] = lambda rows: None) -> Report:
+        settings = self.settings
+        with write_folder(out.resolve()) as partial:
+            staged = measure_all(self.source.lots, settings, partial, advance)
+            skipped = sorted(self.source.skipped + staged.skipped, key=lambda entry: entry.id)
+            rows = [row for own in staged.files.values() for row in own]
+            if not rows:
+                raise nothing_usable(skipped)
+            if repeated := [i for i, n in Counter(row.id for row in rows).items() if n > 1]:
+                raise UsageError(
+                    f"{repeated[0]} names both a file and a part of another; rename it"
+                )
+            labels, splits = (
+                label_rows(rows, settings.rules),
+                {} if self.has_splits else _splits(rows),
+            )
+            shards = write_labels(staged, labels, splits, settings.dialect, partial)
+
+            statistics = Statistics(rows, labels)
+            summary = statistics.summary() | {"word_times": dict(staged.methods)}
+            if staged.scores:
+                summary["alignment"] = summary_of(staged.scores)
+            (partial / STATISTICS).write_text(json.dumps(summary, indent=1))
+            (partial / PLOTS).write_bytes(statistics.plots())
+            baseline = {"engine": settings.baseline.engine, "voice": settings.baseline.voice}
+            seal(partial, shards, skipped, self.identity, asdict(settings) | {"baseline": baseline})
+        return Report(Shards.open(out), skipped)
+
+
+def _splits(rows: Sequence[Measured]) -> dict[str, str]:
+    """A long recording stays in one split, unless there are too few recordings to fill them."""
+    are_enough = len({row.recording for row in rows}) >= len(SPLITS)
+    keys = {
+        row.id: transcript_key(
+            row.recording if are_enough and row.id != row.recording else row.text
+        )
+        for row in rows
+    }
+    moves = fill_empty_splits(keys.values())
+    return {name: moves.get(key, split_of(key)) for name, key in keys.items()}

@@ -1,0 +1,125 @@
+"""One recording to rows, each with what was measured of its syntagms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from intone_jobs.annotate.settings import Settings
+from intone_jobs.annotate.sources import Recording
+from intone_jobs.annotate.timing import Timed
+from intone_jobs.corpora.records import Skipped
+from intone_jobs.prepare.utterance import audio_columns, check_fit, transcribe
+from intone_models.annotation.function_words import FunctionWords
+from intone_models.annotation.syntagms import (
+    cut_passages,
+    measure_speech,
+    measure_words,
+    pauses_after,
+)
+from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.errors import InputError
+from intone_models.markup.passage import Passage
+from intone_models.markup.words import split_words, unbreakable
+from intone_models.prosody import Span
+from intone_models.ssml.dialects import check_xml_text
+from intone_models.text.languages import Language, find_language
+from intone_models.text.symbols import to_tokens
+from intone_platform.shards import Row
+
+_PASSAGE_SECONDS, _MARGIN_SECONDS = 29.5, 0.075
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """All that labelling needs of a row, which is small enough to gather for a whole corpus."""
+
+    id: str
+    recording: str
+    speaker: str
+    text: str
+    # For each syntagm: its end in the text, the pause after it, and two `Measure`s [syntagms, 3].
+    ends: list[int]
+    pauses: np.ndarray
+    natural: np.ndarray
+    baseline: np.ndarray
+
+
+class Measurer:
+    def __init__(self, settings: Settings, device: str) -> None:
+        self.speak = settings.baseline.load(device)
+        self.function_words = FunctionWords(settings.tagger)
+        self.separated = bool(settings.demucs)
+
+    def __call__(
+        self, recording: Recording, timed: Timed
+    ) -> Iterator[tuple[Row, Measured] | Skipped]:
+        language, places = find_language(recording.language), split_words(timed.text)
+        pauses = pauses_after(timed.text, timed.times, language, self.function_words)
+        given = recording.audio if isinstance(recording.audio, dict) else None
+        parts = [slice(0, len(places))]
+        if given is None:
+            parts = cut_passages(timed.times, pauses, _PASSAGE_SECONDS)
+        for number, part in enumerate(parts, start=1):
+            name = f"{recording.id}@{number:05d}" if parts[1:] else recording.id
+            text = timed.text[places[part][0].start : places[part][-1].end].rstrip()
+            try:
+                check_xml_text(text)
+                if given is None:
+                    row, start = _cut_row(text, language, timed, part)
+                else:
+                    row, start = given | (audio_columns(timed.samples) if self.separated else {}), 0
+                times = timed.times[part]
+                row |= {
+                    "id": name,
+                    "speaker": recording.speaker,
+                    "words": _words(text, times - start),
+                }
+                found = self._syntagms(text, language, timed.samples, times, pauses[part])
+                yield row, Measured(name, recording.id, recording.speaker, text, *found)
+            except InputError as error:
+                yield Skipped(name, str(error))
+
+    def _syntagms(
+        self,
+        text: str,
+        language: Language,
+        samples: np.ndarray,
+        times: np.ndarray,
+        pauses: np.ndarray,
+    ) -> tuple[list[int], np.ndarray, np.ndarray, np.ndarray]:
+        places = split_words(text)
+        passage = Passage.unmarked(text).with_breaks(
+            pauses > 0, unbreakable(text, places, language)
+        )
+        stops = np.flatnonzero(passage.ends) + 1
+        natural, baseline = [], []
+        for start, stop in zip([0, *stops[:-1]], stops, strict=True):
+            natural.append(measure_words(samples, times[start:stop]))
+            said = Span(text[places[start].start : places[stop - 1].end])
+            baseline.append(measure_speech(self.speak([said], language)))
+        ends = [places[stop - 1].end for stop in stops]
+        return ends, pauses[stops - 1], np.array(natural), np.array(baseline)
+
+
+def _cut_row(text: str, language: Language, timed: Timed, part: slice) -> tuple[Row, float]:
+    """A row like those of `prepare`, less its split, and the second at which its audio starts."""
+    normalised, phonemes = transcribe(text, language, phonemic=False)
+    before, after = timed.times[: part.start, 1].max(initial=0), timed.times[part.stop :, 0]
+    start = max(timed.times[part.start, 0] - _MARGIN_SECONDS, before)
+    end = min(timed.times[part.stop - 1, 1] + _MARGIN_SECONDS, after.min(initial=np.inf))
+    audio = timed.samples[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE)]
+    audio = audio[: len(audio) // HOP * HOP]
+    # Its pauses may be of any length.
+    check_fit(len(to_tokens(phonemes)), round(np.diff(timed.times[part]).sum() * SAMPLE_RATE))
+    if not audio.any():
+        raise InputError("the audio is silent where these words should be")
+    columns = {"text": text, "normalised_text": normalised, "phonemes": phonemes}
+    return {"language": language.code, **columns, **audio_columns(audio)}, start
+
+
+def _words(text: str, times: np.ndarray) -> list[Row]:
+    return [
+        {"end": word.end, "start_seconds": start, "end_seconds": end}
+        for word, (start, end) in zip(split_words(text), times.round(4).tolist(), strict=True)
+    ]

@@ -1,0 +1,140 @@
+"""What is to be annotated: the rows of shards, or recordings of any length."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from intone_jobs.corpora.audio_files import audio_among, walk
+from intone_jobs.corpora.layouts import storable
+from intone_jobs.corpora.records import DEFAULT_SPEAKER, Skipped
+from intone_jobs.corpora.text_files import TextFiles
+from intone_models.annotation.textgrid import read_textgrid
+from intone_models.annotation.word_times import TimedWord
+from intone_models.audio import SAMPLE_RATE
+from intone_models.audio.read import decode_flac, read_long_audio
+from intone_models.errors import InputError
+from intone_platform.errors import UsageError
+from intone_platform.shards import MANIFEST, Row, Shards, read_shard
+
+MAX_SECONDS, MAX_TRANSCRIPT_CHARACTERS = 4 * 3600, 500_000
+_FILES_IN_A_TASK, _BYTES_IN_A_TASK = 64, 16 << 20
+
+
+@dataclass(frozen=True)
+class Recording:
+    id: str
+    speaker: str
+    language: str
+    # A file, or a row of a shard.
+    audio: Path | Row
+    transcript: Path | None = None
+    textgrid: Path | None = None
+
+    def samples(self, seconds: float | None = None) -> np.ndarray:
+        """At 24 kHz: all of it, or its opening."""
+        if isinstance(self.audio, Path):
+            return read_long_audio(self.audio, SAMPLE_RATE, MAX_SECONDS, seconds)
+        return decode_flac(self.audio["audio"])
+
+    def text(self, files: TextFiles) -> str | None:
+        if not isinstance(self.audio, Path):
+            if self.audio["normalised_text"] == self.audio["phonemes"]:
+                raise InputError("the row has phonemes, and no text to mark up")
+            return self.audio["text"]
+        text = self.transcript and " ".join(files.read(self.transcript).split())
+        if text and len(text) > MAX_TRANSCRIPT_CHARACTERS:
+            raise InputError(f"the transcript is over {MAX_TRANSCRIPT_CHARACTERS:,} characters")
+        return text or None
+
+    def timed_words(self, files: TextFiles, tier: str | None) -> list[TimedWord] | None:
+        return self.textgrid and read_textgrid(files.read(self.textgrid), tier)
+
+
+# The work of one task: a shard's file, or some recordings.
+Lot = Path | Sequence[Recording]
+
+
+def recordings_of(lot: Lot) -> Iterator[Recording]:
+    if not isinstance(lot, Path):
+        yield from lot
+        return
+    for row in read_shard(lot, None).to_pylist():
+        yield Recording(row["id"], row["speaker"], row["language"], row)
+
+
+@dataclass
+class Source:
+    lots: list[Lot]
+    count: int
+    languages: set[str]
+    # Changes when the files do.
+    identity: str
+    skipped: list[Skipped] = field(default_factory=list)
+
+
+def open_source(path: Path, language: str) -> Source:
+    if not path.exists():
+        raise UsageError(f"{path} does not exist")
+    return _shards(Shards.open(path)) if (path / MANIFEST).is_file() else _files(path, language)
+
+
+def _shards(shards: Shards) -> Source:
+    if "audio" not in shards.manifest.columns:
+        labelled = "; they have labels already" * ("phrases" in shards.manifest.columns)
+        raise UsageError(f"the shards in {shards.folder} have no audio{labelled}")
+    entries = shards.manifest.shards
+    files = [shards.folder / entry.file for entry in entries]
+    languages = {
+        c for f in files for c in read_shard(f, None, ["language"])["language"].to_pylist()
+    }
+    count = sum(sum(entry.rows.values()) for entry in entries)
+    return Source(list(files), count, languages, shards.manifest.fingerprint)
+
+
+def _files(path: Path, language: str) -> Source:
+    path = Path(os.path.abspath(path))  # noqa: PTH100 - a linked file's transcript is beside the link
+    root = path if path.is_dir() else path.parent
+    files = list(walk(root)) if path.is_dir() else sorted(root.iterdir())
+    beside: dict[str, dict[str, Path]] = defaultdict(dict)
+    for file in files:
+        beside[_name(file, root).casefold()][file.suffix.lower()] = file
+    recordings, source = dict[str, Recording](), Source([], 0, {language}, "")
+    for audio in audio_among(files if path.is_dir() else [path]):
+        name = _name(audio, root)
+        if name in recordings:
+            source.skipped.append(Skipped(name, "duplicate id: another audio file has this name"))
+            continue
+        own, speaker = beside[name.casefold()], name.rpartition("/")[0] or DEFAULT_SPEAKER
+        transcript = own.get(".txt") or own.get(".lab")
+        recordings[name] = Recording(
+            name, speaker, language, audio, transcript, own.get(".textgrid")
+        )
+        source.identity += repr([(name, suffix, _status(file)) for suffix, file in own.items()])
+    if not recordings:
+        raise UsageError(f"{path} has neither shards nor audio files")
+    lot, size = list[Recording](), 0
+    for recording in recordings.values():
+        assert isinstance(recording.audio, Path)
+        lot.append(recording)
+        size += _status(recording.audio)[0]
+        if len(lot) == _FILES_IN_A_TASK or size >= _BYTES_IN_A_TASK:
+            source.lots.append(lot)
+            lot, size = [], 0
+    source.lots += [lot] if lot else []
+    source.count = len(recordings)
+    return source
+
+
+def _name(file: Path, root: Path) -> str:
+    return storable(file.relative_to(root).with_suffix("").as_posix())
+
+
+def _status(file: Path) -> tuple[int, int]:
+    try:
+        return file.stat().st_size, file.stat().st_mtime_ns
+    except OSError:
+        return 0, 0

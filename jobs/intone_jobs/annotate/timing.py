@@ -1,0 +1,106 @@
+"""A recording's text and word times: from its TextGrid, from the aligner, or from Whisper."""
+
+import contextlib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from intone_jobs.annotate.settings import Settings
+from intone_jobs.annotate.sources import Recording
+from intone_models.alignment.aligner import Aligner
+from intone_models.annotation.adaptation import Excerpt, adapt_aligner
+from intone_models.annotation.forced import Reading, align
+from intone_models.annotation.separation import Separator
+from intone_models.annotation.silences import find_pauses
+from intone_models.annotation.word_times import TimedWord, match_times, open_pauses, text_of
+from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.audio.level import trim_silence
+from intone_models.errors import InputError
+from intone_models.markup.words import split_words
+from intone_models.metrics.alignment import alignment_scores
+from intone_models.metrics.recognition import Whisper
+from intone_models.metrics.scorer import Ratio
+from intone_models.text.languages import find_language
+from intone_platform.errors import UsageError
+
+_ADAPTATION_SECONDS, _EXCERPT_SECONDS, _EXCERPT_CHARACTERS = 600, 150, 5000
+_WHISPER_REACH_SECONDS = 0.3
+# A TextGrid may be rounded, or made before the file's last frame was dropped.
+_OVERHANG_SECONDS = 0.25
+
+
+class Timed(NamedTuple):
+    samples: np.ndarray
+    text: str
+    times: np.ndarray
+    method: str
+    # Against a TextGrid that was not used.
+    scores: dict[str, Ratio]
+
+
+class Timer:
+    """Making one loads the models that were named, so that a wrong name stops the job."""
+
+    def __init__(self, settings: Settings, device: str, aligner: Aligner | None = None) -> None:
+        self.settings, self.aligner, self.files = settings, aligner, settings.text_files()
+        self.separate = Separator(settings.demucs, device) if settings.demucs else None
+        self.whisper = Whisper(settings.whisper, device) if settings.whisper else None
+
+    def __call__(self, recording: Recording) -> Timed:
+        text, given, method = self._read(recording)
+        samples, language = self._samples(recording), find_language(recording.language)
+        if given and given[-1].end > len(samples) / SAMPLE_RATE + _OVERHANG_SECONDS:
+            raise InputError(f"the TextGrid's words go on to {given[-1].end:g} s, past the audio")
+        if method == "textgrid":
+            return Timed(samples, text, match_times(text, given), method, {})
+        if method == "aligner":
+            assert self.aligner is not None
+            times = align(self.aligner, Reading.of(text, language, samples))
+        else:
+            assert self.whisper is not None
+            if language.family != "en" and not self.whisper.hear.multilingual:
+                raise UsageError(f"this Whisper knows only English, and not {language.code}")
+            heard = self.whisper.timed_words(samples, language.family)
+            if not split_words(text_of(heard)):
+                raise InputError("Whisper heard no words")
+            times = match_times(text := text or text_of(heard), heard)
+            times = open_pauses(times, find_pauses(samples), _WHISPER_REACH_SECONDS)
+        scores = alignment_scores(times, match_times(text, given)) if given else {}
+        return Timed(samples, text, times, method, scores)
+
+    def adapted_aligner(self, recordings: Iterable[Recording]) -> Aligner | None:
+        """From the first minutes of those that need it. None if none does."""
+        excerpts, seconds, is_needed = [], 0.0, False
+        for recording in recordings:
+            # A recording that cannot be read is reported when its own turn comes.
+            with contextlib.suppress(InputError):
+                text, _, method = self._read(recording)
+                if method == "aligner":
+                    is_needed, samples = True, self._samples(recording, _EXCERPT_SECONDS)
+                    is_whole = len(samples) < _EXCERPT_SECONDS * SAMPLE_RATE - HOP
+                    opening = text if is_whole else text[:_EXCERPT_CHARACTERS]
+                    language = find_language(recording.language)
+                    excerpts.append(Excerpt(opening, language, samples, is_whole))
+                    seconds += len(samples) / SAMPLE_RATE
+            if seconds >= _ADAPTATION_SECONDS:
+                break
+        return adapt_aligner(excerpts) if is_needed else None
+
+    def _read(self, recording: Recording) -> tuple[str, list[TimedWord], str]:
+        given = recording.timed_words(self.files, self.settings.tier)
+        text = recording.text(self.files) or text_of(given or ())
+        method = self.settings.method(given is not None, bool(text))
+        if method == "whisper" and not self.whisper:
+            raise InputError("it has no transcript and no TextGrid; give --whisper to hear it")
+        if method == "textgrid" and given is None:
+            raise InputError("it has no TextGrid")
+        if method != "whisper" and not split_words(text):
+            raise InputError("it has no transcript, or one without words")
+        return text, given or [], method
+
+    def _samples(self, recording: Recording, seconds: float | None = None) -> np.ndarray:
+        samples = recording.samples(seconds)
+        # This only refuses silence: trimming would move the times.
+        trim_silence(samples, SAMPLE_RATE, HOP)
+        return self.separate(samples) if self.separate else samples - samples.mean()

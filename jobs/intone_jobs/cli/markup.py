@@ -1,0 +1,40 @@
+"""`intone markup`."""
+
+import json
+import sys
+from typing import Annotated
+
+import typer
+
+from intone_jobs.cli import options
+from intone_jobs.cli.terminal import print_problem, read_text_argument
+from intone_models.ssml.dialects import DialectName
+
+
+def markup(
+    text: Annotated[str, typer.Argument(help="Plain text, or - to read standard input.")],
+    model: Annotated[
+        str | None, typer.Option(help=f"{options.REF_HELP} Default: the French ssml-starter.")
+    ] = None,
+    dialect: Annotated[DialectName, typer.Option(help="Whose SSML to write.")] = "w3c",
+    language: Annotated[str | None, typer.Option(help="Default: the model's own.")] = None,
+    voice: Annotated[str | None, typer.Option(help="The voice that Azure's SSML names.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Mark plain text up with breaks, pitch, rate and volume, without Ray."""
+    from intone_serve.references import MARKUP_STARTER_REF, resolve
+
+    text, found = read_text_argument(text), resolve(model or MARKUP_STARTER_REF)
+
+    from intone_models import load_marker
+    from intone_serve.markup_protocol import describe
+
+    marker = load_marker(found.folder)
+    code = marker.language(language).code
+    result = describe(marker.mark(text, code), dialect, code, voice, found.ref)
+    for warning in result.warnings:
+        print_problem("warning", warning)
+    # SSML without a declaration is UTF-8, whatever the terminal's encoding.
+    sys.stdout.buffer.write(
+        f"{json.dumps(result.model_dump()) if as_json else result.ssml}\n".encode()
+    )

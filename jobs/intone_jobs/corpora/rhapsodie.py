@@ -1,0 +1,168 @@
+"""Rhapsodie: spoken French as CoNLL-U, with pauses and each syllable's pitch, but no audio.
+
+A row is up to 200 words of one speaker. The pauses were labelled by people, so none is filtered
+out or added, and the speaker's own running median stands in for a baseline voice.
+"""
+
+import bisect
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from intone_jobs.corpora.conllu import Sentence, Token, read_sentences
+from intone_jobs.corpora.records import DEFAULT_SPEAKER, Entry, Record, bad_line
+from intone_jobs.corpora.text_files import TextFiles
+from intone_models.annotation import SEGMENT_GAP_SECONDS, LabelRules
+from intone_models.annotation.labels import against_median, optional, to_ratios
+from intone_models.errors import InputError
+from intone_models.markup import MAX_WORDS, SHORTEST_BREAK_SECONDS
+from intone_models.markup.passage import Phrase
+from intone_models.markup.words import split_words
+from intone_models.prosody import BREAK_SECONDS
+
+_NAME = re.compile(r"(.*)\.conllu(\.gz)?", re.I)
+_PAUSE = "#"
+
+
+@dataclass
+class _Syntagm:
+    text: str = ""
+    syllables: list[Token] = field(default_factory=list)
+    pause: float = 0.0
+    ends_sentence: bool = False
+
+
+def matches(files: Sequence[Path]) -> bool:
+    return any(_NAME.fullmatch(file.name) for file in files)
+
+
+def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
+    for file in files:
+        if name := _NAME.fullmatch(file.name):
+            yield from _read_recording(file, name[1], text_files)
+
+
+def _read_recording(file: Path, name: str, text_files: TextFiles) -> Iterator[Entry]:
+    try:
+        sentences = list(read_sentences(text_files.lines(file)))
+    except InputError as error:
+        yield bad_line(file, 1, str(error))
+        return
+    if not any("AlignBegin" in token.misc for s in sentences for token in s.tokens):
+        yield bad_line(file, 1, "the file is empty, or has no word times as Rhapsodie's have")
+        return
+    speakers: dict[str, list[_Syntagm]] = defaultdict(list)
+    for sentence in sentences:
+        given = sentence.comments
+        try:
+            speaker = given.get("speaker_id") or given.get("speaker") or DEFAULT_SPEAKER
+            speakers[speaker.lstrip("§")] += _syntagms(sentence)
+        except InputError as error:
+            yield bad_line(file, sentence.broken or sentence.line, str(error))
+    is_french = sentences[0].comments.get("sent_id", "").startswith("Rhap_")
+    for speaker, syntagms in speakers.items():
+        for number, (text, phrases) in enumerate(_passages(syntagms), start=1):
+            yield Record(
+                file,
+                text,
+                f"{name}-{speaker}-{number}",
+                speaker,
+                "fr-fr" if is_french else None,
+                split_by=name,
+                spoken=False,
+                phrases=phrases,
+            )
+
+
+def _syntagms(sentence: Sentence) -> list[_Syntagm]:
+    if sentence.broken:
+        raise InputError("the line is not a token of ten columns, so its sentence is left out")
+    text = " ".join(sentence.comments.get("text", "").split())
+    places = split_words(text)
+    if not places:
+        raise InputError("the sentence has no `# text` with a word in it")
+    starts = [place.start for place in places]
+    words = [_Syntagm(text[start:end]) for start, end in places]
+    done, word = 0, words[0]
+    for token in sentence.tokens:
+        if "." in token.id:
+            word.syllables.append(token)
+        elif token.form == _PAUSE:
+            # A pause within a word, as after "l'", cannot be marked.
+            if not text[done : done + 1].isalpha():
+                word.pause += _pause_seconds(token)
+        elif token.id.isdigit() and (found := text.find(token.form, done)) >= 0:
+            done, word = found + len(token.form), words[bisect.bisect_right(starts, found) - 1]
+    if any(character.isalnum() for character in text[done:]):
+        raise InputError("the sentence's tokens do not match its text: the file may be cut short")
+    syntagms = [_Syntagm()]
+    for word in words:
+        if syntagms[-1].pause:
+            syntagms.append(_Syntagm())
+        syntagms[-1].text += word.text
+        syntagms[-1].syllables += word.syllables
+        if word.pause >= SHORTEST_BREAK_SECONDS:
+            syntagms[-1].pause = min(round(word.pause, 3), BREAK_SECONDS[1])
+    syntagms[-1].text += " "
+    syntagms[-1].ends_sentence = True
+    return syntagms
+
+
+def _pause_seconds(token: Token) -> float:
+    if "Duration" not in token.misc:
+        raise InputError("a pause has no Duration")
+    seconds = _number(token, "Duration")
+    return 0.0 if math.isnan(seconds) else seconds
+
+
+def _number(token: Token, name: str) -> float:
+    """NaN for a missing value, which the corpus also writes as 0."""
+    try:
+        value = float(token.misc[name])
+    except (KeyError, ValueError):
+        return math.nan
+    return value if 0 < value < math.inf else math.nan
+
+
+def _measure(syntagm: _Syntagm) -> tuple[float, float, float, float]:
+    """Semitones, the logarithm of syllables a second, decibels, and seconds."""
+    hertz, decibels, begin, end = (
+        np.array([_number(syllable, name) for syllable in syntagm.syllables])
+        for name in ("MeanF0", "AvgAmplitude", "AlignBegin", "AlignEnd")
+    )
+    hertz, seconds = hertz[hertz > 0], (end - begin) / 1000
+    timed = seconds > 0
+    heard = timed & (decibels > 0)
+    power = 10 ** (decibels[heard] / 10)
+    return (
+        12 * math.log2(np.median(hertz)) if len(hertz) else math.nan,
+        -math.log(seconds[timed].mean()) if timed.any() else math.nan,
+        10 * math.log10(np.average(power, weights=seconds[heard])) if heard.any() else math.nan,
+        seconds[timed].sum(),
+    )
+
+
+def _passages(syntagms: Sequence[_Syntagm]) -> Iterator[tuple[str, tuple[Phrase, ...]]]:
+    if not syntagms:
+        return
+    rules, measures = LabelRules(), np.array(list(map(_measure, syntagms)))
+    segments = np.cumsum([0, *(s.pause >= SEGMENT_GAP_SECONDS for s in syntagms[:-1])])
+    changes = against_median(measures[:, :3], segments.tolist(), rules.window)
+    ratios = to_ratios(changes, measures[:, 3], rules)
+    sizes = np.cumsum([0, *(len(split_words(syntagm.text)) for syntagm in syntagms)])
+    start = 0
+    while start < len(syntagms):
+        most = max(bisect.bisect_right(sizes, sizes[start] + MAX_WORDS) - 1, start + 1)
+        stop = next((i for i in range(most, start, -1) if syntagms[i - 1].ends_sentence), most)
+        text, phrases = "", []
+        for syntagm, own in zip(syntagms[start:stop], ratios[start:stop], strict=True):
+            text += syntagm.text
+            pitch, rate, volume = optional(own)
+            phrases.append(Phrase(len(text), pitch, rate, volume, syntagm.pause))
+        yield text.rstrip(), (*phrases[:-1], phrases[-1]._replace(end=len(text.rstrip())))
+        start = stop

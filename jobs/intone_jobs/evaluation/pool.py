@@ -1,0 +1,105 @@
+"""The Ray Data job that scores rows of shards, on a pool of workers that each load the model."""
+
+import math
+import pickle
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ray.data
+import torch
+
+from intone_models.errors import InputError
+from intone_platform.environment import registry_environment
+from intone_platform.errors import JobError, UsageError
+from intone_platform.shards import Row, Shards, Split, read_shard
+
+_ROWS_IN_A_TASK = 8
+_MOST_THREADS = 4
+Scored = dict[str, Any]
+# Given a device, loads the models and returns what scores one row.
+Loader = Callable[[str], Callable[[Row], Scored]]
+
+
+@dataclass(frozen=True)
+class Selection:
+    shards: Shards
+    splits: Sequence[Split]
+    limit: int | None = None
+
+    def tasks(self) -> list[dict[str, Any]]:
+        tasks, left = [], self.limit or math.inf
+        for shard in self.shards.manifest.shards:
+            for split in self.splits:
+                rows = int(min(shard.rows[split], left))
+                left -= rows
+                for start in range(0, rows, _ROWS_IN_A_TASK):
+                    count = min(_ROWS_IN_A_TASK, rows - start)
+                    tasks.append(
+                        {"file": shard.file, "split": split, "start": start, "count": count}
+                    )
+        return tasks
+
+    def count(self) -> int:
+        """Refuses a selection without rows."""
+        if not (rows := sum(task["count"] for task in self.tasks())):
+            raise UsageError(f"{self.shards.folder} has no {self.splits[0]} rows; try --split all")
+        return rows
+
+    def params(self) -> dict[str, str]:
+        return {
+            "shards.folder": str(self.shards.folder),
+            "shards.fingerprint": self.shards.manifest.fingerprint,
+            "split": "all" if self.splits[1:] else self.splits[0],
+            "limit": str(self.limit),
+        }
+
+
+def score_all(
+    rows: Selection,
+    columns: Sequence[str],
+    load: Loader,
+    workers: int,
+    advance: Callable[[int], None],
+) -> list[Scored]:
+    resources, tasks = ray.cluster_resources(), rows.tasks()
+    workers = min(workers, len(tasks))
+    threads = int(max(1, min(resources.get("CPU", 1) // workers, _MOST_THREADS)))
+    dataset = ray.data.from_items(tasks, override_num_blocks=len(tasks)).map_batches(
+        _Worker,
+        fn_constructor_args=(rows.shards, columns, load, threads),
+        batch_size=1,
+        compute=ray.data.ActorPoolStrategy(min_size=1, max_size=workers),
+        num_cpus=threads / 2,
+        num_gpus=1 if resources.get("GPU") else 0,
+        runtime_env={"env_vars": registry_environment()},
+    )
+    scored: list[Scored] = []
+    for batch in dataset.iter_batches(batch_size=None):
+        for result in map(pickle.loads, batch["scored"]):
+            if isinstance(result, Exception):
+                raise result
+            scored += result
+            advance(len(result))
+    return sorted(scored, key=lambda row: row["id"])
+
+
+class _Worker:
+    def __init__(self, shards: Shards, columns: Sequence[str], load: Loader, threads: int) -> None:
+        torch.set_num_threads(threads)
+        self.shards, self.columns, self.load = shards, columns, load
+        self.score: Callable[[Row], Scored] | None = None
+
+    def __call__(self, task: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
+        """An error that the user can mend comes back as a value, which Ray does not retry."""
+        table = read_shard(self.shards.folder / task["file"][0], task["split"][0], self.columns)
+        result: list[Scored] | Exception
+        try:
+            self.score = self.score or self.load("cuda" if ray.get_gpu_ids() else "cpu")
+            with torch.no_grad():
+                rows = table.slice(task["start"][0], task["count"][0]).to_pylist()
+                result = list(map(self.score, rows))
+        except (InputError, UsageError, JobError) as error:
+            result = error
+        return {"scored": [pickle.dumps(result)]}

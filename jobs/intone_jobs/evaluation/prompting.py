@@ -1,0 +1,76 @@
+"""A baseline: ask a chat model for the SSML, through any OpenAI-compatible endpoint."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from intone_jobs.remote import post
+from intone_models.markup.passage import stored_phrases, to_document
+from intone_models.markup.words import split_words
+from intone_models.ssml.dialects import render
+from intone_platform.errors import JobError, UsageError
+from intone_platform.shards import Row
+
+KEY_VARIABLE = "INTONE_ENDPOINT_KEY"
+_EXAMPLE_WORDS = 30
+_TOKENS_FOR_A_WORD, _SPARE_TOKENS = 10, 100
+_INSTRUCTION = (
+    "Mark the user's text up in SSML so that it sounds like natural speech. Reply with one "
+    "<speak> element and nothing else. Keep every word and punctuation mark as it is. Wrap each "
+    'phrase in <prosody pitch="+1.5%" rate="97%" volume="-0.5dB">, with your own values: pitch '
+    "from -5% to +8%, rate from 90% to 105%, volume from -1dB to +1dB. Wherever a speaker would "
+    'pause, put a break such as <break time="400ms"/>.'
+)
+
+
+@dataclass(frozen=True)
+class Prompt:
+    endpoint: str
+    model: str
+    # Each a text and its SSML.
+    examples: Sequence[tuple[str, str]] = ()
+    key: str = field(default="", repr=False)
+
+    def __call__(self, text: str) -> str:
+        """The reply's SSML, without any reasoning or code fence around it."""
+        turns = [("system", _INSTRUCTION)]
+        for asked, answer in self.examples:
+            turns += [("user", asked), ("assistant", answer)]
+        request = {
+            "model": self.model,
+            "messages": [
+                {"role": role, "content": said} for role, said in [*turns, ("user", text)]
+            ],
+            "temperature": 0,
+            "max_tokens": _SPARE_TOKENS + _TOKENS_FOR_A_WORD * len(text.split()),
+        }
+        headers = {"Content-Type": "application/json"}
+        headers |= {"Authorization": f"Bearer {self.key}"} if self.key else {}
+        url = f"{self.endpoint.rstrip('/').removesuffix('/chat/completions')}/chat/completions"
+        answer = post(url, json.dumps(request).encode(), headers)
+        try:
+            reply = json.loads(answer)["choices"][0]["message"]["content"] or ""
+            reply = reply.rpartition("</think>")[2]
+        except (ValueError, LookupError, TypeError, AttributeError):
+            raise JobError("the endpoint's answer is not a chat completion") from None
+        found = re.search(r"<speak\b.*</speak>", reply, re.S)
+        return found[0] if found else reply
+
+
+def choose_examples(rows: Iterable[Row], count: int) -> list[tuple[str, str]]:
+    """The first phrases of `count` rows, drawn with a fixed seed."""
+    listed, examples = list(rows), []
+    if len(listed) < count:
+        raise UsageError(
+            f"--shots {count} needs as many training rows, and there are {len(listed)}"
+        )
+    for index in np.random.default_rng(0).permutation(len(listed))[:count]:
+        row = listed[index]
+        phrases, end = stored_phrases(row), split_words(row["text"])[:_EXAMPLE_WORDS][-1].end
+        phrases = [phrase for phrase in phrases if phrase.end <= end] or phrases[:1]
+        ssml = render(to_document(row["text"], phrases), "google", row["language"])
+        examples.append((row["text"][: phrases[-1].end], ssml))
+    return examples

@@ -1,0 +1,86 @@
+"""Speak an utterance, and score it against its recording."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from intone_jobs.evaluation.pool import Scored, Selection
+from intone_jobs.evaluation.scorers import Scorers
+from intone_models.audio import SAMPLE_RATE
+from intone_models.audio.read import decode_flac
+from intone_models.bundle import Speaker, read_card
+from intone_models.metrics.scorer import Ratio, Utterance
+from intone_models.speech import Delivery, StyleSource, concatenate
+from intone_models.text.front_end import write_script
+from intone_models.text.script import Sentence
+from intone_models.voice import load_voice
+from intone_platform.errors import JobError
+from intone_platform.shards import Row
+from intone_serve.references import resolve
+
+COLUMNS = ("id", "speaker", "language", "text", "normalised_text", "phonemes", "audio")
+
+
+@dataclass(frozen=True)
+class Plan:
+    ref: str
+    rows: Selection
+    scorers: Scorers
+    # The voice for every row. Without it, a row gets its own speaker's, or else the first.
+    voice: str | None = None
+    style: StyleSource | None = None
+    seed: int = 0
+
+
+class SpeechScorer:
+    def __init__(self, plan: Plan, device: str) -> None:
+        self.plan, folder = plan, resolve(plan.ref).folder
+        self.card, self.voice = read_card(folder), load_voice(folder, device=device)
+        self.scorers = plan.scorers.load(device)
+        # Compiling is no part of the model's speed.
+        self.voice.warm_up()
+
+    def _speaker(self, row: Row) -> Speaker:
+        if self.plan.voice:
+            return self.card.speaker(self.plan.voice)
+        return max(
+            self.card.voices,
+            key=lambda s: (s.name == row["speaker"], s.language == row["language"]),
+        )
+
+    def __call__(self, row: Row) -> Scored:
+        speaker, label = self._speaker(row), row.get("emotion")
+        emotion = label if label in speaker.emotions else None
+        delivery = Delivery(
+            speaker.name, seed=self.plan.seed, emotion=emotion, style=self.plan.style
+        )
+        phonemic = row["normalised_text"] == row["phonemes"]
+        started = time.perf_counter()
+        sentences: Sequence[Sentence] = [Sentence.plain(row["phonemes"], row["language"])]
+        if not phonemic:
+            sentences = write_script([row["text"]], row["language"]).sentences
+        speech = concatenate([self.voice.perform(sentence, delivery) for sentence in sentences])
+        scored: Scored = {
+            **{name: row[name] for name in ("id", "speaker", "text")},
+            "voice": speaker.name,
+            "emotion": label or "",
+            "real_time_factor": Ratio(time.perf_counter() - started, speech.seconds),
+        }
+        recording = decode_flac(row["audio"])
+        utterance = Utterance(speech.samples, recording, SAMPLE_RATE, row["text"], row["language"])
+        for name, scorer in self.scorers.items():
+            # A recogniser writes words, and this row has only its phonemes.
+            if name == "wer" and phonemic:
+                continue
+            try:
+                scores = scorer(utterance)
+            except Exception as error:
+                raise JobError(f"the scorer {name} failed on {row['id']}: {error!r}") from None
+            if not all(
+                isinstance(value, str) or np.isfinite(value).all() for value in scores.values()
+            ):
+                raise JobError(f"the scorer {name} gave {row['id']} a score that is not finite")
+            scored |= scores
+        return scored

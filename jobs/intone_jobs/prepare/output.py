@@ -1,0 +1,81 @@
+"""A folder of shards as a job leaves it: whole, with an account of every row, and never lost."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from intone_jobs.corpora.records import Skipped
+from intone_models.audio import HOP, SAMPLE_RATE
+from intone_platform.errors import UsageError
+from intone_platform.shards import MANIFEST, SPLITS, Manifest, ShardEntry, Shards, fingerprint
+
+SKIPPED = "skipped.jsonl"
+# What `annotate` adds.
+SSML, STATISTICS, PLOTS = "ssml", "statistics.json", "statistics.png"
+
+
+@dataclass(frozen=True)
+class Report:
+    shards: Shards
+    skipped: list[Skipped]
+
+    @property
+    def kept(self) -> int:
+        return sum(map(self.shards.manifest.rows, SPLITS))
+
+    @property
+    def seconds(self) -> float:
+        return sum(shard.seconds for shard in self.shards.manifest.shards)
+
+
+def existing(out: Path, source: str, overwrite: bool) -> Report | None:
+    """The report of `out` if it was made from this source. Refuses to lose anything there."""
+    if not out.exists() or (out.is_dir() and not any(out.iterdir())):
+        return None
+    if not (out / MANIFEST).is_file() or not all(map(_is_ours, out.iterdir())):
+        raise UsageError(f"{out} exists and holds more than shards; choose another --out")
+    if overwrite:
+        return None
+    try:
+        shards = Shards.open(out)
+    except UsageError as error:
+        raise UsageError(f"{error}. Add --overwrite to replace these shards") from None
+    if shards.manifest.source != source:
+        raise UsageError(f"{out} holds other shards; add --overwrite to replace them")
+    lines = (out / SKIPPED).read_bytes().splitlines()
+    return Report(shards, [Skipped(**json.loads(line)) for line in lines])
+
+
+def seal(
+    folder: Path,
+    shards: list[ShardEntry],
+    skipped: Sequence[Skipped],
+    source: str,
+    settings: Mapping[str, Any],
+) -> None:
+    manifest = Manifest(
+        fingerprint=fingerprint(shards),
+        source=source,
+        settings={**settings, "sample_rate": SAMPLE_RATE, "hop": HOP},
+        columns=pq.read_schema(folder / shards[0].file).names,
+        shards=shards,
+    )
+    (folder / SKIPPED).write_text("".join(json.dumps(asdict(s)) + "\n" for s in skipped))
+    # Last, so that not even the hidden folder looks whole before it is.
+    (folder / MANIFEST).write_text(manifest.model_dump_json(indent=1), encoding="utf-8")
+
+
+def nothing_usable(skipped: Sequence[Skipped]) -> UsageError:
+    reasons = "".join(f"\n  {entry.id}: {entry.reason}" for entry in skipped[:10])
+    return UsageError(f"none of the corpus's {len(skipped)} rows is usable{reasons}")
+
+
+def _is_ours(path: Path) -> bool:
+    if path.name == SSML and path.is_dir():
+        return all(file.suffix == ".ssml" for file in path.iterdir())
+    names = (MANIFEST, SKIPPED, STATISTICS, PLOTS, ".DS_Store")
+    return path.name in names or path.match("shard-*.parquet")

@@ -1,0 +1,53 @@
+"""A baseline: BERT, fine-tuned to say whether a break follows each word (Vadapalli, 2025)."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from torch import nn
+
+from intone_models.markup.network import Batch, MarkupConfig, MarkupNetwork, Output, padded
+from intone_models.markup.passage import Passage
+from intone_models.markup.pretrained import (
+    Source,
+    save_pretrained,
+    states_at,
+    text_encoder,
+    word_tokens,
+)
+from intone_models.pretrained.hub import transformers_tokeniser
+
+
+class BertConfig(MarkupConfig):
+    base: Source
+
+
+class BertTagger(MarkupNetwork):
+    config_type = BertConfig
+    loss_names = ("breaks",)
+    attributes = 0
+
+    def __init__(self, config: BertConfig) -> None:
+        super().__init__(config)
+        self.encoder = text_encoder(config.base).requires_grad_(True)
+        self.tokeniser = transformers_tokeniser(config.base)
+        self.head = nn.Linear(self.encoder.config.hidden_size, 1)
+
+    def save_base(self, folder: Path) -> None:
+        save_pretrained(folder, self.encoder, self.tokeniser)
+
+    def encode(self, passages: Sequence[Passage]) -> Batch:
+        first, last = self.tokeniser("")["input_ids"]
+        # RoBERTa's kind keep two positions for padding.
+        room = self.encoder.config.max_position_embeddings - 4
+        spelt = [word_tokens(self.tokeniser, passage.words, room) for passage in passages]
+        tokens = [[first, *(token for word in words for token in word), last] for words in spelt]
+        return {
+            "tokens": padded(tokens),
+            "mask": padded([1] * len(row) for row in tokens),
+            "places": padded(np.cumsum(list(map(len, words))) for words in spelt),
+        }
+
+    def break_logits(self, batch: Batch) -> Output:
+        states = self.encoder(batch["tokens"], attention_mask=batch["mask"]).last_hidden_state
+        return Output(self.head(states_at(states, batch["places"]))[..., 0])

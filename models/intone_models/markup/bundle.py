@@ -1,0 +1,62 @@
+"""A markup model's bundle. `base/` holds any pretrained model, so that it needs no download."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from intone_models.audio import SAMPLE_RATE
+from intone_models.bundle import WEIGHTS, Card, read_card, read_model_config, write_card
+from intone_models.errors import InputError
+from intone_models.markup import BERT, BILSTM, CASCADE, TAGGER
+from intone_models.markup.bert import BertTagger
+from intone_models.markup.bilstm import BiLstmRegressor
+from intone_models.markup.cascade import Cascade
+from intone_models.markup.network import MarkupConfig, MarkupNetwork
+from intone_models.markup.tagger import Tagger
+from intone_models.weights import Weights, check_fit, part_of, read_tensors, write_tensors
+
+BASE = "base"
+NETWORKS: dict[str, type[MarkupNetwork]] = {
+    TAGGER: Tagger,
+    CASCADE: Cascade,
+    BERT: BertTagger,
+    BILSTM: BiLstmRegressor,
+}
+
+
+def write_bundle(
+    folder: Path, kind: str, config: MarkupConfig, network: MarkupNetwork, languages: Sequence[str]
+) -> None:
+    write_tensors(folder / WEIGHTS, _own_state(network))
+    network.save_base(folder / BASE)
+    model = config.model_dump(mode="json")
+    write_card(folder, Card(kind=kind, sample_rate=SAMPLE_RATE, languages=languages, model=model))
+
+
+def read_markup_card(folder: Path) -> Card:
+    """Its `base` names the copy in the bundle, and not where that came from."""
+    card = read_card(folder)
+    if card.kind not in NETWORKS or not card.languages:
+        raise InputError(f"{folder} holds a {card.kind!r} model, which does not write SSML")
+    if "base" in card.model:
+        if not (folder / BASE / "config.json").is_file():
+            raise InputError(f"{folder} is not whole: it lacks its pretrained model, {BASE}/")
+        card.model["base"] = str(folder / BASE)
+    return card
+
+
+def read_network(folder: Path, card: Card) -> MarkupNetwork:
+    kind = NETWORKS[card.kind]
+    network = kind(read_model_config(folder, card, kind.config_type))
+    load_weights(network, folder)
+    return network.eval().requires_grad_(False)
+
+
+def load_weights(network: MarkupNetwork, folder: Path) -> None:
+    found = read_tensors(folder / WEIGHTS)
+    check_fit(folder, found, _own_state(network))
+    network.load_state_dict(found, strict=False)
+
+
+def _own_state(network: MarkupNetwork) -> Weights:
+    """An `encoder` is kept in `base/`, in the format of transformers."""
+    return {key: value for key, value in network.state_dict().items() if part_of(key) != "encoder"}

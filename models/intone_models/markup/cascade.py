@@ -1,0 +1,121 @@
+"""The paper's cascade: one QLoRA adapter places breaks, and a second gives each phrase's values.
+
+Neither generates text. Each reads the words in one pass, and a linear head scores every position.
+"""
+
+import functools
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from intone_models.markup import MAX_WORDS
+from intone_models.markup.network import (
+    SCORES,
+    Batch,
+    MarkupConfig,
+    MarkupNetwork,
+    Output,
+    carry_over,
+    padded,
+    phrase_means,
+)
+from intone_models.markup.passage import Passage
+from intone_models.markup.pretrained import Source, save_pretrained, states_at, word_tokens
+from intone_models.markup.quantised import AdaptedModel, Adapter, linear_layers, load_quantised
+from intone_models.pretrained.hub import transformers_config, transformers_tokeniser
+from intone_models.sizes import Dropout, Small
+
+_BREAK = " |"
+# Some models fuse the value projection with those of the queries and keys.
+_VALUE_AND_FEED_FORWARD = r"v_proj|value|c_attn|mlp\.|feed_forward|ffn|fc\d"
+
+
+class CascadeConfig(MarkupConfig):
+    base: Source
+    rank: Small = 8
+    alpha: float = Field(16, gt=0)
+    dropout: Dropout = 0.1
+    # Patterns for the names of the layers that each adapter changes.
+    break_layers: re.Pattern[str] = re.compile(".")
+    prosody_layers: re.Pattern[str] = re.compile(_VALUE_AND_FEED_FORWARD)
+    max_tokens: int = Field(1024, ge=4 * MAX_WORDS + 1)
+    # A causal model sees nothing of what follows. So the head also reads the next words' states,
+    look_ahead: int = Field(2, ge=0, le=8)
+    # and the text may come once before, as a prompt does, at twice the cost.
+    preview: bool = False
+    # Recompute each block in the backward pass, to save memory.
+    recompute: bool = False
+
+
+class Cascade(MarkupNetwork):
+    config_type = CascadeConfig
+
+    def __init__(self, config: CascadeConfig) -> None:
+        super().__init__(config)
+        layers, self.tokeniser = linear_layers(config.base), transformers_tokeniser(config.base)
+        self.break_adapter, self.prosody_adapter = (
+            Adapter(layers, targets.pattern, config.rank, config.dropout)
+            for targets in (config.break_layers, config.prosody_layers)
+        )
+        channels = transformers_config(config.base).hidden_size
+        self.break_head = nn.Linear(channels * (1 + config.look_ahead), 1)
+        self.prosody_head = nn.Linear(channels * 3, SCORES)
+        for parameter in (*self.break_head.parameters(), *self.prosody_head.parameters()):
+            nn.init.zeros_(parameter)
+
+    @functools.cached_property
+    def language_model(self) -> AdaptedModel:
+        """Loaded when it is first needed, on the device where the adapters then are."""
+        config, device = self.config, self.statistics.median.device
+        adapters = {"breaks": self.break_adapter, "prosody": self.prosody_adapter}
+        return AdaptedModel(config.base, device, adapters, config.alpha, config.recompute)
+
+    def save_base(self, folder: Path) -> None:
+        """In 4 bits: the adapters suit exactly these weights."""
+        device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+        save_pretrained(folder, load_quantised(self.config.base, device), self.tokeniser)
+
+    def encode(self, passages: Sequence[Passage]) -> Batch:
+        rows = list(map(self._encode, passages))
+        return {name: padded(row[name] for row in rows) for name in rows[0]}
+
+    def _encode(self, passage: Passage) -> dict[str, np.ndarray]:
+        tokeniser, config = self.tokeniser, self.config
+        room = (config.max_tokens - 1) // (1 + config.preview) - MAX_WORDS
+        words = word_tokens(tokeniser, passage.words, room)
+        marker = tokeniser(_BREAK, add_special_tokens=False)["input_ids"][-1:]
+        skeleton = [w + marker * int(b) for w, b in zip(words, passage.breaks, strict=True)]
+        start, encoded = [tokeniser.bos_token_id or tokeniser.eos_token_id or 0], {}
+        for name, spelt in (("text", words), ("skeleton", skeleton)):
+            tokens = [token for word in spelt for token in word]
+            before = start + tokens * config.preview
+            encoded[name] = np.array(before + tokens)
+            encoded[f"{name}_places"] = len(before) - 1 + np.cumsum(list(map(len, spelt)))
+        return encoded
+
+    def _word_states(self, adapter: str, batch: Batch, name: str) -> Tensor:
+        """[B, words, C] at each word's last token, and zero past the end."""
+        places = batch[f"{name}_places"]
+        states = states_at(self.language_model(adapter, batch[name]), places).float()
+        return nn.functional.layer_norm(states, states.shape[2:]) * (places > 0)[..., None]
+
+    def break_logits(self, batch: Batch) -> Output:
+        states = self._word_states("breaks", batch, "text")
+        ahead = [_later(states, words) for words in range(1 + self.config.look_ahead)]
+        # The head starts from how often a word has a break at all.
+        breaks, words = self.statistics.counts[-2:]
+        return Output(self.break_head(torch.cat(ahead, 2))[..., 0] + (breaks / words).logit(1e-3))
+
+    def values(self, batch: Batch) -> Output:
+        states, ends = self._word_states("prosody", batch, "skeleton"), batch["ends"]
+        features = torch.cat([states, phrase_means(states, ends), _later(states, 1)], 2)
+        return Output(carry_over(self.prosody_head(features), ends))
+
+
+def _later(states: Tensor, words: int) -> Tensor:
+    return nn.functional.pad(states, (0, 0, 0, words))[:, words:]

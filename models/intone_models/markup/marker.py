@@ -1,0 +1,125 @@
+"""Mark plain text up. A model only scores the caller's words, so it cannot change one."""
+
+import os
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from intone_models.errors import InputError
+from intone_models.markup import ATTRIBUTES, MAX_WORDS, STARTER
+from intone_models.markup.bundle import read_markup_card, read_network
+from intone_models.markup.network import Batch, MarkupNetwork
+from intone_models.markup.passage import Passage, to_document
+from intone_models.markup.words import pack, split_words, unbreakable
+from intone_models.prosody import MAX_CHARACTERS, Break, Span
+from intone_models.ssml.dialects import check_xml_text, render
+from intone_models.text.languages import Language, find_language
+
+# The words that a window of a long text sees on each side of those that it decides.
+_CONTEXT = 20
+
+
+class Marker(ABC):
+    """A model that writes SSML. Make one with `load_marker`."""
+
+    languages: Sequence[str]
+    threshold = 0.5
+    # Whether its chances are only ever 0 or 1.
+    is_certain = False
+    # [ATTRIBUTES]: the median of the training labels.
+    constant: np.ndarray
+
+    def mark(self, text: str, language: str | None = None) -> list[Span | Break]:
+        """Spans whose texts add up to exactly `text`, and breaks. A voice can speak the list."""
+        return to_document(text, self.predict(text, language)[0].phrases(split_words(text)))
+
+    def ssml(self, text: str, dialect: str = "w3c", language: str | None = None) -> str:
+        """`mark`, written for `w3c`, `azure`, `google` or `polly`."""
+        return render(self.mark(text, language), dialect, self.language(language).code)
+
+    def warm_up(self) -> None:
+        self.mark("1, 2, 3.")
+
+    def language(self, code: str | None) -> Language:
+        wanted = find_language(code or self.languages[0])
+        if not any(find_language(known).family == wanted.family for known in self.languages):
+            raise InputError(f"the model learnt {', '.join(self.languages)}, and not {wanted.code}")
+        return wanted
+
+    def predict(self, text: str, language: str | None) -> tuple[Passage, np.ndarray | None]:
+        """Also each word's probability of a break, if the model places breaks."""
+        if len(text) > MAX_CHARACTERS:
+            raise InputError(f"the text is too long: the limit is {MAX_CHARACTERS:,} characters")
+        check_xml_text(text)
+        if not (passage := Passage.unmarked(text)):
+            raise InputError("there is nothing to mark up: the text is empty or has no words")
+        joined = unbreakable(text, split_words(text), self.language(language))
+        chances = self.chances(passage)
+        breaks = passage.breaks if chances is None else chances > self.threshold
+        passage = passage.with_breaks(breaks, joined)
+        values = self.values(passage)
+        values[np.isnan(values[:, -1]), -1] = self.constant[-1]
+        return replace(passage, values=values), chances
+
+    @abstractmethod
+    def chances(self, passage: Passage) -> np.ndarray | None:
+        """[words]."""
+
+    @abstractmethod
+    def values(self, passage: Passage) -> np.ndarray:
+        """[words, ATTRIBUTES] for the passage's own phrases. NaN for what it does not predict."""
+
+
+class _Trained(Marker):
+    def __init__(self, network: MarkupNetwork, languages: Sequence[str]) -> None:
+        self._network, self.languages = network, languages
+        self.threshold = network.config.threshold
+        self.constant = network.statistics.median.cpu().numpy()
+        # The cascade's adapters take turns on one base.
+        self._lock = threading.Lock()
+
+    def chances(self, passage: Passage) -> np.ndarray | None:
+        network = self._network
+        if "breaks" not in network.loss_names:
+            return None
+        return self._windowed(
+            passage, lambda b: network.break_logits(b).scores.sigmoid()[..., None]
+        )[:, 0]
+
+    def values(self, passage: Passage) -> np.ndarray:
+        network, statistics = self._network, self._network.statistics
+        scores = np.full((len(passage), len(ATTRIBUTES)), np.nan, np.float32)
+        if network.attributes:
+            scores[:, : network.attributes] = self._windowed(
+                passage, lambda b: network.values(b).scores
+            )
+        shrunk = torch.from_numpy(scores * network.config.confidence).to(statistics.median.device)
+        return statistics.restore(shrunk).double().cpu().numpy()
+
+    @torch.no_grad()
+    def _windowed(self, passage: Passage, score: Callable[[Batch], Tensor]) -> np.ndarray:
+        """[words, K], from a function that gives [..., words, K]."""
+        device, pieces = self._network.statistics.median.device, []
+        most = MAX_WORDS if len(passage) <= MAX_WORDS else MAX_WORDS - 2 * _CONTEXT
+        for part in pack(passage.words, most):
+            first = max(part.start - _CONTEXT, 0)
+            with self._lock:
+                batch = self._network.batch([passage[first : part.stop + _CONTEXT]])
+                scores = score({name: value.to(device) for name, value in batch.items()}).float()
+            pieces.append(scores.flatten(0, -3).mean(0)[part.start - first : part.stop - first])
+        if not (whole := torch.cat(pieces)).isfinite().all():
+            raise InputError("the model is damaged: its scores are not finite")
+        return whole.cpu().numpy()
+
+
+def load_marker(bundle: str | os.PathLike[str] | None = None, *, device: str = "cpu") -> Marker:
+    """Load a bundle's folder, or else the French starter. Raises `InputError` if it is broken."""
+    folder = STARTER if bundle is None else Path(bundle)
+    card = read_markup_card(folder)
+    return _Trained(read_network(folder, card).to(device), card.languages)

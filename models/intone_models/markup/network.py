@@ -1,0 +1,185 @@
+"""What every trained markup model shares: its batches, its label statistics and its losses."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from intone_models.markup import ATTRIBUTES, MAX_WORDS
+from intone_models.markup.passage import Passage
+from intone_models.markup.words import pack
+from intone_models.sizes import Section
+
+Batch = dict[str, Tensor]
+# What a head gives for a phrase: its values, and what later phrases keep of its pitch and rate.
+SCORES = len(ATTRIBUTES) + 2
+_KEPT = 0.8
+
+
+class Output(NamedTuple):
+    """A leading dimension is for the members of an ensemble, which learn apart."""
+
+    scores: Tensor
+    # Added to the loss in training.
+    penalty: Tensor | float = 0.0
+
+
+class MarkupConfig(Section):
+    # The probability above which a break is placed. The best F1 is at half of that F1, not at 0.5.
+    threshold: float = Field(0.3, gt=0, lt=1)
+    # Errors of more standard deviations than this cost as their size, not as their square.
+    robust_beyond: float | None = Field(0.5, gt=0)
+    # Predictions keep this share of their distance from the median. Lower it for a small corpus.
+    confidence: float = Field(1.0, ge=0, le=1)
+    # Above 0, the number of a resample of the training rows, drawn with replacement.
+    bootstrap: int = Field(0, ge=0)
+
+
+class Statistics(nn.Module):
+    """Of the training labels, each [ATTRIBUTES]. The median is also the constant predictor."""
+
+    median: Tensor
+    spread: Tensor
+    low: Tensor
+    high: Tensor
+    # [ATTRIBUTES + 1]: the labels of each kind in an average row, and then its words.
+    counts: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        for name in ("median", "spread", "low", "high"):
+            self.register_buffer(name, torch.zeros(len(ATTRIBUTES)))
+        self.register_buffer("counts", torch.zeros(len(ATTRIBUTES) + 1))
+
+    def fit(self, passages: Iterable[Passage]) -> None:
+        rows = [passage.values for passage in passages]
+        values = np.concatenate(rows)
+        for index, column in enumerate(values.T):
+            if len(known := column[np.isfinite(column)]):
+                low, median, high = np.quantile(known, [0.01, 0.5, 0.99])
+                self.low[index], self.median[index], self.high[index] = low, median, high
+                # A few very long pauses would otherwise make all the others look alike.
+                self.spread[index] = float(known.clip(low, high).std())
+            self.counts[index] = len(known) / len(rows)
+        self.counts[-1] = len(values) / len(rows)
+
+    def standardise(self, values: Tensor) -> Tensor:
+        return (values.clamp(self.low, self.high) - self.median) / self.spread.clamp(min=1e-3)
+
+    def restore(self, scores: Tensor) -> Tensor:
+        return (scores * self.spread + self.median).clamp(self.low, self.high)
+
+
+class MarkupNetwork(nn.Module):
+    config_type: ClassVar[type[MarkupConfig]]
+    # "breaks" if it places them, and "prosody" if it gives the first `attributes` values.
+    loss_names: ClassVar[tuple[str, ...]] = ("breaks", "prosody")
+    attributes: ClassVar[int] = len(ATTRIBUTES)
+
+    def __init__(self, config: MarkupConfig) -> None:
+        super().__init__()
+        self.config: Any = config
+        self.statistics = Statistics()
+
+    def encode(self, passages: Sequence[Passage]) -> Batch:
+        """The model's own view of the text. It may show the breaks only to `values`."""
+        raise NotImplementedError
+
+    def break_logits(self, batch: Batch) -> Output:
+        """[B, words]."""
+        raise NotImplementedError
+
+    def values(self, batch: Batch) -> Output:
+        """Standardised [B, words, attributes], which count at each phrase's last word."""
+        raise NotImplementedError
+
+    def pieces(self, passage: Passage) -> list[Passage]:
+        """What is learnt from one row."""
+        return [passage[part] for part in pack(passage.words, MAX_WORDS)]
+
+    def save_base(self, folder: Path) -> None:
+        """Write what the model needs of a pretrained one, beyond its own state."""
+
+    def batch(self, passages: Sequence[Passage]) -> Batch:
+        labels = {
+            name: padded((getattr(passage, name) for passage in passages), fill)
+            for name, fill in (("breaks", 0), ("ends", 0), ("values", torch.nan))
+        }
+        lengths = torch.tensor(list(map(len, passages)))
+        return {**labels, "values": labels["values"].float(), "lengths": lengths} | self.encode(
+            passages
+        )
+
+    def collate(self, rows: Sequence[Passage]) -> Batch:
+        pieces = [self.pieces(row) for row in rows]
+        # [rows, pieces]. However a row was cut, and however often it recurs, it counts once.
+        shares = [
+            torch.full((1, len(own)), len(row) / sum(map(len, own)))
+            for row, own in zip(rows, pieces, strict=True)
+        ]
+        batch = self.batch([piece for own in pieces for piece in own])
+        return batch | {"shares": torch.block_diag(*shares)}
+
+    def losses(self, batch: Batch, wanted: Iterable[str]) -> dict[str, Tensor]:
+        """Each [rows]. Every label weighs the same, in a short row as in a long one."""
+        steps = {
+            "breaks": (self.break_logits, self._break_loss),
+            "prosody": (self.values, self._value_loss),
+        }
+        losses = {}
+        for name in sorted(wanted):
+            predict, loss = steps[name]
+            scores, penalty = predict(batch)
+            losses[name] = (batch["shares"] * loss(scores.float(), batch)).sum(1)
+            losses[name] += penalty if torch.is_grad_enabled() else 0
+        return losses
+
+    def _break_loss(self, logits: Tensor, batch: Batch) -> Tensor:
+        labels = batch["breaks"].float()
+        logits = logits.reshape(-1, *labels.shape)
+        errors = nn.functional.binary_cross_entropy_with_logits(
+            logits, labels.expand_as(logits), reduction="none"
+        )
+        inside = torch.arange(labels.shape[1], device=labels.device) < batch["lengths"][:, None]
+        return (errors.mean(0) * inside).sum(1) / self.statistics.counts[-1]
+
+    def _value_loss(self, scores: Tensor, batch: Batch) -> Tensor:
+        """On the values alone: no word, tag or missing label adds to it."""
+        targets = self.statistics.standardise(batch["values"])[..., : self.attributes]
+        scores = scores.reshape(-1, *targets.shape)
+        pair = scores, targets.nan_to_num().expand_as(scores)
+        errors = (
+            nn.functional.smooth_l1_loss(*pair, reduction="none", beta=self.config.robust_beyond)
+            if self.config.robust_beyond
+            else nn.functional.mse_loss(*pair, reduction="none")
+        )
+        sums = (errors.mean(0) * targets.isfinite()).sum(1)
+        return (sums / self.statistics.counts[: self.attributes].clamp(min=1e-3)).mean(1)
+
+
+def padded(rows: Iterable[Any], fill: float = 0) -> Tensor:
+    tensors = list(map(torch.as_tensor, rows))
+    return nn.utils.rnn.pad_sequence(tensors, batch_first=True, padding_value=fill)
+
+
+def phrase_means(states: Tensor, ends: Tensor) -> Tensor:
+    """For states [B, words, C], the mean over each word's phrase, by ends [B, words]."""
+    number = ends.cumsum(1) - ends.long()
+    together = (number[:, :, None] == number[:, None]).to(states.dtype)
+    return together @ states / together.sum(2, keepdim=True)
+
+
+def carry_over(scores: Tensor, ends: Tensor) -> Tensor:
+    """[B, words, SCORES] -> [B, words, ATTRIBUTES].
+
+    The labels of pitch and rate are moving averages, so most of each comes from earlier phrases.
+    """
+    number = ends.cumsum(1) - ends.long()
+    age = number[:, :, None] - number[:, None]
+    weights = (1 - _KEPT) * _KEPT ** age.clamp(min=0) * (age >= 0) * ends[:, None]
+    own, kept = scores.float().split([len(ATTRIBUTES), 2], 2)
+    return own + nn.functional.pad(3 * weights @ kept, (0, len(ATTRIBUTES) - 2))

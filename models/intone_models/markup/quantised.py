@@ -1,0 +1,156 @@
+"""A causal language model in 4-bit NF4, with LoRA adapters whose weights live apart from it.
+
+The base is frozen, and may be a hundred times their size. Kept out of the module tree, it is in no
+checkpoint, is loaded only where it runs, and is not partitioned by ZeRO.
+"""
+
+import logging
+import re
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from intone_models.errors import InputError
+from intone_models.markup.pretrained import save_pretrained
+from intone_models.pretrained.hub import transformers_config, transformers_model
+
+
+def import_bitsandbytes() -> Any:
+    """On import it would fetch a kernel from the hub and run it, unless `kernels` is missing."""
+    hidden = sys.modules.get("kernels")
+    sys.modules["kernels"] = None  # type: ignore[assignment]
+    logger = logging.getLogger("bitsandbytes.backends.cpu.ops")
+    logger.disabled = True
+    try:
+        import bitsandbytes
+    finally:
+        logger.disabled = False
+        del sys.modules["kernels"]
+        sys.modules.update({"kernels": hidden} if hidden else {})
+    return bitsandbytes
+
+
+def unpack_gguf(file: Path, folder: Path) -> None:
+    """Write a GGUF model in transformers' own format, which is what bitsandbytes quantises."""
+    import transformers
+
+    unpacked = transformers.GgufConfig(dequantize=True)
+    try:
+        tokeniser = transformers.AutoTokenizer.from_pretrained(file.parent, gguf_file=file.name)
+        model = transformers.AutoModelForCausalLM.from_pretrained(
+            file.parent, gguf_file=file.name, dtype="float32", quantization_config=unpacked
+        )
+    except Exception as error:
+        raise InputError(f"cannot read {file} as a GGUF language model: {error}") from None
+    # transformers would not save a model that it remembers as GGUF.
+    model.hf_quantizer = None
+    save_pretrained(folder, model, tokeniser)
+
+
+def linear_layers(source: str) -> dict[str, tuple[int, int]]:
+    """The inputs and outputs of each, by name, without loading any weights."""
+    from transformers import AutoModel
+    from transformers.pytorch_utils import Conv1D
+
+    config = transformers_config(source)
+    with torch.device("meta"):
+        skeleton = AutoModel.from_config(config)
+    return {
+        name: (m.nx, m.nf) if isinstance(m, Conv1D) else (m.in_features, m.out_features)
+        for name, m in skeleton.named_modules()
+        if isinstance(m, nn.Linear | Conv1D)
+    }
+
+
+class Adapter(nn.Module):
+    """The low-rank pairs for the layers whose names match `targets`."""
+
+    def __init__(
+        self, layers: Mapping[str, tuple[int, int]], targets: str, rank: int, dropout: float
+    ) -> None:
+        super().__init__()
+        self.names, self.rank = [name for name in layers if re.search(targets, name)], rank
+        if not self.names:
+            known = ", ".join(dict.fromkeys(re.sub(r".*\d\.", "", name) for name in layers))
+            raise InputError(f"{targets!r} matches none of the model's layers: {known}")
+        self.down = nn.ModuleList(nn.Linear(layers[n][0], rank, bias=False) for n in self.names)
+        self.up = nn.ModuleList(nn.Linear(rank, layers[n][1], bias=False) for n in self.names)
+        self.dropout = nn.Dropout(dropout)
+        for up in self.up:
+            nn.init.zeros_(up.get_parameter("weight"))
+
+
+def load_quantised(source: str, device: torch.device, auto_class: str = "AutoModel") -> Any:
+    """It computes in bfloat16 where the processor has that, and else in float32."""
+    import_bitsandbytes()
+    import transformers
+
+    fast = (
+        torch.cuda.is_bf16_supported
+        if device.type == "cuda"
+        else torch.cpu._is_avx512_bf16_supported
+    )
+    dtype = torch.bfloat16 if fast() else torch.float32
+    options: dict[str, Any] = {"dtype": dtype, "device_map": {"": device}}
+    if getattr(transformers_config(source), "quantization_config", None) is None:
+        options["quantization_config"] = transformers.BitsAndBytesConfig(
+            load_in_4bit=True, bnb_4bit_quant_type="nf4", bnb_4bit_use_double_quant=True
+        )
+    model = transformers_model(auto_class, source, **options)
+    layers = four_bit_layers(model)
+    if not layers or any(layer.weight.quant_type != "nf4" for layer in layers):
+        raise InputError(f"{source} is already quantised, and not to NF4; give the original")
+    for layer in layers:
+        layer.compute_dtype = dtype
+    return model
+
+
+def four_bit_layers(model: nn.Module) -> list[Any]:
+    return [m for m in model.modules() if isinstance(m, import_bitsandbytes().nn.Linear4bit)]
+
+
+class AdaptedModel:
+    """One base, which runs with one of its adapters at a time."""
+
+    def __init__(
+        self,
+        source: str,
+        device: torch.device,
+        adapters: Mapping[str, Adapter],
+        alpha: float,
+        recompute: bool,
+    ) -> None:
+        self.base = load_quantised(source, device)
+        import peft
+        from transformers.modeling_layers import GradientCheckpointingLayer
+
+        for layer in four_bit_layers(self.base):
+            # This repacks a layer for one token at a time: slower here, and with no gradient.
+            layer.support_avx512bf16_for_cpu = False
+        self._layers = []
+        for name, adapter in adapters.items():
+            lora = peft.LoraConfig(r=adapter.rank, lora_alpha=alpha, target_modules=adapter.names)
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                peft.inject_adapter_in_model(lora, self.base, name)
+        for name, adapter in adapters.items():
+            for target, down, up in zip(adapter.names, adapter.down, adapter.up, strict=True):
+                self._layers.append(layer := self.base.get_submodule(target))
+                layer.lora_A[name], layer.lora_B[name] = down, up
+                layer.lora_dropout[name] = adapter.dropout
+        if recompute:
+            self.base.gradient_checkpointing_enable({"use_reentrant": False})
+            for block in self.base.modules():
+                # Only a block in training mode recomputes. Its own dropout stays off.
+                block.training |= isinstance(block, GradientCheckpointingLayer)
+
+    def __call__(self, adapter: str, tokens: Tensor) -> Tensor:
+        """The last states [B, tokens, C]. No mask is needed, as all padding comes last."""
+        for layer in self._layers:
+            # peft's `set_adapter` would also freeze and thaw weights, which is the loop's business.
+            layer._active_adapter = [adapter]
+        return self.base(tokens, use_cache=False).last_hidden_state

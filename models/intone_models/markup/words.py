@@ -1,0 +1,87 @@
+"""Words as the markup models see them, and the places where text may be cut."""
+
+import bisect
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from intone_models.text.languages import Language
+from intone_models.text.normalise import normalise
+
+_LETTER = re.compile(r"[^\W_]")
+_OPENING = re.compile(r"[«‹“‘(\[{¿¡]+")
+_APOSTROPHES = str.maketrans("’‘ʼ", "'''")
+
+
+class Word(NamedTuple):
+    """With its punctuation. The words of a text cover it, each with the space that follows."""
+
+    start: int
+    end: int
+
+
+def split_words(text: str) -> list[Word]:
+    starts: list[int] = []
+    opened = None
+    for chunk in re.finditer(r"\S+", text):
+        if _LETTER.search(chunk[0]):
+            starts.append(0 if not starts else chunk.start() if opened is None else opened)
+            opened = None
+        elif opened is None and _OPENING.fullmatch(chunk[0]):
+            opened = chunk.start()
+    return list(map(Word, starts, [*starts[1:], len(text)]))
+
+
+def plain_form(written: str) -> str:
+    """Transcripts of speech have few capitals, so a model must not lean on them."""
+    form = " ".join(unicodedata.normalize("NFKC", written).translate(_APOSTROPHES).split())
+    # A heading or an item of a list ends a sentence without a mark.
+    if re.search(r"\n\s*\n\s*$", written) and not ends_sentence(form):
+        form += "."
+    return form.lower().replace("...", "…")
+
+
+def ends_sentence(word: str) -> bool:
+    return bool(re.search(r"[.?!…]", trailing_marks(word)))
+
+
+def trailing_marks(word: str) -> str:
+    last = _LETTER.search(word[::-1])
+    return word[len(word) - last.start() :] if last else word
+
+
+def bare(word: str) -> str:
+    """Without the punctuation at either end."""
+    first = _LETTER.search(word)
+    return word[first.start() : len(word) - len(trailing_marks(word))] if first else ""
+
+
+def unbreakable(text: str, words: Sequence[Word], language: Language) -> set[int]:
+    """The words that belong with the next, as in `M. Durand` and `1 250,50 €`."""
+    spoken = normalise(text, language).traced
+    starts, joined = [word.start for word in words], set[int]()
+
+    def index_at(offset: int) -> int:
+        return bisect.bisect_right(starts, offset) - 1
+
+    stopped = set()
+    for character, (start, end) in zip(spoken.text, spoken.origins.tolist(), strict=True):
+        if character.isalnum():
+            joined.update(range(index_at(start), index_at(max(start, end - 1))))
+        elif character in ".?!…":
+            stopped.update(range(index_at(start), index_at(max(start, end - 1)) + 1))
+    # The front end has taken this full stop for an abbreviation's.
+    dotted = (i for i, w in enumerate(words[:-1]) if re.search(r"\w\.\s+$", text[w.start : w.end]))
+    return joined | set(dotted) - stopped
+
+
+def pack(words: Sequence[str], most: int) -> Iterator[slice]:
+    """Runs of at most `most` words, which end with a sentence where they can."""
+    start = 0
+    while start < len(words):
+        stop = min(start + most, len(words))
+        if stop < len(words):
+            stop = next((i for i in range(stop, start, -1) if ends_sentence(words[i - 1])), stop)
+        yield slice(start, stop)
+        start = stop
