@@ -80,6 +80,24 @@ def trained(cluster, shards):
 
 
 @pytest.fixture(scope="session")
+def language_model(tmp_path_factory):
+    from support.peers import write_language_model
+
+    return write_language_model(tmp_path_factory.mktemp("llama"))
+
+
+@pytest.fixture(scope="session")
+def labelled(cluster, tmp_path_factory):
+    """Shards from made-up CoNLL-U, whose speakers pause after "alors," and at each full stop."""
+    from intone_jobs.prepare.preparation import Preparation
+    from intone_jobs.prepare.utterance import Settings
+    from support.treebank import write_treebank
+
+    folder = tmp_path_factory.mktemp("treebank")
+    return Preparation(write_treebank(folder / "corpus"), Settings()).run(folder / "shards").shards
+
+
+@pytest.fixture(scope="session")
 def speech_lm(tmp_path_factory):
     from support.peers import write_wavlm
 

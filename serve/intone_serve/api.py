@@ -18,6 +18,14 @@ from intone_serve.body_limit import BodyLimit
 from intone_serve.early_body import ReplayBody
 from intone_serve.exchange import Observe
 from intone_serve.keys import RequireKey
+from intone_serve.markup_pipeline import MarkupPipeline
+from intone_serve.markup_protocol import (
+    MARKUP_EXAMPLES,
+    MarkupModelInfo,
+    MarkupModelList,
+    MarkupRequest,
+    MarkupResponse,
+)
 from intone_serve.pipeline import Pipeline
 from intone_serve.protocol import (
     EXAMPLES,
@@ -59,7 +67,8 @@ def build_api(
         api.add_exception_handler(kind, errors.error_response)
     # This only describes the key in OpenAPI. `RequireKey` checks it.
     described = [Security(HTTPBearer(auto_error=False))] if key_digests else []
-    api.include_router(_speech_routes(pipeline), dependencies=described, responses=_ERRORS)
+    for routes in (_speech_routes(pipeline), _markup_routes(pipeline.markup)):
+        api.include_router(routes, dependencies=described, responses=_ERRORS)
 
     @api.get("/healthz", responses={503: _ERRORS[503]})
     async def health() -> dict[str, str]:
@@ -111,5 +120,23 @@ def _speech_routes(pipeline: Pipeline) -> APIRouter:
     async def retrieve_model(model: str) -> ModelInfo:
         """The version that this name gets now."""
         return ModelInfo(id=catalogue.find(model)[1].label)
+
+    return routes
+
+
+def _markup_routes(pipeline: MarkupPipeline) -> APIRouter:
+    routes, catalogue = APIRouter(prefix="/v1"), pipeline.fleet.catalogue
+
+    @routes.post("/ssml")
+    async def write_ssml(
+        body: Annotated[MarkupRequest, Body(openapi_examples=MARKUP_EXAMPLES)], request: Request
+    ) -> MarkupResponse:
+        """Mark plain text up with breaks, pitch, rate and volume. No character is changed."""
+        return await pipeline.write(body, request.scope["exchange"])
+
+    @routes.get("/ssml/models")
+    async def list_markup_models() -> MarkupModelList:
+        found = {name: catalogue.find(name)[1].card.languages for name in catalogue.ids()}
+        return MarkupModelList(data=[MarkupModelInfo(id=k, languages=v) for k, v in found.items()])
 
     return routes

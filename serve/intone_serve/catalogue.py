@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from intone_models.bundle import Card
 from intone_models.errors import InputError
 from intone_models.text.casting import Cast
+from intone_models.text.languages import find_language
 from intone_platform.model import Model
 from intone_serve.errors import ApiError
 from intone_serve.protocol import OPENAI_MODELS, OPENAI_VOICES
@@ -17,7 +18,7 @@ class Served:
 
     model: Model
     card: Card
-    # The NAME@ALIAS whose moves its synthesiser follows.
+    # The NAME@ALIAS whose moves its deployment follows.
     follows: str | None = None
 
     @property
@@ -28,6 +29,11 @@ class Served:
     def has_voice(self, name: str | None) -> bool:
         return any(speaker.name == name for speaker in self.card.voices)
 
+    def knows(self, language: str) -> bool:
+        """Whether it writes SSML for this language, in any region."""
+        family = find_language(language).family
+        return any(find_language(code).family == family for code in self.card.languages)
+
     def cast(self, voice: str | None) -> Cast:
         is_default = voice in OPENAI_VOICES and not self.has_voice(voice)
         try:
@@ -37,7 +43,7 @@ class Served:
 
 
 class Catalogue:
-    """Each *slot* is one synthesiser deployment, and the version that new requests get from it."""
+    """Each *slot* is one deployment, and the version that new requests get from it."""
 
     def __init__(self, models: Sequence[Served]) -> None:
         self.current = list(models)

@@ -21,6 +21,8 @@ _log = logging.getLogger("ray.serve")
 class Exchange:
     served: Served | None = None
     characters: int = 0
+    # False for a request that only asks for markup.
+    speaks: bool = True
     audio_seconds: float = 0.0
     # Of a failure that came after the response's headers.
     status: int | None = None
@@ -43,7 +45,7 @@ class Observe:
             if message["type"] == "http.response.start":
                 status = message["status"]
             elif message["type"] == "http.response.body":
-                if not sent and exchange.served and status == 200:
+                if not sent and exchange.served and exchange.speaks and status == 200:
                     first = self.metrics.first_audio.labels(exchange.served.model.name)
                     first.observe(time.perf_counter() - started)
                 sent, ended = True, not message.get("more_body")
@@ -66,10 +68,11 @@ class Observe:
         self.metrics.requests.labels(route, status).inc()
         line = f"{route} {status} {seconds * 1000:.0f} ms"
         if served := exchange.served:
-            self.metrics.audio.labels(served.model.name).inc(exchange.audio_seconds)
             if status == 200:
                 self.metrics.latency.labels(served.model.name).observe(seconds)
             line += f" model={served.label} characters={exchange.characters}"
+        if served and exchange.speaks:
+            self.metrics.audio.labels(served.model.name).inc(exchange.audio_seconds)
             line += f" audio_seconds={exchange.audio_seconds:.2f}"
         if served or status >= 400:
             # Not before the response has left, which takes a few more turns of the loop.

@@ -1,7 +1,7 @@
 """The deployment that turns text or SSML into a script, within the service's limits."""
 
 from intone_models.errors import InputError
-from intone_models.prosody import RATES
+from intone_models.prosody import RATES, Markup
 from intone_models.text.casting import Cast
 from intone_models.text.front_end import Draft, TextLimits, write_script
 from intone_models.text.script import Script
@@ -18,7 +18,7 @@ class FrontEnd:
 
     # A coroutine runs on the replica's own loop, and eSpeak takes one caller at a time anyway.
     async def __call__(
-        self, text: str, cast: Cast, speed: float, opening: bool
+        self, text: str | Markup, cast: Cast, speed: float, opening: bool
     ) -> Script | InputError:
         """A refusal is returned, since Ray would log a raised one, and it may quote the text."""
         try:

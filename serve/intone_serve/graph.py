@@ -1,4 +1,4 @@
-"""The synthesis graph: ingress → text front end → one synthesiser for each model."""
+"""The two graphs: ingress → markup writers, and ingress → text front end → synthesisers."""
 
 import contextlib
 import inspect
@@ -10,15 +10,17 @@ import ray
 from ray import serve
 from ray._common.network_utils import build_address
 
+from intone_models import markup
 from intone_platform.environment import registry_environment
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
 from intone_serve import tuning
 from intone_serve.front_end import FrontEnd
 from intone_serve.ingress import Ingress
+from intone_serve.markup_writer import MarkupWriter
 from intone_serve.replica_port import listen_on_node_address
 from intone_serve.service import Service, plan_service
-from intone_serve.settings import Scaling, Settings
+from intone_serve.settings import Inference, Scaling, Settings
 from intone_serve.synthesiser import Synthesiser
 
 _APPLICATION = "intone"
@@ -37,24 +39,38 @@ def build(settings: Settings) -> serve.Application:
 def build_graph(service: Service) -> serve.Application:
     settings, resources = service.settings, ray.cluster_resources()
     # Only the ingress queues and refuses. Serve's own queue, which polls, would leave cores idle.
-    room = settings.limits.queue * len(service.models) + _SPARE_REQUESTS
-    share, synthesisers = _share(service), []
+    room = settings.limits.queue * len(service.everything) + _SPARE_REQUESTS
+    share, synthesisers, writers = _share(service), [], []
+    cores = min(resources.get("CPU", 1), _MOST_THREADS)
     environment = registry_environment() | tuning.SYNTHESISER
     for slot, (served, own) in enumerate(zip(service.models, service.synthesis, strict=True)):
         gpus = share * bool(resources.get("GPU")) if own.gpus is None else own.gpus
-        shared = min(resources.get("CPU", 1), _MOST_THREADS)
-        threads = own.threads or max(math.floor(own.cpus or shared), 1)
         deployment = _deployment(Synthesiser, own, room, share, gpus, environment)
         synthesisers.append(
             deployment.options(name=f"Synthesiser{slot}").bind(
-                served, threads, own.max_batch, settings.poll_seconds
+                served, _threads(own, cores), own.max_batch, settings.poll_seconds
+            )
+        )
+    for slot, (served, marking) in enumerate(zip(service.markers, service.marking, strict=True)):
+        # A tagger takes a few milliseconds on one core, and must not take a voice's resources.
+        is_large = served.card.kind != markup.TAGGER
+        gpus = 0.5 / len(service.markers) * bool(is_large and resources.get("GPU"))
+        gpus = gpus if marking.gpus is None else marking.gpus
+        deployment = _deployment(MarkupWriter, marking, room, 0, gpus, registry_environment())
+        writers.append(
+            deployment.options(name=f"MarkupWriter{slot}").bind(
+                served, _threads(marking, cores if is_large else 1), settings.poll_seconds
             )
         )
     front_end = _deployment(FrontEnd, settings.front_end, room).bind(settings.limits)
     ingress = _deployment(Ingress, settings.ingress, room).options(
         max_queued_requests=_SPARE_REQUESTS, backpressure_config={"retry_after_s": 1}
     )
-    return ingress.bind(service, front_end, synthesisers)
+    return ingress.bind(service, front_end, synthesisers, writers)
+
+
+def _threads(own: Inference, cores: float) -> int:
+    return own.threads or max(math.floor(own.cpus or cores), 1)
 
 
 def _deployment(
@@ -103,11 +119,12 @@ def _deployment(
 def check_resources(service: Service) -> None:
     """For a cluster that cannot grow, where Serve would wait for ever."""
     settings, resources = service.settings, ray.cluster_resources()
-    stages = (settings.ingress, settings.front_end, *service.synthesis)
+    models = (*service.synthesis, *service.marking)
+    stages = (settings.ingress, settings.front_end, *models)
     needs = {
         "CPU": sum(stage.min_replicas * (stage.cpus or 0) for stage in stages)
         + sum(s.min_replicas * _share(service) for s in service.synthesis if s.cpus is None),
-        "GPU": sum(stage.min_replicas * (stage.gpus or 0) for stage in service.synthesis),
+        "GPU": sum(stage.min_replicas * (stage.gpus or 0) for stage in models),
     }
     for name, need in needs.items():
         if need > (has := resources.get(name, 0)) + 1e-6:
@@ -115,7 +132,7 @@ def check_resources(service: Service) -> None:
 
 
 def _share(service: Service) -> float:
-    """Unless told otherwise, the models together reserve half a CPU, and half a GPU if any."""
+    """Unless told otherwise, the voices together reserve half a CPU, and half a GPU if any."""
     return 0.5 / len(service.models)
 
 

@@ -15,8 +15,9 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.write import MEDIA_TYPES, encode_audio
 from intone_serve import tuning
 from intone_serve.api import build_api
+from intone_serve.fleet import Fleet
 from intone_serve.keys import check_exposure
-from intone_serve.metrics import exposition
+from intone_serve.metrics import IngressMetrics, exposition
 from intone_serve.pipeline import Pipeline
 from intone_serve.service import Service
 from intone_serve.stages import ask_all
@@ -31,6 +32,7 @@ class Ingress:
         service: Service,
         front_end: DeploymentHandle,
         synthesisers: Sequence[DeploymentHandle],
+        writers: Sequence[DeploymentHandle],
     ) -> None:
         settings = service.settings
         # `serve deploy` sets the address apart from the application, so only here are both known.
@@ -38,10 +40,13 @@ class Ingress:
         assert client is not None
         host = client.http_config.host or ""
         check_exposure(host, service.key_digests, settings.allow_unauthenticated)
-        front_end, *synthesisers = (
-            stage.options(**tuning.HANDLE) for stage in (front_end, *synthesisers)
+        metrics = IngressMetrics(served.model.name for served in service.models)
+        voices, markers = (
+            Fleet(models, [s.options(**tuning.HANDLE) for s in stages], settings.limits, metrics)
+            for models, stages in ((service.models, synthesisers), (service.markers, writers))
         )
-        self.pipeline = Pipeline(service.models, front_end, synthesisers, settings.limits)
+        front_end = front_end.options(**tuning.HANDLE)
+        self.pipeline = Pipeline(front_end, voices, markers)
         self.api = build_api(self.pipeline, service.key_digests, self._scrape)
         for audio_format in MEDIA_TYPES:
             encode_audio(np.zeros(SAMPLE_RATE // 10), SAMPLE_RATE, audio_format)
@@ -50,7 +55,7 @@ class Ingress:
             async with asyncio.timeout(_WARM_UP_SECONDS):
                 while not (await self.pipeline.refresh() and await ask_all(front_end, "ready")):
                     await asyncio.sleep(0.2)
-        if any(served.follows for served in service.models):
+        if any(served.follows for served in service.everything):
             self._following = asyncio.create_task(self._follow(settings.poll_seconds))
 
     def __serve_build_asgi_app__(self) -> FastAPI:
@@ -62,7 +67,7 @@ class Ingress:
     async def _scrape(self) -> bytes:
         """A scrape lands on any one replica, which asks all the others."""
         own = serve.get_deployment_handle(serve.get_replica_context().deployment)
-        stages = (own, *self.pipeline.synthesisers)
+        stages = (own, *self.pipeline.voices.stages, *self.pipeline.markup.fleet.stages)
         answers = await asyncio.gather(*(ask_all(stage, "metrics") for stage in stages))
         return exposition(replica for stage in answers for replica in stage)
 

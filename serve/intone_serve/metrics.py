@@ -38,25 +38,30 @@ class IngressMetrics(_Metrics):
     def __init__(self, names: Iterable[str]) -> None:
         super().__init__()
         self.requests = self._counter("requests", "Requests, by outcome.", "route", "status")
-        self.latency = self._seconds("request_latency_seconds", "To the last byte of speech.")
-        self.first_audio = self._seconds("time_to_first_audio_seconds", "To its first byte.")
+        self.latency = self._seconds("request_latency_seconds", "To the last byte.")
+        self.first_audio = self._seconds("time_to_first_audio_seconds", "To the first of speech.")
         self.audio = self._counter("audio_seconds", "Speech made.", "model")
-        self.queue = self._gauge("queue_depth", "Speech requests in progress.", "model")
+        self.queue = self._gauge("queue_depth", "Requests in progress.", "model")
         self.version = self._gauge("model_version", "The version that an alias serves.", "alias")
         for name in names:
             for metric in (self.latency, self.first_audio, self.audio, self.queue):
                 metric.labels(name)
 
 
-class SynthesiserMetrics(_Metrics):
+class RolloutMetrics(_Metrics):
     def __init__(self, name: str, is_blocked: Callable[[], bool]) -> None:
         super().__init__()
+        blocked = self._gauge("rollout_blocked", "1 if the alias cannot be followed.", "model")
+        blocked.labels(name).set_function(is_blocked)
+
+
+class SynthesiserMetrics(RolloutMetrics):
+    def __init__(self, name: str, is_blocked: Callable[[], bool]) -> None:
+        super().__init__(name, is_blocked)
         self.sentences = self._counter("sentences", "Sentences spoken.", "model").labels(name)
         self.batches = self._counter("batches", "The batches they were in.", "model").labels(name)
         self.busy = self._counter("synthesis_seconds", "The time they took.", "model").labels(name)
         self.waiting = self._gauge("sentences_in_progress", "On a replica.", "model").labels(name)
-        blocked = self._gauge("rollout_blocked", "1 if the alias cannot be followed.", "model")
-        blocked.labels(name).set_function(is_blocked)
 
 
 class _Gathered:

@@ -2,25 +2,23 @@
 
 import asyncio
 import contextlib
-import logging
-from collections.abc import AsyncGenerator, Iterator, Sequence
+from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ray.serve.handle import DeploymentHandle
 
 from intone_models.errors import InputError
+from intone_models.prosody import Markup
 from intone_models.speech import Delivery, Speech
 from intone_models.text.script import Script, Sentence
-from intone_serve.catalogue import Catalogue, Served
+from intone_serve.catalogue import Served
 from intone_serve.errors import ApiError
 from intone_serve.exchange import Exchange
-from intone_serve.metrics import IngressMetrics
+from intone_serve.fleet import Fleet
+from intone_serve.markup_pipeline import MarkupPipeline
 from intone_serve.protocol import SpeechRequest
-from intone_serve.settings import Limits
-from intone_serve.stages import ask_all, call
-
-_log = logging.getLogger("ray.serve")
+from intone_serve.stages import call
 
 
 class Piece(NamedTuple):
@@ -39,41 +37,28 @@ class Performance:
 
 
 class Pipeline:
-    def __init__(
-        self,
-        models: Sequence[Served],
-        front_end: DeploymentHandle,
-        synthesisers: Sequence[DeploymentHandle],
-        limits: Limits,
-    ) -> None:
-        self.front_end, self.synthesisers, self.limits = front_end, synthesisers, limits
-        self.catalogue = Catalogue(models)
-        self.metrics = IngressMetrics(served.model.name for served in models)
-        self._admitted = [0] * len(models)
+    def __init__(self, front_end: DeploymentHandle, voices: Fleet, markers: Fleet) -> None:
+        self.front_end, self.voices, self.markup = front_end, voices, MarkupPipeline(markers)
+        self.catalogue, self.limits, self.metrics = voices.catalogue, voices.limits, voices.metrics
 
     async def refresh(self) -> bool:
-        """Move each slot to the version that its replicas all have warm. True if each has any."""
-        answers = await asyncio.gather(*(ask_all(s, "followed") for s in self.synthesisers))
-        for slot, replicas in enumerate(answers):
-            # A replica that has not reached the registry since it started has no say.
-            followed = {served.model.folder: served for served in replicas if served}
-            if len(followed) == 1 and self.catalogue.current[slot].model.folder not in followed:
-                self.catalogue.replace(slot, *followed.values())
-                _log.info(f"new requests get {self.catalogue.current[slot].label}")
-            if (served := self.catalogue.current[slot]).follows:
-                self.metrics.version.labels(served.follows).set(served.model.version or 0)
-        return all(answers)
+        """Follow any rollouts. True if every model has a replica."""
+        return all(await asyncio.gather(self.voices.refresh(), self.markup.fleet.refresh()))
 
     async def start(self, request: SpeechRequest, exchange: Exchange) -> Performance:
         """Refuses all that can be refused without synthesis."""
         slot, served = self.catalogue.find(request.model, request.voice_name)
         exchange.served, exchange.characters = served, len(request.input)
         cast = served.cast(request.voice_name)
-        exchange.held.enter_context(self._admission(slot))
-        wait = self.limits.wait_seconds
+        exchange.held.enter_context(self.voices.admission(slot))
+        wait, warnings = self.limits.wait_seconds, list[str]()
+        text: str | Markup = request.input
+        if request.auto_prosody:
+            language = served.card.speaker(cast.chosen).language
+            text, warnings = await self.markup.for_speech(request.input, language)
 
         async def write(opening: bool) -> Script:
-            return await call(self.front_end, wait, request.input, cast, request.speed, opening)
+            return await call(self.front_end, wait, text, cast, request.speed, opening)
 
         script = await write(opening=True)
         try:
@@ -85,8 +70,7 @@ class Pipeline:
         )
 
         async def speak(sentence: Sentence) -> Speech:
-            line = served.model, sentence, delivery.by(sentence.voice)
-            speech = await call(self.synthesisers[slot], wait, *line)
+            speech = await self.voices.call(slot, served, sentence, delivery.by(sentence.voice))
             exchange.audio_seconds += speech.seconds
             return speech
 
@@ -99,22 +83,9 @@ class Pipeline:
             for sentence in rest:
                 yield Piece(await speak(sentence), len(sentence.phonemes), sentence is rest[-1])
 
-        warnings = [
+        warnings += [
             *script.warnings,
             *["instructions are not followed"] * bool(request.instructions),
         ]
         spoken = await exchange.held.enter_async_context(contextlib.aclosing(pieces()))
         return Performance(served, warnings, spoken)
-
-    @contextlib.contextmanager
-    def _admission(self, slot: int) -> Iterator[None]:
-        name = self.catalogue.current[slot].model.name
-        if self._admitted[slot] >= self.limits.queue:
-            message = f"{name} already has {self.limits.queue} requests in progress"
-            raise ApiError(429, message, code="rate_limit_exceeded")
-        self._admitted[slot] += 1
-        try:
-            with self.metrics.queue.labels(name).track_inprogress():
-                yield
-        finally:
-            self._admitted[slot] -= 1

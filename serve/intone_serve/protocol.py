@@ -41,6 +41,7 @@ class SpeechRequest(BaseModel):
     timestamps: bool = Field(
         False, description="Adds word and mark times. Without SSE, the response is then JSON."
     )
+    auto_prosody: bool = Field(False, description="Marks plain text up first, as `/v1/ssml` does.")
     emotion: str | None = Field(None, description="One that the voice was trained on.")
     style: StyleSource | None = None
     seed: int = Field(0, ge=SEEDS[0], le=SEEDS[1])

@@ -7,30 +7,54 @@ from intone_models.bundle import read_card
 from intone_platform.errors import UsageError
 from intone_serve.catalogue import Served
 from intone_serve.keys import read_digests
-from intone_serve.references import alias_of, resolve
-from intone_serve.settings import Settings, Synthesis
+from intone_serve.references import MARKUP_STARTER_REF, STARTER_REF, alias_of, resolve
+from intone_serve.settings import Inference, ModelEntry, Settings, Synthesis
 
 
 @dataclass(frozen=True)
 class Service:
     settings: Settings
+    # The voices, and then the models that write SSML, each with its deployment's settings.
     models: Sequence[Served]
     synthesis: Sequence[Synthesis]
+    markers: Sequence[Served]
+    marking: Sequence[Inference]
     key_digests: Sequence[bytes]
+
+    @property
+    def everything(self) -> list[Served]:
+        return [*self.models, *self.markers]
 
 
 def plan_service(settings: Settings) -> Service:
     """Find each REF's version, and refuse a broken one before anything is deployed."""
-    from intone_models import load_voice
-
     digests = read_digests(settings.api_key_file)
-    found: dict[tuple[str, str | None], tuple[Served, Synthesis]] = {}
-    for entry in settings.models:
-        model = resolve(entry.ref)
-        load_voice(model.folder).warm_up()
-        served = Served(model, read_card(model.folder), alias_of(entry.ref, model))
-        found.setdefault((model.ref, served.follows), (served, settings.synthesis(entry)))
-    models, synthesis = zip(*found.values(), strict=True)
-    if len({served.label for served in models}) < len({served.model.ref for served in models}):
-        raise UsageError("two of the models' folders have the same name; rename one")
-    return Service(settings, models, synthesis, digests)
+    found: dict[tuple[str, str | None], tuple[Served, ModelEntry]] = {}
+    for served, entry in map(_checked, settings.models):
+        found.setdefault((served.model.ref, served.follows), (served, entry))
+    voices = [pair for pair in found.values() if pair[0].card.voices]
+    markers = [pair for pair in found.values() if not pair[0].card.voices]
+    voices = voices or [_checked(ModelEntry(ref=STARTER_REF))]
+    markers = markers or [_checked(ModelEntry(ref=MARKUP_STARTER_REF))]
+    for kind in (voices, markers):
+        if len({served.label for served, _ in kind}) < len(
+            {served.model.ref for served, _ in kind}
+        ):
+            raise UsageError("two of the models' folders have the same name; rename one")
+    return Service(
+        settings,
+        [served for served, _ in voices],
+        [settings.synthesis(entry) for _, entry in voices],
+        [served for served, _ in markers],
+        [settings.marking(entry) for _, entry in markers],
+        digests,
+    )
+
+
+def _checked(entry: ModelEntry) -> tuple[Served, ModelEntry]:
+    from intone_models import load_marker, load_voice
+
+    model = resolve(entry.ref)
+    card = read_card(model.folder)
+    (load_marker if card.languages else load_voice)(model.folder).warm_up()
+    return Served(model, card, alias_of(entry.ref, model)), entry

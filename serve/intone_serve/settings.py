@@ -49,15 +49,18 @@ class Scaling(_Strict):
         return self
 
 
-class Synthesis(Scaling):
+class Inference(Scaling):
     target_requests: float = Field(4, gt=0)
     gpus: float | None = Field(None, ge=0, le=1)
     threads: int | None = Field(None, ge=1)
+
+
+class Synthesis(Inference):
     max_batch: int = Field(8, ge=1)
 
 
 class ModelEntry(Synthesis):
-    """A REF, with the settings in which its synthesiser differs from the others."""
+    """A REF, with the settings in which its deployment differs from the others."""
 
     ref: str
 
@@ -69,6 +72,7 @@ class Settings(_Strict):
     ingress: Scaling = Scaling()
     front_end: Scaling = Scaling()
     synthesiser: Synthesis = Synthesis()
+    markup: Inference = Inference()
     limits: Limits = Limits()
     poll_seconds: float = Field(5, ge=0.1)
     api_key_file: Path | None = None
@@ -98,6 +102,13 @@ class Settings(_Strict):
     def synthesis(self, model: ModelEntry) -> Synthesis:
         own = model.model_dump(exclude_unset=True, exclude={"ref"})
         return Synthesis(**self.synthesiser.model_dump() | own)
+
+    def marking(self, model: ModelEntry) -> Inference:
+        own = model.model_dump(exclude_unset=True, exclude={"ref", "max_batch"})
+        try:
+            return Inference(**self.markup.model_dump() | own)
+        except ValidationError as error:
+            raise invalid(f"settings for {model.ref}", error) from None
 
 
 class _Application(_Strict):

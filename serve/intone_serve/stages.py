@@ -26,7 +26,7 @@ async def call(stage: DeploymentHandle, wait_seconds: float, *arguments: Any) ->
             result = await _retried(stage, arguments)
     except _NO_ANSWER as error:
         _log.error(f"{stage.deployment_name} did not answer: {type(error).__name__}")
-        raise ApiError(503, "the service cannot speak just now", code="unavailable") from None
+        raise ApiError(503, "the service cannot answer just now", code="unavailable") from None
     if isinstance(result, InputError):
         raise ApiError(400, str(result), "input")
     return result

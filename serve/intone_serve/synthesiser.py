@@ -4,6 +4,7 @@ A request has one sentence here at a time, and sentences are taken in order of a
 requests take turns, and a short one waits for no more than one sentence of each long one.
 """
 
+import functools
 import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -36,10 +37,13 @@ class Synthesiser:
         self, deployed: Served, threads: int, max_batch: int, poll_seconds: float
     ) -> None:
         # The other deployments import this module too, and start sooner without torch.
+        from intone_models import load_voice
         from intone_serve.worker import Worker
 
         self.worker = Worker(threads, "cuda" if ray.get_gpu_ids() else "cpu")
-        self.versions = Versions(deployed, self.worker.warm_voice)
+        self.versions: Versions[Voice] = Versions(
+            deployed, functools.partial(self.worker.warmed, load_voice)
+        )
         self.meters = SynthesiserMetrics(deployed.model.name, lambda: bool(self.versions.problem))
         self.max_batch = max_batch
         self._size_batches(await self.versions.start(poll_seconds))
@@ -49,7 +53,7 @@ class Synthesiser:
     ) -> Speech | InputError:
         """A refusal is returned, since Ray would log a raised one, and it may quote the text."""
         with self.meters.waiting.track_inprogress():
-            return await self._speak(_Line(await self.versions.voice(model), sentence, delivery))
+            return await self._speak(_Line(await self.versions.loaded(model), sentence, delivery))
 
     async def followed(self) -> Served | None:
         return self.versions.followed

@@ -1,58 +1,56 @@
-"""The versions of one model that a synthesiser replica holds, as the registry's alias moves."""
+"""The versions of one model that a replica holds, as the registry's alias moves."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Generic, TypeVar
 
 from intone_models.bundle import read_card
 from intone_platform.model import Model
 from intone_serve.catalogue import Served
 from intone_serve.references import resolve
 
-if TYPE_CHECKING:
-    from intone_models.voice import Voice
-
+Loaded = TypeVar("Loaded")
 # A replica that starts during an outage waits this long, and then loads the deployed version.
 _FIRST_LOOK_SECONDS = 20
 _IDLE_SECONDS = _RETRY_BROKEN_SECONDS = 60
 _log = logging.getLogger("ray.serve")
 
 
-class Versions:
-    def __init__(self, deployed: Served, load: Callable[[Path], Awaitable["Voice"]]) -> None:
+class Versions(Generic[Loaded]):
+    def __init__(self, deployed: Served, load: Callable[[Path], Awaitable[Loaded]]) -> None:
         self.deployed, self._load = deployed, load
         # What the alias named when this replica last saw it move. It is loaded and warm.
         self.followed: Served | None = None
         # Why the alias cannot be followed just now.
         self.problem: str | None = None
-        self._voices: dict[Path, asyncio.Task[Voice]] = {}
+        self._held: dict[Path, asyncio.Task[Loaded]] = {}
         self._used: dict[Path, float] = {}
         self._broken: tuple[Path, float] | None = None
 
-    async def start(self, poll_seconds: float) -> "Voice":
+    async def start(self, poll_seconds: float) -> Loaded:
         if self.deployed.follows:
             first_look = asyncio.create_task(self._look())
             self._following = asyncio.create_task(self._follow(first_look, poll_seconds))
             await asyncio.wait([first_look], timeout=_FIRST_LOOK_SECONDS)
-        return await self.voice((self.followed or self.deployed).model)
+        return await self.loaded((self.followed or self.deployed).model)
 
-    async def voice(self, model: Model) -> "Voice":
+    async def loaded(self, model: Model) -> Loaded:
         """A request names its version, which a replica that started later may have to load."""
         self._used[model.folder] = time.monotonic()
-        if model.folder not in self._voices:
-            self._voices[model.folder] = asyncio.create_task(self._warmed(model))
-        return await asyncio.shield(self._voices[model.folder])
+        if model.folder not in self._held:
+            self._held[model.folder] = asyncio.create_task(self._warmed(model))
+        return await asyncio.shield(self._held[model.folder])
 
-    async def _warmed(self, model: Model) -> "Voice":
+    async def _warmed(self, model: Model) -> Loaded:
         try:
             # A version that this node has fetched before needs no registry.
             here = model if model.folder.is_dir() else await asyncio.to_thread(resolve, model.ref)
             return await self._load(here.folder)
         except Exception:
-            del self._voices[model.folder]
+            del self._held[model.folder]
             raise
 
     async def _follow(self, first_look: asyncio.Task[None], poll_seconds: float) -> None:
@@ -91,7 +89,7 @@ class Versions:
         if self._broken and self._broken[0] == model.folder and time.monotonic() < self._broken[1]:
             return False
         self._broken = model.folder, time.monotonic() + _RETRY_BROKEN_SECONDS
-        await self.voice(model)
+        await self.loaded(model)
         self.followed = Served(model, read_card(model.folder), self.deployed.follows)
         self._broken = None
         _log.info(f"{model.ref} is loaded and warm")
@@ -99,7 +97,7 @@ class Versions:
 
     def _drop_idle(self) -> None:
         newest = (self.followed or self.deployed).model.folder
-        for folder, loading in list(self._voices.items()):
+        for folder, loading in list(self._held.items()):
             idle = time.monotonic() - self._used[folder] > _IDLE_SECONDS
             if idle and loading.done() and folder != newest:
-                del self._voices[folder]
+                del self._held[folder]

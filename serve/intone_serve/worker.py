@@ -1,4 +1,4 @@
-"""The one thread of a replica that does its synthesis, which leaves the loop free for requests.
+"""The one thread of a replica that runs its model, which leaves the loop free for requests.
 
 Each thread that calls PyTorch gets its own team of OpenMP threads. Once a process has more of
 those than cores, they sleep at every barrier, and a sentence takes six times as long. So a model
@@ -13,8 +13,6 @@ from typing import Any, TypeVar
 
 import torch
 
-from intone_models.voice import Voice, load_voice
-
 Result = TypeVar("Result")
 
 
@@ -25,19 +23,19 @@ class Worker:
     async def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
         return await asyncio.wrap_future(self._executor.submit(function, *arguments))
 
-    async def warm_voice(self, folder: Path) -> Voice:
-        """Synthesis goes on meanwhile."""
-        voice = await asyncio.to_thread(self._load, folder)
-        await self.run(self._warm, voice)
-        return voice
+    async def warmed(self, load: Callable[..., Result], folder: Path) -> Result:
+        """Requests go on meanwhile."""
+        model = await asyncio.to_thread(self._load, load, folder)
+        await self.run(self._warm, model)
+        return model
 
-    def _load(self, folder: Path) -> Voice:
+    def _load(self, load: Callable[..., Result], folder: Path) -> Result:
         _use_threads(1)
-        return load_voice(folder, device=self._device)
+        return load(folder, device=self._device)
 
-    def _warm(self, voice: Voice) -> None:
+    def _warm(self, model: Any) -> None:
         _use_threads(self._threads)
-        voice.warm_up()
+        model.warm_up()
 
 
 def _use_threads(count: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from intone_jobs.evaluation.pool import Selection
 from intone_jobs.evaluation.report import Evaluation
 from intone_jobs.evaluation.scorers import Scorers
 from intone_jobs.evaluation.speech import Plan

@@ -1,5 +1,6 @@
 import pytest
 
+from intone_models import markup
 from intone_models.text.symbols import SYMBOLS
 from intone_platform.ports import free_port
 from support.service import KEY, OTHER_KEY, QUEUE, Api, register
@@ -29,8 +30,9 @@ def api(cluster, trained, bundle, versions, tmp_path_factory):
     keys = tmp_path_factory.mktemp("keys") / "keys"
     keys.write_text(f"{KEY}\n{OTHER_KEY}\n")
     register("rolling", versions[0])
+    register("phraser", markup.STARTER)
     settings = Settings(
-        models=["tiny/1", str(bundle), "starter", "rolling"],
+        models=["tiny/1", str(bundle), "starter", "phraser", "rolling"],
         api_key_file=keys,
         limits={"queue": QUEUE},
         poll_seconds=1,

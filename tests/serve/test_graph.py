@@ -20,14 +20,15 @@ from support.service import replicas, samples, under_load, wait_until
 SENTENCE = "And then the tide came in over the sand. "
 
 
-def test_the_graph_has_an_ingress_a_front_end_and_a_synthesiser_for_each_model(api):
+def test_the_graph_has_an_ingress_a_front_end_and_a_deployment_for_each_model(api):
     deployments = serve.status().applications["intone"].deployments
-    assert set(deployments) == {"Ingress", "FrontEnd", *(f"Synthesiser{n}" for n in range(4))}
+    synthesisers = (f"Synthesiser{n}" for n in range(4))
+    assert set(deployments) == {"Ingress", "FrontEnd", "MarkupWriter0", *synthesisers}
 
 
 def test_no_replica_listens_beyond_loopback(api):
     sockets = [socket for process in replicas() for socket in process.net_connections()]
-    assert len(replicas()) == 6
+    assert len(replicas()) == 7
     assert {socket.laddr.ip.removeprefix("::ffff:") for socket in sockets} == {"127.0.0.1"}
 
 

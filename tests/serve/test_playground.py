@@ -9,7 +9,7 @@ import pytest
 import soundfile
 from playwright.sync_api import expect, sync_playwright
 
-from intone_models import load_voice
+from intone_models import load_marker, load_voice
 from support.listening import praat_pitch
 from support.service import KEY
 
@@ -108,3 +108,17 @@ def test_the_api_docs_load_with_no_other_host(api, page):
     page.goto(f"{api.url}/docs")
     page.get_by_text("/v1/audio/speech").first.click()
     expect(page.locator(".examples-select select")).to_contain_text("SSML, as a WAV file")
+
+
+def test_the_markup_is_shown_and_the_speech_plays_with_and_without_it(playground):
+    playground.get_by_label("Auto prosody").check()
+    speak(playground, text := "Bonjour <b>à tous</b>. Le train partira demain matin.")
+    expect(playground.locator("#ssml")).to_have_text(load_marker().ssml(text))
+    assert "".join(playground.locator("#phrases .words").all_text_contents()) == text
+    expect(playground.locator("#curl")).to_contain_text('"auto_prosody":true')
+    playground.get_by_label("Dialect").select_option("azure")
+    expect(playground.locator("#ssml")).to_contain_text("mstts:silence")
+    for name, said in (("Without", text), ("With markup", load_marker().mark(text))):
+        playground.get_by_role("button", name=name).click()
+        seconds = load_voice().synthesise(said).seconds
+        expect(playground.locator("audio")).to_have_js_property("duration", round(seconds, 6))

@@ -55,7 +55,7 @@ def measure_all(
         settings.whisper or settings.demucs or settings.baseline.engine not in ("espeak", "azure")
     )
     gpus = int(resources.get("GPU", 0)) if is_heavy else 0
-    options = {
+    options: dict[str, Any] = {
         "num_cpus": 0.5,
         "num_gpus": int(gpus > 0),
         "runtime_env": {"env_vars": registry_environment()},

@@ -51,7 +51,7 @@ class Recording:
         return text or None
 
     def timed_words(self, files: TextFiles, tier: str | None) -> list[TimedWord] | None:
-        return self.textgrid and read_textgrid(files.read(self.textgrid), tier)
+        return read_textgrid(files.read(self.textgrid), tier) if self.textgrid else None
 
 
 # The work of one task: a shard's file, or some recordings.

@@ -14,7 +14,7 @@ from intone_platform.environment import configure
 def serve(
     models: Annotated[
         list[str] | None,
-        typer.Option("--model", help=f"{options.REF_HELP} Repeatable. Default: the starter."),
+        typer.Option("--model", help=f"{options.REF_HELP} Repeatable. Default: the starters."),
     ] = None,
     host: Annotated[str | None, typer.Option(help="Default: 127.0.0.1.")] = None,
     port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: 8000.")] = None,
@@ -29,7 +29,7 @@ def serve(
     ] = False,
     address: options.Address = None,
 ) -> None:
-    """Serve OpenAI's speech API, with SSML, until interrupted."""
+    """Serve OpenAI's speech API and text-to-SSML, until interrupted."""
     address = configure(address)
     with open_terminal("serve") as terminal:
         from intone_platform.ports import check_port
@@ -51,12 +51,12 @@ def serve(
             if not address:
                 check_resources(service)
             terminal.stage(
-                f"Deploying {', '.join(s.model.ref for s in service.models)} on Ray Serve"
+                f"Deploying {', '.join(s.model.ref for s in service.everything)} on Ray Serve"
             )
             with serving(service, port, host) as url:
                 terminal.stage("Ready. Press Ctrl-C to stop.")
                 terminal.note(f"The playground is at {url}/, and the API's docs at {url}/docs")
-                for served in service.models:
+                for served in service.everything:
                     if served.follows:
                         terminal.note(f"Promotions to {served.follows} will be followed")
                 terminal.result(f"{url}/v1/audio/speech")

@@ -50,9 +50,9 @@ class Prompt:
         headers = {"Content-Type": "application/json"}
         headers |= {"Authorization": f"Bearer {self.key}"} if self.key else {}
         url = f"{self.endpoint.rstrip('/').removesuffix('/chat/completions')}/chat/completions"
-        answer = post(url, json.dumps(request).encode(), headers)
+        completion = post(url, json.dumps(request).encode(), headers)
         try:
-            reply = json.loads(answer)["choices"][0]["message"]["content"] or ""
+            reply = json.loads(completion)["choices"][0]["message"]["content"] or ""
             reply = reply.rpartition("</think>")[2]
         except (ValueError, LookupError, TypeError, AttributeError):
             raise JobError("the endpoint's answer is not a chat completion") from None

@@ -1,5 +1,6 @@
 # The cascade at a size that learns on two CPU cores, from a few hours of speech.
 # `base` may be any causal language model: a hub name, a folder or a .gguf file.
+# Add `--init ssml-starter`, or a tagger of your own, for the two together.
 task: ssml-cascade
 seed: 0
 
@@ -20,11 +21,11 @@ data:
 engine:
   clip_norm: 1.0
 
-every: {log: 10, validation: 70, checkpoint: 70}
+every: {log: 10, validation: 105, checkpoint: 70}
 
 stages:
   - name: breaks
-    steps: 140
+    steps: 210
     optimisers:
       main:
         parts: [break_adapter, break_head]
@@ -38,7 +39,6 @@ stages:
       main:
         parts: [prosody_adapter, prosody_head]
         losses: {prosody: 1}
-        lr: 3.0e-4
-        lr_ratios: {prosody_head: 0.3}
+        lr: 5.0e-4
         warmup_steps: 10
         final_lr_ratio: 0.02

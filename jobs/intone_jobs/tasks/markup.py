@@ -12,7 +12,9 @@ import pyarrow as pa
 from filelock import FileLock
 from torch import Tensor
 
+from intone_models.bundle import read_card
 from intone_models.errors import InputError
+from intone_models.markup import CASCADE, TAGGER
 from intone_models.markup import bundle as bundles
 from intone_models.markup.cascade import Cascade
 from intone_models.markup.network import MarkupConfig, MarkupNetwork
@@ -58,6 +60,8 @@ class MarkupTask(Task):
     @classmethod
     def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
         card = bundles.read_markup_card(bundle)
+        if (cls.kind, card.kind) == (CASCADE, TAGGER):
+            return settings | {"tagger": card.model}
         if card.kind != cls.kind:
             raise InputError(f"{bundle} holds a {card.kind!r} model, and not a {cls.kind!r}")
         return settings | card.model
@@ -66,6 +70,10 @@ class MarkupTask(Task):
         return set(parts_of(self)) - {"encoder"}
 
     def begin(self, stage: Stage, shards: Shards) -> None:
+        if "tagger" in stage.parts:
+            raise UsageError(
+                "a cascade's tagger stays frozen; train it with the recipe ssml-tagger"
+            )
         if getattr(self.config, "recompute", False) and len(stage.losses) > 1:
             raise UsageError("with model.recompute, each adapter needs a stage of its own")
         rows = itertools.islice(shards.rows("train", self.columns), _ROWS_FOR_STATISTICS)
@@ -91,6 +99,11 @@ class MarkupTask(Task):
         bundles.write_bundle(bundle, self.kind, self.config, self.model, languages)
 
     def load(self, bundle: Path) -> set[str]:
+        if isinstance(self.model, Cascade) and read_card(bundle).kind == TAGGER:
+            if self.model.tagger is None:
+                raise UsageError("--init brings a tagger, and model.tagger is set to none")
+            bundles.load_weights(self.model.tagger, bundle)
+            return {"tagger"}
         bundles.load_weights(self.model, bundle)
         return set(parts_of(self))
 

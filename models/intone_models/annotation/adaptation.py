@@ -69,7 +69,7 @@ def _pieces(aligner: Aligner, reading: Reading, is_whole: bool) -> Iterator[tupl
         ends = np.append(0, token_ends(aligner, reading, None if is_whole else _TOKENS_A_FRAME))
     except InputError:
         return
-    gaps, first = np.flatnonzero(reading.words[: len(ends) - 1] < 0), 0
+    gaps, first = np.flatnonzero(reading.words[: len(ends) - 1] < 0).tolist(), 0
     for last in gaps:
         if last - first >= _PIECE_TOKENS or last == gaps[-1]:
             yield reading.tokens[first : last + 1], reading.mel[:, ends[first] : ends[last + 1]]

@@ -30,7 +30,8 @@ def match_times(text: str, timed: Sequence[TimedWord]) -> np.ndarray:
     ours, our_word = _letters([text[start:end] for start, end in split_words(text)])
     theirs, their_word = _letters([word.text for word in timed])
     place, matches = np.zeros(len(theirs), int), 0
-    for tag, start, end, first, _ in Levenshtein.opcodes(theirs, ours):
+    for edit in Levenshtein.opcodes(theirs, ours):
+        tag, start, end, first = edit.tag, edit.src_start, edit.src_end, edit.dest_start
         matches += (end - start) * (tag == "equal")
         place[start:end] = first - 1 if tag == "delete" else first + np.arange(end - start)
     # Numbers are written in fewer letters than they are spoken in, so they do not count.

@@ -45,7 +45,7 @@ class BiLstmRegressor(MarkupNetwork):
     def encode(self, passages: Sequence[Passage]) -> Batch:
         phrases = []
         for passage in passages:
-            stops = np.flatnonzero(passage.ends) + 1
+            stops = (np.flatnonzero(passage.ends) + 1).tolist()
             cuts = map(slice, [0, *stops[:-1]], stops)
             phrases += [self.encoder.tokens(" ".join(passage.words[cut])) for cut in cuts]
         return {"phrases": padded(phrases or [[]], -1)}

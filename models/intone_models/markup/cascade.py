@@ -27,6 +27,7 @@ from intone_models.markup.network import (
 from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import Source, save_pretrained, states_at, word_tokens
 from intone_models.markup.quantised import AdaptedModel, Adapter, linear_layers, load_quantised
+from intone_models.markup.tagger import Tagger, TaggerConfig
 from intone_models.pretrained.hub import transformers_config, transformers_tokeniser
 from intone_models.sizes import Dropout, Small
 
@@ -38,7 +39,7 @@ _VALUE_AND_FEED_FORWARD = r"v_proj|value|c_attn|mlp\.|feed_forward|ffn|fc\d"
 class CascadeConfig(MarkupConfig):
     base: Source
     rank: Small = 8
-    alpha: float = Field(16, gt=0)
+    alpha: int = Field(16, gt=0)
     dropout: Dropout = 0.1
     # Patterns for the names of the layers that each adapter changes.
     break_layers: re.Pattern[str] = re.compile(".")
@@ -50,6 +51,8 @@ class CascadeConfig(MarkupConfig):
     preview: bool = False
     # Recompute each block in the backward pass, to save memory.
     recompute: bool = False
+    # A trained tagger, from `--init`, whose predictions are averaged with the adapters'.
+    tagger: TaggerConfig | None = None
 
 
 class Cascade(MarkupNetwork):
@@ -67,6 +70,7 @@ class Cascade(MarkupNetwork):
         self.prosody_head = nn.Linear(channels * 3, SCORES)
         for parameter in (*self.break_head.parameters(), *self.prosody_head.parameters()):
             nn.init.zeros_(parameter)
+        self.tagger = Tagger(config.tagger) if config.tagger else None
 
     @functools.cached_property
     def language_model(self) -> AdaptedModel:

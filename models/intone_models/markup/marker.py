@@ -118,8 +118,26 @@ class _Trained(Marker):
         return whole.cpu().numpy()
 
 
+class _Averaged(Marker):
+    def __init__(self, first: Marker, second: Marker) -> None:
+        self._members, self.languages, self.constant = (
+            (first, second),
+            first.languages,
+            first.constant,
+        )
+        self.threshold = (first.threshold + second.threshold) / 2
+
+    def chances(self, passage: Passage) -> np.ndarray:
+        return np.mean(np.array([member.chances(passage) for member in self._members]), axis=0)
+
+    def values(self, passage: Passage) -> np.ndarray:
+        return np.mean([member.values(passage) for member in self._members], axis=0)
+
+
 def load_marker(bundle: str | os.PathLike[str] | None = None, *, device: str = "cpu") -> Marker:
     """Load a bundle's folder, or else the French starter. Raises `InputError` if it is broken."""
     folder = STARTER if bundle is None else Path(bundle)
     card = read_markup_card(folder)
-    return _Trained(read_network(folder, card).to(device), card.languages)
+    network = read_network(folder, card).to(device)
+    marker, tagger = _Trained(network, card.languages), getattr(network, "tagger", None)
+    return _Averaged(marker, _Trained(tagger, card.languages)) if tagger else marker

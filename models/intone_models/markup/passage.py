@@ -81,7 +81,7 @@ class Passage:
     def phrases(self, places: Sequence[Word]) -> list[Phrase]:
         """To a hundredth of a per cent, and to the millisecond. `places` are the words' own."""
         phrases = []
-        for last in np.flatnonzero(self.ends):
+        for last in np.flatnonzero(self.ends).tolist():
             *changes, milliseconds = self.values[last].tolist()
             pitch, rate, volume = (None if np.isnan(c) else round(1 + c / 100, 4) for c in changes)
             pause = round(milliseconds) / 1000 if self.breaks[last] else 0.0

@@ -42,7 +42,7 @@ def unpack_gguf(file: Path, folder: Path) -> None:
     unpacked = transformers.GgufConfig(dequantize=True)
     try:
         tokeniser = transformers.AutoTokenizer.from_pretrained(file.parent, gguf_file=file.name)
-        model = transformers.AutoModelForCausalLM.from_pretrained(
+        model: Any = transformers.AutoModelForCausalLM.from_pretrained(
             file.parent, gguf_file=file.name, dtype="float32", quantization_config=unpacked
         )
     except Exception as error:
@@ -122,7 +122,7 @@ class AdaptedModel:
         source: str,
         device: torch.device,
         adapters: Mapping[str, Adapter],
-        alpha: float,
+        alpha: int,
         recompute: bool,
     ) -> None:
         self.base = load_quantised(source, device)

@@ -65,15 +65,19 @@ def unbreakable(text: str, words: Sequence[Word], language: Language) -> set[int
     def index_at(offset: int) -> int:
         return bisect.bisect_right(starts, offset) - 1
 
-    stopped = set()
+    stopped: set[int] = set()
     for character, (start, end) in zip(spoken.text, spoken.origins.tolist(), strict=True):
         if character.isalnum():
             joined.update(range(index_at(start), index_at(max(start, end - 1))))
         elif character in ".?!…":
             stopped.update(range(index_at(start), index_at(max(start, end - 1)) + 1))
     # The front end has taken this full stop for an abbreviation's.
-    dotted = (i for i, w in enumerate(words[:-1]) if re.search(r"\w\.\s+$", text[w.start : w.end]))
-    return joined | set(dotted) - stopped
+    for index, (start, end) in enumerate(words[:-1]):
+        written = text[start:end].strip()
+        if written.endswith(".") and written[-2].isalpha() and index not in stopped:
+            # A lone letter is an initial only before a name.
+            joined.update([index] if len(written) > 2 or text[end].isupper() else [])
+    return joined
 
 
 def pack(words: Sequence[str], most: int) -> Iterator[slice]:

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soxr
@@ -121,7 +122,7 @@ class _Whisper:
 
         if not getattr(self.model.generation_config, "alignment_heads", None):
             raise InputError("this Whisper has no alignment heads, and so gives no word times")
-        recognise = AutomaticSpeechRecognitionPipeline(
+        recognise: Any = AutomaticSpeechRecognitionPipeline(
             self.model,
             self.processor.feature_extractor,
             self.processor.tokenizer,

@@ -1,6 +1,7 @@
 // The form, the request and the player. Text from the user or the server is only ever set as text.
 
 import { drawChart } from "./chart.js";
+import { showMarkup } from "./markup.js";
 import { trackPitch } from "./pitch.js";
 
 const EXAMPLES = {
@@ -10,12 +11,15 @@ const EXAMPLES = {
   <break time="600ms"/><mark name="platform"/>
   Go to platform <say-as interpret-as="characters">B2</say-as>, <emphasis>right now</emphasis>.
 </speak>`,
+  french:
+    "Bonjour à tous. Le train de Lyon, qui devait partir ce matin, aura un peu de retard " +
+    "à cause de la neige. Merci de votre patience.",
 };
 const WAV_HEADER_BYTES = 44;
 const $ = (id) => document.getElementById(id);
 const nameOf = (voice) => voice?.model.split("/")[0];
 const audio = $("audio");
-let voices = [], shown = null;
+let voices = [], shown = null, takes = null;
 
 function request() {
   const voice = voices[$("voice").value];
@@ -24,7 +28,8 @@ function request() {
   // A name outlives its version, so a copied command has the version only if it must.
   const isAmbiguous = voices.some((v) => nameOf(v) === nameOf(voice) && v.model !== voice.model);
   const model = isAmbiguous ? voice.model : nameOf(voice);
-  return { model, voice: voice?.id, emotion, speed, response_format: "wav", input };
+  const auto_prosody = $("auto").checked || undefined;
+  return { model, voice: voice?.id, emotion, speed, auto_prosody, response_format: "wav", input };
 }
 
 async function call(path, body) {
@@ -81,9 +86,36 @@ function showCurl() {
 async function speak() {
   // A rollout may have changed the versions since the page was opened.
   await loadVoices();
-  const asked = request(), started = performance.now();
+  const asked = request(), first = await record(asked);
+  const isCompared = asked.auto_prosody && !/^\s*<(speak|\?xml|!--)/.test(asked.input);
+  takes = isCompared && {
+    with: first,
+    without: await record({ ...asked, auto_prosody: false }),
+    language: voices[$("voice").value].language,
+  };
+  if (takes) await writeMarkup();
+  $("markup").hidden = $("takes").hidden = !takes;
+  play(first);
+}
+
+async function record(asked) {
+  const started = performance.now();
   const speech = await call("v1/audio/speech", JSON.stringify({ ...asked, timestamps: true }));
-  const took = Math.round(performance.now() - started);
+  return { asked, speech, took: Math.round(performance.now() - started) };
+}
+
+async function writeMarkup() {
+  // The model that auto_prosody chose: the first for the voice's language, or else the first.
+  const { data } = await call("v1/ssml/models"), family = (code) => code.split("-")[0];
+  const isKnown = data.some((m) => m.languages.map(family).includes(family(takes.language)));
+  const asked = { input: takes.with.asked.input, dialect: $("dialect").value };
+  if (isKnown) asked.language = takes.language;
+  showMarkup($("phrases"), $("ssml"), await call("v1/ssml", JSON.stringify(asked)));
+}
+
+function play(take) {
+  const { asked, speech, took } = take;
+  for (const name of ["with", "without"]) $(name).ariaPressed = take === takes?.[name];
   const wav = Uint8Array.from(atob(speech.audio), (byte) => byte.charCodeAt(0));
   const sampleRate = new DataView(wav.buffer).getUint32(24, true);
 
@@ -141,6 +173,8 @@ function followWhilePlaying() {
 audio.onplay = followWhilePlaying;
 audio.onseeked = follow;
 $("pitch").onclick = (event) => playFrom(shown.chart.timeAt(event));
+for (const name of ["with", "without"]) $(name).onclick = () => play(takes[name]);
+$("dialect").onchange = () => attempt(writeMarkup);
 $("voice").oninput = showEmotions;
 $("key").onchange = () => attempt(loadVoices);
 $("form").oninput = showCurl;
@@ -164,6 +198,12 @@ $("copy").onclick = async () => {
 for (const button of document.querySelectorAll("[data-example]")) {
   button.onclick = () => {
     $("input").value = EXAMPLES[button.dataset.example];
+    $("auto").checked = button.dataset.example === "french";
+    const french = voices.findIndex((voice) => voice.language.startsWith("fr"));
+    if ($("auto").checked && french >= 0) {
+      $("voice").value = french;
+      showEmotions();
+    }
     showCurl();
   };
 }

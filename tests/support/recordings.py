@@ -1,0 +1,79 @@
+"""French speech whose pitch, tempo, gain and pauses are known: eSpeak's, reshaped by Praat."""
+
+from typing import NamedTuple
+
+import numpy as np
+import parselmouth
+import soundfile
+from parselmouth.praat import call
+
+from intone_models.text.espeak import speak
+
+RATE = 24_000
+
+
+class Said(NamedTuple):
+    text: str
+    pause: float
+    semitones: float = 0
+    tempo: float = 1
+    decibels: float = 0
+
+
+SCRIPT = [
+    Said("Nous allons marcher longtemps,", 0.25),
+    Said("mais la route monte lentement.", 0.7, semitones=3),
+    Said("Mon ami nous rejoindra demain.", 0.9),
+    Said("Il aime les vieilles maisons,", 0.35, decibels=-6),
+    Said("les rivières et les moulins.", 0.6),
+    Said("Nous mangerons sous les arbres.", 1.5, tempo=0.8),
+    Said("La nuit venue,", 0.2),
+    Said("nous verrons la lune monter.", 0.55, semitones=-2, decibels=3),
+    Said("Alors nous reviendrons ensemble.", 0.8, tempo=1.2),
+    Said("Voilà une longue journée.", 0.5),
+]
+
+
+def record(script, hertz):
+    """The samples, and each phrase's text, start and end."""
+    pieces, phrases = [np.zeros(RATE // 2)], []
+    for said in script:
+        sound = parselmouth.Sound(speak(said.text, "fr").astype(float), RATE)
+        median = hertz * 2 ** (said.semitones / 12)
+        changed = call(sound, "Change gender", 60, 300, 1, median, 1, 1 / said.tempo).values[0]
+        loud = np.flatnonzero(np.abs(changed) > 0.01 * np.abs(changed).max())
+        changed = changed[loud[0] : loud[-1]]
+        changed *= 10 ** (said.decibels / 20) * 0.5 * sound.values.std() / changed.std()
+        start = sum(map(len, pieces)) / RATE
+        phrases.append((said.text, start, start + len(changed) / RATE))
+        pieces += [changed, np.zeros(round(said.pause * RATE))]
+    samples = np.concatenate(pieces)
+    return (samples + np.random.default_rng(0).normal(0, 1e-4, len(samples))).astype("f"), phrases
+
+
+def textgrid(intervals, seconds, tiers="bell phones words"):
+    """Praat's own object, with a point tier and an empty one before the words."""
+    grid = call("Create TextGrid", 0, seconds, tiers, "bell")
+    call(grid, "Insert point", 1, 0.1, 'a "quoted" = 3')
+    for edge in sorted({edge for _, *edges in intervals for edge in edges} - {0, seconds}):
+        call(grid, "Insert boundary", 3, edge)
+    for label, start, end in intervals:
+        call(
+            grid,
+            "Set interval text",
+            3,
+            call(grid, "Get interval at time", 3, (start + end) / 2),
+            label,
+        )
+    return grid
+
+
+def write_recording(stem, hertz, script=SCRIPT, beside=(".txt", ".TextGrid")):
+    samples, phrases = record(script, hertz)
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(stem.with_suffix(".wav"), samples, RATE)
+    if ".txt" in beside:
+        stem.with_suffix(".txt").write_text("\n".join(said.text for said in script))
+    if ".TextGrid" in beside:
+        textgrid(phrases, len(samples) / RATE).save(str(stem.with_suffix(".TextGrid")))
+    return stem.with_suffix(".wav")

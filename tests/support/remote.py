@@ -1,0 +1,56 @@
+"""Stand-ins, on loopback, for services that cannot run here."""
+
+import contextlib
+import io
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from xml.etree import ElementTree
+
+import soundfile
+
+from intone_models.ssml.dialects import render
+from intone_models.ssml.reader import read_markup
+from intone_models.text.espeak import speak
+
+AZURE_KEY = "azure-secret"
+
+
+@contextlib.contextmanager
+def serving(answer):
+    """`answer(path, headers, body)` gives a status and bytes. Yields the URL and the requests."""
+    seen = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            seen.append(
+                (self.path, self.headers, self.rfile.read(int(self.headers["Content-Length"])))
+            )
+            status, data = answer(*seen[-1])
+            self.send_response(status)
+            self.send_header("Retry-After", "0")
+            self.send_header("Location", "/elsewhere")
+            self.end_headers()
+            self.wfile.write(data)
+
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", seen
+        finally:
+            server.shutdown()
+
+
+def azure(path, headers, body):
+    """It holds a request to Azure's documented form, and lets eSpeak answer."""
+    if headers["Ocp-Apim-Subscription-Key"] != AZURE_KEY:
+        return 401, b"wrong key"
+    voice = ElementTree.fromstring(body).find("{http://www.w3.org/2001/10/synthesis}voice")
+    form = path, headers["Content-Type"], headers["X-Microsoft-OutputFormat"], voice is not None
+    if form != ("/cognitiveservices/v1", "application/ssml+xml", "riff-24khz-16bit-mono-pcm", True):
+        return 400, b"bad request"
+    ssml = render(read_markup(body.decode()).document, "google", "fr")
+    soundfile.write(wav := io.BytesIO(), speak(ssml, "fr", is_ssml=True), 24_000, format="WAV")
+    return 200, wav.getvalue()
