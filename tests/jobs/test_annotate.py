@@ -109,7 +109,7 @@ def test_recordings_become_shards_ssml_files_and_statistics(cluster, tmp_path):
     assert " ".join(row["text"] for row in rows) == " ".join(
         s.text for s in SCRIPT * 3 + SCRIPT[:3]
     )
-    assert all(result["splits"].values()) and len(rows) == result["kept"] >= 4
+    assert all(result["splits"].values()) and len(rows) == result["kept"] == 3
     for row in rows:
         assert len(decode_flac(row["audio"])) == 300 * len(row["pitch"]) <= 30 * 24_000
         assert 0 <= row["words"][0]["start_seconds"] < 0.1

@@ -99,7 +99,7 @@ def test_a_rows_loss_does_not_depend_on_its_batch(networks, kind):
             for rows in ([SHORT], [PASSAGE, SHORT])
         )
     for name in network.loss_names:
-        assert padded[name][1] == pytest.approx(alone[name][0], rel=0.02)
+        assert padded[name][1].item() == pytest.approx(alone[name].item(), rel=0.02)
 
 
 @pytest.mark.parametrize("kind", [markup.TAGGER, markup.CASCADE, markup.BERT])

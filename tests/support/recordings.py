@@ -34,6 +34,11 @@ SCRIPT = [
 ]
 
 
+def trimmed(samples):
+    loud = np.flatnonzero(np.abs(samples) > 0.01 * np.abs(samples).max())
+    return samples[loud[0] : loud[-1]]
+
+
 def record(script, hertz):
     """The samples, and each phrase's text, start and end."""
     pieces, phrases = [np.zeros(RATE // 2)], []
@@ -41,9 +46,8 @@ def record(script, hertz):
         sound = parselmouth.Sound(speak(said.text, "fr").astype(float), RATE)
         median = hertz * 2 ** (said.semitones / 12)
         changed = call(sound, "Change gender", 60, 300, 1, median, 1, 1 / said.tempo).values[0]
-        loud = np.flatnonzero(np.abs(changed) > 0.01 * np.abs(changed).max())
-        changed = changed[loud[0] : loud[-1]]
-        changed *= 10 ** (said.decibels / 20) * 0.5 * sound.values.std() / changed.std()
+        changed = trimmed(changed)
+        changed *= 10 ** (said.decibels / 20) * 0.5 * trimmed(sound.values[0]).std() / changed.std()
         start = sum(map(len, pieces)) / RATE
         phrases.append((said.text, start, start + len(changed) / RATE))
         pieces += [changed, np.zeros(round(said.pause * RATE))]

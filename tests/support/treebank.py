@@ -11,7 +11,7 @@ _WORDS = "le train part demain matin avec nous sous la pluie vers une autre vill
 def sentence(marked, number=1, speaker="§L1", hertz=200, decibels=60, milliseconds=200):
     """`marked` has `#0.3` where a pause of that length falls. Each word is one syllable."""
     lines, time = [], 1000
-    for index, form in enumerate(re.findall(r"#[\d.]+|\w+'|\w+|[^\w\s]", marked), start=1):
+    for index, form in enumerate(re.findall(r"#\d\.\d+|\w+'|\w+|[^\w\s]", marked), start=1):
         begin, time = time, time + milliseconds * form[0].isalnum()
         misc = f"AlignBegin={begin}|AlignEnd={time}"
         if form[0] == "#":
@@ -20,7 +20,7 @@ def sentence(marked, number=1, speaker="§L1", hertz=200, decibels=60, milliseco
         if form[0].isalnum():
             heard = f"{misc}|MeanF0={hertz}|AvgAmplitude={decibels}"
             lines.append("\t".join([f"{index}.1", *"_" * 8, heard]))
-    text = re.sub(r" ?#[\d.]+", "", marked)
+    text = re.sub(r" ?#\d\.\d+", "", marked)
     head = [f"# sent_id = Rhap_X-{number}", f"# speaker_id = {speaker}", f"# text = {text}"]
     return "\n".join([*head, *lines]) + "\n\n"
 

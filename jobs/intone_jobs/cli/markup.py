@@ -1,6 +1,7 @@
 """`intone markup`."""
 
 import json
+import os
 import sys
 from typing import Annotated
 
@@ -22,6 +23,8 @@ def markup(
     as_json: options.Json = False,
 ) -> None:
     """Mark plain text up with breaks, pitch, rate and volume, without Ray."""
+    # transformers would draw a bar as it loads a cascade's base.
+    os.environ.setdefault("HF_HUB_DISABLE_PROGRESS_BARS", "1")
     from intone_serve.references import MARKUP_STARTER_REF, resolve
 
     text, found = read_text_argument(text), resolve(model or MARKUP_STARTER_REF)

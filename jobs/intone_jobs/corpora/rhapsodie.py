@@ -114,10 +114,10 @@ def _syntagms(sentence: Sentence) -> list[_Syntagm]:
 
 
 def _pause_seconds(token: Token) -> float:
-    if "Duration" not in token.misc:
-        raise InputError("a pause has no Duration")
-    seconds = _number(token, "Duration")
-    return 0.0 if math.isnan(seconds) else seconds
+    try:
+        return float(token.misc["Duration"])
+    except (KeyError, ValueError):
+        raise InputError("a pause has no Duration in seconds") from None
 
 
 def _number(token: Token, name: str) -> float:

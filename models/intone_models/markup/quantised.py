@@ -135,6 +135,7 @@ class AdaptedModel:
         self._layers = []
         for name, adapter in adapters.items():
             lora = peft.LoraConfig(r=adapter.rank, lora_alpha=alpha, target_modules=adapter.names)
+            # peft warns of a second adapter, which is the point here.
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 peft.inject_adapter_in_model(lora, self.base, name)
         for name, adapter in adapters.items():
@@ -143,7 +144,7 @@ class AdaptedModel:
                 layer.lora_A[name], layer.lora_B[name] = down, up
                 layer.lora_dropout[name] = adapter.dropout
         if recompute:
-            self.base.gradient_checkpointing_enable({"use_reentrant": False})
+            self.base.activation_checkpointing_enable({"use_reentrant": False})
             for block in self.base.modules():
                 # Only a block in training mode recomputes. Its own dropout stays off.
                 block.training |= isinstance(block, GradientCheckpointingLayer)
