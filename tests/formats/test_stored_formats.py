@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from intone_models import load_voice
+from intone_models import load_marker, load_voice
 from intone_models.audio.read import decode_flac
+from intone_models.markup.passage import Passage, Phrase
 from intone_platform.shards import SPLITS, Shards, fingerprint, write_shard
 from intone_platform.training.events import Progress
 from intone_platform.training.job import Job
@@ -38,6 +39,24 @@ def test_bundle_2_says_what_it_said():
     said = soundfile.read(HERE / "bundle-2-yes.flac")[0]
     assert np.abs(voice.say_phonemes("jˈɛs.", voice="zoé") - said).mean() < 0.02 * said.std()
     assert voice.synthesise("Yes.", emotion="sad", style="diffusion").samples.any()
+
+
+def test_a_markup_bundle_2_predicts_what_it_predicted():
+    """A cascade with a tagger beside it. Some processors run its base in bfloat16."""
+    text = "Bonjour à tous. Le train partira demain, si la neige le permet."
+    passage = Passage.labelled(text, [Phrase(16, pause=0.6), Phrase(41, pause=0.2), Phrase(63)])
+    marker = load_marker(HERE / "markup-2")
+    chances = [0.202, 0.179, 0.19, 0.202, 0.19, 0.279, 0.268, 0.322, 0.24, 0.279, 0.236, 0.219]
+    assert marker.chances(passage) == pytest.approx(chances, abs=0.006)
+    assert marker.values(passage)[2] == pytest.approx([-0.91, 1.01, -2.09, 441.59], 0.02, 0.15)
+
+
+def test_labelled_shards_1(tmp_path):
+    shards = Shards.open(HERE / "labelled-1")
+    [row] = shards.rows("train")
+    assert Passage.of_row(row).breaks.tolist() == [False, False, True]
+    assert (len(row["words"]), len(row["measures"]), row["ssml"][:6]) == (3, 1, "<speak")
+    assert fingerprint([write_shard(tmp_path / "a.parquet", [row])]) == shards.manifest.fingerprint
 
 
 def test_checkpoint_1_resumes(cluster, tmp_path):
