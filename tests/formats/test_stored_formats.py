@@ -46,9 +46,9 @@ def test_a_markup_bundle_2_predicts_what_it_predicted():
     text = "Bonjour à tous. Le train partira demain, si la neige le permet."
     passage = Passage.labelled(text, [Phrase(16, pause=0.6), Phrase(41, pause=0.2), Phrase(63)])
     marker = load_marker(HERE / "markup-2")
-    chances = [0.202, 0.179, 0.19, 0.202, 0.19, 0.279, 0.268, 0.322, 0.24, 0.279, 0.236, 0.219]
+    chances = [0.257, 0.248, 0.252, 0.298, 0.207, 0.236, 0.262, 0.311, 0.293, 0.283, 0.449, 0.238]
     assert marker.chances(passage) == pytest.approx(chances, abs=0.006)
-    assert marker.values(passage)[2] == pytest.approx([-0.91, 1.01, -2.09, 441.59], 0.02, 0.15)
+    assert marker.values(passage)[2] == pytest.approx([-0.6, 0.48, 3.42, 445.91], 0.02, 0.15)
 
 
 def test_labelled_shards_1(tmp_path):

@@ -43,6 +43,7 @@ def evaluate(ref, shards, **options):
 @pytest.fixture(scope="module")
 def cascade(labelled, language_model):
     faster = [f"stages.{n}.optimisers.main.lr=5e-3" for n in (0, 1)]
+    faster.append("stages.1.optimisers.main.lr_ratios={}")
     settings = f"model.base={language_model}", "engine.zero_stage=2", "model.confidence=1", *faster
     return train("ssml-cascade-small", labelled, "cascade", *settings, workers=2, steps=40)
 

@@ -37,9 +37,9 @@ stages:
     steps: 1250
     optimisers:
       main:
-        parts: [prosody_adapter, prosody_head]
+        parts: [prosody_adapter, prosody_head, prosody_layout]
         losses: {prosody: 1}
         lr: 3.0e-4
-        lr_ratios: {prosody_head: 0.1}
+        lr_ratios: {prosody_head: 0.1, prosody_layout: 5}
         warmup_steps: 50
         final_lr_ratio: 0.05

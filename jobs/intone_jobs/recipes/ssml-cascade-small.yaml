@@ -34,11 +34,12 @@ stages:
         warmup_steps: 10
         final_lr_ratio: 0.02
   - name: prosody
-    steps: 70
+    steps: 105
     optimisers:
       main:
-        parts: [prosody_adapter, prosody_head]
+        parts: [prosody_adapter, prosody_head, prosody_layout]
         losses: {prosody: 1}
-        lr: 5.0e-4
+        lr: 3.0e-4
+        lr_ratios: {prosody_head: 0.15, prosody_layout: 20}
         warmup_steps: 10
         final_lr_ratio: 0.02

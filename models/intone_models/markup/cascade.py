@@ -14,6 +14,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from intone_models.markup import MAX_WORDS
+from intone_models.markup.cues import PHRASE_SIZES, phrase_sizes
 from intone_models.markup.network import (
     SCORES,
     Batch,
@@ -68,8 +69,11 @@ class Cascade(MarkupNetwork):
         channels = transformers_config(config.base).hidden_size
         self.break_head = nn.Linear(channels * (1 + config.look_ahead), 1)
         self.prosody_head = nn.Linear(channels * 3, SCORES)
-        for parameter in (*self.break_head.parameters(), *self.prosody_head.parameters()):
-            nn.init.zeros_(parameter)
+        # The lengths and edges of the phrases, which a small corpus cannot teach it to count.
+        self.prosody_layout = nn.Linear(PHRASE_SIZES, SCORES, bias=False)
+        for head in (self.break_head, self.prosody_head, self.prosody_layout):
+            for parameter in head.parameters():
+                nn.init.zeros_(parameter)
         self.tagger = Tagger(config.tagger) if config.tagger else None
 
     @functools.cached_property
@@ -94,7 +98,8 @@ class Cascade(MarkupNetwork):
         words = word_tokens(tokeniser, passage.words, room)
         marker = tokeniser(_BREAK, add_special_tokens=False)["input_ids"][-1:]
         skeleton = [w + marker * int(b) for w, b in zip(words, passage.breaks, strict=True)]
-        start, encoded = [tokeniser.bos_token_id or tokeniser.eos_token_id or 0], {}
+        start = [tokeniser.bos_token_id or tokeniser.eos_token_id or 0]
+        encoded = {"sizes": phrase_sizes(passage)}
         for name, spelt in (("text", words), ("skeleton", skeleton)):
             tokens = [token for word in spelt for token in word]
             before = start + tokens * config.preview
@@ -118,7 +123,8 @@ class Cascade(MarkupNetwork):
     def values(self, batch: Batch) -> Output:
         states, ends = self._word_states("prosody", batch, "skeleton"), batch["ends"]
         features = torch.cat([states, phrase_means(states, ends), _later(states, 1)], 2)
-        return Output(carry_over(self.prosody_head(features), ends))
+        scores = self.prosody_head(features) + self.prosody_layout(batch["sizes"])
+        return Output(carry_over(scores, ends))
 
 
 def _later(states: Tensor, words: int) -> Tensor:

@@ -1,4 +1,4 @@
-"""What the surface of a text says about each word. Stored taggers depend on every detail here."""
+"""What the surface of a text says about each word. Stored models depend on every detail here."""
 
 import math
 import re
