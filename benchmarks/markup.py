@@ -27,7 +27,7 @@ PARAGRAPH = (
     "au café pour donner les nouvelles de la vallée. On apprend alors qu'une famille vient "
     "d'acheter le vieux moulin, qu'elle compte y ouvrir une auberge, et que les travaux "
     "commenceront au printemps. Les uns s'en réjouissent, les autres haussent les épaules. Mais "
-    "ce soir, tout le monde ira voir le moulin, comme par hasard, en promenant son chien."
+    "ce soir, tout le monde ira voir le moulin, comme par hasard."
 )
 
 

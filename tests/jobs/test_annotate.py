@@ -129,6 +129,7 @@ def test_recordings_become_shards_ssml_files_and_statistics(cluster, tmp_path):
         Annotation(source, Settings(times="aligner", dialect="azure")).existing(out)
 
 
+@pytest.mark.slow
 def test_shards_keep_their_rows_and_splits(shards, tmp_path):
     before = all_rows(shards)
     after = all_rows(Annotation(shards.folder, Settings()).run(tmp_path / "out").shards)

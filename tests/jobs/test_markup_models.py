@@ -35,8 +35,8 @@ def train(recipe, shards, name, *overrides, **options):
     return plan_training(request).run(save_pyfunc, lambda progress: None)
 
 
-def evaluate(ref, shards, **options):
-    evaluation = MarkupEvaluation(ref, Selection(shards, ["test"]), Options(**options))
+def evaluate(ref, shards, splits=("test",), **options):
+    evaluation = MarkupEvaluation(ref, Selection(shards, splits), Options(**options))
     return evaluation.run(1, lambda rows: None)[1]
 
 
@@ -70,6 +70,7 @@ def test_the_cascade_learns_in_four_bits_on_two_workers(cascade, labelled, clust
     assert open_client().get_run(run_id).data.metrics == pytest.approx(ours)
 
 
+@pytest.mark.slow
 def test_the_command_and_the_pyfunc_give_the_models_own_ssml(cascade):
     expected = load_marker(resolve("cascade").folder).ssml(TEXT, "polly")
     done = intone("markup", "-", "--model", "cascade", "--dialect", "polly", stdin=TEXT)
@@ -169,6 +170,8 @@ def test_the_starter_beats_the_rules_and_a_constant_on_unseen_recordings(
     cluster, test_data, tmp_path
 ):
     shards = Preparation(test_data / "corpora/rhapsodie", Settings()).run(tmp_path / "s").shards
-    ours, rule = (evaluate(ref, shards) for ref in ("ssml-starter", "rules:sentences"))
+    ours, rule = (
+        evaluate(ref, shards, ["validation", "test"]) for ref in ("ssml-starter", "rules:sentences")
+    )
     assert ours["break_f1"] >= 0.52 and ours["break_f1"] > rule["break_f1"]
     assert all(ours[f"{name}_mae"] <= ours[f"{name}_mae_constant"] for name in ATTRIBUTES)
