@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import soundfile
 
 from intone_jobs.annotate.annotation import Annotation
 from intone_jobs.annotate.job import ssml_name
@@ -17,12 +18,14 @@ from intone_jobs.annotate.sources import open_source
 from intone_jobs.annotate.timing import Timer
 from intone_jobs.prepare import preparation, utterance
 from intone_jobs.speakers import Speaker
+from intone_models import Break, load_voice
 from intone_models.annotation import LabelRules
 from intone_models.audio.read import decode_flac
 from intone_platform.errors import UsageError
 from intone_platform.shards import SPLITS, Shards
 from support import remote
 from support.commands import intone
+from support.peers import whisper_tiny
 from support.recordings import SCRIPT, write_recording
 
 ASTERISK = Path("/usr/share/asterisk/sounds/fr_CA_f_June")
@@ -157,13 +160,28 @@ def test_no_id_leads_out_of_the_ssml_folder():
 
 
 @pytest.mark.slow
+def test_whisper_labels_a_recording_that_has_no_transcript(cluster, tmp_path):
+    said = ["Please call me back tomorrow.", Break(1.2), "The garden needs more water."]
+    soundfile.write(path := tmp_path / "a.wav", load_voice().synthesise(said).samples, 24_000)
+    settings = Settings(
+        "en-us", whisper=str(whisper_tiny()), baseline=Speaker.choose("starter", None)
+    )
+    [row] = all_rows(Annotation(path, settings).run(tmp_path / "out").shards)
+    assert "needs more water" in row["text"]
+    assert row["phrases"][0]["pause"] == pytest.approx(1.2, abs=0.08)
+    with pytest.raises(UsageError, match="knows only English"):
+        Annotation(path, Settings(whisper=str(whisper_tiny()))).run(tmp_path / "french")
+    assert sorted(entry.name for entry in tmp_path.iterdir()) == ["a.wav", "out"]
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(not ASTERISK_TEXT.exists(), reason="asterisk-core-sounds-fr is not installed")
 def test_the_french_asterisk_prompts(cluster, tmp_path):
     shutil.copy(ASTERISK_TEXT, shutil.copytree(ASTERISK, tmp_path / "prompts"))
     job = preparation.Preparation(tmp_path / "prompts", utterance.Settings("fr-fr"))
     prepared = job.run(tmp_path / "shards")
     report = Annotation(prepared.shards.folder, Settings()).run(tmp_path / "out")
-    assert report.kept == prepared.kept > 450
+    assert report.kept > 0.98 * prepared.kept > 450
     rows = all_rows(report.shards)
     assert 170 < np.median([m["hertz"] for r in rows for m in r["measures"] if m["hertz"]]) < 220
     inside = [r["text"][: p["end"]].rstrip()[-1] for r in rows for p in r["phrases"][:-1]]

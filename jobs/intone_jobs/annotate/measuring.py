@@ -10,6 +10,7 @@ from intone_jobs.annotate.sources import Recording
 from intone_jobs.annotate.timing import Timed
 from intone_jobs.corpora.records import Skipped
 from intone_jobs.prepare.utterance import audio_columns, check_fit, transcribe
+from intone_models.annotation.forced import check_match
 from intone_models.annotation.function_words import FunctionWords
 from intone_models.annotation.syntagms import (
     cut_passages,
@@ -65,11 +66,13 @@ class Measurer:
             text = timed.text[places[part][0].start : places[part][-1].end].rstrip()
             try:
                 check_xml_text(text)
+                times = timed.times[part]
+                if timed.doubts is not None:
+                    check_match(timed.doubts, times[0, 0], times[-1, 1])
                 if given is None:
                     row, start = _cut_row(text, language, timed, part)
                 else:
                     row, start = given | (audio_columns(timed.samples) if self.separated else {}), 0
-                times = timed.times[part]
                 row |= {
                     "id": name,
                     "speaker": recording.speaker,

@@ -37,6 +37,8 @@ class Timed(NamedTuple):
     method: str
     # Against a TextGrid that was not used.
     scores: dict[str, Ratio]
+    # The aligner's, if it gave the times.
+    doubts: np.ndarray | None = None
 
 
 class Timer:
@@ -54,9 +56,10 @@ class Timer:
             raise InputError(f"the TextGrid's words go on to {given[-1].end:g} s, past the audio")
         if method == "textgrid":
             return Timed(samples, text, match_times(text, given), method, {})
+        doubts = None
         if method == "aligner":
             assert self.aligner is not None
-            times = align(self.aligner, Reading.of(text, language, samples))
+            times, doubts = align(self.aligner, Reading.of(text, language, samples))
         else:
             assert self.whisper is not None
             if language.family != "en" and not self.whisper.hear.multilingual:
@@ -67,7 +70,7 @@ class Timer:
             times = match_times(text := text or text_of(heard), heard)
             times = open_pauses(times, find_pauses(samples), _WHISPER_REACH_SECONDS)
         scores = alignment_scores(times, match_times(text, given)) if given else {}
-        return Timed(samples, text, times, method, scores)
+        return Timed(samples, text, times, method, scores, doubts)
 
     def adapted_aligner(self, recordings: Iterable[Recording]) -> Aligner | None:
         """From the first minutes of those that need it. None if none does."""

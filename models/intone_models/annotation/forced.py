@@ -27,6 +27,8 @@ _PAUSE_FRAMES = 6
 _SOUND_IN_A_PAUSE_COST = 20.0
 _PACE_SPREAD = 0.15
 _REACH_SECONDS = 0.06
+# Over three seconds or more, right transcripts come to 0.06 at most, and wrong ones to 0.1 or more.
+_MOST_DOUBT, _LEAST_JUDGED_SLOTS = 0.09, 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +68,40 @@ class Reading:
         return cls(tokens, words, mel[:, frames], frames, silent[frames], pauses, len(starts))
 
 
-def align(aligner: Aligner, reading: Reading) -> np.ndarray:
-    """Each word's start and end [words, 2], in seconds."""
+def align(aligner: Aligner, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
+    """Each word's start and end [words, 2] in seconds, and the doubts for `check_match`."""
     ends = token_ends(aligner, reading)
     seconds = np.append(reading.frames, reading.frames[-1] + 1) * FRAME_SECONDS
     times, sounds = np.tile([np.inf, -np.inf], (reading.word_count, 1)), reading.words >= 0
     np.minimum.at(times[:, 0], reading.words[sounds], seconds[np.append(0, ends[:-1])[sounds]])
     np.maximum.at(times[:, 1], reading.words[sounds], seconds[ends[sounds] - 1] + FRAME_SECONDS)
-    return open_pauses(fill_untimed(times), reading.pauses, _REACH_SECONDS)
+    times = open_pauses(fill_untimed(times), reading.pauses, _REACH_SECONDS)
+    return times, _doubts(aligner, reading, ends)
+
+
+def check_match(doubts: np.ndarray, start: float, end: float) -> None:
+    """Refuse a stretch of the recording that does not sound like its words."""
+    own = doubts[(start <= doubts[:, 0]) & (doubts[:, 0] < end), 1]
+    if len(own) >= _LEAST_JUDGED_SLOTS and own.mean() > _MOST_DOUBT:
+        raise InputError(
+            f"the transcript does not match the audio from {start:.0f} to {end:.0f} s; if there is "
+            "music or untranscribed speech, try --demucs or --times whisper"
+        )
+
+
+@torch.no_grad()
+def _doubts(aligner: Aligner, reading: Reading, ends: np.ndarray) -> np.ndarray:
+    """[slots, 2]: its time, and the share of nearby tokens that explain it better than its own."""
+    step, shares = aligner.frames_per_slot, []
+    path = torch.from_numpy(np.repeat(np.arange(len(ends)), np.diff(ends // step, prepend=0)))
+    for slots in torch.arange(len(path)).tensor_split(-(-len(path) * step // _KEPT)):
+        own = path[slots]
+        tokens = reading.tokens[None, own[0] : own[-1] + 1]
+        mel = reading.mel[None, :, slots[0] * step : (slots[-1] + 1) * step]
+        lengths = torch.tensor([tokens.shape[1]]), torch.tensor([mel.shape[2]])
+        scores = aligner.scores(tokens, lengths[0], mel, lengths[1])[0]
+        shares.append((scores > scores.gather(1, own[:, None] - own[0])).float().mean(1))
+    return np.column_stack([reading.frames[::step][: len(path)] * FRAME_SECONDS, torch.cat(shares)])
 
 
 @torch.no_grad()
@@ -84,13 +112,14 @@ def token_ends(aligner: Aligner, reading: Reading, pace: float | None = None) ->
     """
     step, total, whole = aligner.frames_per_slot, len(reading.frames), pace is None
     ends: list[int] = []
+    first = 0
     while len(ends) < len(reading.tokens):
-        first, done = ends[-1] if ends else 0, len(ends)
+        done = len(ends)
         slots, left = min(total - first, _WINDOW) // step, len(reading.tokens) - done
         is_last = total - first <= _WINDOW
         if whole and left > (total - first) // step:
             raise InputError("the transcript cannot fit its audio: it has too many words")
-        if is_last and not whole and ends:
+        if is_last and not whole and first:
             break
         expected = min(slots * step * (pace or left / (total - first)), left, slots)
         count = left if is_last and whole else min(left, slots, int(2 * expected) + 1)
@@ -106,7 +135,7 @@ def token_ends(aligner: Aligner, reading: Reading, pace: float | None = None) ->
         found = step * best_durations(scores, lengths[1] // step, last_token)[0].cumsum(0).numpy()
         if not (is_last and whole):
             found = found[: np.searchsorted(found, min(_KEPT, slots * step - 1), "right")]
-            if not len(found) or len(found) == left:
-                raise InputError("the transcript cannot fit its audio: it has too few words")
         ends += (first + found).tolist()
+        # A token that outlasts the window is a gap, stretched over something that is not speech.
+        first += found[-1] if len(found) else _KEPT
     return np.array(ends)
