@@ -71,7 +71,14 @@ def reference(toy_shards):
 
 @pytest.mark.parametrize(
     ("workers", "zero_stage", "accumulation"),
-    [(2, 0, 2), (2, 1, 1), (2, 2, 2), (2, 3, 2), (1, 0, 1)],
+    [
+        (2, 0, 2),
+        (2, 3, 2),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [(2, 1, 1), (2, 2, 2), (1, 0, 1)]
+        ),
+    ],
 )
 def test_workers_reach_the_weights_and_validation_of_one_plain_process(
     toy_shards, reference, tmp_path, workers, zero_stage, accumulation

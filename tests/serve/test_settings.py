@@ -24,9 +24,11 @@ def test_each_stage_gets_its_own_replicas_and_resources(cluster, bundle):
         models=["starter", {"ref": str(bundle), "gpus": 0.25, "max_replicas": 8}],
         synthesiser={"cpus": 2, "min_replicas": 2},
         front_end={"min_replicas": 3},
+        markup={"min_replicas": 4},
     )
     ingress = build(settings)._bound_deployment
-    _, front_end, synthesisers = ingress.init_args
+    _, front_end, synthesisers, [writer] = ingress.init_args
+    assert writer._bound_deployment.num_replicas == 4
     first, second = (application._bound_deployment for application in synthesisers)
     assert [d.num_replicas for d in (ingress, front_end._bound_deployment, first)] == [1, 3, 2]
     autoscaling = second._deployment_config.autoscaling_config
