@@ -21,6 +21,7 @@ from intone_jobs.annotate.settings import Settings
 from intone_jobs.annotate.sources import Lot, recordings_of
 from intone_jobs.annotate.timing import Timer
 from intone_jobs.corpora.records import Skipped
+from intone_jobs.outcomes import packed, unpacked
 from intone_jobs.prepare.job import ROWS_PER_SHARD
 from intone_jobs.prepare.output import SSML
 from intone_jobs.prepare.utterance import markup_columns
@@ -31,7 +32,6 @@ from intone_models.metrics.scorer import Ratio
 from intone_models.ssml.dialects import render
 from intone_models.text.languages import find_language
 from intone_platform.environment import registry_environment
-from intone_platform.errors import JobError, UsageError
 from intone_platform.shards import Row, ShardEntry, read_shard, write_shard
 
 _LONGEST_NAME = 200
@@ -60,7 +60,7 @@ def measure_all(
         "num_gpus": int(gpus > 0),
         "runtime_env": {"env_vars": registry_environment()},
     }
-    aligner = _unpacked(ray.get(ray.remote(_adapt).options(**options).remote(lots, settings)))
+    aligner = unpacked(ray.get(ray.remote(_adapt).options(**options).remote(lots, settings)))
     items = [{"number": number, "lot": pickle.dumps(lot)} for number, lot in enumerate(lots)]
     workers = max(1, min(gpus or int(resources.get("CPU", 1)), len(lots)))
     dataset = ray.data.from_items(items, override_num_blocks=len(items)).map_batches(
@@ -73,7 +73,7 @@ def measure_all(
         **options,
     )
     for batch in dataset.iter_batches(batch_size=None):
-        for staged in map(_unpacked, batch["staged"]):
+        for staged in map(unpacked, batch["staged"]):
             whole.files |= staged.files
             whole.skipped += staged.skipped
             whole.methods += staged.methods
@@ -82,29 +82,16 @@ def measure_all(
     return whole
 
 
-def _packed(work: Callable[[str], object]) -> bytes:
-    """An error that the user can mend comes back as a value, which Ray does not retry."""
-    torch.set_num_threads(1)
-    try:
-        return pickle.dumps(work("cuda" if ray.get_gpu_ids() else "cpu"))
-    except (InputError, UsageError, JobError) as error:
-        return pickle.dumps(error)
-
-
-def _unpacked(data: bytes) -> Any:
-    if isinstance(result := pickle.loads(data), Exception):
-        raise result
-    return result
-
-
 def _adapt(lots: Sequence[Lot], settings: Settings) -> bytes:
+    torch.set_num_threads(1)
     order = np.random.default_rng(0).permutation(len(lots))
     recordings = (recording for index in order for recording in recordings_of(lots[index]))
-    return _packed(lambda device: Timer(settings, device).adapted_aligner(recordings))
+    return packed(lambda device: Timer(settings, device).adapted_aligner(recordings))
 
 
 class _Worker:
     def __init__(self, settings: Settings, aligner: Aligner | None, folder: Path) -> None:
+        torch.set_num_threads(1)
         self.folder = folder
         self.load = functools.cache(
             lambda device: (Timer(settings, device, aligner), Measurer(settings, device))
@@ -112,7 +99,7 @@ class _Worker:
 
     def __call__(self, item: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
         lot, number = pickle.loads(item["lot"][0]), int(item["number"][0])
-        return {"staged": [_packed(functools.partial(self._stage, lot, number))]}
+        return {"staged": [packed(functools.partial(self._stage, lot, number))]}
 
     def _stage(self, lot: Lot, number: int, device: str) -> Staged:
         staged = Staged()

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from intone_jobs.annotate.measuring import Measured
-from intone_models.annotation import SEGMENT_GAP_SECONDS, LabelRules
-from intone_models.annotation.labels import against_median, optional, to_ratios
+from intone_models.annotation import LabelRules
+from intone_models.annotation.labels import against_median, number_segments, optional, to_ratios
 from intone_models.markup.passage import Phrase
 from intone_platform.shards import SCHEMA, Row
 
@@ -33,8 +33,7 @@ def label_rows(rows: Iterable[Measured], rules: LabelRules) -> dict[str, Labels]
 
 
 def _segments(recording: Sequence[Measured]) -> list[int]:
-    pauses = np.concatenate([row.pauses for row in recording])
-    return np.cumsum([0, *(pauses[:-1] >= SEGMENT_GAP_SECONDS)]).tolist()
+    return number_segments(np.concatenate([row.pauses for row in recording]))
 
 
 def _label_group(

@@ -17,8 +17,8 @@ import numpy as np
 from intone_jobs.corpora.conllu import Sentence, Token, read_sentences
 from intone_jobs.corpora.records import DEFAULT_SPEAKER, Entry, Record, bad_line
 from intone_jobs.corpora.text_files import TextFiles
-from intone_models.annotation import SEGMENT_GAP_SECONDS, LabelRules
-from intone_models.annotation.labels import against_median, optional, to_ratios
+from intone_models.annotation import LabelRules
+from intone_models.annotation.labels import against_median, number_segments, optional, to_ratios
 from intone_models.errors import InputError
 from intone_models.markup import MAX_WORDS, SHORTEST_BREAK_SECONDS
 from intone_models.markup.passage import Phrase
@@ -151,8 +151,8 @@ def _passages(syntagms: Sequence[_Syntagm]) -> Iterator[tuple[str, tuple[Phrase,
     if not syntagms:
         return
     rules, measures = LabelRules(), np.array(list(map(_measure, syntagms)))
-    segments = np.cumsum([0, *(s.pause >= SEGMENT_GAP_SECONDS for s in syntagms[:-1])])
-    changes = against_median(measures[:, :3], segments.tolist(), rules.window)
+    segments = number_segments(np.array([syntagm.pause for syntagm in syntagms]))
+    changes = against_median(measures[:, :3], segments, rules.window)
     ratios = to_ratios(changes, measures[:, 3], rules)
     sizes = np.cumsum([0, *(len(split_words(syntagm.text)) for syntagm in syntagms)])
     start = 0

@@ -1,7 +1,7 @@
 """The Ray Data job that scores rows of shards, on a pool of workers that each load the model."""
 
+import functools
 import math
-import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +10,9 @@ import numpy as np
 import ray.data
 import torch
 
-from intone_models.errors import InputError
+from intone_jobs.outcomes import packed, unpacked
 from intone_platform.environment import registry_environment
-from intone_platform.errors import JobError, UsageError
+from intone_platform.errors import UsageError
 from intone_platform.shards import Row, Shards, Split, read_shard
 
 _ROWS_IN_A_TASK = 8
@@ -77,9 +77,7 @@ def score_all(
     )
     scored: list[Scored] = []
     for batch in dataset.iter_batches(batch_size=None):
-        for result in map(pickle.loads, batch["scored"]):
-            if isinstance(result, Exception):
-                raise result
+        for result in map(unpacked, batch["scored"]):
             scored += result
             advance(len(result))
     return sorted(scored, key=lambda row: row["id"])
@@ -92,14 +90,11 @@ class _Worker:
         self.score: Callable[[Row], Scored] | None = None
 
     def __call__(self, task: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
-        """An error that the user can mend comes back as a value, which Ray does not retry."""
         table = read_shard(self.shards.folder / task["file"][0], task["split"][0], self.columns)
-        result: list[Scored] | Exception
-        try:
-            self.score = self.score or self.load("cuda" if ray.get_gpu_ids() else "cpu")
-            with torch.no_grad():
-                rows = table.slice(task["start"][0], task["count"][0]).to_pylist()
-                result = list(map(self.score, rows))
-        except (InputError, UsageError, JobError) as error:
-            result = error
-        return {"scored": [pickle.dumps(result)]}
+        rows = table.slice(task["start"][0], task["count"][0]).to_pylist()
+        return {"scored": [packed(functools.partial(self._score_rows, rows))]}
+
+    def _score_rows(self, rows: list[Row], device: str) -> list[Scored]:
+        self.score = self.score or self.load(device)
+        with torch.no_grad():
+            return list(map(self.score, rows))

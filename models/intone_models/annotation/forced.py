@@ -27,7 +27,7 @@ _PAUSE_FRAMES = 6
 _SOUND_IN_A_PAUSE_COST = 20.0
 _PACE_SPREAD = 0.15
 _REACH_SECONDS = 0.06
-# Over three seconds or more, right transcripts come to 0.06 at most, and wrong ones to 0.1 or more.
+# Over four seconds, right transcripts came to 0.06 at most, and wrong ones to 0.1 or more.
 _MOST_DOUBT, _LEAST_JUDGED_SLOTS = 0.09, 120
 
 

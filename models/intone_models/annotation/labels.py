@@ -4,7 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from intone_models.annotation import LabelRules
+from intone_models.annotation import SEGMENT_GAP_SECONDS, LabelRules
+
+
+def number_segments(pauses: np.ndarray) -> list[int]:
+    """The segment of each syntagm, from the seconds of pause after each."""
+    return np.cumsum([0, *(pauses[:-1] >= SEGMENT_GAP_SECONDS)]).tolist()
 
 
 def against_median(measures: np.ndarray, segments: Sequence[object], window: int) -> np.ndarray:

@@ -9,6 +9,7 @@ import torch
 from pydantic import Field
 from torch import nn
 
+from intone_models.layers.masking import length_mask
 from intone_models.markup.network import Batch, MarkupConfig, MarkupNetwork, Output, padded
 from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import SentenceEncoder, Source, save_pretrained
@@ -54,7 +55,7 @@ class BiLstmRegressor(MarkupNetwork):
         ends, window = batch["ends"], self.config.window
         embedded = torch.zeros(*ends.shape, self.encoder.channels, device=ends.device)
         # Each row's phrases, packed to its start, with nothing beyond them.
-        present = torch.arange(ends.shape[1], device=ends.device) < ends.sum(1, keepdim=True)
+        present = length_mask(ends.sum(1), ends.shape[1])[:, 0]
         if tokens := [tuple(row[row >= 0].tolist()) for row in batch["phrases"] if len(row)]:
             embedded[present] = torch.stack(list(map(self._embed, tokens)))
         around = nn.functional.pad(embedded, (0, 0, window // 2, (window - 1) // 2))

@@ -9,6 +9,7 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
+from intone_models.layers.masking import length_mask
 from intone_models.markup import ATTRIBUTES, MAX_WORDS
 from intone_models.markup.passage import Passage
 from intone_models.markup.words import pack
@@ -144,7 +145,7 @@ class MarkupNetwork(nn.Module):
         errors = nn.functional.binary_cross_entropy_with_logits(
             logits, labels.expand_as(logits), reduction="none"
         )
-        inside = torch.arange(labels.shape[1], device=labels.device) < batch["lengths"][:, None]
+        inside = length_mask(batch["lengths"], labels.shape[1])[:, 0]
         return (errors.mean(0) * inside).sum(1) / self.statistics.counts[-1]
 
     def _value_loss(self, scores: Tensor, batch: Batch) -> Tensor:

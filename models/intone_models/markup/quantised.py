@@ -111,7 +111,8 @@ def load_quantised(source: str, device: torch.device, auto_class: str = "AutoMod
 
 
 def four_bit_layers(model: nn.Module) -> list[Any]:
-    return [m for m in model.modules() if isinstance(m, import_bitsandbytes().nn.Linear4bit)]
+    four_bit = import_bitsandbytes().nn.Linear4bit
+    return [module for module in model.modules() if isinstance(module, four_bit)]
 
 
 class AdaptedModel:
