@@ -16,9 +16,12 @@ applications:
         # - {ref: kokoro, gpus: 0.25, max_replicas: 8}
         # A model that writes SSML takes the place of ssml-starter, and differs from `markup`:
         # - {ref: my-cascade, gpus: 0.5}
+        # A CLSP model serves /v1/style and follows `instructions`, and differs from `style`:
+        # - my-clsp
       # api_key_file: /run/secrets/intone-keys
       ingress: {min_replicas: 1, max_replicas: 2, target_requests: 16}
       front_end: {min_replicas: 1, max_replicas: 2, target_requests: 4}
       synthesiser: {min_replicas: 1, max_replicas: 4, target_requests: 4, cpus: 1, gpus: 0}
       markup: {min_replicas: 1, max_replicas: 2, target_requests: 4}
+      style: {min_replicas: 1, max_replicas: 2, target_requests: 4}
       limits: {characters: 4096, break_seconds: 120, output_seconds: 1800, queue: 32}

@@ -118,3 +118,18 @@ def bundle(tmp_path_factory):
     from support.voices import write_untrained_bundle
 
     return write_untrained_bundle(tmp_path_factory.mktemp("bundles") / "untrained")
+
+
+@pytest.fixture(scope="session")
+def captioned(shards, tmp_path_factory):
+    from intone_jobs.caption.captioners import Settings
+    from intone_jobs.caption.captioning import Captioning
+
+    return Captioning(shards.folder, tmp_path_factory.mktemp("captioned"), Settings(4)).run().shards
+
+
+@pytest.fixture(scope="session")
+def style_bundle(tmp_path_factory):
+    from support.styles import write_style_bundle
+
+    return write_style_bundle(tmp_path_factory.mktemp("styles") / "judge")

@@ -6,10 +6,11 @@ from intone_models.errors import InputError
 from intone_models.prosody import Break, Span
 
 if TYPE_CHECKING:
+    from intone_models.clsp.style_model import load_style_model
     from intone_models.markup.marker import load_marker
     from intone_models.voice import load_voice
 
-__all__ = ["Break", "InputError", "Span", "load_marker", "load_voice"]
+__all__ = ["Break", "InputError", "Span", "load_marker", "load_style_model", "load_voice"]
 
 
 def __getattr__(name: str) -> Any:
@@ -22,4 +23,8 @@ def __getattr__(name: str) -> Any:
         from intone_models.markup.marker import load_marker
 
         return load_marker
+    if name == "load_style_model":
+        from intone_models.clsp.style_model import load_style_model
+
+        return load_style_model
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -37,7 +37,8 @@ def home() -> Path:
 
 def registry_environment() -> dict[str, str]:
     """What a worker needs to find the models that this process finds."""
-    settings = {name: value for name, value in os.environ.items() if name.startswith("MLFLOW_")}
+    passed = ("MLFLOW_", "INTONE_TRUST_REMOTE_CODE")
+    settings = {name: value for name, value in os.environ.items() if name.startswith(passed)}
     return {**settings, "INTONE_HOME": str(home())}
 
 

@@ -18,10 +18,18 @@ class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+class Eden(_Section):
+    """Zipformer's schedule. The rate starts to fall in earnest after these steps and epochs."""
+
+    steps: float = Field(100_000, gt=0)
+    epochs: float = Field(100, gt=0)
+    warmup_from: float = Field(0.5, gt=0, le=1)
+
+
 class OptimiserConfig(_Section):
     parts: tuple[str, ...] = Field(min_length=1)
     losses: dict[str, Annotated[float, Field(ge=0)]] = Field(min_length=1)
-    kind: Literal["adamw", "sgd"] = "adamw"
+    kind: Literal["adamw", "sgd", "scaled_adam"] = "adamw"
     lr: float = Field(gt=0)
     # For parts that learn at another rate: the ratio of theirs to `lr`.
     lr_ratios: dict[str, Annotated[float, Field(gt=0)]] = {}
@@ -30,11 +38,14 @@ class OptimiserConfig(_Section):
     warmup_steps: int = Field(0, ge=0)
     # A cosine takes the rate down to this fraction of `lr` by the end of the stage.
     final_lr_ratio: float = Field(1.0, ge=0, le=1)
+    eden: Eden | None = None
 
     @model_validator(mode="after")
     def _ratios_name_its_parts(self) -> Self:
         if strangers := sorted(self.lr_ratios.keys() - set(self.parts)):
             raise ValueError(f"lr_ratios names {', '.join(strangers)}, which it does not train")
+        if self.kind == "scaled_adam" and self.weight_decay:
+            raise ValueError("scaled_adam learns each tensor's scale, and takes no weight_decay")
         return self
 
     def without(self, parts: Collection[str], losses: Collection[str]) -> Self:
@@ -106,6 +117,16 @@ class Recipe(_Section):
     def _stage_names_differ(self) -> Self:
         if len({stage.name for stage in self.stages}) < len(self.stages):
             raise ValueError("two stages have the same name")
+        return self
+
+    @model_validator(mode="after")
+    def _tensors_stay_whole(self) -> Self:
+        kinds = {o.kind for stage in self.stages for o in stage.optimisers.values()}
+        if "scaled_adam" in kinds and self.engine.zero_stage:
+            raise ValueError(
+                "scaled_adam needs each whole tensor's RMS, and ZeRO flattens and divides them; "
+                "set engine.zero_stage to 0, or the optimiser's kind to adamw"
+            )
         return self
 
     def capped(self, steps: int) -> "Recipe":

@@ -1,5 +1,7 @@
 """Samplers, which form the global batches of one window of rows."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -36,3 +38,50 @@ class LengthBuckets:
         if self.max_seconds is None:
             return [rows]
         return np.array_split(rows, -(-len(rows) // max(1, int(self.max_seconds // longest))))
+
+
+@dataclass(frozen=True)
+class DurationBuckets:
+    """Every row once, in batches that are random within each of some ranges of duration.
+
+    A contrastive loss cannot teach what the rows of a batch have in common, such as their length.
+    """
+
+    max_rows: int
+    max_seconds: float | None = None
+    buckets: int = 1
+
+    def __call__(self, window: pa.Table, rng: np.random.Generator) -> list[np.ndarray]:
+        seconds, batches = window["seconds"].to_numpy(), []
+        per_batch = min(self.max_rows, (self.max_seconds or np.inf) / seconds.mean())
+        # A small window has fewer buckets, so that its batches stay full.
+        count = int(np.clip(len(seconds) // max(per_batch, 1), 1, self.buckets))
+        for bucket in np.array_split(np.argsort(seconds), count):
+            rows = rng.permutation(bucket)
+            wanted = max(
+                len(rows) / self.max_rows, seconds[rows].sum() / (self.max_seconds or np.inf)
+            )
+            # Equal parts, so that none is left with few negatives.
+            for parts in range(min(math.ceil(wanted), len(rows)), len(rows) + 1):
+                own = np.array_split(rows, parts)
+                if all(self._fits(seconds[batch]) for batch in own):
+                    break
+            batches += own
+        return [batches[index] for index in rng.permutation(len(batches))]
+
+    def _fits(self, seconds: np.ndarray) -> bool:
+        return len(seconds) == 1 or seconds.sum() <= (self.max_seconds or np.inf)
+
+
+@dataclass(frozen=True)
+class Among:
+    """Another sampler, on only the rows that `usable` marks."""
+
+    usable: Callable[[pa.Table], np.ndarray]
+    sampler: Sampler
+
+    def __call__(self, window: pa.Table, rng: np.random.Generator) -> list[np.ndarray]:
+        rows = np.flatnonzero(self.usable(window))
+        if len(rows) == len(window):
+            return self.sampler(window, rng)
+        return [rows[batch] for batch in self.sampler(window.take(rows), rng)] if len(rows) else []

@@ -48,6 +48,10 @@ SCHEMA = pa.schema(
             *("end", "hertz", "lufs", "seconds", "baseline_hertz", "baseline_lufs"),
             *("baseline_seconds", "semitones", "tempo", "decibels"),
         ),
+        # The loudness that the recording had before it was normalised.
+        "recorded_lufs": pa.float32(),
+        "tags": pa.map_(pa.string(), pa.string()),
+        "captions": pa.list_(pa.struct(dict.fromkeys(("kind", "text", "source"), pa.string()))),
     }
 )
 
@@ -71,6 +75,10 @@ class Manifest(BaseModel):
 
     def rows(self, split: Split) -> int:
         return sum(shard.rows[split] for shard in self.shards)
+
+    @property
+    def all_rows(self) -> int:
+        return sum(map(self.rows, SPLITS))
 
 
 def write_shard(path: Path, rows: Sequence[Row]) -> ShardEntry:
@@ -160,6 +168,7 @@ class Shards:
     def require(self, columns: Sequence[str]) -> None:
         if missing := [name for name in columns if name not in self.manifest.columns]:
             advice = "; label it with `intone annotate`" * ("phrases" in missing)
+            advice += "; add them with `intone caption`" * ("captions" in missing)
             raise UsageError(f"{self.folder} lacks the columns {', '.join(missing)}{advice}")
 
     def count_groups(self, by: Sequence[str]) -> Counter[tuple[Any, ...]]:

@@ -37,13 +37,21 @@ from intone_serve.protocol import (
     VoiceList,
 )
 from intone_serve.responses import respond
+from intone_serve.style_pipeline import StylePipeline
+from intone_serve.style_protocol import (
+    EmbedRequest,
+    EmbedResponse,
+    ScoreRequest,
+    ScoreResponse,
+    described,
+)
 
 _PLAYGROUND = Path(__file__).parent / "playground"
 _OWN_FILES_ONLY = {"Content-Security-Policy": "default-src 'self'; media-src blob:; img-src data:"}
 _SPEECH: dict[int | str, dict[str, Any]] = {
     200: {
-        "description": "Audio, events or JSON. `X-Intone-Model` names the version that spoke, and "
-        "`X-Intone-Warning` what was not honoured.",
+        "description": "Audio, events or JSON. `X-Intone-Model` names the version that spoke, "
+        "`X-Intone-Style` what the instructions did, and `X-Intone-Warning` what was not honoured.",
         "content": {kind: {} for kind in (*MEDIA_TYPES.values(), "text/event-stream")},
         "model": TimedSpeech,
     }
@@ -57,8 +65,9 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
 def build_api(
     pipeline: Pipeline, key_digests: Sequence[bytes], scrape: Callable[[], Awaitable[bytes]]
 ) -> FastAPI:
+    limits = pipeline.limits
     api = FastAPIOffline(title="Intone", version=metadata.version("intone"), redoc_url=None)
-    api.add_middleware(BodyLimit, max_bytes=pipeline.limits.body_bytes)
+    api.add_middleware(BodyLimit, limits.body_bytes, limits.upload_body_bytes)
     api.add_middleware(ReplayBody)
     if key_digests:
         api.add_middleware(RequireKey, digests=key_digests)
@@ -66,9 +75,13 @@ def build_api(
     for kind in errors.HANDLED:
         api.add_exception_handler(kind, errors.error_response)
     # This only describes the key in OpenAPI. `RequireKey` checks it.
-    described = [Security(HTTPBearer(auto_error=False))] if key_digests else []
-    for routes in (_speech_routes(pipeline), _markup_routes(pipeline.markup)):
-        api.include_router(routes, dependencies=described, responses=_ERRORS)
+    security = [Security(HTTPBearer(auto_error=False))] if key_digests else []
+    for routes in (
+        _speech_routes(pipeline),
+        _markup_routes(pipeline.markup),
+        _style_routes(pipeline.styles),
+    ):
+        api.include_router(routes, dependencies=security, responses=_ERRORS)
 
     @api.get("/healthz", responses={503: _ERRORS[503]})
     async def health() -> dict[str, str]:
@@ -138,5 +151,26 @@ def _markup_routes(pipeline: MarkupPipeline) -> APIRouter:
     async def list_markup_models() -> MarkupModelList:
         found = {name: catalogue.find(name)[1].card.languages for name in catalogue.ids()}
         return MarkupModelList(data=[MarkupModelInfo(id=k, languages=v) for k, v in found.items()])
+
+    return routes
+
+
+def _style_routes(pipeline: StylePipeline) -> APIRouter:
+    routes = APIRouter(prefix="/v1/style")
+
+    @routes.post("/score", openapi_extra=described(ScoreRequest))
+    async def score_style(request: Request) -> ScoreResponse:
+        """How well a clip's speaking style fits each caption."""
+        return await pipeline.score(request)
+
+    @routes.post("/embed", openapi_extra=described(EmbedRequest))
+    async def embed_style(request: Request) -> EmbedResponse:
+        """Vectors for a clip, for captions, or for both. Their dot product is the score."""
+        return await pipeline.embed(request)
+
+    @routes.get("/models")
+    async def list_style_models() -> ModelList:
+        """The first follows the speech API's `instructions`."""
+        return ModelList(data=[ModelInfo(id=name) for name in pipeline.fleet.catalogue.ids()])
 
     return routes

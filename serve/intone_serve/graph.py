@@ -1,4 +1,4 @@
-"""The two graphs: ingress → markup writers, and ingress → text front end → synthesisers."""
+"""The graphs: an ingress, and behind it synthesisers, markup writers and style encoders."""
 
 import contextlib
 import inspect
@@ -10,17 +10,20 @@ import ray
 from ray import serve
 from ray._common.network_utils import build_address
 
-from intone_models import markup
+from intone_models import clsp, markup
+from intone_models.bundle import Card
 from intone_platform.environment import registry_environment
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
 from intone_serve import tuning
+from intone_serve.catalogue import Served
 from intone_serve.front_end import FrontEnd
 from intone_serve.ingress import Ingress
 from intone_serve.markup_writer import MarkupWriter
 from intone_serve.replica_port import listen_on_node_address
 from intone_serve.service import Service, plan_service
 from intone_serve.settings import Inference, Scaling, Settings
+from intone_serve.style_encoder import StyleEncoder
 from intone_serve.synthesiser import Synthesiser
 
 _APPLICATION = "intone"
@@ -40,7 +43,7 @@ def build_graph(service: Service) -> serve.Application:
     settings, resources = service.settings, ray.cluster_resources()
     # Only the ingress queues and refuses. Serve's own queue, which polls, would leave cores idle.
     room = settings.limits.queue * len(service.everything) + _SPARE_REQUESTS
-    share, synthesisers, writers = _share(service), [], []
+    share, synthesisers = _share(service), []
     cores = min(resources.get("CPU", 1), _MOST_THREADS)
     environment = registry_environment() | tuning.SYNTHESISER
     for slot, (served, own) in enumerate(zip(service.models, service.synthesis, strict=True)):
@@ -51,22 +54,34 @@ def build_graph(service: Service) -> serve.Application:
                 served, _threads(own, cores), own.max_batch, settings.poll_seconds
             )
         )
-    for slot, (served, marking) in enumerate(zip(service.markers, service.marking, strict=True)):
-        # A tagger takes a few milliseconds on one core, and must not take a voice's resources.
-        is_large = served.card.kind != markup.TAGGER
-        gpus = 0.5 / len(service.markers) * bool(is_large and resources.get("GPU"))
-        gpus = gpus if marking.gpus is None else marking.gpus
-        deployment = _deployment(MarkupWriter, marking, room, 0, gpus, registry_environment())
-        writers.append(
-            deployment.options(name=f"MarkupWriter{slot}").bind(
-                served, _threads(marking, cores if is_large else 1), settings.poll_seconds
-            )
+    helpers = len(service.markers) + len(service.stylists)
+
+    def helper(stage: type, slot: int, served: Served, own: Inference) -> serve.Application:
+        # A small model takes a few milliseconds on one core, and must not take a voice's resources.
+        is_large = _is_large(served.card)
+        gpus = 0.5 / helpers * bool(is_large and resources.get("GPU"))
+        gpus = gpus if own.gpus is None else own.gpus
+        deployment = _deployment(stage, own, room, 0, gpus, registry_environment() | messages)
+        return deployment.options(name=f"{stage.__name__}{slot}").bind(
+            served, _threads(own, cores if is_large else 1), settings.poll_seconds
         )
+
+    messages = tuning.messages_of(settings.limits.upload_body_bytes)
+    markers = enumerate(zip(service.markers, service.marking, strict=True))
+    stylists = enumerate(zip(service.stylists, service.styling, strict=True))
+    writers = [helper(MarkupWriter, slot, *pair) for slot, pair in markers]
+    encoders = [helper(StyleEncoder, slot, *pair) for slot, pair in stylists]
     front_end = _deployment(FrontEnd, settings.front_end, room).bind(settings.limits)
     ingress = _deployment(Ingress, settings.ingress, room).options(
         max_queued_requests=_SPARE_REQUESTS, backpressure_config={"retry_after_s": 1}
     )
-    return ingress.bind(service, front_end, synthesisers, writers)
+    return ingress.bind(service, front_end, synthesisers, writers, encoders)
+
+
+def _is_large(card: Card) -> bool:
+    if card.kind == clsp.KIND:
+        return any(card.model.get(side, {}).get("base") for side in ("speech", "text"))
+    return card.kind != markup.TAGGER
 
 
 def _threads(own: Inference, cores: float) -> int:
@@ -119,7 +134,7 @@ def _deployment(
 def check_resources(service: Service) -> None:
     """For a cluster that cannot grow, where Serve would wait for ever."""
     settings, resources = service.settings, ray.cluster_resources()
-    models = (*service.synthesis, *service.marking)
+    models = (*service.synthesis, *service.marking, *service.styling)
     stages = (settings.ingress, settings.front_end, *models)
     needs = {
         "CPU": sum(stage.min_replicas * (stage.cpus or 0) for stage in stages)

@@ -33,6 +33,7 @@ class Ingress:
         front_end: DeploymentHandle,
         synthesisers: Sequence[DeploymentHandle],
         writers: Sequence[DeploymentHandle],
+        encoders: Sequence[DeploymentHandle],
     ) -> None:
         settings = service.settings
         # `serve deploy` sets the address apart from the application, so only here are both known.
@@ -41,12 +42,16 @@ class Ingress:
         host = client.http_config.host or ""
         check_exposure(host, service.key_digests, settings.allow_unauthenticated)
         metrics = IngressMetrics(served.model.name for served in service.models)
-        voices, markers = (
+        voices, markers, stylists = (
             Fleet(models, [s.options(**tuning.HANDLE) for s in stages], settings.limits, metrics)
-            for models, stages in ((service.models, synthesisers), (service.markers, writers))
+            for models, stages in (
+                (service.models, synthesisers),
+                (service.markers, writers),
+                (service.stylists, encoders),
+            )
         )
         front_end = front_end.options(**tuning.HANDLE)
-        self.pipeline = Pipeline(front_end, voices, markers)
+        self.pipeline = Pipeline(front_end, voices, markers, stylists)
         self.api = build_api(self.pipeline, service.key_digests, self._scrape)
         for audio_format in MEDIA_TYPES:
             encode_audio(np.zeros(SAMPLE_RATE // 10), SAMPLE_RATE, audio_format)
@@ -67,7 +72,7 @@ class Ingress:
     async def _scrape(self) -> bytes:
         """A scrape lands on any one replica, which asks all the others."""
         own = serve.get_deployment_handle(serve.get_replica_context().deployment)
-        stages = (own, *self.pipeline.voices.stages, *self.pipeline.markup.fleet.stages)
+        stages = (own, *(stage for fleet in self.pipeline.fleets for stage in fleet.stages))
         answers = await asyncio.gather(*(ask_all(stage, "metrics") for stage in stages))
         return exposition(replica for stage in answers for replica in stage)
 

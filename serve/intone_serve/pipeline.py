@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ray.serve.handle import DeploymentHandle
 
+from intone_models.clsp.steering import Manner
 from intone_models.errors import InputError
 from intone_models.prosody import Markup
 from intone_models.speech import Delivery, Speech
@@ -16,9 +17,11 @@ from intone_serve.catalogue import Served
 from intone_serve.errors import ApiError
 from intone_serve.exchange import Exchange
 from intone_serve.fleet import Fleet
+from intone_serve.instructions import Direction, Instructions
 from intone_serve.markup_pipeline import MarkupPipeline
 from intone_serve.protocol import SpeechRequest
 from intone_serve.stages import call
+from intone_serve.style_pipeline import StylePipeline
 
 
 class Piece(NamedTuple):
@@ -34,16 +37,22 @@ class Performance:
     served: Served
     warnings: list[str]
     pieces: AsyncGenerator[Piece, None]
+    # None for a request without instructions.
+    direction: Direction | None = None
 
 
 class Pipeline:
-    def __init__(self, front_end: DeploymentHandle, voices: Fleet, markers: Fleet) -> None:
+    def __init__(
+        self, front_end: DeploymentHandle, voices: Fleet, markers: Fleet, stylists: Fleet
+    ) -> None:
         self.front_end, self.voices, self.markup = front_end, voices, MarkupPipeline(markers)
         self.catalogue, self.limits, self.metrics = voices.catalogue, voices.limits, voices.metrics
+        self.fleets, self.styles = (voices, markers, stylists), StylePipeline(stylists)
+        self.instructions = Instructions(self.styles)
 
     async def refresh(self) -> bool:
         """Follow any rollouts. True if every model has a replica."""
-        return all(await asyncio.gather(self.voices.refresh(), self.markup.fleet.refresh()))
+        return all(await asyncio.gather(*(fleet.refresh() for fleet in self.fleets)))
 
     async def start(self, request: SpeechRequest, exchange: Exchange) -> Performance:
         """Refuses all that can be refused without synthesis."""
@@ -57,10 +66,18 @@ class Pipeline:
             language = served.card.speaker(cast.chosen).language
             text, warnings = await self.markup.for_speech(request.input, language)
 
-        async def write(opening: bool) -> Script:
-            return await call(self.front_end, wait, text, cast, request.speed, opening)
+        async def write(speed: float, opening: bool) -> Script:
+            return await call(self.front_end, wait, text, cast, speed, opening)
 
-        script = await write(opening=True)
+        async def perform(sentence: Sentence, manner: Manner, asked: Delivery) -> Speech:
+            delivery = manner.delivery(asked).by(sentence.voice)
+            return await self.voices.call(slot, served, manner.sentence(sentence), delivery)
+
+        async def rehearse(probe: str, manner: Manner, asked: Delivery) -> Speech:
+            line = await call(self.front_end, wait, probe, served.cast(asked.voice), 1.0, True)
+            return await perform(line.sentences[0], manner, asked)
+
+        script = await write(request.speed, opening=True)
         try:
             served.card.speaker(script.lead).check_emotion(request.emotion)
         except InputError as error:
@@ -68,9 +85,16 @@ class Pipeline:
         delivery = Delivery(
             script.lead, request.speed, request.seed, request.emotion, request.style
         )
+        manner, direction = Manner(request.emotion), None
+        if (instructions := request.instructions or "").strip():
+            direction = await self.instructions.direct(instructions, served, delivery, rehearse)
+            manner, warnings = direction.manner or manner, warnings + direction.warnings
+        if manner.rate < 1:
+            # Slower speech must still keep to the limits.
+            script = await write(manner.speed(request.speed), opening=True)
 
         async def speak(sentence: Sentence) -> Speech:
-            speech = await self.voices.call(slot, served, sentence, delivery.by(sentence.voice))
+            speech = await perform(sentence, manner, delivery)
             exchange.audio_seconds += speech.seconds
             return speech
 
@@ -79,13 +103,9 @@ class Pipeline:
             yield Piece(await speak(first), len(first.phonemes), script.complete and not rest)
             # The first sentence is being heard while the others get their phonemes.
             if not script.complete:
-                _, *rest = (await write(opening=False)).sentences
+                _, *rest = (await write(request.speed, opening=False)).sentences
             for sentence in rest:
                 yield Piece(await speak(sentence), len(sentence.phonemes), sentence is rest[-1])
 
-        warnings += [
-            *script.warnings,
-            *["instructions are not followed"] * bool(request.instructions),
-        ]
         spoken = await exchange.held.enter_async_context(contextlib.aclosing(pieces()))
-        return Performance(served, warnings, spoken)
+        return Performance(served, [*warnings, *script.warnings], spoken, direction)

@@ -31,7 +31,9 @@ class SpeechRequest(BaseModel):
     voice: str | VoiceId | None = Field(
         None, description="One of `/v1/audio/voices`, or one of OpenAI's names."
     )
-    instructions: str | None = Field(None, description="Accepted, and not followed.")
+    instructions: str | None = Field(
+        None, description="How to speak, as in `slowly, in a low voice`. It needs a CLSP model."
+    )
     speed: float = Field(1.0, ge=RATES[0], le=RATES[1])
     response_format: AudioFormat = "mp3"
     stream_format: Literal["audio", "sse"] | None = Field(

@@ -54,6 +54,8 @@ async def respond(request: SpeechRequest, performance: Performance, exchange: Ex
 
 def _headers(performance: Performance) -> dict[str, str]:
     headers = {"X-Intone-Model": quote(performance.served.label)}
+    if performance.direction:
+        headers["X-Intone-Style"] = quote(performance.direction.describe(), safe=" ;=+/")
     if warning := "; ".join(performance.warnings):
         while len(quoted := quote(warning, safe=" :;'<>,")) > _WARNING_BYTES:
             warning = warning[: len(warning) * 3 // 4] + "…"

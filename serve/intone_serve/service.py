@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
-from intone_models.bundle import read_card
+from intone_models import clsp
+from intone_models.bundle import Card, read_card
 from intone_platform.errors import UsageError
 from intone_serve.catalogue import Served
 from intone_serve.keys import read_digests
@@ -20,10 +22,13 @@ class Service:
     markers: Sequence[Served]
     marking: Sequence[Inference]
     key_digests: Sequence[bytes]
+    # The CLSP models, of which there may be none.
+    stylists: Sequence[Served] = ()
+    styling: Sequence[Inference] = ()
 
     @property
     def everything(self) -> list[Served]:
-        return [*self.models, *self.markers]
+        return [*self.models, *self.markers, *self.stylists]
 
 
 def plan_service(settings: Settings) -> Service:
@@ -33,10 +38,11 @@ def plan_service(settings: Settings) -> Service:
     for served, entry in map(_checked, settings.models):
         found.setdefault((served.model.ref, served.follows), (served, entry))
     voices = [pair for pair in found.values() if pair[0].card.voices]
-    markers = [pair for pair in found.values() if not pair[0].card.voices]
+    markers = [pair for pair in found.values() if pair[0].card.languages]
+    stylists = [pair for pair in found.values() if pair[0].card.kind == clsp.KIND]
     voices = voices or [_checked(ModelEntry(ref=STARTER_REF))]
     markers = markers or [_checked(ModelEntry(ref=MARKUP_STARTER_REF))]
-    for kind in (voices, markers):
+    for kind in (voices, markers, stylists):
         if len({served.label for served, _ in kind}) < len(
             {served.model.ref for served, _ in kind}
         ):
@@ -46,15 +52,25 @@ def plan_service(settings: Settings) -> Service:
         [served for served, _ in voices],
         [settings.synthesis(entry) for _, entry in voices],
         [served for served, _ in markers],
-        [settings.marking(entry) for _, entry in markers],
+        [settings.inference(entry, settings.markup) for _, entry in markers],
         digests,
+        [served for served, _ in stylists],
+        [settings.inference(entry, settings.style) for _, entry in stylists],
     )
 
 
-def _checked(entry: ModelEntry) -> tuple[Served, ModelEntry]:
-    from intone_models import load_marker, load_voice
+def check_works(folder: Path, card: Card) -> None:
+    """Load a model as its deployment would, and try it."""
+    from intone_models import load_marker, load_style_model, load_voice
 
+    if card.kind == clsp.KIND:
+        load_style_model(folder).warm_up()
+    else:
+        (load_marker if card.languages else load_voice)(folder).warm_up()
+
+
+def _checked(entry: ModelEntry) -> tuple[Served, ModelEntry]:
     model = resolve(entry.ref)
     card = read_card(model.folder)
-    (load_marker if card.languages else load_voice)(model.folder).warm_up()
+    check_works(model.folder, card)
     return Served(model, card, alias_of(entry.ref, model)), entry

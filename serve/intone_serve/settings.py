@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from intone_models.clsp import LONGEST_SECONDS
 from intone_models.prosody import MAX_CHARACTERS
 from intone_models.ssml.reader import MAX_DEPTH
 from intone_platform.errors import UsageError
@@ -23,6 +24,9 @@ class _Strict(BaseModel):
 class Limits(_Strict):
     body_bytes: int = Field(128 << 10, gt=0)
     characters: int = Field(4096, gt=0, le=MAX_CHARACTERS)
+    # Of an audio file that is sent to `/v1/style`.
+    upload_bytes: int = Field(10 << 20, gt=0, le=1 << 28)
+    upload_seconds: float = Field(60, gt=0, le=LONGEST_SECONDS)
     ssml_depth: int = Field(MAX_DEPTH, gt=0)
     break_seconds: float = Field(120, ge=0)
     language_changes: int = Field(200, ge=0)
@@ -31,6 +35,11 @@ class Limits(_Strict):
     queue: int = Field(32, gt=0)
     # For one step of a request, the start of a new replica included.
     wait_seconds: float = Field(120, gt=0)
+
+    @property
+    def upload_body_bytes(self) -> int:
+        """A file in base64, perhaps broken into lines, and its captions."""
+        return self.upload_bytes * 7 // 5 + self.body_bytes
 
 
 class Scaling(_Strict):
@@ -73,6 +82,7 @@ class Settings(_Strict):
     front_end: Scaling = Scaling()
     synthesiser: Synthesis = Synthesis()
     markup: Inference = Inference()
+    style: Inference = Inference()
     limits: Limits = Limits()
     poll_seconds: float = Field(5, ge=0.1)
     api_key_file: Path | None = None
@@ -103,10 +113,10 @@ class Settings(_Strict):
         own = model.model_dump(exclude_unset=True, exclude={"ref"})
         return Synthesis(**self.synthesiser.model_dump() | own)
 
-    def marking(self, model: ModelEntry) -> Inference:
+    def inference(self, model: ModelEntry, usual: Inference) -> Inference:
         own = model.model_dump(exclude_unset=True, exclude={"ref", "max_batch"})
         try:
-            return Inference(**self.markup.model_dump() | own)
+            return Inference(**usual.model_dump() | own)
         except ValidationError as error:
             raise invalid(f"settings for {model.ref}", error) from None
 

@@ -35,3 +35,8 @@ SYNTHESISER = {
     "MALLOC_TOP_PAD_": str(64 << 20),
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
 }
+
+
+def messages_of(size: int) -> dict[str, str]:
+    """For a replica that takes uploads. gRPC's own limit is 4 MiB."""
+    return {"RAY_SERVE_REPLICA_GRPC_MAX_MESSAGE_LENGTH": str(size + (4 << 20))}

@@ -21,7 +21,7 @@ def versions(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def api(cluster, trained, bundle, versions, tmp_path_factory):
+def api(cluster, trained, bundle, style_bundle, versions, tmp_path_factory):
     """The one service that the tests share, as a cluster can have only one."""
     from intone_serve.graph import serving
     from intone_serve.service import plan_service
@@ -32,7 +32,7 @@ def api(cluster, trained, bundle, versions, tmp_path_factory):
     register("rolling", versions[0])
     register("phraser", markup.STARTER)
     settings = Settings(
-        models=["tiny/1", str(bundle), "starter", "phraser", "rolling"],
+        models=["tiny/1", str(bundle), "starter", "phraser", str(style_bundle), "rolling"],
         api_key_file=keys,
         limits={"queue": QUEUE},
         poll_seconds=1,

@@ -23,12 +23,18 @@ SENTENCE = "And then the tide came in over the sand. "
 def test_the_graph_has_an_ingress_a_front_end_and_a_deployment_for_each_model(api):
     deployments = serve.status().applications["intone"].deployments
     synthesisers = (f"Synthesiser{n}" for n in range(4))
-    assert set(deployments) == {"Ingress", "FrontEnd", "MarkupWriter0", *synthesisers}
+    assert set(deployments) == {
+        "Ingress",
+        "FrontEnd",
+        "MarkupWriter0",
+        "StyleEncoder0",
+        *synthesisers,
+    }
 
 
 def test_no_replica_listens_beyond_loopback(api):
     sockets = [socket for process in replicas() for socket in process.net_connections()]
-    assert len(replicas()) == 7
+    assert len(replicas()) == 8
     assert {socket.laddr.ip.removeprefix("::ffff:") for socket in sockets} == {"127.0.0.1"}
 
 

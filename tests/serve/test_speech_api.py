@@ -219,4 +219,4 @@ def test_schemathesis_finds_no_server_error_and_no_response_that_the_docs_lack(a
         text=True,
     )
     assert done.returncode == 0, done.stdout[-4000:]
-    assert "Tested: 8" in done.stdout
+    assert "Tested: 11" in done.stdout

@@ -17,20 +17,25 @@ AZURE_KEY = "azure-secret"
 
 @contextlib.contextmanager
 def serving(answer):
-    """`answer(path, headers, body)` gives a status and bytes. Yields the URL and the requests."""
+    """`answer(path, headers, body)` gives a status, bytes or their parts, and any Retry-After.
+
+    Yields the URL and the requests.
+    """
     seen = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            seen.append(
-                (self.path, self.headers, self.rfile.read(int(self.headers["Content-Length"])))
-            )
-            status, data = answer(*seen[-1])
-            self.send_response(status)
-            self.send_header("Retry-After", "0")
-            self.send_header("Location", "/elsewhere")
-            self.end_headers()
-            self.wfile.write(data)
+            request = self.path, self.headers, self.rfile.read(int(self.headers["Content-Length"]))
+            seen.append(request)
+            status, data, *wait = answer(*request)
+            # The client may have given up.
+            with contextlib.suppress(ConnectionError):
+                self.send_response(status)
+                self.send_header("Retry-After", wait[0] if wait else "0")
+                self.send_header("Location", "/elsewhere")
+                self.end_headers()
+                for part in [data] if isinstance(data, bytes) else data:
+                    self.wfile.write(part)
 
         def log_message(self, *arguments):
             pass

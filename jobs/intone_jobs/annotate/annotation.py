@@ -15,7 +15,15 @@ from intone_jobs.annotate.settings import Settings
 from intone_jobs.annotate.sources import open_source
 from intone_jobs.annotate.statistics import Statistics
 from intone_jobs.evaluation.table import summary_of
-from intone_jobs.prepare.output import PLOTS, STATISTICS, Report, existing, nothing_usable, seal
+from intone_jobs.prepare.output import (
+    PLOTS,
+    STATISTICS,
+    Report,
+    check_apart,
+    existing,
+    nothing_usable,
+    seal,
+)
 from intone_jobs.prepare.splits import fill_empty_splits, split_of, transcript_key
 from intone_models.annotation.function_words import LISTED
 from intone_models.text.languages import find_language
@@ -46,8 +54,7 @@ class Annotation:
         ]
 
     def existing(self, out: Path, overwrite: bool = False) -> Report | None:
-        if self.path.resolve().is_relative_to(out.resolve()):
-            raise UsageError("--out must be a folder of its own, since rows may be skipped")
+        check_apart(self.path, out)
         return existing(out, self.identity, overwrite)
 
     def run(self, out: Path, advance: Callable[[int], None] = lambda rows: None) -> Report:

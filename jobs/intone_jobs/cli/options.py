@@ -29,3 +29,9 @@ Style = Annotated[
     Literal["voice", "text", "diffusion"] | None,
     typer.Option(help="Keep the voice's mean style, predict one from the text, or sample one."),
 ]
+Split = Annotated[Literal["train", "validation", "test", "all"], typer.Option()]
+Workers = Annotated[int, typer.Option(min=1, help="At most, with one GPU each if any.")]
+Instructions = Annotated[
+    str | None, typer.Option(help="How to speak, as in 'slowly, in a low voice'.")
+]
+StyleModel = Annotated[str | None, typer.Option(help="The CLSP model that judges a style.")]

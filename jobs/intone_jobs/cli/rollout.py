@@ -60,16 +60,16 @@ def rollback(
 
 def _check(terminal: Terminal, model: Model, before: int | None) -> None:
     """Refuse a model that does not work, and warn of what its clients would lose."""
-    from intone_models import load_marker, load_voice
+    from intone_models import clsp
     from intone_models.bundle import read_card
     from intone_platform import registry
+    from intone_serve.service import check_works
 
     try:
         card = read_card(model.folder)
-        if kept := {speaker.name for speaker in card.voices}:
-            load_voice(model.folder).warm_up()
-        elif card.languages:
-            load_marker(model.folder).warm_up()
+        kept = {speaker.name for speaker in card.voices}
+        if kept or card.languages or card.kind == clsp.KIND:
+            check_works(model.folder, card)
     except InputError as error:
         raise UsageError(f"{model.ref} is broken, and was not promoted: {error}") from None
     try:

@@ -1,6 +1,7 @@
 """`intone say`."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,8 @@ def say(
     emotion: Annotated[str | None, typer.Option(help="One that the voice was trained on.")] = None,
     reference: Annotated[Path | None, typer.Option(help="A clip whose style to take.")] = None,
     style: options.Style = None,
+    instructions: options.Instructions = None,
+    style_model: options.StyleModel = None,
     seed: options.Seed = 0,
     times: Annotated[
         Path | None, typer.Option(help="Also write word and mark times to this JSON file.")
@@ -43,6 +46,8 @@ def say(
         raise UsageError(f"the output must be a file that ends in .{', .'.join(MEDIA_TYPES)}")
     if times and (times.is_dir() or times.resolve() == output.resolve()):
         raise UsageError("--times must name a file of its own")
+    if (instructions is None) != (style_model is None) or (instructions and reference):
+        raise UsageError("--instructions and --style-model go together, and not with --reference")
     text = read_text_argument(text)
     document = read_markup(text, pitch=from_semitones(pitch), volume=from_decibels(volume))
     found = resolve(model)
@@ -50,6 +55,21 @@ def say(
     from intone_models import load_voice
 
     speaker = load_voice(found.folder)
+    if instructions is not None:
+        from intone_models import load_style_model
+        from intone_models.bundle import read_card
+        from intone_models.clsp.director import Director
+        from intone_models.speech import Delivery
+
+        card, judge = read_card(found.folder), load_style_model(resolve(style_model).folder)
+        asked = Delivery(card.speaker(voice).name, emotion=emotion, style=style)
+        manner = Director(speaker, card, judge).choose(instructions, asked)
+        for warning in judge.warnings([instructions]):
+            print_problem("warning", warning)
+        print(f"The instructions give {manner.describe()}", file=sys.stderr)
+        emotion, speed, pitch = manner.emotion, manner.speed(speed), pitch + manner.semitones
+        ratio = from_semitones(max(-12, min(pitch, 12)))
+        document = read_markup(text, pitch=ratio, volume=from_decibels(volume))
     with shown_warnings(lambda message: print_problem("warning", message)):
         speech = speaker.synthesise(
             document,

@@ -1,5 +1,6 @@
 """The names that manifests give their columns, and the record that a row of them makes."""
 
+import functools
 import math
 import re
 from collections.abc import Mapping
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from intone_jobs.corpora.audio_files import AudioFinder, without_audio_suffix
+from intone_jobs.corpora.descriptions import captions_in, tags_in
 from intone_jobs.corpora.records import DEFAULT_SPEAKER, Entry, Record, Skipped, bad_line
 
 AUDIO = (
@@ -21,6 +23,9 @@ TEXT = (
 SPEAKER = ("speaker", "speaker_id", "speaker_name", "client_id")
 LANGUAGE = ("language", "lang", "locale")
 EMOTION = ("emotion", "emotion_label")
+# Lhotse's recipes give a language's name.
+_LANGUAGE_CODES = {"english": "en", "french": "fr", "russian": "ru", "german": "de"}
+_LANGUAGE_CODES |= {"spanish": "es", "italian": "it"}
 
 
 def column_name(written: str) -> str:
@@ -32,13 +37,13 @@ def is_header(names: list[str]) -> bool:
     return bool(columns & {*AUDIO, *ID}) and bool(columns & set(TEXT))
 
 
+def _first(values: Mapping[str, Any], names: tuple[str, ...]) -> str:
+    given = (values[name] for name in names if isinstance(values.get(name), str | int | float))
+    return next(filter(None, (str(value).strip() for value in given)), "")
+
+
 def to_record(row: Mapping[str, Any], finder: AudioFinder, path: Path, number: int) -> Entry:
-    values = {column_name(key): value for key, value in row.items()}
-
-    def first(names: tuple[str, ...]) -> str:
-        given = (values[name] for name in names if isinstance(values.get(name), str | int | float))
-        return next(filter(None, (str(value).strip() for value in given)), "")
-
+    first = functools.partial(_first, {column_name(key): value for key, value in row.items()})
     name = first(AUDIO) or first(ID)
     if not name:
         return bad_line(path, number, f"the row names no audio file; use one of {', '.join(AUDIO)}")
@@ -48,26 +53,32 @@ def to_record(row: Mapping[str, Any], finder: AudioFinder, path: Path, number: i
     # NeMo gives every row a duration, often rounded, but cuts the file only at an offset.
     if offset := first(("offset",)):
         try:
-            start, seconds = _seconds(offset), _seconds(first(("duration",)) or "0") or None
+            start, seconds = to_seconds(offset), to_seconds(first(("duration",)) or "0") or None
         except ValueError:
             reason = "the offset and the duration must be numbers of seconds, not below 0"
             return Skipped(given_id or without_audio_suffix(audio.name), reason)
+    return described(row, audio, id=given_id, start=start, seconds=seconds)
+
+
+def described(row: Mapping[str, Any], audio: Path, **known: Any) -> Record:
+    """The record of this audio, with all that the row says about its speech."""
+    values = {column_name(key): value for key, value in row.items()}
     # A table library writes a column of whole numbers with gaps as 3.0.
-    speaker = re.sub(r"^(\d+)\.0$", r"\1", first(SPEAKER)) or DEFAULT_SPEAKER
-    language, emotion = first(LANGUAGE) or None, first(EMOTION).casefold() or None
+    speaker = re.sub(r"^(\d+)\.0$", r"\1", _first(values, SPEAKER)) or DEFAULT_SPEAKER
+    language = _first(values, LANGUAGE)
     return Record(
         audio,
-        first(TEXT),
-        given_id,
-        speaker,
-        language,
-        start=start,
-        seconds=seconds,
-        emotion=emotion,
+        _first(values, TEXT),
+        speaker=speaker,
+        language=_LANGUAGE_CODES.get(language.casefold(), language) or None,
+        emotion=_first(values, EMOTION).casefold() or None,
+        tags=tags_in(values) or None,
+        captions=captions_in(values) or None,
+        **known,
     )
 
 
-def _seconds(written: str) -> float:
+def to_seconds(written: str) -> float:
     value = float(written.replace(",", "."))
     if not 0 <= value < math.inf:
         raise ValueError(written)

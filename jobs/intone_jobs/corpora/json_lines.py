@@ -1,10 +1,11 @@
-"""JSON Lines manifests, NeMo's among them: one object on each line."""
+"""JSON Lines manifests, NeMo's and Lhotse's among them: one object on each line."""
 
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from intone_jobs.corpora import fields
+from intone_jobs.corpora import fields, lhotse
 from intone_jobs.corpora.audio_files import AudioFinder
 from intone_jobs.corpora.records import Entry, bad_line
 from intone_jobs.corpora.text_files import Lines
@@ -16,15 +17,26 @@ def matches(lines: Lines) -> bool:
 
 def read(path: Path, lines: Lines) -> Iterator[Entry]:
     finder = AudioFinder(path)
+    cuts = lhotse.Cuts(path, finder)
     for number, line in lines:
         try:
-            row = json.loads(line)
-            # An escape can make half a surrogate pair, which no file can store.
-            json.dumps(row, ensure_ascii=False).encode()
-        except (ValueError, RecursionError) as error:
-            yield bad_line(path, number, f"the line is not valid JSON: {error}")
+            row = parse_object(line)
+        except ValueError as error:
+            yield bad_line(path, number, f"the line is {error}")
             continue
-        if isinstance(row, dict):
-            yield fields.to_record(row, finder, path, number)
+        if lhotse.is_cut(row):
+            yield from cuts.read(row, number)
         else:
-            yield bad_line(path, number, "the line is not a JSON object")
+            yield fields.to_record(row, finder, path, number)
+
+
+def parse_object(text: str) -> dict[str, Any]:
+    try:
+        row = json.loads(text)
+        # An escape can make half a surrogate pair, which no file can store.
+        json.dumps(row, ensure_ascii=False).encode()
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"not valid JSON: {error}") from None
+    if not isinstance(row, dict):
+        raise ValueError("not a JSON object")
+    return row

@@ -20,6 +20,7 @@ from intone_jobs.corpora import (
     sentences,
     styletts2,
     table,
+    webdataset,
 )
 from intone_jobs.corpora.audio_files import walk, without_audio_suffix
 from intone_jobs.corpora.records import Entry, Record, Skipped
@@ -43,8 +44,9 @@ _USUAL_NAMES = (
     ("train_list*.txt", "val_list*.txt", "test_list*.txt"),
     ("*manifest*.json", "*manifest*.jsonl", "*manifest*.csv", "*manifest*.tsv"),
     (asterisk.PATTERN,),
+    ("*cuts*.jsonl", "*cuts*.jsonl.gz"),
 )
-_MANIFEST_SUFFIXES = (".csv", ".tsv", ".jsonl", ".json", ".txt")
+_MANIFEST_SUFFIXES = (".csv", ".tsv", ".jsonl", ".jsonl.gz", ".json", ".txt")
 
 
 @dataclass
@@ -63,6 +65,8 @@ def read_corpus(path: Path, text_files: TextFiles, text_only: bool = False) -> C
         return _collect("text", sentences.read(path, text_files), path)
     if path.is_file() and rhapsodie.matches([path]):
         return _collect("Rhapsodie", rhapsodie.read([path], text_files), path.parent)
+    if path.is_file() and webdataset.matches([path]):
+        return _collect("WebDataset", webdataset.read([path], text_files), path.parent)
     manifests = [path]
     if path.is_dir():
         top = sorted(p for p in path.iterdir() if p.is_file() and not p.name.startswith("."))
@@ -74,11 +78,14 @@ def read_corpus(path: Path, text_files: TextFiles, text_only: bool = False) -> C
                 if reader.matches(files):
                     return _collect(layout, reader.read(files, text_files), path)
             manifests = [p for p in top if _is_manifest(p, text_files)]
+            # Last, since a corpus is often unpacked beside its own archive.
+            if not manifests and webdataset.matches(files):
+                return _collect("WebDataset", webdataset.read(files, text_files), path)
         if not manifests:
             raise InputError(
                 f"{path} has no known layout: no metadata.csv, no CSV or JSON Lines manifest, no "
                 "StyleTTS2 list, no audio file with a text file of the same name, none that is "
-                "named as in ESD or RAVDESS, and no CoNLL-U"
+                "named as in ESD or RAVDESS, no CoNLL-U, no Lhotse cuts and no tar archive"
             )
     layouts, entries = zip(*(_open(manifest, text_files) for manifest in manifests), strict=True)
     chained = (entry for group in entries for entry in group)
@@ -90,7 +97,7 @@ def _is_named(path: Path, patterns: Iterable[str]) -> bool:
 
 
 def _is_manifest(path: Path, text_files: TextFiles) -> bool:
-    if path.suffix.lower() not in _MANIFEST_SUFFIXES:
+    if not path.name.lower().endswith(_MANIFEST_SUFFIXES):
         return False
     lines = text_files.lines(path)
     return any(reader.matches(lines) for reader in _READERS.values() if reader is not asterisk)
@@ -134,6 +141,8 @@ def _collect(layout: str, entries: Iterable[Entry], root: Path) -> Corpus:
         else:
             taken.add(identity)
             corpus.records.append(replace(record, id=identity))
+    if any(r.captions for r in records) and not any(r.text.strip() for r in records):
+        corpus.records = [replace(record, transcribed=False) for record in corpus.records]
     return corpus
 
 

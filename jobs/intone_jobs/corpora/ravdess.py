@@ -38,6 +38,7 @@ def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
                 speaker=speaker,
                 language="en-us",
                 emotion=_EMOTIONS[int(name[2]) - 1],
+                tags=(("gender", "male" if int(name[4]) % 2 else "female"),),
                 # Two sentences cannot fill three splits, so whole actors are held out.
                 split_by=speaker if len(actors) >= len(SPLITS) else None,
             )

@@ -2,10 +2,20 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+from intone_models.captions import Caption
 from intone_models.markup.passage import Phrase
 
 DEFAULT_SPEAKER = "default"
+
+
+class Member(NamedTuple):
+    """A file inside a tar archive. Its offset counts in the archive without any compression."""
+
+    name: str
+    offset: int
+    size: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +39,15 @@ class Record:
     spoken: bool = field(default=True, repr=False)
     # The corpus's own prosody labels. Their offsets count on a text with single spaces.
     phrases: tuple[Phrase, ...] = field(default=(), repr=False)
+    # Names and values, such as gender and female. Like `emotion`, None makes no column.
+    tags: tuple[tuple[str, str], ...] | None = field(default=None, repr=False)
+    captions: tuple[Caption, ...] | None = field(default=None, repr=False)
+    # False in a corpus that has captions and no transcripts.
+    transcribed: bool = field(default=True, repr=False)
+    # Of the archive `audio`.
+    member: Member | None = field(default=None, repr=False)
+    # None mixes all of them.
+    channel: int | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, slots=True)

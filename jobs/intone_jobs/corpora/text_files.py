@@ -33,9 +33,13 @@ class TextFiles:
                 data = file.read(MAX_TEXT_FILE_BYTES + 1)
             if len(data) > MAX_TEXT_FILE_BYTES:
                 raise InputError(f"{path} is over the limit of {MAX_TEXT_FILE_BYTES:,} bytes")
-            text = self._decode(path, data)
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"cannot read {path}: {error}") from None
+        return self.decode(path, data)
+
+    def decode(self, path: Path, data: bytes) -> str:
+        try:
+            text = self._decode(path, data)
         except UnicodeDecodeError as error:
             raise InputError(f"{path} is not {error.encoding} text; give --encoding") from None
         # Files joined with `cat` have a byte-order mark in the middle, and DOS ends one with ^Z.

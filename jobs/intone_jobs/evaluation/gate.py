@@ -15,6 +15,9 @@ _BETTER = dict.fromkeys(
 )
 _BETTER |= dict.fromkeys(("mos", "speaker_similarity", "break_f1", "ssml_similarity"), "higher")
 _BETTER |= dict.fromkeys(("perplexity", *(f"{name}_mae" for name in ATTRIBUTES)), "lower")
+_BETTER |= dict.fromkeys(("style_score", "pearson", "spearman", "kendall"), "higher")
+# Of a CLSP model: accuracies by prompts, and retrieval.
+_HIGHER_ENDINGS = ("_ua", "_wa", "_r1", "_r5", "_r10", "_map10")
 _SAME_ROWS = ("shards.fingerprint", "split", "limit")
 
 
@@ -26,6 +29,7 @@ class Requirement(NamedTuple):
     def parse(cls, text: str) -> "Requirement":
         metric, _, better = text.partition(":")
         better = better or _BETTER.get(metric.rpartition(".")[2], "")
+        better = better or "higher" * metric.endswith(_HIGHER_ENDINGS)
         if better not in ("lower", "higher"):
             raise UsageError(
                 f"--require takes {', '.join(_BETTER)}; for another metric, say which way is "

@@ -2,17 +2,18 @@
 
 import functools
 import itertools
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from intone_jobs.chat import Chat
+from intone_jobs.evaluation.logged import logged_run
 from intone_jobs.evaluation.pool import Scored, Selection, score_all
-from intone_jobs.evaluation.prompting import KEY_VARIABLE, Prompt, choose_examples
+from intone_jobs.evaluation.prompting import Prompt, choose_examples
 from intone_jobs.evaluation.rules import RULES, Rule
 from intone_jobs.evaluation.table import columns_of, summary_of
-from intone_jobs.remote import check_url
+from intone_jobs.remote import Patience, check_url
 from intone_models.markup.bundle import read_markup_card
 from intone_models.markup.marker import Marker, load_marker
 from intone_models.markup.network import Statistics
@@ -20,12 +21,9 @@ from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import SentenceEncoder
 from intone_models.metrics.markup import finish_summary, score_marker, score_reply, ssml_similarity
 from intone_models.pretrained.hub import anchored
-from intone_platform import registry
 from intone_platform.errors import UsageError
 from intone_platform.model import Model
-from intone_platform.provenance import code_tags
 from intone_platform.shards import Row, Shards
-from intone_platform.tracking import Run, open_client
 from intone_serve.references import resolve
 
 COLUMNS = ("id", "language", "text", "phrases", "ssml")
@@ -49,7 +47,7 @@ class MarkupEvaluation:
 
     def __init__(self, ref: str, rows: Selection, options: Options) -> None:
         rows.shards.require(COLUMNS)
-        self.selection, self.rows, self.client = rows, rows.count(), open_client()
+        self.selection, self.rows = rows, rows.count()
         self.encoder = options.encoder and anchored(options.encoder)
         self.model: Model | None = None
         self.params = {"scorer.ssml_similarity": self.encoder} if self.encoder else {}
@@ -65,18 +63,13 @@ class MarkupEvaluation:
     def run(self, workers: int, advance: Callable[[int], None]) -> tuple[str, dict[str, float]]:
         """The run's id, and its metrics."""
         params = {"model": self.ref, **self.selection.params(), **self.params}
-        tags = {} if self.encoder else {"intone.not_measured.ssml_similarity": NO_ENCODER}
+        missing = {} if self.encoder else {"ssml_similarity": NO_ENCODER}
         name = self.model.name if self.model else self.ref
-        run = Run.start(self.client, f"evaluate {name}", params, tags | code_tags())
-        with run.running():
+        with logged_run(f"evaluate {name}", params, self.model, missing) as log:
             load = functools.partial(_Scorer, self.subject, self.encoder)
             scored = score_all(self.selection, COLUMNS, load, workers, advance)
             metrics = finish_summary(summary_of(scored))
-            run.log_metrics(metrics, 0)
-            self.client.log_table(run.id, columns_of(scored), "utterances.json")
-            if self.model:
-                registry.note_evaluation(self.model, run)
-        return run.id, metrics
+            return log(metrics, columns_of(scored)), metrics
 
     def _baseline(self, shards: Shards, options: Options) -> Rule | tuple[Prompt, np.ndarray]:
         kind, _, name = self.ref.partition(":")
@@ -94,8 +87,8 @@ class MarkupEvaluation:
                 "http://127.0.0.1:11434/v1"
             )
         self.params |= {"endpoint.host": check_url(options.endpoint), "shots": str(options.shots)}
-        examples, key = choose_examples(training, options.shots), os.environ.get(KEY_VARIABLE, "")
-        return Prompt(options.endpoint, name, examples, key.strip()), statistics.median.numpy()
+        chat = Chat.at(options.endpoint, name, Patience())
+        return Prompt(chat, choose_examples(training, options.shots)), statistics.median.numpy()
 
 
 class _Scorer:

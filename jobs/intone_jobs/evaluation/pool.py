@@ -2,9 +2,11 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import ray.data
@@ -13,7 +15,7 @@ import torch
 from intone_jobs.outcomes import packed, unpacked
 from intone_platform.environment import registry_environment
 from intone_platform.errors import UsageError
-from intone_platform.shards import Row, Shards, Split, read_shard
+from intone_platform.shards import SPLITS, Row, Shards, Split, read_shard
 
 _ROWS_IN_A_TASK = 8
 _MOST_THREADS = 4
@@ -28,14 +30,25 @@ class Selection:
     splits: Sequence[Split]
     limit: int | None = None
 
-    def tasks(self) -> list[dict[str, Any]]:
+    @classmethod
+    def of(
+        cls, folder: Path, split: Split | Literal["all"], limit: int | None = None
+    ) -> "Selection":
+        return cls(Shards.open(folder), SPLITS if split == "all" else (split,), limit)
+
+    def read(self, columns: Sequence[str]) -> Iterator[Row]:
+        for task in self.tasks(sys.maxsize):
+            table = read_shard(self.shards.folder / task["file"], task["split"], columns)
+            yield from table.slice(0, task["count"]).to_pylist()
+
+    def tasks(self, size: int = _ROWS_IN_A_TASK) -> list[dict[str, Any]]:
         tasks, left = [], self.limit or math.inf
         for shard in self.shards.manifest.shards:
             for split in self.splits:
                 rows = int(min(shard.rows[split], left))
                 left -= rows
-                for start in range(0, rows, _ROWS_IN_A_TASK):
-                    count = min(_ROWS_IN_A_TASK, rows - start)
+                for start in range(0, rows, size):
+                    count = min(size, rows - start)
                     tasks.append(
                         {"file": shard.file, "split": split, "start": start, "count": count}
                     )
@@ -62,8 +75,9 @@ def score_all(
     load: Loader,
     workers: int,
     advance: Callable[[int], None],
+    rows_in_a_task: int = _ROWS_IN_A_TASK,
 ) -> list[Scored]:
-    resources, tasks = ray.cluster_resources(), rows.tasks()
+    resources, tasks = ray.cluster_resources(), rows.tasks(rows_in_a_task)
     workers = min(workers, len(tasks))
     threads = int(max(1, min(resources.get("CPU", 1) // workers, _MOST_THREADS)))
     dataset = ray.data.from_items(tasks, override_num_blocks=len(tasks)).map_batches(

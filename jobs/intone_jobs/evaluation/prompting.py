@@ -1,20 +1,18 @@
 """A baseline: ask a chat model for the SSML, through any OpenAI-compatible endpoint."""
 
-import json
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from intone_jobs.remote import post
+from intone_jobs.chat import Chat
 from intone_models.markup.passage import stored_phrases, to_document
 from intone_models.markup.words import split_words
 from intone_models.ssml.dialects import render
-from intone_platform.errors import JobError, UsageError
+from intone_platform.errors import UsageError
 from intone_platform.shards import Row
 
-KEY_VARIABLE = "INTONE_ENDPOINT_KEY"
 _EXAMPLE_WORDS = 30
 _TOKENS_FOR_A_WORD, _SPARE_TOKENS = 10, 100
 _INSTRUCTION = (
@@ -28,34 +26,20 @@ _INSTRUCTION = (
 
 @dataclass(frozen=True)
 class Prompt:
-    endpoint: str
-    model: str
+    chat: Chat
     # Each a text and its SSML.
     examples: Sequence[tuple[str, str]] = ()
-    key: str = field(default="", repr=False)
 
     def __call__(self, text: str) -> str:
         """The reply's SSML, without any reasoning or code fence around it."""
         turns = [("system", _INSTRUCTION)]
         for asked, answer in self.examples:
             turns += [("user", asked), ("assistant", answer)]
-        request = {
-            "model": self.model,
-            "messages": [
-                {"role": role, "content": said} for role, said in [*turns, ("user", text)]
-            ],
-            "temperature": 0,
-            "max_tokens": _SPARE_TOKENS + _TOKENS_FOR_A_WORD * len(text.split()),
-        }
-        headers = {"Content-Type": "application/json"}
-        headers |= {"Authorization": f"Bearer {self.key}"} if self.key else {}
-        url = f"{self.endpoint.rstrip('/').removesuffix('/chat/completions')}/chat/completions"
-        completion = post(url, json.dumps(request).encode(), headers)
-        try:
-            reply = json.loads(completion)["choices"][0]["message"]["content"] or ""
-            reply = reply.rpartition("</think>")[2]
-        except (ValueError, LookupError, TypeError, AttributeError):
-            raise JobError("the endpoint's answer is not a chat completion") from None
+        reply = self.chat.ask(
+            [{"role": role, "content": said} for role, said in [*turns, ("user", text)]],
+            temperature=0,
+            max_tokens=_SPARE_TOKENS + _TOKENS_FOR_A_WORD * len(text.split()),
+        ).text
         found = re.search(r"<speak\b.*</speak>", reply, re.S)
         return found[0] if found else reply
 

@@ -3,17 +3,15 @@
 import functools
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from intone_jobs.evaluation.logged import logged_run
 from intone_jobs.evaluation.pool import Scored, score_all
 from intone_jobs.evaluation.speech import COLUMNS, Plan, SpeechScorer
 from intone_jobs.evaluation.table import columns_of, summary_of
 from intone_models.bundle import read_card
 from intone_models.errors import InputError
-from intone_platform import registry
 from intone_platform.model import Model
-from intone_platform.provenance import code_tags
-from intone_platform.tracking import Run, open_client
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Evaluation:
     """Making one checks what can be checked without Ray. `run` needs a cluster."""
 
     def __init__(self, model: Model, plan: Plan) -> None:
-        self.model, self.plan, self.client = model, plan, open_client()
+        self.model, self.plan = model, plan
         card = read_card(model.folder)
         plan.rows.shards.require(COLUMNS)
         self.rows = plan.rows.count()
@@ -52,23 +50,23 @@ class Evaluation:
             **{name: str(getattr(plan, name)) for name in ("voice", "style", "seed")},
             **{f"scorer.{name}": model for name, model in plan.scorers.models.items()},
         }
-        tags = {f"intone.not_measured.{name}": why for name, why in plan.scorers.missing.items()}
-        run = Run.start(self.client, f"evaluate {self.model.name}", settings, tags | code_tags())
-        with run.running():
-            columns = [*COLUMNS, *plan.rows.shards.present(["emotion"])]
+        if plan.following:
+            settings["scorer.style_score"] = plan.following.ref
+            settings["scorer.instructions"] = plan.following.instructions or "each row's caption"
+        name = f"evaluate {self.model.name}"
+        with logged_run(name, settings, self.model, plan.scorers.missing) as log:
+            optional = ["emotion", *["captions"] * bool(plan.following)]
+            columns = [*COLUMNS, *plan.rows.shards.present(optional)]
             load = functools.partial(SpeechScorer, plan)
             scored = score_all(plan.rows, columns, load, workers, advance)
             emotions = sorted({row["emotion"] for row in scored} - {""})
             report = Report(
-                run.id,
+                "",
                 summary_of(scored),
                 {e: summary_of([row for row in scored if row["emotion"] == e]) for e in emotions},
                 self._warnings(scored),
             )
-            run.log_metrics(report.flat(), 0)
-            self.client.log_table(run.id, columns_of(scored), "utterances.json")
-            registry.note_evaluation(self.model, run)
-        return report
+            return replace(report, run_id=log(report.flat(), columns_of(scored)))
 
     def _warnings(self, scored: Sequence[Scored]) -> list[str]:
         emotions = {speaker.name: speaker.emotions for speaker in self.card.voices}
@@ -78,6 +76,9 @@ class Evaluation:
             ),
             "have an emotion that the voice lacks, and were spoken without it": sum(
                 row["emotion"] not in ("", *emotions[row["voice"]]) for row in scored
+            ),
+            "have no caption, and so no style score": sum(
+                bool(self.plan.following) and "style_score" not in row for row in scored
             ),
             "have no WER: their text is phonemes, or not in a language of this Whisper": sum(
                 "wer" in self.plan.scorers.models and "wer" not in row for row in scored

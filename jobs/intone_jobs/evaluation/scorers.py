@@ -21,7 +21,7 @@ _HOW_TO_GET = {
     "mos": "predicted MOS needs DistillMOS: install intone[eval], or give --scorer mos=MODEL",
 }
 _RESERVED = r"(wer|cer|mcd|(log_)?f0_rmse|speaker_similarity|real_time_factor|utterances|seconds"
-_RESERVED += r"|id|speaker|voice|emotion|text|heard|.*_low|.*_high)"
+_RESERVED += r"|id|speaker|voice|emotion|text|heard|description|manner|.*_low|.*_high)"
 
 
 @dataclass(frozen=True)

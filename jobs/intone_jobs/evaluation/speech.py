@@ -2,17 +2,21 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from intone_jobs import embedding
+from intone_jobs.evaluation.following import Following, score_following
 from intone_jobs.evaluation.pool import Scored, Selection
 from intone_jobs.evaluation.scorers import Scorers
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.read import decode_flac
 from intone_models.bundle import Speaker, read_card
+from intone_models.clsp.director import Director
+from intone_models.clsp.steering import Manner
 from intone_models.metrics.scorer import Ratio, Utterance
-from intone_models.speech import Delivery, StyleSource, concatenate
+from intone_models.speech import Delivery, Speech, StyleSource, concatenate
 from intone_models.text.front_end import write_script
 from intone_models.text.script import Sentence
 from intone_models.voice import load_voice
@@ -32,6 +36,7 @@ class Plan:
     voice: str | None = None
     style: StyleSource | None = None
     seed: int = 0
+    following: Following | None = None
 
 
 class SpeechScorer:
@@ -39,6 +44,9 @@ class SpeechScorer:
         self.plan, folder = plan, resolve(plan.ref).folder
         self.card, self.voice = read_card(folder), load_voice(folder, device=device)
         self.scorers = plan.scorers.load(device)
+        self.director = plan.following and Director(
+            self.voice, self.card, embedding.load(plan.following.ref, device)
+        )
         # Compiling is no part of the model's speed.
         self.voice.warm_up()
 
@@ -50,6 +58,10 @@ class SpeechScorer:
             key=lambda s: (s.name == row["speaker"], s.language == row["language"]),
         )
 
+    def _say(self, sentences: Sequence[Sentence], manner: Manner, asked: Delivery) -> Speech:
+        delivery = manner.delivery(asked)
+        return concatenate([self.voice.perform(manner.sentence(s), delivery) for s in sentences])
+
     def __call__(self, row: Row) -> Scored:
         speaker, label = self._speaker(row), row.get("emotion")
         emotion = label if label in speaker.emotions else None
@@ -57,17 +69,27 @@ class SpeechScorer:
             speaker.name, seed=self.plan.seed, emotion=emotion, style=self.plan.style
         )
         phonemic = row["normalised_text"] == row["phonemes"]
+        manner, director = Manner(emotion), self.director
+        description = self.plan.following and self.plan.following.description(row)
+        if director and description:
+            # The description alone must bring the emotion.
+            delivery = replace(delivery, emotion=None)
+            manner = director.choose(description, delivery)
         started = time.perf_counter()
         sentences: Sequence[Sentence] = [Sentence.plain(row["phonemes"], row["language"])]
         if not phonemic:
             sentences = write_script([row["text"]], row["language"]).sentences
-        speech = concatenate([self.voice.perform(sentence, delivery) for sentence in sentences])
+        speech = self._say(sentences, manner, delivery)
         scored: Scored = {
             **{name: row[name] for name in ("id", "speaker", "text")},
             "voice": speaker.name,
             "emotion": label or "",
             "real_time_factor": Ratio(time.perf_counter() - started, speech.seconds),
         }
+        if director and description:
+            plain = self._say(sentences, Manner(), delivery)
+            scored |= score_following(director.judge, description, speech.samples, plain.samples)
+            scored["manner"] = manner.describe()
         recording = decode_flac(row["audio"])
         utterance = Utterance(speech.samples, recording, SAMPLE_RATE, row["text"], row["language"])
         for name, scorer in self.scorers.items():

@@ -6,6 +6,7 @@ import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import ray.data
@@ -34,9 +35,11 @@ def write_shards(
     """Each task writes its own shard, so that no audio passes through the driver."""
     # Hashing mixes speakers and chapters, so that a window of a few shards is a fair sample.
     mixed = sorted(records, key=lambda record: hashlib.sha256(record.id.encode()).digest())
-    if any(record.emotion for record in records):
-        # Every shard must have the same columns.
-        mixed = [replace(record, emotion=record.emotion or "") for record in mixed]
+    # Every shard must have the same columns.
+    blanks: dict[str, Any] = {"emotion": "", "tags": (), "captions": ()}
+    for name, blank in blanks.items():
+        if any(getattr(record, name) for record in records):
+            mixed = [replace(r, **{name: getattr(r, name) or blank}) for r in mixed]
     count = -(-len(mixed) // (ROWS_PER_SHARD if records[0].spoken else _SENTENCES_PER_SHARD))
     items = [
         {"file": f"shard-{index:05d}.parquet", "records": pickle.dumps(mixed[index::count])}
@@ -72,7 +75,7 @@ def _write_one(
     for record in pickle.loads(item["records"][0]):
         try:
             rows.append(make_row(record, settings))
-            keys[record.id] = split_key(record, rows[-1]["normalised_text"])
+            keys[record.id] = split_key(record, rows[-1].get("normalised_text", ""))
         except InputError as error:
             skipped.append(Skipped(record.id, str(error)))
     shard = write_shard(folder / item["file"][0], rows) if rows else None

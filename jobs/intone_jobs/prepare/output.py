@@ -11,11 +11,13 @@ import pyarrow.parquet as pq
 from intone_jobs.corpora.records import Skipped
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_platform.errors import UsageError
-from intone_platform.shards import MANIFEST, SPLITS, Manifest, ShardEntry, Shards, fingerprint
+from intone_platform.shards import MANIFEST, Manifest, ShardEntry, Shards, fingerprint
 
 SKIPPED = "skipped.jsonl"
 # What `annotate` adds.
 SSML, STATISTICS, PLOTS = "ssml", "statistics.json", "statistics.png"
+# What `caption` adds.
+REJECTED = "rejected.jsonl"
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,16 @@ class Report:
 
     @property
     def kept(self) -> int:
-        return sum(map(self.shards.manifest.rows, SPLITS))
+        return self.shards.manifest.all_rows
 
     @property
     def seconds(self) -> float:
         return sum(shard.seconds for shard in self.shards.manifest.shards)
+
+
+def check_apart(source: Path, out: Path) -> None:
+    if source.resolve().is_relative_to(out.resolve()):
+        raise UsageError("--out must be a folder of its own, since rows may be skipped")
 
 
 def existing(out: Path, source: str, overwrite: bool) -> Report | None:
@@ -77,5 +84,5 @@ def nothing_usable(skipped: Sequence[Skipped]) -> UsageError:
 def _is_ours(path: Path) -> bool:
     if path.name == SSML and path.is_dir():
         return all(file.suffix == ".ssml" for file in path.iterdir())
-    names = (MANIFEST, SKIPPED, STATISTICS, PLOTS, ".DS_Store")
+    names = (MANIFEST, SKIPPED, STATISTICS, PLOTS, REJECTED, ".DS_Store")
     return path.name in names or path.match("shard-*.parquet")

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
+from intone_jobs.corpora.archives import uncompressed
 from intone_jobs.corpora.layouts import read_corpus
 from intone_jobs.corpora.text_files import TextFiles
 from intone_jobs.prepare.job import write_shards
@@ -40,7 +41,8 @@ class Preparation:
 
     def run(self, out: Path, advance: Callable[[int], None] = lambda rows: None) -> Report:
         with write_folder(out.resolve()) as partial:
-            shards, skipped = write_shards(self.corpus.records, self.settings, partial, advance)
+            with uncompressed(self.corpus.records, partial) as records:
+                shards, skipped = write_shards(records, self.settings, partial, advance)
             skipped = self.corpus.skipped + skipped
             if not shards:
                 raise nothing_usable(skipped)
@@ -57,4 +59,6 @@ class Preparation:
             except (OSError, ValueError):
                 digest.update(repr(record).encode())
             digest.update(ascii(record.emotion).encode() if record.emotion else b"")
+            described = record.tags, record.captions, record.channel
+            digest.update(ascii(described).encode() if described != (None,) * 3 else b"")
         return digest.hexdigest()

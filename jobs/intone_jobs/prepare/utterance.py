@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from intone_jobs.corpora.archives import audio_file
 from intone_jobs.corpora.records import Record
 from intone_jobs.prepare.splits import split_of, transcript_key
 from intone_models.audio import HOP, SAMPLE_RATE
-from intone_models.audio.level import LUFS, frame_energy, normalise_loudness, trim_silence
+from intone_models.audio.level import LUFS, frame_energy, loudness, normalise_loudness, trim_silence
 from intone_models.audio.pitch import extract_pitch
 from intone_models.audio.read import read_audio
 from intone_models.audio.write import encode_audio
@@ -42,27 +43,34 @@ def make_row(record: Record, settings: Settings) -> Row:
     """Raises `InputError` with the reason if the record cannot be used."""
     language = find_language(record.language or settings.language)
     text = " ".join(record.text.split())
-    normalised, phonemes = transcribe(text, language, record.phonemic)
-    row = {
+    normalised, phonemes = (
+        transcribe(text, language, record.phonemic) if record.transcribed else ("", "")
+    )
+    row: Row = {
         "id": record.id,
         "split": split_of(split_key(record, normalised)),
         "speaker": record.speaker,
         "language": language.code,
         "text": text,
         "seconds": len(to_tokens(phonemes)) * _USUAL_SECONDS_PER_TOKEN,
-        "normalised_text": normalised,
-        "phonemes": phonemes,
+        **({"normalised_text": normalised, "phonemes": phonemes} if record.transcribed else {}),
         **({} if record.emotion is None else {"emotion": record.emotion}),
+        **({} if record.tags is None else {"tags": list(record.tags)}),
     }
+    if record.captions is not None:
+        row["captions"] = [caption.checked()._asdict() for caption in record.captions]
     if record.phrases:
         row |= markup_columns(text, record.phrases, language)
     if not record.spoken:
         return row
-    audio = read_audio(
-        record.audio, SAMPLE_RATE, settings.max_seconds, record.start, record.seconds
-    )
+    with audio_file(record) as path:
+        audio = read_audio(
+            path, SAMPLE_RATE, settings.max_seconds, record.start, record.seconds, record.channel
+        )
     audio = trim_silence(audio, SAMPLE_RATE, HOP)
-    check_fit(len(to_tokens(phonemes)), len(audio))
+    if record.transcribed:
+        check_fit(len(to_tokens(phonemes)), len(audio))
+    row["recorded_lufs"] = round(loudness(audio, SAMPLE_RATE), 1)
     return row | audio_columns(audio, settings.lufs)
 
 
@@ -82,7 +90,7 @@ def markup_columns(text: str, phrases: Sequence[Phrase], language: Language) -> 
 
 
 def split_key(record: Record, normalised: str) -> float:
-    key = transcript_key(record.split_by or normalised)
+    key = transcript_key(record.split_by or normalised or record.id)
     # Whole recordings are few and unlike, so twice as many of them are held out.
     return key / 2 if record.phrases else key
 

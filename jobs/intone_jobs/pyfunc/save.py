@@ -31,7 +31,12 @@ _MARKUP = ModelSignature(
         [ParamSpec("dialect", "string", "w3c"), ParamSpec("language", "string", "")]
     ),
 )
+_STYLE = ModelSignature(
+    inputs=Schema([ColSpec("binary", "audio"), ColSpec("string", "caption")]),
+    outputs=Schema([ColSpec("double", "score")]),
+)
 _KINDS = {
+    "clsp": ("style_model.py", _STYLE),
     **dict.fromkeys(markup.KINDS, ("markup_model.py", _MARKUP)),
     "oscilla": ("speech_model.py", _SPEECH),
     "plbert": (

@@ -1,10 +1,11 @@
 """The training tasks, by the name that a recipe gives as its `task`."""
 
+from intone_jobs.tasks.clsp import ClspTask
 from intone_jobs.tasks.markup import markup_task
 from intone_jobs.tasks.oscilla import OscillaTask
 from intone_jobs.tasks.plbert import PlBertTask
 from intone_models.markup import KINDS
 from intone_platform.training.task import Task
 
-TASKS: dict[str, type[Task]] = {"oscilla": OscillaTask, "plbert": PlBertTask}
+TASKS: dict[str, type[Task]] = {"oscilla": OscillaTask, "plbert": PlBertTask, "clsp": ClspTask}
 TASKS |= {kind: markup_task(kind) for kind in KINDS}

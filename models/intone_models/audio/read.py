@@ -25,7 +25,13 @@ _UNKNOWN_SIZE = 0x7FFF0000
 
 
 def read_audio(
-    path: Path, rate: int, max_seconds: float, start: float = 0.0, seconds: float | None = None
+    path: Path,
+    rate: int,
+    max_seconds: float,
+    start: float = 0.0,
+    seconds: float | None = None,
+    channel: int | None = None,
+    max_channels: int = 1024,
 ) -> np.ndarray:
     """Return float32 samples [N] at `rate`: the whole file, or `seconds` of it from `start`."""
     try:
@@ -34,7 +40,7 @@ def read_audio(
         # One second over the limit is enough to tell that a file is too long.
         wanted = min(seconds or np.inf, max_seconds + 1)
         decode = _with_av if path.suffix.lower() in _DEMUXERS else _with_soundfile
-        channels, native_rate = decode(path, start, wanted)
+        channels, native_rate = decode(path, start, wanted, max_channels)
     except FileNotFoundError:
         raise InputError(f"the audio file is missing: {path}") from None
     except (soundfile.LibsndfileError, av.FFmpegError) as error:
@@ -44,13 +50,13 @@ def read_audio(
         raise InputError(f"the audio file cannot be read ({error.strerror}): {path}") from None
     if channels.size == 0:
         raise InputError("the audio is empty")
-    if not RATES[0] <= native_rate <= RATES[1]:
-        raise InputError(f"the sample rate of {native_rate} Hz is outside {RATES[0]} to {RATES[1]}")
     if len(channels) > max_seconds * native_rate:
         raise InputError(f"the audio is too long: the limit is {max_seconds:g} s")
     if not np.isfinite(channels).all():
         raise InputError("the audio is corrupt: it holds NaN or infinite samples")
-    mono = _mix_down(channels)
+    if channel is not None and not 0 <= channel < channels.shape[1]:
+        raise InputError(f"the audio has no channel {channel}")
+    mono = _mix_down(channels if channel is None else channels[:, [channel]])
     return mono if native_rate == rate else soxr.resample(mono, native_rate, rate)
 
 
@@ -85,8 +91,18 @@ def _mix_down(channels: np.ndarray) -> np.ndarray:
     return mix
 
 
-def _with_soundfile(path: Path, start: float, seconds: float) -> tuple[np.ndarray, int]:
+def _check_header(rate: int, channels: int, max_channels: int) -> None:
+    if not RATES[0] <= rate <= RATES[1]:
+        raise InputError(f"the sample rate of {rate} Hz is outside {RATES[0]} to {RATES[1]}")
+    if channels > max_channels:
+        raise InputError(f"the audio has {channels} channels, and the limit is {max_channels}")
+
+
+def _with_soundfile(
+    path: Path, start: float, seconds: float, max_channels: int
+) -> tuple[np.ndarray, int]:
     with soundfile.SoundFile(path) as file:
+        _check_header(file.samplerate, file.channels, max_channels)
         first = round(start * file.samplerate)
         if first and first >= file.frames:
             raise InputError(f"the offset of {start:g} s is past the end of the audio")
@@ -113,11 +129,12 @@ def _declares_length(path: Path, file: soundfile.SoundFile) -> bool:
         return re.search(rb"\0\0(Xing|Info)\0", raw.read(1 << 20)) is not None
 
 
-def _with_av(path: Path, start: float, seconds: float) -> tuple[np.ndarray, int]:
+def _with_av(path: Path, start: float, seconds: float, max_channels: int) -> tuple[np.ndarray, int]:
     with path.open("rb") as raw, av.open(raw, "r", format=_DEMUXERS[path.suffix.lower()]) as file:
         if not file.streams.audio:
             raise InputError("the file has no audio stream")
         rate = file.streams.audio[0].rate
+        _check_header(rate, file.streams.audio[0].channels, max_channels)
         first, last = round(start * rate), round((start + seconds) * rate)
         to_float = av.AudioResampler(format="fltp")
         pieces, position = [], 0

@@ -14,15 +14,18 @@ from intone_models.pretrained.hub import anchored, transformers_model, transform
 Source = Annotated[str, Field(min_length=1), AfterValidator(anchored)]
 
 
-def text_encoder(source: str) -> Any:
+def text_encoder(source: str, trust_remote_code: bool = False) -> Any:
     """Frozen, and without the pooler, which many checkpoints lack and nothing here reads."""
-    encoder = transformers_model("AutoModel", source, unread="pooler.")
+    encoder = transformers_model(
+        "AutoModel", source, "pooler.", trust_remote_code=trust_remote_code
+    )
     encoder.pooler = None
     return encoder
 
 
 def save_pretrained(folder: Path, model: Any, tokeniser: Any) -> None:
-    tokeniser.save_pretrained(folder)
+    if tokeniser is not None:
+        tokeniser.save_pretrained(folder)
     model.save_pretrained(folder)
     # safetensors ignores the umask, and would hide a shared store's models from other users.
     for weights in folder.glob("*.safetensors"):

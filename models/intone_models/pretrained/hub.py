@@ -46,11 +46,13 @@ def transformers_config(name: str) -> Any:
         raise _unavailable(name, error) from None
 
 
-def transformers_tokeniser(name: str) -> Any:
+def transformers_tokeniser(name: str, trust_remote_code: bool = False) -> Any:
     import transformers
 
     try:
-        tokeniser = transformers.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
+        tokeniser = transformers.AutoTokenizer.from_pretrained(
+            name, trust_remote_code=trust_remote_code
+        )
     except Exception as error:
         raise _unavailable(name, error) from None
     # Without its files, transformers makes a tokeniser that knows only the special tokens.
@@ -69,8 +71,7 @@ def transformers_model(
         model, report = getattr(transformers, auto_class).from_pretrained(
             name,
             output_loading_info=True,
-            trust_remote_code=False,
-            **{"dtype": "float32"} | options,
+            **{"dtype": "float32", "trust_remote_code": False} | options,
         )
     except Exception as error:
         raise _unavailable(name, error) from None
@@ -79,7 +80,22 @@ def transformers_model(
     return model.eval().requires_grad_(False)
 
 
+def transformers_extractor(name: str) -> Any:
+    import transformers
+
+    try:
+        return transformers.AutoFeatureExtractor.from_pretrained(name, trust_remote_code=False)
+    except Exception as error:
+        raise _unavailable(name, error) from None
+
+
+class UntrustedCodeError(InputError):
+    """A model brings code of its own, and nobody has asked to run that."""
+
+
 def _unavailable(name: str, error: Exception) -> InputError:
+    if "trust_remote_code=True" in str(error):
+        return UntrustedCodeError(f"{name} cannot load without running code of its own")
     cause = str(error).strip().partition("\n")[0] or type(error).__name__
     return InputError(f"cannot load {name} from a folder or from the hub: {cause}")
 
@@ -88,13 +104,8 @@ class TransformersAudioModel:
     """A frozen model behind its own feature extractor."""
 
     def __init__(self, auto_class: str, name: str, device: str) -> None:
-        import transformers
-
         self.model = transformers_model(auto_class, name).to(device)
-        try:
-            self.extractor = transformers.AutoFeatureExtractor.from_pretrained(name)
-        except Exception as error:
-            raise _unavailable(name, error) from None
+        self.extractor = transformers_extractor(name)
         self.rate: int = self.extractor.sampling_rate
 
     def __call__(self, samples: Any) -> Any:

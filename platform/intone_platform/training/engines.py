@@ -1,6 +1,8 @@
 """One stage's DeepSpeed engines: one for each optimiser, each around the parts that it trains."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,9 @@ from torch import Tensor, nn
 
 from intone_platform.recipe import EngineConfig, Stage
 from intone_platform.training.feed import MicroBatch
+from intone_platform.training.gradient_cache import backward_passes, joined
 from intone_platform.training.optimisers import build_optimiser, group_parameters, learning_rate
-from intone_platform.training.task import Batch, Pass, Task, parts_of
+from intone_platform.training.task import Batch, ContrastiveTask, Pass, Task, parts_of
 
 _AUTOCAST_TYPES = {"bf16": "bfloat16", "fp16": "float16"}
 _TAG = "engine"
@@ -27,7 +30,13 @@ class _Objective(nn.Module):
         self.parts = nn.ModuleDict({name: parts_of(task)[name] for name in parts})
 
     def forward(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        if isinstance(self.task, ContrastiveTask):
+            return self.task.embed(batch, turn)
         return (self.task.losses if turn.optimiser else self.task.validate)(batch, turn)
+
+
+def _weighted(losses: Mapping[str, Tensor], weights: Mapping[str, float]) -> Tensor:
+    return functools.reduce(torch.add, (weight * losses[name] for name, weight in weights.items()))
 
 
 def _deepspeed_config(config: EngineConfig) -> dict[str, Any]:
@@ -82,7 +91,9 @@ class Engines:
         for engine in self.engines.values():
             engine.train(training)
 
-    def step(self, batches: Sequence[MicroBatch], step: int, fraction: float) -> dict[str, Tensor]:
+    def step(
+        self, batches: Sequence[MicroBatch], step: int, fraction: float, epoch: int, seed: int
+    ) -> dict[str, Tensor]:
         """Give each optimiser its turn. Returns each loss for this worker's rows, detached."""
         shared: list[dict[str, Any]] = [{} for _ in batches]
         seen: dict[str, list[Tensor]] = {}
@@ -91,25 +102,47 @@ class Engines:
             self._unfreeze_only(self.trainable[name])
             groups = engine.optimizer.param_groups
             for group, ratio in zip(groups, self.lr_ratios[name], strict=True):
-                group["lr"] = ratio * learning_rate(optimiser, step, fraction)
-            for batch, scratch in zip(batches, shared, strict=True):
-                turn = Pass(self.stage.name, step, name, scratch, frozenset(optimiser.losses))
-                losses = engine(batch.tensors, turn)
-                total = sum(weight * losses[key] for key, weight in optimiser.losses.items())
-                # DeepSpeed averages over workers and micro-batches; the weights already do.
-                scale = dist.get_world_size() * len(batches)
-                engine.backward((total * batch.weights).sum() * scale)
+                group["lr"] = ratio * learning_rate(optimiser, step, fraction, epoch)
+            turn = Pass(self.stage.name, step, name, {}, frozenset(optimiser.losses), seed)
+            for losses, share in self._passes(name, batches, turn, shared):
+                # DeepSpeed averages over workers and micro-batches; the shares already do.
+                engine.backward(share * dist.get_world_size() * len(batches))
                 engine.step()
+                total = _weighted(losses, optimiser.losses)
                 for key, value in {**losses, f"total_{name}": total}.items():
                     seen.setdefault(key, []).append(value.detach().float())
         # A loss that several turns report is averaged over them.
         rows = sum(len(batch.ids) for batch in batches)
         return {key: torch.cat(values).view(-1, rows).mean(0) for key, values in seen.items()}
 
+    def _passes(
+        self, name: str, batches: Sequence[MicroBatch], turn: Pass, shared: list[dict[str, Any]]
+    ) -> Iterator[tuple[dict[str, Tensor], Tensor]]:
+        """Each micro-batch's losses [B], and its share of the step's weighted mean."""
+        engine, task, weights = self.engines[name], self.task, self.stage.optimisers[name].losses
+        if isinstance(task, ContrastiveTask):
+            yield from backward_passes(
+                batches,
+                lambda b: engine(b.tensors, turn),
+                lambda e: task.contrast(e, turn),
+                weights,
+            )
+            return
+        for batch, scratch in zip(batches, shared, strict=True):
+            losses = engine(batch.tensors, replace(turn, shared=scratch))
+            yield losses, (_weighted(losses, weights) * batch.weights).sum()
+
     @torch.no_grad()
-    def validate(self, batch: Batch, step: int) -> dict[str, Tensor]:
-        turn = Pass(self.stage.name, step, wanted=self.stage.losses)
-        return next(iter(self.engines.values()))(batch, turn)
+    def validate(self, batches: Sequence[MicroBatch], step: int) -> dict[str, Tensor]:
+        """Each metric for this worker's rows of one step."""
+        engine, stage = next(iter(self.engines.values())), self.stage
+        turn = Pass(stage.name, step, wanted=stage.losses)
+        parts = [engine(batch.tensors, replace(turn, shared={})) for batch in batches]
+        if not isinstance(self.task, ContrastiveTask):
+            return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
+        losses = self.task.contrast(joined(parts, batches), turn)
+        rows = sum(len(batch.ids) for batch in batches)
+        return {name: loss.expand(rows) for name, loss in losses.items()}
 
     def weights(self) -> dict[str, Tensor]:
         """A copy of the whole model's state on the CPU. Every worker must call this."""

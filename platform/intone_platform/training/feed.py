@@ -1,6 +1,7 @@
 """A worker's end of a stream: its shares, collated ahead of time and moved to its device."""
 
 import math
+import zlib
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,7 @@ from ray.train.collective import broadcast_from_rank_zero
 from torch import Tensor
 
 from intone_platform.errors import JobError
+from intone_platform.shards import Row
 from intone_platform.streaming import Position, Share, Stream
 from intone_platform.training.task import Batch, Task
 
@@ -77,10 +79,15 @@ class Feed:
             return None
         batches = []
         for chosen in np.array_split(np.arange(len(share.rows)), self.stream.min_share):
-            rows = [share.rows[index] for index in chosen]
+            rows = [self._with_draw(share.rows[index], share.following) for index in chosen]
             weights = torch.tensor([share.counts[index] / share.global_rows for index in chosen])
             tensors = {key: value.to(self.device) for key, value in self.task.collate(rows).items()}
             batches.append(
                 MicroBatch([row["id"] for row in rows], tensors, weights.to(self.device))
             )
         return Step(share, batches)
+
+    def _with_draw(self, row: Row, place: Position) -> Row:
+        """A seed for this row at this place in the stream, whichever worker it is dealt to."""
+        key = f"{self.stream.seed}/{place.window}/{place.batch}/{row['id']}"
+        return row | {"draw": zlib.crc32(key.encode())}

@@ -7,13 +7,11 @@ from pydantic import ValidationError
 
 from intone_platform.errors import UsageError
 from intone_platform.recipe import Recipe
-from intone_platform.sampling import LengthBuckets, Sampler
+from intone_platform.sampling import Among, LengthBuckets, Sampler
 from intone_platform.settings_files import invalid
 from intone_platform.shards import Shards, Split
 from intone_platform.streaming import Stream
 from intone_platform.training.task import Task, parts_of
-
-_BATCHES_IN_A_WINDOW = 32
 
 
 @dataclass(frozen=True)
@@ -35,6 +33,7 @@ class Job:
         job = replace(job, recipe=job.recipe.without(*task.absent()))
         job._check_names(task)
         job._check_data()
+        task.check(job.recipe, shards)
         return job
 
     def inheriting(self, task: Task, parts: set[str]) -> "Job":
@@ -65,9 +64,9 @@ class Job:
             self.shards,
             split,
             columns=tuple(dict.fromkeys(("id", "seconds", *task.columns, *optional))),
-            sampler=sampler,
+            sampler=Among(self.task_type.usable, sampler),
             seed=self.seed(stage),
-            window_rows=max(data.window_rows, _BATCHES_IN_A_WINDOW * data.batch_size),
+            window_rows=max(data.window_rows, task.window_batches * data.batch_size),
             workers=self.workers,
             min_share=self.recipe.engine.accumulation,
             parallel_reads=data.parallel_reads,

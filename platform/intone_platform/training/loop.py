@@ -24,6 +24,8 @@ from intone_platform.training.meter import Meter
 from intone_platform.training.optimisers import learning_rate
 
 _SAMPLE_ROWS = 2
+# In the place of a rank, for a seed that all ranks share.
+_SHARED = 1 << 30
 
 
 def run_stages(job: Job, weights: Mapping[str, Tensor], mailbox: Mailbox) -> None:
@@ -63,6 +65,10 @@ class _StageLoop:
         by_time = self.state.seconds / 60 / (self.stage.minutes or math.inf)
         return min(1.0, max(self.state.step / self.stage.steps, by_time))
 
+    @property
+    def epoch(self) -> int:
+        return self.state.position[0] // self.training.stream.windows_per_epoch
+
     def run(self, optimisers: Path | None) -> dict[str, Tensor]:
         if optimisers:
             self.engines.restore(optimisers)
@@ -87,7 +93,13 @@ class _StageLoop:
     def _train(self, step: Step, started: float, waited: float) -> None:
         state, share = self.state, step.share
         self._seed_torch(state.global_step + 1)
-        by_row = self.engines.step(step.batches, state.step, self.fraction)
+        by_row = self.engines.step(
+            step.batches,
+            state.step,
+            self.fraction,
+            self.epoch,
+            self.job.seed(state.global_step, _SHARED),
+        )
         weights = torch.cat([batch.weights for batch in step.batches])
         audio = sum(
             r["seconds"] * counts for r, counts in zip(share.rows, share.counts, strict=True)
@@ -118,7 +130,7 @@ class _StageLoop:
     def _log(self) -> None:
         state = self.state
         rates = {
-            f"lr/{name}": learning_rate(optimiser, state.step, self.fraction)
+            f"lr/{name}": learning_rate(optimiser, state.step, self.fraction, self.epoch)
             for name, optimiser in self.stage.optimisers.items()
         }
         place = {"stage": state.stage, "stage_minutes": state.seconds / 60}
@@ -132,11 +144,10 @@ class _StageLoop:
         shown: list[Row] = []
         for share, batches in self.validation.epoch():
             shown = (shown + share.rows)[:_SAMPLE_ROWS]
-            for batch in batches:
-                counts = batch.weights > 0
-                metrics = self.engines.validate(batch.tensors, self.state.step)
-                for name, values in {**metrics, "rows": counts}.items():
-                    sums[name] = values[counts].double().sum() + sums.get(name, 0)
+            counts = torch.cat([batch.weights > 0 for batch in batches])
+            metrics = self.engines.validate(batches, self.state.step)
+            for name, values in {**metrics, "rows": counts}.items():
+                sums[name] = values[counts].double().sum() + sums.get(name, 0)
         totals = torch.stack(list(sums.values()))
         dist.all_reduce(totals)
         total = dict(zip(sums, totals.tolist(), strict=True))

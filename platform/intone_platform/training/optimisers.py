@@ -7,6 +7,7 @@ import torch
 from torch import nn
 
 from intone_platform.recipe import OptimiserConfig
+from intone_platform.training.scaled_adam import ScaledAdam
 
 
 def group_parameters(
@@ -24,6 +25,8 @@ def build_optimiser(
     groups: Iterable[list[nn.Parameter]], config: OptimiserConfig
 ) -> torch.optim.Optimizer:
     parameters = [{"params": list(group)} for group in groups]
+    if config.kind == "scaled_adam":
+        return ScaledAdam(parameters, config.lr, config.betas)
     if config.kind == "sgd":
         return torch.optim.SGD(
             parameters, config.lr, config.betas[0], weight_decay=config.weight_decay
@@ -33,8 +36,12 @@ def build_optimiser(
     )
 
 
-def learning_rate(config: OptimiserConfig, step: int, fraction: float) -> float:
-    """The rate after `step` steps of a stage, which are `fraction` of it."""
+def learning_rate(config: OptimiserConfig, step: int, fraction: float, epoch: int = 0) -> float:
+    """The rate after `step` steps of a stage, which are `fraction` of it and whole epochs."""
     warmup = min(1, (step + 1) / max(config.warmup_steps, 1))
+    if eden := config.eden:
+        done = min(1, step / config.warmup_steps) if config.warmup_steps else 1
+        decay = ((1 + (step / eden.steps) ** 2) * (1 + (epoch / eden.epochs) ** 2)) ** -0.25
+        warmup = (eden.warmup_from + (1 - eden.warmup_from) * done) * decay
     cosine = (1 + math.cos(math.pi * fraction)) / 2
     return config.lr * warmup * (config.final_lr_ratio + (1 - config.final_lr_ratio) * cosine)

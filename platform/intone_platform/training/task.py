@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
+import pyarrow as pa
 from pydantic import BaseModel
 from torch import Tensor, nn
 
-from intone_platform.recipe import DataConfig, Stage
+from intone_platform.recipe import DataConfig, Recipe, Stage
 from intone_platform.sampling import LengthBuckets, Sampler
 from intone_platform.shards import Row, Shards
 
@@ -27,6 +29,8 @@ class Pass:
     shared: dict[str, Any] = field(default_factory=dict)
     # The losses that will be used. A task may give others too.
     wanted: frozenset[str] = frozenset()
+    # The same on every worker and new at each step, for a choice that all must make alike.
+    seed: int = 0
 
 
 class Task(ABC):
@@ -40,6 +44,8 @@ class Task(ABC):
     # Read if the shards have them.
     optional_columns: ClassVar[tuple[str, ...]] = ()
     loss_names: ClassVar[tuple[str, ...]]
+    # The least number of batches that a window of rows is made for.
+    window_batches: ClassVar[int] = 32
     # Holds all state. Its children are the parts that a recipe's optimisers name.
     model: nn.Module
 
@@ -60,15 +66,23 @@ class Task(ABC):
         """The parts that a run must train or inherit, lest a bundle hold random weights."""
         return set()
 
+    def check(self, recipe: Recipe, shards: Shards) -> None:  # noqa: B027 - most need nothing
+        """Refuse what this task cannot train, before any worker starts."""
+
     def begin(self, stage: Stage, shards: Shards) -> None:  # noqa: B027 - most tasks need nothing
         """Called on each worker, before the first batch of a stage."""
+
+    @staticmethod
+    def usable(window: pa.Table) -> np.ndarray:
+        """A mask of the rows that it can train or validate on. Ray Data runs this."""
+        return np.ones(len(window), bool)
 
     def sampler(self, stage: Stage, data: DataConfig) -> Sampler:
         return LengthBuckets(data.batch_size, data.batch_seconds)
 
     @abstractmethod
     def collate(self, rows: list[Row]) -> Batch:
-        """Runs in a background thread, so it must not draw random numbers."""
+        """Runs in a background thread, so its only random numbers come from a row's `draw`."""
 
     @abstractmethod
     def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
@@ -97,6 +111,26 @@ class Task(ABC):
     @abstractmethod
     def load(self, bundle: Path) -> set[str]:
         """Take the weights of an exported model, strictly. Returns the parts that it had."""
+
+
+class ContrastiveTask(Task):
+    """Its loss compares every row of a step with all the others, on all workers."""
+
+    @abstractmethod
+    def embed(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        """Each [B, ...], or a scalar that all rows share, such as a temperature."""
+
+    @abstractmethod
+    def contrast(self, embeddings: dict[str, Tensor], turn: Pass) -> dict[str, Tensor]:
+        """Unweighted scalar losses of the whole step, from this worker's rows, which may be none.
+
+        Every worker calls this at once, and gets the same values. It must use no parameter.
+        """
+
+    def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        embeddings = self.embed(batch, turn)
+        rows = next(len(value) for value in embeddings.values() if value.ndim)
+        return {name: loss.expand(rows) for name, loss in self.contrast(embeddings, turn).items()}
 
 
 def parts_of(task: Task) -> Mapping[str, nn.Module]:

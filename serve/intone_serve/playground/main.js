@@ -29,7 +29,9 @@ function request() {
   const isAmbiguous = voices.some((v) => nameOf(v) === nameOf(voice) && v.model !== voice.model);
   const model = isAmbiguous ? voice.model : nameOf(voice);
   const auto_prosody = $("auto").checked || undefined;
-  return { model, voice: voice?.id, emotion, speed, auto_prosody, response_format: "wav", input };
+  const instructions = $("instructions").value.trim() || undefined;
+  const delivery = { emotion, speed, instructions, auto_prosody };
+  return { model, voice: voice?.id, ...delivery, response_format: "wav", input };
 }
 
 async function call(path, body) {
@@ -63,6 +65,7 @@ async function loadVoices() {
   const same = (key) => voices.findIndex((v) => v.id === before?.id && key(v) === key(before));
   $("voice").value = [same((v) => v.model), same(nameOf), 0].find((index) => index >= 0);
   showEmotions();
+  $("instructions-field").hidden = !(await call("v1/style/models")).data.length;
 }
 
 function showEmotions() {

@@ -1,0 +1,1 @@
+"""`intone caption` and `intone judge`: the FCaps pipeline."""

@@ -1,0 +1,85 @@
+"""The Ray Data job that captions each shard, and writes it anew."""
+
+import functools
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import ray.data
+
+from intone_jobs.calling import Unanswered, call_each
+from intone_jobs.caption.captioners import Outcome, Rejection, Settings, by_model, by_rule
+from intone_jobs.corpora.records import Skipped
+from intone_jobs.journal import Journal
+from intone_jobs.outcomes import packed, unpacked
+from intone_platform.shards import Row, ShardEntry, Shards, read_shard, write_shard
+
+# One process keeps this many calls going with ease.
+_CALLS_FOR_A_TASK = 32
+
+
+@dataclass
+class Captioned:
+    shard: ShardEntry | None = None
+    rows: int = 0
+    skipped: list[Skipped] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)
+    unanswered: int = 0
+
+
+@dataclass(frozen=True)
+class Work:
+    source: Path
+    out: Path
+    journals: Path
+    settings: Settings
+    usual_lufs: Mapping[str, float]
+
+
+def caption_shards(shards: Shards, work: Work, concurrency: int) -> Iterator[Captioned]:
+    """At most `concurrency` calls are in flight, over the whole cluster."""
+    files = [{"file": shard.file} for shard in shards.manifest.shards]
+    tasks = min(len(files), -(-concurrency // _CALLS_FOR_A_TASK))
+    dataset = ray.data.from_items(files, override_num_blocks=len(files)).map_batches(
+        functools.partial(_run_task, work, concurrency // tasks),
+        batch_size=1,
+        num_cpus=0.25 if work.settings.captioner else 1,
+        compute=ray.data.TaskPoolStrategy(size=tasks if work.settings.captioner else None),
+    )
+    for batch in dataset.iter_batches(batch_size=None, prefetch_batches=0):
+        yield from map(unpacked, batch["captioned"])
+
+
+def _run_task(work: Work, at_once: int, item: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
+    return {"captioned": [packed(lambda _: _caption_shard(work, at_once, item["file"][0]))]}
+
+
+def _caption_shard(work: Work, at_once: int, file: str) -> Captioned:
+    rows, settings = read_shard(work.source / file, None).to_pylist(), work.settings
+    caption: Callable[[Row], Outcome] = lambda row: by_rule(row, settings, work.usual_lufs)  # noqa: E731
+    if settings.captioner:
+        journal = Journal(work.journals / f"{Path(file).stem}.jsonl")
+        caption = functools.partial(by_model, settings=settings, journal=journal)
+    done, kept = Captioned(rows=len(rows)), []
+    outcomes = call_each(caption, rows, at_once if settings.captioner else 1)
+    for row, outcome in zip(rows, outcomes, strict=True):
+        if isinstance(outcome, Unanswered):
+            done.unanswered += 1
+            done.skipped.append(Skipped(row["id"], f"no answer: {outcome.reason}"))
+            continue
+        done.rejections += outcome.rejections
+        earlier = row.get("captions", []) if settings.keep else []
+        new = [c._asdict() for c in outcome.captions if c._asdict() not in earlier]
+        if reason := outcome.dropped or (None if earlier or new else _all_rejected(outcome)):
+            done.skipped.append(Skipped(row["id"], reason))
+        else:
+            kept.append(row | {"captions": earlier + new})
+    done.shard = write_shard(work.out / file, kept) if kept else None
+    return done
+
+
+def _all_rejected(outcome: Outcome) -> str:
+    counts = Counter(rejection.check for rejection in outcome.rejections)
+    return f"every caption was rejected: {', '.join(f'{n} for {c}' for c, n in counts.items())}"

@@ -1,0 +1,83 @@
+"""Audio inside tar archives. A member's name is never used as a path."""
+
+import contextlib
+import gzip
+import shutil
+import tarfile
+import tempfile
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+
+from intone_jobs.corpora.records import Member, Record
+from intone_models.errors import InputError
+
+SUFFIXES = (".tar", ".tar.gz", ".tgz")
+MAX_MEMBER_BYTES = 1 << 30
+_BROKEN = (tarfile.TarError, OSError, EOFError, zlib.error)
+
+
+def _is_compressed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def members(path: Path) -> Iterator[tuple[Member, tarfile.TarFile]]:
+    """Each file that is not hidden. A damaged archive raises after those that are whole."""
+    try:
+        with tarfile.open(path, "r:gz" if _is_compressed(path) else "r:") as archive:
+            for entry in archive:
+                if entry.isfile() and not PurePosixPath(entry.name).name.startswith("."):
+                    yield Member(entry.name, entry.offset_data, entry.size), archive
+            # tarfile takes a cut or damaged header for the end, which is really a block of zeros.
+            if _read(archive, archive.offset, tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+                raise EOFError("it has no end")
+    except _BROKEN as error:
+        raise InputError(f"{path.name} is cut short, damaged or no tar archive: {error}") from None
+
+
+def read_member(archive: tarfile.TarFile, member: Member, most_bytes: int) -> bytes:
+    if member.size > most_bytes:
+        raise InputError(f"{member.name} is over the limit of {most_bytes:,} bytes")
+    try:
+        return _read(archive, member.offset, member.size)
+    except _BROKEN as error:
+        raise InputError(f"{member.name} is damaged: {error}") from None
+
+
+def _read(archive: tarfile.TarFile, offset: int, size: int) -> bytes:
+    archive.fileobj.seek(offset)
+    return archive.fileobj.read(size)
+
+
+@contextlib.contextmanager
+def audio_file(record: Record) -> Iterator[Path]:
+    """The record's audio as a file of its own."""
+    if (member := record.member) is None:
+        yield record.audio
+        return
+    if member.size > MAX_MEMBER_BYTES:
+        raise InputError(f"the audio is over the limit of {MAX_MEMBER_BYTES:,} bytes")
+    suffix = PurePosixPath(member.name).suffix
+    with record.audio.open("rb") as archive, tempfile.NamedTemporaryFile(suffix=suffix) as file:
+        archive.seek(member.offset)
+        if file.write(archive.read(member.size)) < member.size:
+            raise InputError("the audio file is truncated: its archive is cut short")
+        file.flush()
+        yield Path(file.name)
+
+
+@contextlib.contextmanager
+def uncompressed(records: Sequence[Record], within: Path) -> Iterator[list[Record]]:
+    """With a plain copy of each compressed archive, in which any member is quick to reach."""
+    archives = {record.audio for record in records if record.member}
+    with tempfile.TemporaryDirectory(dir=within) as folder:
+        compressed = filter(_is_compressed, archives)
+        copies = {path: Path(folder, f"{number}.tar") for number, path in enumerate(compressed)}
+        for path, copy in copies.items():
+            # Any damage has been listed already, and the members before it are still good.
+            with gzip.open(path) as source, copy.open("wb") as target:  # noqa: SIM117
+                with contextlib.suppress(EOFError, zlib.error, gzip.BadGzipFile):
+                    shutil.copyfileobj(source, target, tarfile.RECORDSIZE)
+        yield [replace(r, audio=copies[r.audio]) if r.audio in copies else r for r in records]

@@ -1,0 +1,94 @@
+"""The Ray Data job that scores shards against a description, and keeps the rows that fit."""
+
+import functools
+import hashlib
+import pickle
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import ray.data
+
+from intone_jobs import embedding
+from intone_jobs.corpora.records import Skipped
+from intone_jobs.evaluation.pool import Scored, Selection, score_all
+from intone_jobs.prepare.output import Report, check_apart, existing, seal
+from intone_models.errors import InputError
+from intone_platform.atomic import write_folder
+from intone_platform.errors import UsageError
+from intone_platform.model import Model
+from intone_platform.shards import Row, Shards, read_shard, write_shard
+
+_SHOWN = ("speaker", "split", "text")
+
+
+class Hit(NamedTuple):
+    id: str
+    score: float
+    speaker: str
+    split: str
+    text: str
+
+
+class Search:
+    """Making one checks what can be checked without Ray. The rest needs a cluster."""
+
+    def __init__(self, model: Model, rows: Selection, description: str) -> None:
+        rows.shards.require(embedding.COLUMNS)
+        self.model, self.rows, self.description, self.count = model, rows, description, rows.count()
+        judge = embedding.load(model.ref, "cpu")
+        self.wanted, self.warnings = (
+            judge.embed_texts([description])[0],
+            judge.warnings([description]),
+        )
+        if not judge.understands(description):
+            raise InputError(f"{model.ref} knows no word of the description")
+
+    def check_out(self, out: Path, overwrite: bool, *cut: float | None) -> str:
+        """Refuses to lose anything there. Returns the identity of the result."""
+        check_apart(self.rows.shards.folder, out)
+        described = self.model.ref, self.rows.params(), self.description, cut
+        identity = hashlib.sha256(ascii(described).encode()).hexdigest()
+        existing(out, identity, overwrite)
+        return identity
+
+    def rank(self, workers: int, advance: Callable[[int], None]) -> list[Hit]:
+        """Every row, the best first. Only scores come back to the driver."""
+        load = functools.partial(_scorer, self.model.ref, self.wanted)
+        columns, size = (*embedding.COLUMNS, *_SHOWN), embedding.ROWS_IN_A_TASK
+        scored = score_all(self.rows, columns, load, workers, advance, size)
+        return sorted((Hit(**row) for row in scored), key=lambda hit: -hit.score)
+
+    def write(self, ranked: Sequence[Hit], kept: int, out: Path, identity: str) -> Report:
+        """Shards of the first `kept` rows, each in the split that it had."""
+        if not kept:
+            raise UsageError(f"no clip scores that high; the best has {ranked[0].score:.3f}")
+        shards, names = self.rows.shards, ray.put({hit.id for hit in ranked[:kept]})
+        skipped = [Skipped(hit.id, f"it scores only {hit.score:.4f}") for hit in ranked[kept:]]
+        files = [{"file": shard.file} for shard in shards.manifest.shards]
+        with write_folder(out.resolve()) as partial:
+            dataset = ray.data.from_items(files, override_num_blocks=len(files)).map_batches(
+                functools.partial(_filter_shard, shards.folder, partial, names), batch_size=1
+            )
+            entries = filter(None, (pickle.loads(row["entry"]) for row in dataset.iter_rows()))
+            chosen = {"search": {"model": self.model.ref, "description": self.description}}
+            ordered = sorted(entries, key=lambda entry: entry.file)
+            seal(partial, ordered, skipped, identity, shards.manifest.settings | chosen)
+        return Report(Shards.open(out), skipped)
+
+
+def _scorer(ref: str, wanted: np.ndarray, device: str) -> Callable[[Row], Scored]:
+    model = embedding.load(ref, device)
+    return lambda row: {
+        "score": float(embedding.embed_row(model, row) @ wanted),
+        **{name: row[name] for name in ("id", *_SHOWN)},
+    }
+
+
+def _filter_shard(
+    source: Path, out: Path, names: ray.ObjectRef, item: dict[str, np.ndarray]
+) -> dict[str, list[bytes]]:
+    file, wanted = item["file"][0], ray.get(names)
+    rows = [row for row in read_shard(source / file, None).to_pylist() if row["id"] in wanted]
+    return {"entry": [pickle.dumps(write_shard(out / file, rows) if rows else None)]}

@@ -1,0 +1,10 @@
+"""CLSP: speech and captions of its style in one space.
+
+From "Towards Fine-Grained and Multi-Granular Contrastive Language-Speech Pre-training" (Yang et
+al., 2026). docs/style.md lists where this departs from the paper.
+"""
+
+KIND = "clsp"
+RATE = 16_000
+SHORTEST_SECONDS, LONGEST_SECONDS = 0.1, 120.0
+TRUST_VARIABLE = "INTONE_TRUST_REMOTE_CODE"

@@ -1,0 +1,103 @@
+"""A transformers model as either of CLSP's encoders."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from intone_models.clsp import RATE
+from intone_models.clsp.clips import Clip
+from intone_models.errors import InputError
+from intone_models.layers.masking import length_mask, pad_rows
+from intone_models.markup.pretrained import save_pretrained, text_encoder
+from intone_models.pretrained.hub import (
+    transformers_extractor,
+    transformers_model,
+    transformers_tokeniser,
+)
+
+
+class PretrainedSpeechEncoder(nn.Module):
+    """SPEAR, or a model of wav2vec 2.0's kind, such as HuBERT and WavLM."""
+
+    def __init__(self, base: str, trust_remote_code: bool) -> None:
+        super().__init__()
+        self.model = transformers_model("AutoModel", base, trust_remote_code=trust_remote_code)
+        self.is_wav2vec = hasattr(self.model, "_get_feature_vector_attention_mask")
+        self.extractor = transformers_extractor(base) if self.is_wav2vec else None
+        config = self.model.config
+        if self.is_wav2vec:
+            # Every worker must run the same layers, and a caption describes the whole clip.
+            config.layerdrop, config.apply_spec_augment = 0.0, False
+            self.model.masked_spec_embed = None
+            config.mask_time_prob = config.mask_feature_prob = 0.0
+        self.hears_padding = getattr(config, "feat_extract_norm", None) == "group"
+        try:
+            with torch.no_grad():
+                states, _ = self._encode(torch.zeros(1, RATE), torch.tensor([RATE]))
+        except Exception as error:
+            raise InputError(
+                f"{base} does not take a waveform as SPEAR or wav2vec 2.0 does: {error!r}"
+            ) from None
+        self.channels: int = states.shape[2]
+        self.model.requires_grad_(True)
+
+    def collate(self, clips: Sequence[Clip]) -> dict[str, Tensor]:
+        rows = [clip.samples for clip in clips]
+        if self.extractor is not None:
+            rows = [self.extractor(row, sampling_rate=RATE)["input_values"][0] for row in rows]
+        return {"samples": pad_rows(rows), "lengths": torch.tensor(list(map(len, rows)))}
+
+    def forward(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        """States [B, T, channels], and their lengths [B]."""
+        samples, lengths = batch["samples"], batch["lengths"]
+        if self.training and not self.hears_padding:
+            return self._encode(samples, lengths)
+        # Clip by clip, no model can hear another's padding.
+        pairs = zip(samples, lengths, strict=True)
+        states, frames = zip(*(self._encode(x[None, :n], n[None]) for x, n in pairs), strict=True)
+        return nn.utils.rnn.pad_sequence([x[0] for x in states], True), torch.cat(frames)
+
+    def save(self, folder: Path) -> None:
+        save_pretrained(folder, self.model, self.extractor)
+
+    def _encode(self, samples: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+        if not self.is_wav2vec:
+            output = self.model(samples, lengths)
+            return output["encoder_out"], output["encoder_out_lens"]
+        mask = length_mask(lengths, samples.shape[1])[:, 0].long()
+        states = self.model(samples, attention_mask=mask).last_hidden_state
+        return states, self.model._get_feat_extract_output_lengths(lengths)
+
+
+class PretrainedTextEncoder(nn.Module):
+    def __init__(self, base: str, max_tokens: int, trust_remote_code: bool) -> None:
+        super().__init__()
+        self.model = text_encoder(base, trust_remote_code).requires_grad_(True)
+        self.tokeniser = transformers_tokeniser(base, trust_remote_code)
+        self.channels: int = self.model.config.hidden_size
+        # RoBERTa's kind keep two positions for padding.
+        room = getattr(self.model.config, "max_position_embeddings", max_tokens + 2) - 2
+        self.max_tokens = min(max_tokens, room)
+
+    def unknown_words(self, text: str) -> list[str]:
+        return []
+
+    def is_cut(self, text: str) -> bool:
+        return len(self.tokeniser(text, verbose=False)["input_ids"]) > self.max_tokens
+
+    def collate(self, texts: Sequence[str]) -> dict[str, Tensor]:
+        options = {"truncation": True, "max_length": self.max_tokens, "split_special_tokens": True}
+        rows = self.tokeniser(list(texts), **options)["input_ids"]
+        mask = pad_rows([np.ones(len(row)) for row in rows], dtype=np.bool_)
+        tokens = pad_rows(rows, dtype=np.int64).masked_fill(~mask, self.tokeniser.pad_token_id or 0)
+        return {"tokens": tokens, "mask": mask}
+
+    def forward(self, tokens: Tensor, mask: Tensor) -> Tensor:
+        """The first token's state [B, channels], of tokens [B, T]."""
+        return self.model(tokens, attention_mask=mask.long()).last_hidden_state[:, 0]
+
+    def save(self, folder: Path) -> None:
+        save_pretrained(folder, self.model, self.tokeniser)

@@ -1,0 +1,58 @@
+"""The deployment that embeds speech and captions with one CLSP model."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from intone_models.audio import SAMPLE_RATE
+from intone_models.errors import InputError
+from intone_platform.model import Model
+from intone_serve.catalogue import Served
+from intone_serve.replica import ModelReplica
+
+if TYPE_CHECKING:
+    from intone_models.clsp.style_model import StyleModel
+
+
+class Embedded(NamedTuple):
+    clips: list[np.ndarray]
+    texts: np.ndarray
+    scale: float
+    # False if the model would pass over every word of some text.
+    understood: bool
+    warnings: list[str]
+
+
+class StyleEncoder(ModelReplica["StyleModel"]):
+    async def __init__(  # type: ignore[misc]
+        self, deployed: Served, threads: int, poll_seconds: float
+    ) -> None:
+        from intone_models import load_style_model
+
+        await self.start(load_style_model, deployed, threads, poll_seconds)
+
+    async def __call__(
+        self,
+        model: Model,
+        clips: Sequence[bytes | np.ndarray],
+        texts: Sequence[str],
+        seconds: float,
+    ) -> Embedded | InputError:
+        """A clip is a file of at most `seconds`, or a synthesiser's samples."""
+        return await self.run(model, _embed, clips, texts, seconds)
+
+
+def _embed(
+    model: "StyleModel", clips: Sequence[bytes | np.ndarray], texts: Sequence[str], seconds: float
+) -> Embedded:
+    from intone_models.audio.upload import decode_upload
+
+    samples = (decode_upload(c, SAMPLE_RATE, seconds) if isinstance(c, bytes) else c for c in clips)
+    return Embedded(
+        list(map(model.embed_audio, samples)),
+        model.embed_texts(texts),
+        model.scale,
+        all(map(model.understands, texts)),
+        model.warnings(texts),
+    )
