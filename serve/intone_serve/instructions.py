@@ -9,7 +9,7 @@ import numpy as np
 from cachetools import LRUCache
 
 from intone_models.captions import check_description
-from intone_models.clsp.steering import Manner, choose_manner, probes
+from intone_models.clsp.steering import ANCHORS, Manner, choose_manner, probes
 from intone_models.errors import InputError
 from intone_models.speech import Delivery, Speech
 from intone_serve.catalogue import Served
@@ -73,7 +73,8 @@ class Instructions:
         speaker, plain = served.card.speaker(asked.voice), Delivery(asked.voice, style=asked.style)
         own = self._voices.setdefault(voice, _Repertoire())
         emotions = [asked.emotion] if asked.emotion else [None, *speaker.emotions]
-        search = choose_manner(found.texts[0], emotions, own.heard)
+        anchors = await self.styles.encode(0, judge, [], ANCHORS)
+        search = choose_manner(np.concatenate([found.texts, anchors.texts]), emotions, own.heard)
         try:
             while True:
                 manner = next(search)

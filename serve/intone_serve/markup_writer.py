@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from typing import TYPE_CHECKING
-
 from intone_models.errors import InputError
 from intone_models.prosody import Break, Span
 from intone_platform.model import Model
@@ -12,9 +10,6 @@ from intone_serve.replica import ModelReplica
 
 if TYPE_CHECKING:
     from intone_models.markup.marker import Marker
-
-if TYPE_CHECKING:
-    pass
 
 
 class MarkupWriter(ModelReplica["Marker"]):

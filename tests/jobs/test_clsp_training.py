@@ -95,7 +95,7 @@ def test_two_workers_that_cache_gradients_give_those_of_one_process(
 
 def test_the_second_pass_draws_the_dropout_and_the_noise_of_the_first(captioned, monkeypatch):
     monkeypatch.setattr(gradient_cache.dist, "get_world_size", lambda: 1)
-    task = ClspTask(ClspTask.config_type(**TINY | {"speech": TINY["speech"] | {"members": 2}}))
+    task = ClspTask(ClspTask.config_type(**TINY))
     task.begin(recipe().stages[0], captioned)
     rows, turn, seen = list(captioned.rows("train")), Pass("a", 0, "main"), []
     batches = [MicroBatch(["a"] * 3, task.collate(rows[:3]), torch.ones(3))] * 2

@@ -135,7 +135,6 @@ def test_a_short_run_on_ravdess_knows_unseen_actors_and_steers_the_starter(
     sizes = (
         "stages.0.steps=60",
         "stages.1.steps=340",
-        "model.speech.members=1",
         "data.batch_size=48",
     )
     run("train", "clsp-small", "--data", data, "--name", "style", *(f"--set={s}" for s in sizes))

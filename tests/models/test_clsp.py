@@ -76,16 +76,6 @@ def test_a_bundle_holds_its_encoders_and_never_runs_their_code_unasked(model, tm
     )
 
 
-def test_every_member_learns_from_even_one_clip_and_all_of_them_embed(clips):
-    model = tiny_clsp(speech=TINY["speech"] | {"members": 3})
-    batch = model.speech_encoder.collate(clips[:1])
-    model.embed_speech(batch).sum().backward()
-    assert all(p.grad is not None for p in model.speech_encoder.parameters())
-    before = model.eval().embed_speech(batch)
-    model.speech_encoder.members[2].norm.bias.data += 1
-    assert not torch.allclose(before, model.embed_speech(batch))
-
-
 def test_the_scale_starts_at_the_papers_and_is_capped():
     model = tiny_clsp()
     assert model.temperature().item() == pytest.approx(1 / 0.07)
@@ -150,18 +140,22 @@ def test_the_measures_agree_with_scikit_learn():
 
 
 def test_the_search_finds_the_best_manner_and_leaves_alone_what_was_not_asked_for():
-    def search(instruction, heard):
-        walk = choose_manner(np.array(instruction), [None, "sad", "calm"], heard)
+    """The axes are pace, pitch, calm, and something that every text has and high speech gains."""
+    anchors = np.array([[-1, 0, 0, 1], [1, 0, 0, 1], [0, -1, 0, 1], [0, 1, 0, 1]]).repeat(2, 0)
+
+    def search(*instruction):
+        walk = choose_manner(np.vstack([instruction, anchors]), [None, "sad", "calm"], heard)
         try:
             while True:
                 new = next(walk)
                 assert new not in heard
-                near = -abs(np.log(new.rate / 0.76))
-                heard[new] = np.array([near, new.semitones / 12, new.emotion == "calm"])
+                pace = np.log(max(new.rate, 0.8))
+                heard[new] = np.array([pace, new.semitones, new.emotion == "calm", new.semitones])
         except StopIteration as done:
             return done.value
 
     heard = {}
-    assert search([1, -1, 1], heard) == Manner("calm", 0.76, -4)
-    assert search([1, 0.2, 0], heard) == Manner(None, 0.76, 0)
-    assert search([0.01, 0.01, 0], heard) == Manner()
+    assert search(-1, -1, 1, 1) == Manner("calm", 0.8, -4)
+    assert search(-1, 0.2, 0.01, 1) == Manner(None, 0.8, 0)
+    assert search(1, 1, 0, 1) == Manner(None, 1.32, 6)
+    assert search(0, 0, 0, 1) == Manner()

@@ -9,7 +9,7 @@ from intone_models.clsp.config import ClspConfig
 from intone_models.clsp.model import Clsp
 
 TINY = {
-    "speech": {"mels": 32, "planes": 2, "channels": 8, "layers": 2, "members": 1},
+    "speech": {"mels": 32, "planes": 2, "channels": 8, "layers": 2},
     "text": {"vocabulary": 256, "channels": 8, "layers": 2, "heads": 2},
     "dimensions": 16,
 }

@@ -18,6 +18,8 @@ from intone_platform.atomic import write_folder
 from intone_platform.errors import JobError, UsageError
 from intone_platform.shards import SPLITS, Shards
 
+_LOCK = "lock"
+
 
 class Captioning:
     """Making one checks what can be checked without Ray. `run` needs a cluster."""
@@ -37,7 +39,8 @@ class Captioning:
 
     @property
     def is_unfinished(self) -> bool:
-        return self.settings.captioner is not None and any(self.journals.glob("*"))
+        kept = (path.name != _LOCK for path in self.journals.glob("*"))
+        return self.settings.captioner is not None and any(kept)
 
     def warnings(self) -> list[str]:
         is_by_rule, columns = self.settings.captioner is None, self.shards.manifest.columns
@@ -59,13 +62,15 @@ class Captioning:
         if self.settings.captioner is None:
             return self._run(concurrency, advance)[0]
         try:
-            with FileLock(self.journals / "lock", blocking=False):
+            with FileLock(self.journals / _LOCK, blocking=False):
                 report, is_whole = self._run(concurrency, advance)
         except Timeout:
             raise UsageError(f"another process is captioning into {self.out}") from None
         except (JobError, UsageError) as error:
-            if any(self.journals.glob("*.jsonl")):
+            if self.is_unfinished:
                 error.add_note("The answers so far are kept. The same command goes on from there.")
+            else:
+                shutil.rmtree(self.journals)
             raise
         if is_whole:
             shutil.rmtree(self.journals)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from intone_jobs.remote import Patience
 
 _CAPTIONER = "Qwen/Qwen3-Omni-30B-A3B-Captioner"
-_BY_RULE, _BY_MODEL = 16, 5
+_BY_RULE, _BY_MODEL = 24, 5
 _VERIFIER_KEY = "INTONE_VERIFIER_KEY"
 _ENDPOINT_HELP = "The /v1 URL of an OpenAI-compatible API that takes audio."
 Concurrency = Annotated[int, typer.Option(min=1, max=4096, help="The most calls at once.")]

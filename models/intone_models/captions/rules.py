@@ -1,7 +1,9 @@
 """Captions written by rule, from a clip's measurements and its corpus's tags."""
 
+import itertools
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,11 @@ SOURCE = "rules"
 _STEP_SEMITONES, _LEAP_SEMITONES, _STEP_DECIBELS = 1.0, 4.0, 2.5
 _CHANGE_OF_PACE, _LONG_PAUSE_SECONDS = 1.3, 0.6
 _ATTEMPTS_FOR_A_CAPTION = 4
-_TAG_RANKS = {"emotion": 0.3}
+# What the global captions after the first are about, in turn: one trait, or so many at random.
+_SUBJECTS = ("gender", "pitch", "rate", 2, "gender", 1, 3)
+# Those of a clip with an emotion are mostly about that alone. Given a trait that is easier to hear,
+# a model goes by that, and learns the emotion badly.
+_EMOTION_TURNS = (True, False, True, False, True)
 
 
 def write_captions(
@@ -27,13 +33,21 @@ def write_captions(
     captions = []
     for kind in (GLOBAL, FINE):
         texts: dict[str, None] = {}
+        subjects = _subjects("emotion" in tags)
         for number in range(count * _ATTEMPTS_FOR_A_CAPTION):
             writer = _Writer(traits, tags, decibels, random.Random(f"{seed}/{kind}/{number}"))
-            texts[(writer.summary if kind == GLOBAL else writer.story)(whole=not texts)] = None
+            subject = next(subjects) if number else None
+            texts[writer.summary(subject) if kind == GLOBAL else writer.story(not number)] = None
             if len(texts) == count:
                 break
         captions += [Caption(kind, text, SOURCE) for text in texts]
     return captions
+
+
+def _subjects(has_emotion: bool) -> Iterator[Any]:
+    others = itertools.cycle(_SUBJECTS)
+    for is_turn in itertools.cycle(_EMOTION_TURNS):
+        yield "emotion" if has_emotion and is_turn else next(others)
 
 
 def _listed(parts: Sequence[str]) -> str:
@@ -56,13 +70,13 @@ class _Writer:
         self.tags = {name: value for name, value in tags.items() if name != "speaking_rate"}
         self.drops_degrees = False
 
-    def summary(self, whole: bool) -> str:
-        if not whole:
-            self._keep(self.pick((1, 1, 1, 2, 2, 3, 4)))
+    def summary(self, subject: str | int | None) -> str:
+        if subject is not None:
+            self._keep(subject)
             self.drops_degrees = True
         manner, speaker = self._manner(), self._speaker()
         if not manner:
-            return _sentence(speaker)
+            return _sentence(speaker, self.pick(("", "", "speaks", "is talking")))
         if speaker == "a speaker" and self.rng.random() < 0.5:
             return _sentence(self.pick(("speak", "talk", "spoken", "")), manner)
         verbs = ("speaks", "talks", "is speaking", *[""] * manner.startswith(("in ", "with ")))
@@ -76,19 +90,18 @@ class _Writer:
         opening = _sentence(self._speaker(), self.pick(("speaks", "talks")), self._manner())
         return " ".join([opening, *(_sentence(event) for event in events if event)])
 
-    def _keep(self, count: int) -> None:
-        # Tags are what people ask for most, and what no measurement tells.
-        ranks = {name: self.rng.random() for name in self.values}
-        ranks |= {name: self.rng.random() * _TAG_RANKS.get(name, 0.8) for name in self.tags}
-        kept = sorted(ranks, key=ranks.__getitem__)[:count]
+    def _keep(self, subject: str | int) -> None:
+        known = [*self.values, *self.tags]
+        count = subject if isinstance(subject, int) else self.pick((1, 2))
+        kept = [subject] if subject in known else self.rng.sample(known, min(count, len(known)))
         self.values = {name: value for name, value in self.values.items() if name in kept}
         self.tags = {name: value for name, value in self.tags.items() if name in kept}
 
     def _graded(self, name: str, scale: Scale) -> str:
         grade = scale.grade(self.values[name])
         word = self.pick(scale.words(grade))
-        # What is very slow is also slow.
-        is_plain = abs(grade) == 3 and self.drops_degrees and self.rng.random() < 0.6
+        # What is very slow is also slow, and what is fairly slow is sometimes called so.
+        is_plain = self.drops_degrees and self.rng.random() < abs(grade) / 5
         degrees = None if is_plain else words.DEGREES.get(abs(grade))
         return f"{self.pick(degrees)} {word}" if degrees else word
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-_MOST_CUT, _MOST_WARP, _TILT, _MASKED_BINS = 0.1, 0.06, 0.03, 0.15
+_MOST_CUT, _MOST_WARP, _TILT, _MASKED_BINS = 0.1, 0.03, 0.03, 0.15
 _STRETCH, _DETUNING_SEMITONES = 0.06, 1.0
 _NOISE_FLOORS = (-1.9, -0.6)
 

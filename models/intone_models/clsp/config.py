@@ -14,7 +14,6 @@ class SpeechConfig(Section):
     # A transformers model. With one, the other settings do not apply.
     base: Source | None = None
     mels: int = Field(128, ge=16, le=256, multiple_of=16)
-    members: Small = 1
     planes: Small = 16
     channels: Width = 128
     layers: Depth = 4

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from intone_models.bundle import Card
-from intone_models.clsp.steering import Manner, choose_manner, probes
+from intone_models.clsp.steering import ANCHORS, Manner, choose_manner, probes
 from intone_models.clsp.style_model import StyleModel
 from intone_models.errors import InputError
 from intone_models.speech import Delivery
@@ -22,7 +22,7 @@ class Director:
 
     def choose(self, instruction: str, asked: Delivery) -> Manner:
         """An emotion that was asked for is kept."""
-        wanted = self.judge.embed_texts([instruction])[0]
+        wanted = self.judge.embed_texts([instruction, *ANCHORS])
         if not self.judge.understands(instruction):
             raise InputError(f"the style model knows no word of {instruction[:80]!r}")
         speaker, heard = self.card.speaker(asked.voice), self._heard[asked.voice, asked.style]

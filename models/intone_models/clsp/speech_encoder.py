@@ -37,11 +37,13 @@ class _Block(nn.Module):
         return x + self.dropout(self.out(functional.silu(self.mix(y))))
 
 
-class _Member(nn.Module):
+class SmallSpeechEncoder(nn.Module):
     """Every layer sees zeros beyond a clip's end, so that padding changes nothing."""
 
     def __init__(self, config: SpeechConfig) -> None:
         super().__init__()
+        self.config, self.channels = config, config.channels
+        self.mel = LogMel(config.mels, _FFT, _WINDOW, _HOP, RATE)
         planes, channels = config.planes, config.channels
         self.planes = nn.ModuleList(
             [
@@ -58,8 +60,21 @@ class _Member(nn.Module):
         )
         self.dropout, self.norm = nn.Dropout(config.dropout), nn.LayerNorm(channels)
 
-    def forward(self, mel: Tensor, pitch: Tensor, frames: Tensor) -> Tensor:
-        """mel [B, T, mels] and pitch [B, T], of these lengths, to states [B, T / 4, channels]."""
+    def collate(self, clips: Sequence[Clip]) -> dict[str, Tensor]:
+        frames = [len(clip.samples) // _HOP for clip in clips]
+        pitches = [np.resize(clip.pitch, size) for clip, size in zip(clips, frames, strict=True)]
+        return {
+            "samples": pad_rows([clip.samples for clip in clips], _FRAME_MULTIPLE * _HOP),
+            "pitch": pad_rows(pitches),
+            "frames": torch.tensor(frames),
+        }
+
+    def forward(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        """States [B, T, channels], and their lengths [B]."""
+        mel, frames = self.mel(batch["samples"]).transpose(1, 2), batch["frames"]
+        pitch = functional.pad(batch["pitch"], (0, mel.shape[1] - batch["pitch"].shape[1]))
+        if self.training and self.config.augmentation:
+            mel, pitch, frames = augment(mel, pitch, frames, self.config.augmentation)
         inside = length_mask(frames, mel.shape[1])
         mean = masked_mean(mel.transpose(1, 2), inside)[:, None]
         # A clip's mean spectrum is mostly its speaker's and its microphone's.
@@ -77,44 +92,7 @@ class _Member(nn.Module):
         place = self.place(torch.stack([angle.cos(), (2 * angle).cos()], 2))
         for index, block in enumerate(self.blocks):
             x = block(x + place if index == len(self.blocks) // 2 else x, mask)
-        return self.norm(x)
-
-
-class SmallSpeechEncoder(nn.Module):
-    """The mean of some networks. In training, each takes its own part of a batch, so that they
-    make different mistakes about a speaker whom they have not heard."""
-
-    def __init__(self, config: SpeechConfig) -> None:
-        super().__init__()
-        self.config, self.channels = config, config.channels
-        self.mel = LogMel(config.mels, _FFT, _WINDOW, _HOP, RATE)
-        self.members = nn.ModuleList(_Member(config) for _ in range(config.members))
-
-    def collate(self, clips: Sequence[Clip]) -> dict[str, Tensor]:
-        rows = (self.mel.window.new_tensor(clip.samples)[None] for clip in clips)
-        mels = [self.mel(row)[0].T.cpu().numpy() for row in rows]
-        pitches = [np.resize(clip.pitch, len(mel)) for clip, mel in zip(clips, mels, strict=True)]
-        return {
-            "mel": pad_rows(mels, _FRAME_MULTIPLE),
-            "pitch": pad_rows(pitches, _FRAME_MULTIPLE),
-            "frames": torch.tensor([len(mel) for mel in mels]),
-        }
-
-    def forward(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """States [B, T, channels], and their lengths [B]."""
-        mel, pitch, frames = batch["mel"], batch["pitch"], batch["frames"]
-        if self.training and self.config.augmentation:
-            mel, pitch, frames = augment(mel, pitch, frames, self.config.augmentation)
-        lengths = (frames // _STRIDE).clamp(min=1)
-        if not self.training:
-            states = [member(mel, pitch, frames) for member in self.members]
-            return torch.stack(states).mean(0), lengths
-        # Every member runs, however few the rows are, as ZeRO needs.
-        count, rows = len(self.members), len(mel)
-        order = torch.randperm(max(rows, count), device=mel.device)
-        parts = zip(self.members, (order % rows).tensor_split(count), strict=True)
-        states = [member(mel[own], pitch[own], frames[own]) for member, own in parts]
-        return torch.cat(states)[order.argsort()[:rows]], lengths
+        return self.norm(x), lengths
 
 
 def _contours(mel: Tensor, pitch: Tensor, inside: Tensor) -> Tensor:

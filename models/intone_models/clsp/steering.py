@@ -2,11 +2,15 @@
 
 A *manner* is judged by how the voice says a few fixed sentences in it. That does not depend on the
 instruction, so a voice's embeddings serve all of its instructions. Nothing here needs torch.
+
+A raw score would also reward whatever went with the instruction in the model's corpus: "slowly"
+raises the pitch if slow speech was high there. So rate and pitch are each scored along their own
+direction in the model's space, and one that the instruction hardly points along is left alone.
 """
 
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +19,26 @@ from intone_models.speech import Delivery
 from intone_models.text.languages import find_language
 from intone_models.text.script import Sentence
 
-# Each runs outwards from the voice's own.
-_RATES = (1.0, 0.87, 1.15, 0.76, 1.32, 0.66)
-_SEMITONES = (0, -2, 2, -4, 4, 6)
-# A change must earn this much cosine for each step, or noise in the scores would make it.
-_COST_OF_A_STEP = 0.01
-_RATE_STEP, _PITCH_STEP, _ROUNDS = np.log(1.15), 2, 2
+# Each runs from its lowest to its highest, in about equal steps from the voice's own.
+_SETTINGS = {"rate": (0.72, 0.8, 0.9, 1.0, 1.1, 1.2, 1.32), "semitones": (-4, -3, -1.5, 0, 2, 4, 6)}
+_POLES = {
+    "rate": (
+        ("Speak slowly.", "A speaker talks at a slow pace."),
+        ("Speak quickly.", "A speaker talks at a fast pace."),
+    ),
+    "semitones": (
+        ("Speak in a low voice.", "A speaker talks at a low pitch."),
+        ("Speak in a high voice.", "A speaker talks at a high pitch."),
+    ),
+}
+# The texts whose embeddings `choose_manner` takes.
+ANCHORS = tuple(text for poles in _POLES.values() for pole in poles for text in pole)
+# How far an instruction must lean towards a pole, where that pole's own words lean by 1.
+_LEAST_LEANING = 0.4
+# The last step must earn this share of the score's whole range, and the first far less.
+_COST_OF_THE_END = 0.15
+# The cosine that another emotion must gain, or noise in the scores would choose it.
+_COST_OF_AN_EMOTION = 0.02
 _PROBES = {
     "en": ("We left the keys on the table.", "The next train goes at seven."),
     "fr": ("Les clés sont sur la table.", "Le train partira vers midi."),
@@ -43,9 +61,11 @@ class Manner(NamedTuple):
         return replace(asked, speed=self.speed(asked.speed), emotion=self.emotion)
 
     def sentence(self, written: Sentence) -> Sentence:
+        if not self.semitones:
+            return written
         ratios = written.ratios.copy()
         ratios[:, 0] = np.clip(ratios[:, 0] * 2 ** (self.semitones / 12), *PITCHES)
-        return replace(written, ratios=ratios) if self.semitones else written
+        return replace(written, ratios=ratios)
 
     def describe(self) -> str:
         emotion = f"; emotion={self.emotion}" if self.emotion else ""
@@ -57,22 +77,32 @@ def probes(language: str) -> Sequence[str]:
 
 
 def choose_manner(
-    instruction: np.ndarray, emotions: Sequence[str | None], heard: Mapping[Manner, np.ndarray]
+    texts: np.ndarray, emotions: Sequence[str | None], heard: Mapping[Manner, np.ndarray]
 ) -> Generator[Manner, None, Manner]:
-    """A search along one setting at a time, from the first of `emotions`.
+    """`texts` embeds the instruction and then `ANCHORS`. The first of `emotions` is the usual one.
 
     It yields each manner whose mean embedding the caller must first put in `heard`.
     """
 
-    def merit(manner: Manner) -> float:
-        steps = abs(np.log(manner.rate)) / _RATE_STEP + abs(manner.semitones) / _PITCH_STEP
-        steps += manner.emotion != emotions[0]
-        return float(heard[manner] @ instruction - _COST_OF_A_STEP * steps)
-
-    best = Manner(emotions[0])
-    axes: dict[str, Sequence] = {"emotion": emotions, "rate": _RATES, "semitones": _SEMITONES}
-    for name, values in [*axes.items()] * _ROUNDS:
-        line = [best._replace(**{name: value}) for value in values]
+    def scores(line: Sequence[Manner], towards: np.ndarray) -> Generator[Manner, None, np.ndarray]:
         yield from (manner for manner in line if manner not in heard)
-        best = max(line, key=merit)
-    return best
+        return np.array([heard[manner] @ towards for manner in line])
+
+    instruction, poles = texts[0], texts[1:].reshape(len(_POLES), 2, -1, texts.shape[1]).mean(2)
+    best = Manner(emotions[0])
+    if emotions[1:]:
+        line = [Manner(emotion) for emotion in emotions]
+        found = yield from scores(line, instruction)
+        best = line[int(np.argmax(found - _COST_OF_AN_EMOTION * (np.arange(len(line)) > 0)))]
+
+    # Solving for both at once takes out what the two directions have in common.
+    directions = (poles[:, 1] - poles[:, 0]) / 2
+    leanings = np.linalg.lstsq(directions.T, instruction - poles.mean((0, 1)), rcond=1e-3)[0]
+    chosen: dict[str, Any] = {}
+    for name, direction, leaning in zip(_SETTINGS, directions, leanings, strict=True):
+        if abs(leaning) >= _LEAST_LEANING:
+            changes: list[dict[str, Any]] = [{name: value} for value in _SETTINGS[name]]
+            found = yield from scores([best._replace(**change) for change in changes], direction)
+            cost = _COST_OF_THE_END * np.ptp(found) * np.linspace(-1, 1, len(changes)) ** 2
+            chosen |= changes[np.argmax(leaning * found - cost)]
+    return best._replace(**chosen)
