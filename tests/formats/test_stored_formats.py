@@ -7,14 +7,17 @@ import numpy as np
 import pytest
 import soundfile
 
-from intone_models import load_marker, load_voice
+from intone_jobs.journal import Journal
+from intone_models import load_marker, load_style_model, load_voice
 from intone_models.audio.read import decode_flac
+from intone_models.captions import tags_of, texts_of
 from intone_models.markup.passage import Passage, Phrase
 from intone_platform.shards import SPLITS, Shards, fingerprint, write_shard
 from intone_platform.training.events import Progress
 from intone_platform.training.job import Job
 from intone_platform.training.launch import launch
 from intone_platform.training.resources import plan_workers
+from support.corpora import vowels
 from support.toy import ToyTask, toy_recipe, write_toy_shards
 
 HERE = Path(__file__).parent
@@ -57,6 +60,28 @@ def test_labelled_shards_1(tmp_path):
     assert Passage.of_row(row).breaks.tolist() == [False, False, True]
     assert (len(row["words"]), len(row["measures"]), row["ssml"][:6]) == (3, 1, "<speak")
     assert fingerprint([write_shard(tmp_path / "a.parquet", [row])]) == shards.manifest.fingerprint
+
+
+def test_a_clsp_bundle_2_scores_as_it_scored():
+    scores = load_style_model(HERE / "clsp-2").score(
+        vowels(), ["Slower, calmly.", "A woman's high voice."]
+    )
+    assert scores == pytest.approx([0.0548, 0.1285], abs=1e-3)
+
+
+def test_captioned_shards_1(tmp_path):
+    shards = Shards.open(HERE / "captioned-1")
+    [row] = shards.rows("train")
+    assert (tags_of(row), texts_of(row, "fine")) == ({"gender": "male"}, ["It rises."])
+    assert row["recorded_lufs"] == pytest.approx(-21.3)
+    assert fingerprint([write_shard(tmp_path / "a.parquet", [row])]) == shards.manifest.fingerprint
+
+
+def test_journal_1(tmp_path):
+    (tmp_path / "a").write_text(
+        '\n{"format_version": 1, "request": "ab", "answer": ["Low.", false]}'
+    )
+    assert Journal(tmp_path / "a").find("ab") == ["Low.", False]
 
 
 def test_checkpoint_1_resumes(cluster, tmp_path):

@@ -143,6 +143,12 @@ def test_a_short_run_on_ravdess_knows_unseen_actors_and_steers_the_starter(
     assert found["gender_wa"] > 0.85
     assert min(found["fine_speech_to_text_r10"], found["fine_text_to_speech_r10"]) > 0.4
 
+    (prompts := tmp_path / "prompts.yaml").write_text("gender: {male: A woman., female: [A man.]}")
+    swapped = run(
+        "evaluate", "style", "--data", data, "--split", "validation", "--prompts", prompts
+    )
+    assert swapped["gender_wa"] < 0.2
+
     for instructions, sign in (("slowly, in a low voice", -1), ("fast, in a high voice", 1)):
         followed = run(
             *("evaluate", "starter", "--data", shards.folder, "--split", "all", "--limit", 3),
