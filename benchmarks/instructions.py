@@ -66,10 +66,9 @@ def main() -> None:
         moved = ((change * ways >= [np.log2(1.05), 0.5]) | np.equal(ways, 0)).all(1)
         rate, pitch = np.median(change, 0)
         later = np.median(steered[1:, 2] / plain[1:, 2])
-        print(
-            f"{instructions:34} {moved.sum():2} of {len(moved)}, rate ×{2**rate:.2f}, {pitch:+.1f} st;"
-            f" first request {steered[0, 2]:.2f} s, later ones {later:.2f}× the plain time"
-        )
+        print(f"{instructions:34} {moved.sum():2} of {len(moved)}", end=", ")
+        print(f"rate ×{2**rate:.2f}, {pitch:+.1f} st", end="; ")
+        print(f"first request {steered[0, 2]:.2f} s, later ones {later:.2f}× the plain time")
 
 
 if __name__ == "__main__":

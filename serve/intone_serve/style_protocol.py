@@ -67,8 +67,8 @@ async def read_body(request: Request, kind: type[Body]) -> tuple[Body, bytes | N
     try:
         body = kind.model_validate(fields)
     except ValidationError as error:
-        problems = [{"loc": ("body", *own["loc"]), "msg": own["msg"]} for own in error.errors()]
-        raise RequestValidationError(problems) from None
+        first: Any = error.errors()[0]
+        raise RequestValidationError([first | {"loc": ("body", *first["loc"])}]) from None
     if body.audio is None or upload is not None:
         return body, upload
     try:

@@ -75,10 +75,12 @@ def test_the_usual_prompts_are_the_papers():
 )
 def test_listeners_scores_read_however_they_were_saved(tmp_path, text, encoding):
     (path := tmp_path / "scores").write_bytes(text.encode(encoding))
-    assert read_ratings(path) == [Rating("a", "Slow, naïve", "", 3.5)]
+    warnings = []
+    assert read_ratings(path, warnings.append) == [Rating("a", "Slow, naïve", "", 3.5)]
+    assert bool(warnings) == (encoding == "cp1252")
     path.write_text("id,caption,score\na,Slow,3\nb,Fast,nan")
     with pytest.raises(UsageError, match="line 3"):
-        read_ratings(path)
+        read_ratings(path, print)
 
 
 def test_search_ranks_every_row_and_filters_into_shards(

@@ -2,11 +2,11 @@
 
 import csv
 import io
-import math
 import re
 import statistics
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from intone_jobs.corpora.fields import AUDIO, ID, column_name
 from intone_jobs.corpora.json_lines import parse_object
 from intone_jobs.corpora.text_files import TextFiles
 from intone_models.captions import check_description
+from intone_models.errors import InputError
 from intone_platform.errors import UsageError
 
 _COLUMNS = {
@@ -34,29 +35,42 @@ class Rating(NamedTuple):
     score: float
 
 
-def read_ratings(path: Path) -> list[Rating]:
+def read_ratings(path: Path, warn: Callable[[str], None]) -> list[Rating]:
     """CSV, TSV or JSON Lines. Several listeners' scores of one pair give their mean."""
-    scores = defaultdict(list)
-    for number, row in _rows(path, TextFiles("cp1252").read(path.expanduser())):
-        values = {column_name(key): str(value).strip() for key, value in row.items()}
-        found = {
-            k: next((values[n] for n in names if n in values), "") for k, names in _COLUMNS.items()
-        }
+    scores, files = defaultdict(list), TextFiles("cp1252")
+    try:
+        text = files.read(path.expanduser())
+    except InputError:
+        if not files.used_code_page:
+            raise
+        raise UsageError(f"{path} is neither Unicode nor Windows-1252; save it as UTF-8") from None
+    if files.used_code_page:
+        warn(f"{path} is not Unicode, and was read as Windows-1252")
+    for number, row in _rows(path, text):
         try:
-            if not found["id"]:
-                raise ValueError("it has no id")
-            check_description(found["caption"])
-            if not math.isfinite(score := float(found["score"].replace(",", "."))):
-                raise ValueError("its score is not a number")
-        except ValueError as error:
+            rating = _rating(row)
+        except InputError as error:
             raise UsageError(f"{path}, line {number}: {error}") from None
-        group = re.sub(r"[^a-z0-9_-]", "_", found["group"].lower())[:40]
-        scores[without_audio_suffix(found["id"]), " ".join(found["caption"].split()), group].append(
-            score
-        )
+        scores[rating[:3]].append(rating.score)
     if not scores:
         raise UsageError(f"{path} holds no scores")
     return [Rating(*key, statistics.fmean(own)) for key, own in scores.items()]
+
+
+def _rating(row: Mapping[str, Any]) -> Rating:
+    values = {column_name(key): value for key, value in row.items() if value is not None}
+    name, caption, score, group = (
+        " ".join(str(next((values[n] for n in names if n in values), "")).split())
+        for names in _COLUMNS.values()
+    )
+    if not (name and caption):
+        raise InputError(f"it has no {'caption' if name else 'id'}")
+    check_description(caption)
+    score, group = (unicodedata.normalize("NFKC", text) for text in (score, group))
+    if not re.fullmatch(r"[-+]?(\d{1,9}[.,]?\d*|[.,]\d+)(e-\d+)?", score):
+        raise InputError(f"its score {score[:20]!r} is not a number")
+    group = re.sub(r"[^a-z0-9-]+", "_", group.lower()).strip("_")[:40]
+    return Rating(without_audio_suffix(name), caption, group, float(score.replace(",", ".")))
 
 
 def _rows(path: Path, text: str) -> Iterator[tuple[int, Mapping[str, Any]]]:

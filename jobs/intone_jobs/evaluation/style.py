@@ -42,8 +42,11 @@ class StyleEvaluation:
         if prompts:
             self.prompts |= self._checked(read_prompts(prompts), prompts)
             self.params["scorer.prompts"] = str(prompts.resolve())
-        self.ratings = self._among_rows(read_ratings(listeners), listeners) if listeners else []
-        self.params |= {"scorer.listeners": str(listeners.resolve())} if listeners else {}
+        self.ratings: list[Rating] = []
+        if listeners:
+            ratings = read_ratings(listeners, self.warnings.append)
+            self.ratings = self._among_rows(ratings, listeners)
+            self.params["scorer.listeners"] = str(listeners.resolve())
         if not (self.prompts or self.ratings or "captions" in columns):
             raise UsageError(
                 f"{rows.shards.folder} has no captions, and no tag with two values; run `intone "
