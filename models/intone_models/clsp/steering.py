@@ -6,6 +6,8 @@ instruction, so a voice's embeddings serve all of its instructions. Nothing here
 A raw score would also reward whatever went with the instruction in the model's corpus: "slowly"
 raises the pitch if slow speech was high there. So rate and pitch are each scored along their own
 direction in the model's space, and one that the instruction hardly points along is left alone.
+The instruction says which way to go, and the speech how far: beyond the voices that it was trained
+on, a model may not tell low from lower.
 """
 
 from collections.abc import Generator, Mapping, Sequence
@@ -19,8 +21,11 @@ from intone_models.speech import Delivery
 from intone_models.text.languages import find_language
 from intone_models.text.script import Sentence
 
-# Each runs from its lowest to its highest, in about equal steps from the voice's own.
-_SETTINGS = {"rate": (0.72, 0.8, 0.9, 1.0, 1.1, 1.2, 1.32), "semitones": (-4, -3, -1.5, 0, 2, 4, 6)}
+# The steps down from the voice's own, and those up.
+_STEPS = {
+    "rate": ((0.9, 0.8, 0.72), (1.1, 1.2, 1.32)),
+    "semitones": ((-1.5, -3, -4), (2, 4, 6)),
+}
 _POLES = {
     "rate": (
         ("Speak slowly.", "A speaker talks at a slow pace."),
@@ -35,10 +40,8 @@ _POLES = {
 ANCHORS = tuple(text for poles in _POLES.values() for pole in poles for text in pole)
 # How far an instruction must lean towards a pole, where that pole's own words lean by 1.
 _LEAST_LEANING = 0.4
-# The last step must earn this share of the score's whole range, and the first far less.
-_COST_OF_THE_END = 0.15
-# The cosine that another emotion must gain, or noise in the scores would choose it.
-_COST_OF_AN_EMOTION = 0.02
+# The cosine that a further step or another emotion must gain, or noise would choose it.
+_COST_OF_A_STEP, _COST_OF_AN_EMOTION = 0.01, 0.02
 _PROBES = {
     "en": ("We left the keys on the table.", "The next train goes at seven."),
     "fr": ("Les clés sont sur la table.", "Le train partira vers midi."),
@@ -99,10 +102,12 @@ def choose_manner(
     directions = (poles[:, 1] - poles[:, 0]) / 2
     leanings = np.linalg.lstsq(directions.T, instruction - poles.mean((0, 1)), rcond=1e-3)[0]
     chosen: dict[str, Any] = {}
-    for name, direction, leaning in zip(_SETTINGS, directions, leanings, strict=True):
+    for name, direction, leaning in zip(_STEPS, directions, leanings, strict=True):
         if abs(leaning) >= _LEAST_LEANING:
-            changes: list[dict[str, Any]] = [{name: value} for value in _SETTINGS[name]]
-            found = yield from scores([best._replace(**change) for change in changes], direction)
-            cost = _COST_OF_THE_END * np.ptp(found) * np.linspace(-1, 1, len(changes)) ** 2
-            chosen |= changes[np.argmax(leaning * found - cost)]
+            changes: list[dict[str, Any]] = [
+                {name: step} for step in _STEPS[name][int(leaning > 0)]
+            ]
+            line = [best._replace(**change) for change in changes]
+            found = yield from scores(line, leaning * direction)
+            chosen |= changes[np.argmax(found - _COST_OF_A_STEP * np.arange(len(line)))]
     return best._replace(**chosen)
