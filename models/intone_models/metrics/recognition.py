@@ -15,13 +15,14 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.errors import InputError
 from intone_models.metrics.scorer import Ratio, Utterance
 from intone_models.pretrained.hub import fetch, transformers_model
+from intone_models.text.stress import unmarked
 
 _RATE, _BEAM, _WINDOW_SECONDS = 16_000, 5, 28
 
 
 def plain_words(text: str) -> list[str]:
     """Lower case, without punctuation."""
-    return re.findall(r"[^\W_]+", re.sub("['’]", "", text.lower()))
+    return re.findall(r"[^\W_]+", re.sub("['’]", "", unmarked(text).lower()))
 
 
 def error_rates(said: str, heard: str) -> dict[str, Ratio]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from intone_models.errors import InputError
 from intone_models.text.languages import Language, find_language
 
+NO_PITCH = "the model has no control of pitch, so the change of pitch was not applied"
+
 
 @dataclass(frozen=True)
 class Cast:
@@ -14,6 +16,7 @@ class Cast:
     languages: Mapping[str, str]
     # The caller's own choice, which a document's language does not overrule.
     chosen: str | None = None
+    controls_pitch: bool = True
 
 
 @dataclass

@@ -11,6 +11,7 @@ from intone_models.prosody import MAX_CHARACTERS, Document, Markup
 from intone_models.ssml.reader import MAX_DEPTH, read_markup
 from intone_models.text.casting import Cast
 from intone_models.text.layout import Layout
+from intone_models.text.phonemes import word_spans
 from intone_models.text.runs import join_clauses, normalise_runs, phonemise_runs
 from intone_models.text.script import Script, Sentence, WrittenMark, WrittenWord
 from intone_models.text.symbols import PUNCTUATION
@@ -146,17 +147,9 @@ def _breaks_and_marks(
 
 
 def _words(phonemes: Traced, layout: Layout) -> tuple[WrittenWord, ...]:
-    words: list[list[int]] = []
-    for index, (start, end) in enumerate(phonemes.origins.tolist()):
-        if phonemes.text[index] in PUNCTUATION + " ":
-            continue
-        if words and start < words[-1][1]:
-            words[-1][1], words[-1][3] = max(words[-1][1], end), index + 1
-        else:
-            words.append([start, end, index, index + 1])
     return tuple(
         WrittenWord(layout.text[start:end], *layout.in_input(start, end), first, stop)
-        for start, end, first, stop in words
+        for start, end, first, stop in word_spans(phonemes)
     )
 
 

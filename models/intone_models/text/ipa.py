@@ -10,7 +10,7 @@ _SOUNDS = set(SYMBOLS) - set(BOUNDARY + PUNCTUATION)
 _FORMS = {"'": "ˈ", "’": "ˈ", ",": "ˌ", ":": "ː", "g": "ɡ", "ɝ": "ɜː", "ʤ": "dʒ", "ʧ": "tʃ"}
 _FORMS |= {"ʦ": "ts", "ʣ": "dz", **dict.fromkeys("./[]()-‿\u0361\u035c\u200d", "")}
 _PLAIN = {ord(written): plain for written, plain in _FORMS.items()}
-_VOWELS = "aeiouyæøœɐɑɒɔɘəɚɛɜɞɤɨɪɯɵɶʉʊʌʏᵻä"
+VOWELS = "aeiouyæøœɐɑɒɔɘəɚɛɜɞɤɨɪɯɵɶʉʊʌʏᵻä"
 
 
 def tidy_ipa(written: str) -> str:
@@ -21,7 +21,7 @@ def tidy_ipa(written: str) -> str:
     if not re.search(r"(?![ˈˌːˑʰʲʷˠˤʼ])[^\W\d]", ipa):
         raise InputError("the phonemes are empty")
     # A dictionary marks stress before the syllable, and eSpeak before its vowel.
-    return re.sub(rf"([ˈˌ])([^{_VOWELS} ˈˌ]+)(?=[{_VOWELS}])", r"\2\1", ipa)
+    return re.sub(rf"([ˈˌ])([^{VOWELS} ˈˌ]+)(?=[{VOWELS}])", r"\2\1", ipa)
 
 
 def in_language(ipa: str, language: str) -> str:

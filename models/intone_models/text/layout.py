@@ -7,7 +7,7 @@ import numpy as np
 
 from intone_models.errors import InputError
 from intone_models.prosody import Boundary, Break, Mark, MarkedSpan, Markup, Span
-from intone_models.text.casting import Cast, Casting
+from intone_models.text.casting import NO_PITCH, Cast, Casting
 from intone_models.text.ipa import in_language
 from intone_models.text.languages import Language
 from intone_models.text.say_as import interpret
@@ -56,6 +56,8 @@ class Layout:
                 ends.append(offset := offset + len(span.text))
                 ratios.append(_ratios(span))
         self._ends, self._ratios = ends, np.array(ratios).reshape(-1, 4)
+        if not cast.controls_pitch and (self._ratios[:, [0, 3]] != [1, 0]).any():
+            self.casting.warnings[NO_PITCH] = None
         self.warnings = (*markup.warnings, *self.casting.warnings)
 
     def ratios_at(self, offsets: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from intone_models.text.languages import Language
+from intone_models.text.stress import ACUTE
 from intone_models.text.symbols import PUNCTUATION
 from intone_models.text.traced import Traced
 
@@ -38,7 +39,7 @@ def normalise(written: str | Traced, language: Language) -> Normalised:
     text = text.sub(r"\d{16,}", lambda m: " ".join(m[0]))
     text = text.sub(r"\.{3,}", "…").sub(r"--+|–| - ", " — ")
     # An initial's full stop is no pause: "John F. Smith", "the U.S. army".
-    text = text.sub(r"(?<![\w.'-])((?:[^\W\d_]\.)*[^\W\d_])\.(?= (\w+)|,)", _initials)
+    text = text.sub(r"(?<![\w\u0301.'-])((?:[^\W\d_]\.)*[^\W\d_])\.(?= (\w+)|,)", _initials)
     text = text.sub(r"[()\[\]{}]", ", ")
 
     dropped = [c for c in dict.fromkeys(text.text) if not is_readable(c, language)]
@@ -46,7 +47,7 @@ def normalise(written: str | Traced, language: Language) -> Normalised:
     unreadable = (
         c for c in dropped if unicodedata.category(c)[0] not in "PZ" and c not in "`^|~\ufe0f"
     )
-    text = text.sub(r"(?<!\w)['-]+|['-]+(?!\w)", " ").squeezed()
+    text = text.sub(rf"(?<![\w{ACUTE}])['-]+|['-]+(?!\w)", " ").squeezed()
     text = text.sub(rf" ?[{PUNCTUATION}][{PUNCTUATION} ]*", _strongest_mark)
     text = text.sub(rf"^(?:[{PUNCTUATION} ](?!\d))+", "")
     return Normalised(text.squeezed(), "".join(unreadable))
@@ -66,6 +67,8 @@ def _initials(match: re.Match[str]) -> str:
 def is_readable(character: str, language: Language) -> bool:
     if character.isalpha():
         return unicodedata.name(character, "").startswith(language.scripts)
+    if character == ACUTE:
+        return language.family == "ru"
     return character in " 0123456789" + PUNCTUATION + _SPOKEN_SYMBOLS
 
 

@@ -1,5 +1,6 @@
 """Rewrite what eSpeak NG misreads in Russian."""
 
+from intone_models.text.stress import with_acutes
 from intone_models.text.traced import Traced
 
 _SHORT_FORMS = {r"т\. ?е\.": "то есть", r"т\. ?к\.": "так как", r"т\. ?д\b": "так далее"}
@@ -8,8 +9,7 @@ _SYMBOLS = {"<": "меньше", ">": "больше", "&": "и", "*": "звёз�
 
 def rewrite(text: Traced) -> Traced:
     text = text.sub(r"\b\d{1,3}(?: \d{3})+\b", lambda m: m[0].replace(" ", ""))
-    # eSpeak places stress by its own rules, and would read a stress mark as "plus".
-    text = text.sub(r"(?i)\+(?=[аеёиоуыэюя])|\u0301", "")
+    text = with_acutes(text)
     text = text.sub(r"(?<!\S)[-−](?=\d)", "минус ")
     for written, spoken in _SHORT_FORMS.items():
         text = text.sub(rf"\b{written}", spoken)

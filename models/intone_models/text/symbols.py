@@ -5,10 +5,10 @@ from intone_models.errors import InputError
 BOUNDARY = "$"
 PUNCTUATION = ".,!?;:—…"
 _IPA_LETTERS = "".join(map(chr, range(0x250, 0x2A9))) + "æçðøħŋœβθχᵻäõũ"
-_MODIFIERS = "ˈˌːˑʰʲʷˠˤ˞ʼ\u0303\u0329\u032a\u032f\u031d\u031e\u030a\u0325"
+MODIFIERS = "ˈˌːˑʰʲʷˠˤ˞ʼ\u0303\u0329\u032a\u032f\u031d\u031e\u030a\u0325"
 
 # Checkpoints depend on this order and size. A model that needs other symbols sets its own.
-SYMBOLS = BOUNDARY + " " + PUNCTUATION + "abcdefghijklmnopqrstuvwxyz" + _IPA_LETTERS + _MODIFIERS
+SYMBOLS = BOUNDARY + " " + PUNCTUATION + "abcdefghijklmnopqrstuvwxyz" + _IPA_LETTERS + MODIFIERS
 
 
 def to_tokens(phonemes: str, symbols: str = SYMBOLS) -> list[int]:
