@@ -52,6 +52,12 @@ SCHEMA = pa.schema(
         "recorded_lufs": pa.float32(),
         "tags": pa.map_(pa.string(), pa.string()),
         "captions": pa.list_(pa.struct(dict.fromkeys(("kind", "text", "source"), pa.string()))),
+        "mos": pa.float32(),
+        "phones": pa.list_(
+            pa.struct(
+                {"name": pa.string(), "start_seconds": pa.float64(), "end_seconds": pa.float64()}
+            )
+        ),
     }
 )
 

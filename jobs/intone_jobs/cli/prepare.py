@@ -19,7 +19,9 @@ _SKIPS_SHOWN = 5
 
 
 def prepare(
-    corpus: Annotated[Path, typer.Argument(help="A corpus's folder, or its manifest.")],
+    corpus: Annotated[
+        list[Path], typer.Argument(help="A corpus's folder or manifest, or several.")
+    ],
     out: Annotated[Path, typer.Option(help="The folder to write the shards to.")],
     language: options.Language = "en-us",
     encoding: Annotated[
@@ -29,7 +31,8 @@ def prepare(
         float, typer.Option(min=1, max=120, help="Skip longer recordings.")
     ] = 30.0,
     text_only: Annotated[
-        bool, typer.Option("--text-only", help="Read lines of text without audio, for PL-BERT.")
+        bool,
+        typer.Option("--text-only", help="Read lines of text without audio, for pre-training."),
     ] = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,

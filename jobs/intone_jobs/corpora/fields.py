@@ -23,6 +23,7 @@ TEXT = (
 SPEAKER = ("speaker", "speaker_id", "speaker_name", "client_id")
 LANGUAGE = ("language", "lang", "locale")
 EMOTION = ("emotion", "emotion_label")
+MOS = ("mos", "distillmos", "dnsmos", "utmos")
 # Lhotse's recipes give a language's name.
 _LANGUAGE_CODES = {"english": "en", "french": "fr", "russian": "ru", "german": "de"}
 _LANGUAGE_CODES |= {"spanish": "es", "italian": "it"}
@@ -74,8 +75,14 @@ def described(row: Mapping[str, Any], audio: Path, **known: Any) -> Record:
         emotion=_first(values, EMOTION).casefold() or None,
         tags=tags_in(values) or None,
         captions=captions_in(values) or None,
+        mos=_score(_first(values, MOS)),
         **known,
     )
+
+
+def _score(written: str) -> float | None:
+    number = re.fullmatch(r"\d{1,3}(?:[.,]\d+)?", written)
+    return float(written.replace(",", ".")) if number else None
 
 
 def to_seconds(written: str) -> float:

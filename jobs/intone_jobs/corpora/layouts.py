@@ -10,7 +10,9 @@ from pathlib import Path
 
 from intone_jobs.corpora import (
     asterisk,
+    balalaika,
     esd,
+    festvox,
     fields,
     folder,
     json_lines,
@@ -37,7 +39,14 @@ _READERS = {
     "Asterisk": asterisk,
 }
 # For a folder without a manifest. Each has `matches(files)` and `read(files, text_files)`.
-_FOLDER_READERS = {"folder": folder, "ESD": esd, "RAVDESS": ravdess, "Rhapsodie": rhapsodie}
+_FOLDER_READERS = {
+    "folder": folder,
+    "ESD": esd,
+    "RAVDESS": ravdess,
+    "Rhapsodie": rhapsodie,
+    "Festvox": festvox,
+    "Balalaika": balalaika,
+}
 # In a folder, the first of these groups that finds any file names the manifests.
 _USUAL_NAMES = (
     ("metadata.csv", "metadata.tsv", "metadata.txt", "metadata.jsonl"),
@@ -67,6 +76,12 @@ def read_corpus(path: Path, text_files: TextFiles, text_only: bool = False) -> C
         return _collect("Rhapsodie", rhapsodie.read([path], text_files), path.parent)
     if path.is_file() and webdataset.matches([path]):
         return _collect("WebDataset", webdataset.read([path], text_files), path.parent)
+    if path.is_file() and festvox.matches([path]):
+        root = festvox.root_of(path)
+        return _collect("Festvox", festvox.read(list(walk(root)), text_files), root)
+    if path.is_file() and path.name.lower() == balalaika.TABLE:
+        files = list(walk(path.parent))
+        return _collect("Balalaika", balalaika.read(files, text_files), path.parent)
     manifests = [path]
     if path.is_dir():
         top = sorted(p for p in path.iterdir() if p.is_file() and not p.name.startswith("."))
@@ -85,7 +100,8 @@ def read_corpus(path: Path, text_files: TextFiles, text_only: bool = False) -> C
             raise InputError(
                 f"{path} has no known layout: no metadata.csv, no CSV or JSON Lines manifest, no "
                 "StyleTTS2 list, no audio file with a text file of the same name, none that is "
-                "named as in ESD or RAVDESS, no CoNLL-U, no Lhotse cuts and no tar archive"
+                "named as in ESD, RAVDESS or Balalaika, no txt.done.data, no CoNLL-U, no Lhotse "
+                "cuts and no tar archive"
             )
     layouts, entries = zip(*(_open(manifest, text_files) for manifest in manifests), strict=True)
     chained = (entry for group in entries for entry in group)

@@ -18,6 +18,12 @@ class Member(NamedTuple):
     size: int
 
 
+class TimedPhone(NamedTuple):
+    name: str
+    start_seconds: float
+    end_seconds: float
+
+
 @dataclass(frozen=True, slots=True)
 class Record:
     audio: Path
@@ -48,6 +54,9 @@ class Record:
     member: Member | None = field(default=None, repr=False)
     # None mixes all of them.
     channel: int | None = field(default=None, repr=False)
+    # The corpus's score of its quality. NaN stands for none, in a corpus that has scores.
+    mos: float | None = field(default=None, repr=False)
+    phones: tuple[TimedPhone, ...] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, slots=True)

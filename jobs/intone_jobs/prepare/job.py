@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import math
 import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -36,7 +37,8 @@ def write_shards(
     # Hashing mixes speakers and chapters, so that a window of a few shards is a fair sample.
     mixed = sorted(records, key=lambda record: hashlib.sha256(record.id.encode()).digest())
     # Every shard must have the same columns.
-    blanks: dict[str, Any] = {"emotion": "", "tags": (), "captions": ()}
+    blanks: dict[str, Any] = {"emotion": "", "tags": (), "captions": (), "phones": ()}
+    blanks["mos"] = math.nan
     for name, blank in blanks.items():
         if any(getattr(record, name) for record in records):
             mixed = [replace(r, **{name: getattr(r, name) or blank}) for r in mixed]

@@ -2,12 +2,13 @@
 
 import codecs
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
 from intone_jobs.corpora.archives import uncompressed
+from intone_jobs.corpora.joining import join_corpora
 from intone_jobs.corpora.layouts import read_corpus
 from intone_jobs.corpora.text_files import TextFiles
 from intone_jobs.prepare.job import write_shards
@@ -23,7 +24,11 @@ class Preparation:
     """Making one reads the corpus's text, which needs no Ray. `run` needs a cluster."""
 
     def __init__(
-        self, corpus: Path, settings: Settings, encoding: str | None = None, text_only: bool = False
+        self,
+        corpus: Path | Sequence[Path],
+        settings: Settings,
+        encoding: str | None = None,
+        text_only: bool = False,
     ) -> None:
         try:
             codecs.lookup(encoding or "utf-8")
@@ -31,7 +36,10 @@ class Preparation:
             raise UsageError(f"unknown encoding {encoding!r}") from None
         self.settings = settings
         self.text_files = TextFiles(find_language(settings.language).code_page, encoding)
-        self.corpus = read_corpus(corpus, self.text_files, text_only)
+        paths = [corpus] if isinstance(corpus, Path) else corpus
+        if len({path.resolve() for path in paths}) < len(paths):
+            raise UsageError("one corpus is named twice")
+        self.corpus = join_corpora({p: read_corpus(p, self.text_files, text_only) for p in paths})
         if not self.corpus.records:
             raise nothing_usable(self.corpus.skipped)
         self.source = self._digest_source()
@@ -61,4 +69,6 @@ class Preparation:
             digest.update(ascii(record.emotion).encode() if record.emotion else b"")
             described = record.tags, record.captions, record.channel
             digest.update(ascii(described).encode() if described != (None,) * 3 else b"")
+            judged = record.mos, record.phones
+            digest.update(ascii(judged).encode() if judged != (None,) * 2 else b"")
         return digest.hexdigest()

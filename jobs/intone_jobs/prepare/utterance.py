@@ -1,5 +1,6 @@
 """One record to one row of a shard."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from intone_jobs.corpora.archives import audio_file
-from intone_jobs.corpora.records import Record
+from intone_jobs.corpora.records import Record, TimedPhone
 from intone_jobs.prepare.splits import split_of, transcript_key
 from intone_models.audio import HOP, SAMPLE_RATE
-from intone_models.audio.level import LUFS, frame_energy, loudness, normalise_loudness, trim_silence
+from intone_models.audio.level import LUFS, audible_part, frame_energy, loudness, normalise_loudness
 from intone_models.audio.pitch import extract_pitch
 from intone_models.audio.read import read_audio
 from intone_models.audio.write import encode_audio
@@ -67,10 +68,17 @@ def make_row(record: Record, settings: Settings) -> Row:
         audio = read_audio(
             path, SAMPLE_RATE, settings.max_seconds, record.start, record.seconds, record.channel
         )
-    audio = trim_silence(audio, SAMPLE_RATE, HOP)
+    audio = audio - audio.mean()
+    audio = audio[kept := audible_part(audio, SAMPLE_RATE, HOP)]
     if record.transcribed:
         check_fit(len(to_tokens(phonemes)), len(audio))
     row["recorded_lufs"] = round(loudness(audio, SAMPLE_RATE), 1)
+    if record.mos is not None:
+        row["mos"] = None if math.isnan(record.mos) else record.mos
+    if record.phones is not None:
+        cut = kept.start / SAMPLE_RATE
+        moved = (TimedPhone(name, start - cut, end - cut) for name, start, end in record.phones)
+        row["phones"] = [phone._asdict() for phone in moved]
     return row | audio_columns(audio, settings.lufs)
 
 

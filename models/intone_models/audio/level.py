@@ -22,12 +22,17 @@ def frame_energy(samples: np.ndarray, hop: int) -> np.ndarray:
 def trim_silence(samples: np.ndarray, rate: int, hop: int) -> np.ndarray:
     """Remove any DC offset and cut the quiet ends, leaving a margin and a whole number of hops."""
     samples = samples - samples.mean()
+    return samples[audible_part(samples, rate, hop)]
+
+
+def audible_part(samples: np.ndarray, rate: int, hop: int) -> slice:
+    """What `trim_silence` keeps of samples without a DC offset."""
     energy = frame_energy(samples, hop)
     if energy.size == 0 or energy.max() < SILENCE_DBFS:
         raise InputError(f"the audio is silent: it never reaches {SILENCE_DBFS:g} dBFS")
     loud = np.flatnonzero(energy > energy.max() - _TRIM_BELOW_PEAK_DB)
     margin = round(_TRIM_MARGIN_SECONDS * rate / hop)
-    return samples[max(loud[0] - margin, 0) * hop : min(loud[-1] + margin, len(energy)) * hop]
+    return slice(max(loud[0] - margin, 0) * hop, min(loud[-1] + margin, len(energy)) * hop)
 
 
 def normalise_loudness(samples: np.ndarray, rate: int, lufs: float) -> np.ndarray:

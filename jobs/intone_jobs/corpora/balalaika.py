@@ -1,0 +1,70 @@
+"""Balalaika (Borodin et al., 2025): `START_END_PLAYLIST_PODCAST.mp3`, with texts beside each."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PureWindowsPath
+
+from intone_jobs.corpora import fields
+from intone_jobs.corpora.audio_files import audio_among, without_audio_suffix
+from intone_jobs.corpora.records import Entry, Record, Skipped
+from intone_jobs.corpora.text_files import TextFiles
+from intone_models.errors import InputError
+
+TABLE = "balalaika.csv"
+# With stress and punctuation, with punctuation alone, and as it was recognised.
+_TEXTS = ("_accent.txt", "_punct.txt", "_rover.txt")
+
+
+def matches(files: Sequence[Path]) -> bool:
+    names = {path.name.lower() for path in files}
+    return any(audio.stem.lower() + end in names for audio in audio_among(files) for end in _TEXTS)
+
+
+def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
+    texts = {path.with_name(path.name.lower()): path for path in files}
+    table: dict[str, dict[str, str]] = {}
+    for path in (path for path in files if path.name.lower() == TABLE):
+        table |= _read_table(path, text_files)
+    recordings = audio_among(files)
+    for audio in recordings:
+        own = (texts.get(audio.with_name(audio.stem.lower() + end)) for end in _TEXTS)
+        try:
+            text = next((t for path in own if path and (t := text_files.read(path).strip())), "")
+        except InputError as error:
+            yield Skipped(audio.stem, str(error))
+            continue
+        row = table.get(audio.stem, {})
+        if not text:
+            yield Skipped(audio.stem, f"the transcript is missing: {audio.stem}{_TEXTS[0]}")
+        elif row.get("is_single_speaker", "").strip().casefold() in ("false", "0"):
+            yield Skipped(audio.stem, f"{TABLE} says that it has several speakers")
+        else:
+            known = fields.described(row, audio)
+            # The table numbers the speakers of each episode afresh.
+            episode = "_".join(audio.stem.split("_")[2:]) or audio.parent.name
+            speaker = f"{episode}_{known.speaker}" if row.get("speaker_id") else episode
+            yield Record(audio, text, speaker=speaker, language="ru", mos=known.mos)
+    for name in sorted(table.keys() - {audio.stem for audio in recordings}):
+        yield Skipped(name, f"the audio file is missing, though {TABLE} lists it")
+
+
+def _read_table(path: Path, text_files: TextFiles) -> dict[str, dict[str, str]]:
+    """By the audio's name, since the table's paths are those of the machine that made it."""
+    text = text_files.read(path).strip()
+    if text.lower().startswith("sep="):
+        text = text.partition("\n")[2]
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    try:
+        header, *rows = csv.reader(io.StringIO(text or "\n"), delimiter=delimiter)
+    except csv.Error as error:
+        raise InputError(f"{path} is not CSV: {error}") from None
+    names = list(map(fields.column_name, header))
+    if (column := next((name for name in fields.AUDIO if name in names), None)) is None:
+        raise InputError(f"{path} has no column filepath")
+    named = (dict(zip(names, map(str.strip, row), strict=False)) for row in rows)
+    return {
+        without_audio_suffix(PureWindowsPath(row[column]).name): row
+        for row in named
+        if row.get(column)
+    }

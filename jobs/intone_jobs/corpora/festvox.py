@@ -1,0 +1,69 @@
+"""Festvox voices and CMU ARCTIC: `etc/txt.done.data`, `wav/`, and phone times in `lab/`."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from intone_jobs.corpora.audio_files import AudioFinder, audio_among
+from intone_jobs.corpora.records import Entry, Record, Skipped, TimedPhone, bad_line
+from intone_jobs.corpora.text_files import TextFiles
+from intone_models.errors import InputError
+
+PROMPTS = "txt.done.data"
+_ENTRY = re.compile(r'\(\s*([^\s"]+)\s*"(.*)"\s*\)')
+# A phone's end in seconds, a colour, and its name.
+_LABEL = re.compile(r"(\d+(?:\.\d*)?)\s+\S+\s+(\S+).*")
+_SILENCES = ("pau", "sil", "ssil", "h#", "brth", "sp")
+
+
+def matches(files: Sequence[Path]) -> bool:
+    return any(path.name.lower() == PROMPTS for path in files)
+
+
+def root_of(prompts: Path) -> Path:
+    return prompts.parent.parent if prompts.parent.name.lower() == "etc" else prompts.parent
+
+
+def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
+    """Each list is one speaker's, who is named after the voice's folder."""
+    labels = {(p.parent.parent, p.stem.casefold()): p for p in files if _is_labels(p)}
+    named = set()
+    for prompts in (path for path in files if path.name.lower() == PROMPTS):
+        root = root_of(prompts)
+        finder = AudioFinder(root / PROMPTS)
+        for number, line in text_files.lines(prompts):
+            if line.startswith(";"):
+                continue
+            if not (entry := _ENTRY.fullmatch(line)):
+                yield bad_line(prompts, number, 'the line is not ( id "text" )')
+                continue
+            named.add(audio := finder.find(entry[1]))
+            try:
+                own = labels.get((root, audio.stem.casefold()))
+                phones = _read_phones(own, text_files) if own else None
+            except InputError as error:
+                yield Skipped(entry[1], str(error))
+                continue
+            text = re.sub(r'\\(["\\])', r"\1", entry[2])
+            yield Record(audio, text, speaker=root.name, phones=phones)
+    stems = {audio.stem for audio in named}
+    for audio in audio_among(files):
+        if audio.stem not in stems:
+            yield Skipped(audio.stem, f"no line of {PROMPTS} names it")
+
+
+def _is_labels(path: Path) -> bool:
+    return (path.parent.name.lower(), path.suffix.lower()) == ("lab", ".lab")
+
+
+def _read_phones(path: Path, text_files: TextFiles) -> tuple[TimedPhone, ...]:
+    lines = text_files.lines(path)
+    header = next((index + 1 for index, (_, line) in enumerate(lines) if line == "#"), 0)
+    phones, start = [], 0.0
+    for number, line in lines[header:]:
+        if not (label := _LABEL.fullmatch(line)) or float(label[1]) < start:
+            raise InputError(f"line {number} of {path} is not the next phone's END COLOUR NAME")
+        if label[2].lower() not in _SILENCES:
+            phones.append(TimedPhone(label[2], start, float(label[1])))
+        start = float(label[1])
+    return tuple(phones)
