@@ -20,16 +20,20 @@ def import_model(
     """Without a name, the model takes that of its family."""
     if name is not None:
         registry.check_name(name)
-    client, source = open_client(), find_source(source_name)
+    source = find_source(source_name)
     with tempfile.TemporaryDirectory() as local:
-        bundle, pyfunc = Path(local, registry.BUNDLE), Path(local, "pyfunc")
-        bundle.mkdir()
+        (bundle := Path(local, registry.BUNDLE)).mkdir()
         family = import_checkpoint(source, bundle, language, clips)
         name = name or family
         with source.checkpoint.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         params = {"source": source_name, "file": source.checkpoint.name, "sha256": digest}
-        run = Run.start(client, f"import {name}", params | {"family": family}, code_tags())
-        with run.running():
-            save_pyfunc(bundle, pyfunc)
-            return Trained(name, registry.register(run, name, pyfunc), run.id)
+        return register_bundle("import", name, bundle, params | {"family": family})
+
+
+def register_bundle(verb: str, name: str, bundle: Path, params: Mapping[str, str]) -> Trained:
+    """With a run of its own, whose parameters say where it came from."""
+    run = Run.start(open_client(), f"{verb} {name}", params, code_tags())
+    with run.running(), tempfile.TemporaryDirectory() as local:
+        save_pyfunc(bundle, pyfunc := Path(local, "pyfunc"))
+        return Trained(name, registry.register(run, name, pyfunc), run.id)

@@ -37,11 +37,14 @@ class Card(BaseModel):
     voices: list[Speaker] = []
     # Of a model that writes SSML. The first is the default.
     languages: list[str] = []
+    # False for a model that has no pitch to change.
+    controls_pitch: bool = True
     model: dict[str, Any]
 
     def cast(self, chosen: str | None) -> Cast:
         self.speaker(chosen)
-        return Cast({speaker.name: speaker.language for speaker in self.voices}, chosen)
+        languages = {speaker.name: speaker.language for speaker in self.voices}
+        return Cast(languages, chosen, self.controls_pitch)
 
     def speaker(self, name: str | None) -> Speaker:
         for speaker in self.voices:

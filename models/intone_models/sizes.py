@@ -1,14 +1,28 @@
 """What every model's configuration is made of."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Width = Annotated[int, Field(ge=2, le=4096, multiple_of=2)]
 Depth = Annotated[int, Field(ge=1, le=32)]
 Small = Annotated[int, Field(ge=1, le=64)]
 Dropout = Annotated[float, Field(ge=0, lt=1)]
+Kernel = Literal[1, 3, 5, 7, 9, 11]
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Attending(Section):
+    """The sizes of a transformer. Rotary positions turn a head's channels in pairs."""
+
+    channels: Width
+    heads: Small = 2
+
+    @model_validator(mode="after")
+    def _heads_divide_channels(self) -> Self:
+        if self.channels % (2 * self.heads):
+            raise ValueError("channels must be an even multiple of heads")
+        return self

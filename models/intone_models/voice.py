@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -35,9 +35,6 @@ class Synthesiser(Protocol):
 
     def style_of(self, samples: np.ndarray) -> np.ndarray:
         """The style of a clip, for `Delivery.reference`."""
-
-
-_KINDS: dict[str, Callable[[Path, Card, str], Synthesiser]] = {OSCILLA: OscillaSynthesiser}
 
 
 class Voice:
@@ -126,12 +123,29 @@ class Voice:
         return [results[index] for index in range(len(lines))]
 
 
-def load_voice(bundle: str | os.PathLike[str] | None = None, *, device: str = "cpu") -> Voice:
-    """Load a bundle's folder, or else the starter voice. Raises `InputError` if it is not whole."""
+def load_voice(
+    bundle: str | os.PathLike[str] | None = None,
+    *,
+    device: str = "cpu",
+    vocoder: str | os.PathLike[str] | None = None,
+) -> Voice:
+    """Load a bundle's folder, or else the starter voice. Raises `InputError` if it is not whole.
+
+    `vocoder` is "griffin-lim" or a BigVGAN bundle, in place of a Grad-TTS or DiTTo voice's own.
+    """
     folder = STARTER if bundle is None else Path(bundle)
     card = read_card(folder)
-    if card.kind not in _KINDS or not card.voices:
+    if card.kind == OSCILLA and card.voices:
+        if vocoder is not None:
+            raise InputError("an OscillaTTS voice makes its own waveform, and takes no vocoder")
+        return Voice(card, OscillaSynthesiser(folder, card, device))
+    # The first words of the starter should not wait for the other models' code.
+    from intone_models.mel_voice.synthesiser import MODELS, MelSynthesiser
+
+    if card.kind not in MODELS or not card.voices:
         raise InputError(
             f"{folder} holds a {card.kind!r} model, which this release cannot speak with"
         )
-    return Voice(card, _KINDS[card.kind](folder, card, device))
+    return Voice(
+        card, MelSynthesiser(folder, card, device, os.fspath(vocoder) if vocoder else None)
+    )

@@ -1,6 +1,6 @@
 """Strict loading of weights."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from safetensors import SafetensorError
@@ -10,6 +10,8 @@ from torch import Tensor, nn
 from intone_models.bundle import WEIGHTS
 from intone_models.errors import InputError
 
+# Only training reads the discriminators, which can be a third of the weights.
+DISCRIMINATORS = "discriminators.safetensors"
 _KEYS_SHOWN = 5
 Weights = dict[str, Tensor]
 
@@ -24,6 +26,19 @@ def read_tensors(path: Path) -> Weights:
 def write_tensors(path: Path, tensors: Weights) -> None:
     """`save_file` would ignore the umask, and hide a shared store's models from other users."""
     path.write_bytes(save(tensors))
+
+
+def write_weights(folder: Path, weights: Weights) -> None:
+    files: dict[str, Weights] = {}
+    for key, value in weights.items():
+        name = DISCRIMINATORS if is_discriminator(part_of(key)) else WEIGHTS
+        files.setdefault(name, {})[key] = value.contiguous()
+    for name, tensors in files.items():
+        write_tensors(folder / name, tensors)
+
+
+def is_discriminator(part: str) -> bool:
+    return part.endswith("_discriminator")
 
 
 def check_fit(source: object, found: Mapping[str, Tensor], wanted: Mapping[str, Tensor]) -> None:
@@ -58,3 +73,13 @@ def load_part(module: nn.Module, part: str, bundle: Path) -> None:
     found = {key[len(part) + 1 :]: value for key, value in stored.items() if part_of(key) == part}
     check_fit(bundle, found, module.state_dict())
     module.load_state_dict(found)
+
+
+def only(weights: Mapping[str, Tensor], parts: Collection[str]) -> Weights:
+    return {key: value for key, value in weights.items() if part_of(key) in parts}
+
+
+def load_parts(model: nn.Module, parts: Collection[str], found: Weights, source: object) -> None:
+    """Each of these parts whole, and no other."""
+    check_fit(source, only(found, parts), only(model.state_dict(), parts))
+    model.load_state_dict(only(found, parts), strict=False)

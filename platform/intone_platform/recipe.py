@@ -10,7 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from intone_platform.errors import UsageError
 from intone_platform.settings_files import invalid, read_mapping
 
+# The key under which a recipe names sweeps, which are no part of any one run.
+SWEEPS = "sweeps"
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
+Fraction = Annotated[float, Field(ge=0, le=1)]
 Beta = Annotated[float, Field(ge=0, lt=1)]
 
 
@@ -61,8 +64,16 @@ class Stage(_Section):
     name: Name
     steps: int = Field(ge=1)
     minutes: float | None = Field(None, gt=0)
+    # A smaller limit than `data.batch_size`.
+    batch_size: int | None = Field(None, ge=1)
     # Skip the stage if `--init` brings all the parts that it would train.
     unless_inherited: bool = False
+    # Parts that it leaves as they are if `--init` brings them.
+    frozen_if_inherited: tuple[str, ...] = ()
+    # Stages that any curriculum runs before this one.
+    needs: tuple[Name, ...] = ()
+    # The rows that it trains on, from 0 for the corpus's worst to 1 for its best.
+    quality: tuple[Fraction, Fraction] | None = None
     optimisers: dict[Name, OptimiserConfig] = Field(min_length=1)
 
     @property
@@ -78,6 +89,12 @@ class Stage(_Section):
         parts = [part for optimiser in self.optimisers.values() for part in optimiser.parts]
         if repeated := {part for part in parts if parts.count(part) > 1}:
             raise ValueError(f"{', '.join(sorted(repeated))} may be listed only once in a stage")
+        return self
+
+    @model_validator(mode="after")
+    def _quality_rises(self) -> Self:
+        if self.quality and self.quality[0] >= self.quality[1]:
+            raise ValueError("quality is a range, with the lower end first")
         return self
 
 
@@ -112,11 +129,23 @@ class Recipe(_Section):
     engine: EngineConfig = EngineConfig()
     every: Intervals = Intervals()
     stages: tuple[Stage, ...] = Field(min_length=1)
+    # The stages that run, in order. Without it, all do.
+    curriculum: tuple[Name, ...] | None = Field(None, min_length=1)
 
     @model_validator(mode="after")
     def _stage_names_differ(self) -> Self:
         if len({stage.name for stage in self.stages}) < len(self.stages):
             raise ValueError("two stages have the same name")
+        return self
+
+    @model_validator(mode="after")
+    def _curriculum_names_stages(self) -> Self:
+        names, chosen = [stage.name for stage in self.stages], self.curriculum or ()
+        needed = [name for stage in self.stages for name in stage.needs]
+        if unknown := [name for name in (*chosen, *needed) if name not in names]:
+            raise ValueError(f"there is no stage {unknown[0]}; the stages are {', '.join(names)}")
+        if len(set(chosen)) < len(chosen):
+            raise ValueError("the curriculum names one stage twice")
         return self
 
     @model_validator(mode="after")
@@ -129,6 +158,10 @@ class Recipe(_Section):
             )
         return self
 
+    def data_of(self, stage: Stage) -> DataConfig:
+        size = min(self.data.batch_size, stage.batch_size or self.data.batch_size)
+        return self.data.model_copy(update={"batch_size": size})
+
     def capped(self, steps: int) -> "Recipe":
         stages = (s.model_copy(update={"steps": min(s.steps, steps)}) for s in self.stages)
         return self.model_copy(update={"stages": tuple(stages)})
@@ -136,17 +169,25 @@ class Recipe(_Section):
     def without(
         self, parts: Collection[str], losses: Collection[str], inherited: Collection[str] = ()
     ) -> "Recipe":
-        """Less these parts and losses, and any optimiser or stage that is then left idle."""
-        stages = []
-        for stage in self.stages:
-            pruned = {name: o.without(parts, losses) for name, o in stage.optimisers.items()}
+        """Its curriculum, less these parts and losses and whatever is then left idle."""
+        stages, known = [], {stage.name: stage for stage in self.stages}
+        order = (each for name in self.curriculum or known for each in (*known[name].needs, name))
+        for stage in (known[name] for name in dict.fromkeys(order)):
+            idle = {*parts, *set(inherited).intersection(stage.frozen_if_inherited)}
+            pruned = {name: o.without(idle, losses) for name, o in stage.optimisers.items()}
             busy = {name: o for name, o in pruned.items() if o.parts and o.losses}
             stage = stage.model_copy(update={"optimisers": busy})
             if busy and not (stage.unless_inherited and stage.parts <= set(inherited)):
                 stages.append(stage)
         if not stages:
             raise UsageError("invalid recipe: none of its stages has anything to train")
-        return self.model_copy(update={"stages": tuple(stages)})
+        kept = {stage.name for stage in stages}
+        stages = [
+            s.model_copy(update={"needs": tuple(filter(kept.__contains__, s.needs))})
+            for s in stages
+        ]
+        curriculum = self.curriculum and tuple(filter(kept.__contains__, self.curriculum))
+        return self.model_copy(update={"stages": tuple(stages), "curriculum": curriculum or None})
 
     def flatten(self) -> dict[str, str]:
         """Each setting, under the dotted key that `--set` takes."""
@@ -160,6 +201,7 @@ def load_recipe(
 ) -> Recipe:
     """Read a recipe, let `amend` change it, and apply overrides such as `stages.0.steps=100`."""
     tree = read_mapping(path, "recipe")
+    tree.pop(SWEEPS, None)
     try:
         amend(tree)
         for override in overrides:

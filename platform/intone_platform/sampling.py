@@ -1,16 +1,30 @@
 """Samplers, which form the global batches of one window of rows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 
 
+class Topical(NamedTuple):
+    """A batch with a choice that its rows were picked for. Every worker's rows get the `topic`."""
+
+    rows: np.ndarray
+    topic: str = ""
+
+    @classmethod
+    def of(cls, batch: "np.ndarray | Topical") -> "Topical":
+        return batch if isinstance(batch, Topical) else cls(batch)
+
+
+Batches = Sequence[np.ndarray | Topical]
+
+
 class Sampler(Protocol):
-    def __call__(self, window: pa.Table, rng: np.random.Generator) -> list[np.ndarray]:
+    def __call__(self, window: pa.Table, rng: np.random.Generator) -> Batches:
         """The row numbers of each batch, in training order.
 
         It runs once for all workers, in a Ray Data task. It may draw from `rng` alone, so that a
@@ -80,8 +94,16 @@ class Among:
     usable: Callable[[pa.Table], np.ndarray]
     sampler: Sampler
 
-    def __call__(self, window: pa.Table, rng: np.random.Generator) -> list[np.ndarray]:
+    def __call__(self, window: pa.Table, rng: np.random.Generator) -> Batches:
         rows = np.flatnonzero(self.usable(window))
         if len(rows) == len(window):
             return self.sampler(window, rng)
-        return [rows[batch] for batch in self.sampler(window.take(rows), rng)] if len(rows) else []
+        return among(rows, self.sampler, window, rng)
+
+
+def among(
+    rows: np.ndarray, sampler: Sampler, window: pa.Table, rng: np.random.Generator
+) -> Batches:
+    """The sampler's batches of these rows, by their numbers in the whole window."""
+    batches = sampler(window.take(rows), rng) if len(rows) else []
+    return [b._replace(rows=rows[b.rows]) if isinstance(b, Topical) else rows[b] for b in batches]

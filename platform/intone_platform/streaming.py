@@ -16,7 +16,7 @@ import pyarrow as pa
 import ray.data
 
 from intone_platform.errors import JobError
-from intone_platform.sampling import Sampler
+from intone_platform.sampling import Batches, Sampler, Topical
 from intone_platform.shards import Row, ShardEntry, Shards, Split, read_shard
 
 _MOST_TINY_WINDOWS = 8
@@ -35,6 +35,7 @@ class Share(NamedTuple):
     counts: list[bool]
     global_rows: int
     following: Position
+    topic: str = ""
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,7 @@ class Stream:
                     counts=batch["counts"].to_pylist(),
                     global_rows=batch["global_rows"][0].as_py(),
                     following=Position(window + 1, 0) if last else Position(window, index + 1),
+                    topic=batch["topic"][0].as_py(),
                 )
 
     def _deal_window(self, item: dict[str, np.ndarray]) -> Iterator[pa.Table]:
@@ -122,13 +124,14 @@ class Stream:
             columns = {"window": [window], "rank": [rank]}
             yield pa.table({**columns, "batches": pa.array([part], pa.large_binary())})
 
-    def _serialise(self, window: pa.RecordBatch, batches: list[np.ndarray], rank: int) -> bytes:
-        schema = pa.schema([*window.schema, ("counts", pa.bool_()), ("global_rows", pa.int64())])
+    def _serialise(self, window: pa.RecordBatch, batches: Batches, rank: int) -> bytes:
+        added = {"counts": pa.bool_(), "global_rows": pa.int64(), "topic": pa.string()}
+        schema = pa.schema([*window.schema, *added.items()])
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, schema) as writer:
-            for rows in batches:
+            for rows, topic in map(Topical.of, batches):
                 dealt = np.arange(rank, max(len(rows), self.workers * self.min_share), self.workers)
                 share = window.take(rows[dealt % len(rows)]).columns
-                extra = [pa.array(dealt < len(rows)), pa.array([len(rows)] * len(dealt))]
-                writer.write_batch(pa.record_batch([*share, *extra], schema))
+                extra = [dealt < len(rows), [len(rows)] * len(dealt), [topic] * len(dealt)]
+                writer.write_batch(pa.record_batch([*share, *map(pa.array, extra)], schema))
         return sink.getvalue().to_pybytes()

@@ -74,7 +74,8 @@ class Instructions:
         own = self._voices.setdefault(voice, _Repertoire())
         emotions = [asked.emotion] if asked.emotion else [None, *speaker.emotions]
         anchors = await self.styles.encode(0, judge, [], ANCHORS)
-        search = choose_manner(np.concatenate([found.texts, anchors.texts]), emotions, own.heard)
+        texts = np.concatenate([found.texts, anchors.texts])
+        search = choose_manner(texts, emotions, own.heard, served.card.controls_pitch)
         try:
             while True:
                 manner = next(search)
@@ -84,5 +85,7 @@ class Instructions:
                         heard = await self.styles.encode(0, judge, [t.samples for t in takes], [])
                         own.heard[manner] = np.mean(heard.clips, 0)
         except StopIteration as done:
-            self._chosen[key] = Direction(done.value, found.warnings, judge.label)
+            self._chosen[key] = Direction(
+                done.value, [*found.warnings, *done.value.warnings], judge.label
+            )
         return self._chosen[key]

@@ -1,7 +1,10 @@
 """A REF, which may also name one of the two starter models."""
 
+from pathlib import Path
+
 from intone_models import markup
 from intone_models.bundle import STARTER
+from intone_models.vocoders import GRIFFIN_LIM
 from intone_platform.model import CHAMPION, Model
 
 STARTER_NAME = "starter"
@@ -31,3 +34,8 @@ def alias_of(ref: str, model: Model) -> str | None:
     if model.version is None or "/" in ref:
         return None
     return ref if "@" in ref else f"{ref}@{CHAMPION}"
+
+
+def find_vocoder(name: str | None) -> str | Path | None:
+    """As `load_voice` takes it, for `griffin-lim` or a REF."""
+    return name if name in (None, GRIFFIN_LIM) else resolve(name).folder

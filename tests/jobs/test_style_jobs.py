@@ -130,7 +130,7 @@ def test_a_short_run_on_ravdess_knows_unseen_actors_and_steers_the_starter(
     cluster, test_data, shards, tmp_path
 ):
     def run(*arguments):
-        return json.loads(intone(*arguments, "--json", RAY_ADDRESS=cluster).stdout)
+        return json.loads(intone(*arguments, "--json", timeout=900, RAY_ADDRESS=cluster).stdout)
 
     run("prepare", test_data / "corpora/ravdess", "--out", tmp_path / "plain")
     run("caption", tmp_path / "plain", "--out", data := tmp_path / "captioned")

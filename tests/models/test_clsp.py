@@ -13,6 +13,7 @@ from intone_models.clsp.config import Schedule
 from intone_models.clsp.steering import Manner, choose_manner
 from intone_models.clsp.style_model import StyleModel
 from intone_models.metrics.style import accuracies, correlations, ranks, retrieval
+from intone_models.text.casting import NO_PITCH
 from support.corpora import vowels
 from support.peers import write_wavlm
 from support.styles import TINY, tiny_clsp, write_roberta, write_spear
@@ -143,8 +144,8 @@ def test_the_search_finds_the_best_manner_and_leaves_alone_what_was_not_asked_fo
     """The axes are pace, pitch, calm, and something that every text has and high speech gains."""
     anchors = np.array([[-1, 0, 0, 1], [1, 0, 0, 1], [0, -1, 0, 1], [0, 1, 0, 1]]).repeat(2, 0)
 
-    def search(*instruction):
-        walk = choose_manner(np.vstack([instruction, anchors]), [None, "sad", "calm"], heard)
+    def search(*instruction, pitch=True):
+        walk = choose_manner(np.vstack([instruction, anchors]), [None, "sad", "calm"], heard, pitch)
         try:
             while True:
                 new = next(walk)
@@ -159,3 +160,5 @@ def test_the_search_finds_the_best_manner_and_leaves_alone_what_was_not_asked_fo
     assert search(-1, 0.2, 0.01, 1) == Manner(None, 0.8, 0)
     assert search(1, 1, 0, 1) == Manner(None, 1.32, 6)
     assert search(0, 0, 0, 1) == Manner()
+    assert search(1, 1, 0, 1, pitch=False) == Manner(None, 1.32, 0, (NO_PITCH,))
+    assert search(1, 0, 0, 1, pitch=False) == Manner(None, 1.32)

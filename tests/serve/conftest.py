@@ -3,6 +3,7 @@ import pytest
 from intone_models import markup
 from intone_models.text.symbols import SYMBOLS
 from intone_platform.ports import free_port
+from support.mel_voices import write_mel_voice
 from support.service import KEY, OTHER_KEY, QUEUE, Api, register
 from support.voices import write_untrained_bundle
 
@@ -31,8 +32,10 @@ def api(cluster, trained, bundle, style_bundle, versions, tmp_path_factory):
     keys.write_text(f"{KEY}\n{OTHER_KEY}\n")
     register("rolling", versions[0])
     register("phraser", markup.STARTER)
+    diffusion = write_mel_voice(tmp_path_factory.mktemp("voices") / "diffusion", "grad-tts")
+    voices = ["tiny/1", str(bundle), "starter", str(diffusion)]
     settings = Settings(
-        models=["tiny/1", str(bundle), "starter", "phraser", str(style_bundle), "rolling"],
+        models=[*voices, "phraser", str(style_bundle), "rolling"],
         api_key_file=keys,
         limits={"queue": QUEUE},
         poll_seconds=1,

@@ -22,7 +22,7 @@ SENTENCE = "And then the tide came in over the sand. "
 
 def test_the_graph_has_an_ingress_a_front_end_and_a_deployment_for_each_model(api):
     deployments = serve.status().applications["intone"].deployments
-    synthesisers = (f"Synthesiser{n}" for n in range(4))
+    synthesisers = (f"Synthesiser{n}" for n in range(5))
     assert set(deployments) == {
         "Ingress",
         "FrontEnd",
@@ -34,7 +34,7 @@ def test_the_graph_has_an_ingress_a_front_end_and_a_deployment_for_each_model(ap
 
 def test_no_replica_listens_beyond_loopback(api):
     sockets = [socket for process in replicas() for socket in process.net_connections()]
-    assert len(replicas()) == 8
+    assert len(replicas()) == 9
     assert {socket.laddr.ip.removeprefix("::ffff:") for socket in sockets} == {"127.0.0.1"}
 
 

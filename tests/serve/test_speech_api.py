@@ -128,7 +128,7 @@ def test_times_point_into_the_callers_own_ssml_as_those_of_say_do(api, tmp_path)
 
 def test_models_and_voices_are_listed(api):
     ids = [model.id for model in api.client.models.list()]
-    assert (ids[:3], ids[4:]) == (["tiny/1", "untrained", "starter"], ["rolling"])
+    assert (ids[:4], ids[5:]) == (["tiny/1", "untrained", "starter", "diffusion"], ["rolling"])
     assert [api.version_of(name) for name in ("tts-1", "tiny/1", "rolling")] == [
         ids[0],
         ids[0],
@@ -220,3 +220,12 @@ def test_schemathesis_finds_no_server_error_and_no_response_that_the_docs_lack(a
     )
     assert done.returncode == 0, done.stdout[-4000:]
     assert "Tested: 11" in done.stdout
+
+
+def test_a_diffusion_voice_speaks_and_says_that_it_cannot_change_its_pitch(api):
+    plain = api.speak("Yes, now.", "diffusion", response_format="pcm")
+    marked = '<speak><prosody pitch="+2st">Yes, now.</prosody></speak>'
+    higher = api.speak(marked, "diffusion", response_format="pcm")
+    assert higher.content == plain.content != b""
+    assert "X-Intone-Warning" not in plain.headers
+    assert "no control of pitch" in higher.headers["X-Intone-Warning"]

@@ -15,14 +15,14 @@ PROGRAM = Path(sys.executable).with_name("intone")
 LOOPBACK = {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
-def intone(*arguments, status=0, stdin=None, **environment):
+def intone(*arguments, status=0, stdin=None, timeout=400, **environment):
     done = subprocess.run(
         [PROGRAM, *map(str, arguments)],
         env=os.environ | {key: str(value) for key, value in environment.items()},
         input=stdin,
         capture_output=True,
         text=True,
-        timeout=400,
+        timeout=timeout,
     )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr

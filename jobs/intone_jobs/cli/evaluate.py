@@ -2,19 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from intone_jobs.cli import options
 from intone_jobs.cli.comparison import compare
+from intone_jobs.cli.measuring import measure, print_comparison, print_report
 from intone_jobs.cli.style_report import evaluate_style
-from intone_jobs.cli.terminal import Terminal, open_cluster, open_terminal
+from intone_jobs.cli.terminal import open_cluster, open_terminal
 from intone_platform.environment import configure
 from intone_platform.errors import UsageError
-
-if TYPE_CHECKING:
-    from intone_jobs.evaluation.report import Report
 
 
 def evaluate(
@@ -22,20 +20,16 @@ def evaluate(
         list[str],
         typer.Argument(
             metavar="REF",
-            help=f"{options.REF_HELP} Markup models may be several, and also rules:punctuation, "
-            "rules:sentences or prompt:MODEL.",
+            help=f"{options.REF_HELP} Several of one sort are compared. For markup, also "
+            "rules:punctuation, rules:sentences or prompt:MODEL.",
         ),
     ],
     data: options.Data,
     split: options.Split = "test",
     whisper: options.Whisper = None,
-    speaker_model: Annotated[
-        str | None, typer.Option(help="An x-vector model's folder or hub name, or a GE2E .pt file.")
-    ] = None,
-    others: Annotated[
-        list[str] | None,
-        typer.Option("--scorer", help="NAME=MODEL adds a score, such as utmos=scorers.py:utmos."),
-    ] = None,
+    speaker_model: options.SpeakerModel = None,
+    others: options.Scorers = None,
+    vocoder: options.Vocoder = None,
     voice: Annotated[str | None, typer.Option(help="Default: each row's own speaker.")] = None,
     style: options.Style = None,
     seed: options.Seed = 0,
@@ -56,30 +50,39 @@ def evaluate(
     listeners: Annotated[
         Path | None, typer.Option(help="For a CLSP model: a table of id, caption and score.")
     ] = None,
+    batch_size: Annotated[
+        int | None,
+        typer.Option(min=2, max=65_536, help="For a prosody encoder: the pairs to retrieve among."),
+    ] = None,
     limit: Annotated[int | None, typer.Option(min=1, help="Score only this many rows.")] = None,
     workers: options.Workers = 1,
     as_json: options.Json = False,
     address: options.Address = None,
 ) -> None:
-    """Score a voice against a split's recordings, or a markup or CLSP model against its labels."""
+    """Score a model against a split's recordings or labels."""
     address = configure(address)
     with open_terminal("evaluate") as terminal:
         terminal.stage("Checking the model and the data")
+        from intone_jobs.evaluation.encoder import EncoderEvaluation
         from intone_jobs.evaluation.following import Following
         from intone_jobs.evaluation.markup import MarkupEvaluation, Options, is_baseline
         from intone_jobs.evaluation.pool import Selection
         from intone_jobs.evaluation.report import Evaluation
         from intone_jobs.evaluation.scorers import Scorers
         from intone_jobs.evaluation.speech import Plan
-        from intone_models import clsp
+        from intone_models import clsp, prosody_encoder
         from intone_models.bundle import read_card
+        from intone_models.vocoders import GRIFFIN_LIM
         from intone_serve.references import resolve
 
         model = None if is_baseline(refs[0]) else resolve(refs[0])
         rows, card = Selection.of(data, split, limit), model and read_card(model.folder)
-        for_voice = (
-            whisper or speaker_model or others or voice or style or style_model or instructions
+        for_voice = any(
+            (whisper, speaker_model, others, voice, style, style_model, instructions, vocoder)
         )
+        is_encoder = card and card.kind == prosody_encoder.KIND
+        if batch_size and not is_encoder:
+            raise UsageError("--batch-size is for a prosody encoder")
         if model and card and card.kind == clsp.KIND:
             if for_voice or refs[1:] or encoder or endpoint or shots:
                 raise UsageError("a CLSP model is evaluated alone, with --prompts or --listeners")
@@ -97,34 +100,32 @@ def evaluate(
             evaluations = [MarkupEvaluation(ref, rows, given) for ref in refs]
             compare(terminal, evaluations, workers, address, as_json)
             return
-        if refs[1:] or encoder or endpoint or shots:
-            raise UsageError("a voice is evaluated alone, with no --encoder, --endpoint or --shots")
-        scorers = Scorers.choose(whisper, speaker_model, others or ())
-        following = Following.choose(style_model, instructions, rows.shards)
-        evaluation = Evaluation(
-            model, Plan(model.ref, rows, scorers, voice, style, seed, following)
-        )
-        for advice in scorers.missing.values():
-            terminal.warn(f"not measured: {advice}")
-        with open_cluster(terminal, address):
-            terminal.stage(f"Scoring {model.ref} on {evaluation.rows} utterances")
-            with terminal.counter(evaluation.rows, "utterances") as advance:
-                report = evaluation.run(workers, advance)
-        for warning in report.warnings:
-            terminal.warn(warning)
-        terminal.stage(f"Logged to MLflow run {report.run_id}")
-        if as_json:
-            terminal.result(json.dumps(report.flat()))
+        if encoder or endpoint or shots:
+            raise UsageError("--encoder, --endpoint and --shots are for models that write SSML")
+        models = [model, *map(resolve, refs[1:])]
+        measured: list[Evaluation | EncoderEvaluation]
+        if is_encoder:
+            if for_voice:
+                raise UsageError(f"{refs[0]} is an encoder, and takes no scorer, voice or style")
+            measured = [EncoderEvaluation(own, rows, batch_size) for own in models]
         else:
-            _print(terminal, report)
-
-
-def _print(terminal: Terminal, report: "Report") -> None:
-    rows = []
-    for group, metrics in [("all", report.overall), *report.by_emotion.items()]:
-        names = [name for name in metrics if not name.endswith(("_low", "_high"))]
-        for index, name in enumerate(names):
-            ends = [metrics[key] for key in (f"{name}_low", f"{name}_high") if key in metrics]
-            value = f"{metrics[name]:.{0 if name == 'utterances' else 3}f}"
-            rows.append(["" if index else group, name, value, "–".join(f"{e:.3f}" for e in ends)])
-    terminal.table(["emotion", "metric", "value", "95% interval"], rows)
+            scorers = Scorers.choose(whisper, speaker_model, others or ())
+            following = Following.choose(style_model, instructions, rows.shards)
+            vocoder = vocoder if vocoder in (None, GRIFFIN_LIM) else resolve(vocoder).ref
+            measured = [
+                Evaluation(
+                    own, Plan(own.ref, rows, scorers, voice, style, seed, following, vocoder)
+                )
+                for own in models
+            ]
+            for advice in scorers.missing.values():
+                terminal.warn(f"not measured: {advice}")
+        with open_cluster(terminal, address):
+            reports = {own.model.ref: measure(terminal, own, workers) for own in measured}
+        flat = {ref: report.flat() for ref, report in reports.items()}
+        if as_json:
+            terminal.result(json.dumps(flat if refs[1:] else flat[model.ref]))
+        elif refs[1:]:
+            print_comparison(terminal, {ref: report.overall for ref, report in reports.items()})
+        else:
+            print_report(terminal, reports[model.ref])

@@ -46,7 +46,7 @@ def import_model(
         typer.Argument(help="A folder, a checkpoint, or a hub name such as hexgrad/Kokoro-82M."),
     ],
     name: Annotated[
-        str | None, typer.Option(help="Default: kokoro, styletts2, plbert or jdc.")
+        str | None, typer.Option(help="Default: kokoro, styletts2, plbert, jdc or bigvgan.")
     ] = None,
     voices: Annotated[
         list[str] | None,
@@ -55,7 +55,7 @@ def import_model(
     language: Annotated[str, typer.Option(help="The language of a StyleTTS2 model.")] = "en-us",
     as_json: options.Json = False,
 ) -> None:
-    """Convert and register Kokoro-82M, or a checkpoint of StyleTTS2, PL-BERT or JDC."""
+    """Convert and register Kokoro-82M, or a checkpoint of StyleTTS2, PL-BERT, JDC or BigVGAN."""
     from intone_models.text.languages import find_language
 
     clips = {}
@@ -70,4 +70,19 @@ def import_model(
 
         done = importing.import_model(source, name, code, clips)
         terminal.stage(f"Registered {done.name}/{done.version} from MLflow run {done.run_id}")
+        terminal.result(json.dumps(asdict(done)) if as_json else f"{done.name}/{done.version}")
+
+
+@app.command()
+def attach(
+    voice: Annotated[str, typer.Argument(help=f"A Grad-TTS or DiTTo voice: {options.REF_HELP}")],
+    vocoder: Annotated[str, typer.Argument(help="A BigVGAN's REF, or griffin-lim.")],
+    name: Annotated[str | None, typer.Option(help="Default: the voice's.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Register a voice anew, with another vocoder."""
+    with open_terminal("attach") as terminal:
+        from intone_jobs.attaching import attach_vocoder
+
+        done = attach_vocoder(voice, vocoder, name)
         terminal.result(json.dumps(asdict(done)) if as_json else f"{done.name}/{done.version}")

@@ -35,3 +35,13 @@ Instructions = Annotated[
     str | None, typer.Option(help="How to speak, as in 'slowly, in a low voice'.")
 ]
 StyleModel = Annotated[str | None, typer.Option(help="The CLSP model that judges a style.")]
+Vocoder = Annotated[
+    str | None, typer.Option(help="griffin-lim, or a BigVGAN's REF, in place of the model's own.")
+]
+SpeakerModel = Annotated[
+    str | None, typer.Option(help="An x-vector model's folder or hub name, or a GE2E .pt file.")
+]
+Scorers = Annotated[
+    list[str] | None,
+    typer.Option("--scorer", help="NAME=MODEL adds a score, such as utmos=scorers.py:utmos."),
+]

@@ -30,6 +30,7 @@ def say(
     style: options.Style = None,
     instructions: options.Instructions = None,
     style_model: options.StyleModel = None,
+    vocoder: options.Vocoder = None,
     seed: options.Seed = 0,
     times: Annotated[
         Path | None, typer.Option(help="Also write word and mark times to this JSON file.")
@@ -39,7 +40,7 @@ def say(
     from intone_models.audio.write import MEDIA_TYPES, encode_audio
     from intone_models.ssml.reader import read_markup
     from intone_models.ssml.values import from_decibels, from_semitones
-    from intone_serve.references import resolve
+    from intone_serve.references import find_vocoder, resolve
 
     audio_format = next((f for f in MEDIA_TYPES if output.suffix.lower() == f".{f}"), None)
     if audio_format is None or output.is_dir():
@@ -54,7 +55,7 @@ def say(
 
     from intone_models import load_voice
 
-    speaker = load_voice(found.folder)
+    speaker = load_voice(found.folder, vocoder=find_vocoder(vocoder))
     if instructions is not None:
         from intone_models import load_style_model
         from intone_models.bundle import read_card
@@ -64,7 +65,7 @@ def say(
         card, judge = read_card(found.folder), load_style_model(resolve(style_model).folder)
         asked = Delivery(card.speaker(voice).name, emotion=emotion, style=style)
         manner = Director(speaker, card, judge).choose(instructions, asked)
-        for warning in judge.warnings([instructions]):
+        for warning in [*judge.warnings([instructions]), *manner.warnings]:
             print_problem("warning", warning)
         print(f"The instructions give {manner.describe()}", file=sys.stderr)
         emotion, speed, pitch = manner.emotion, manner.speed(speed), pitch + manner.semitones

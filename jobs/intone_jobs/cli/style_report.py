@@ -3,6 +3,7 @@
 import json
 from typing import TYPE_CHECKING
 
+from intone_jobs.cli.measuring import figure
 from intone_jobs.cli.terminal import Terminal, open_cluster
 
 if TYPE_CHECKING:
@@ -26,6 +27,4 @@ def evaluate_style(
     if as_json:
         terminal.result(json.dumps(metrics))
         return
-    is_count = ("utterances", "_candidates", "rated_pairs")
-    rows = ([k, f"{value:.{0 if k.endswith(is_count) else 3}f}"] for k, value in metrics.items())
-    terminal.table(["metric", "value"], rows)
+    terminal.table(["metric", "value"], ([name, figure(metrics, name)] for name in metrics))

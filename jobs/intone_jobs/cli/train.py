@@ -2,17 +2,20 @@
 
 import json
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from intone_jobs.cli import options
+from intone_jobs.cli.measuring import print_comparison
 from intone_jobs.cli.terminal import Terminal, open_cluster, open_terminal
 from intone_platform.environment import configure
 from intone_platform.errors import UsageError
 
 if TYPE_CHECKING:
-    from intone_jobs.training import Request
+    from intone_jobs.cli.afterwards import Afterwards
+    from intone_jobs.sweep import Sweep
+    from intone_platform.shards import Split
     from intone_platform.training.run import Trained, Training
 
 
@@ -36,8 +39,15 @@ def train(
     ] = None,
     sweep: Annotated[
         list[str] | None,
-        typer.Option(help="Train and compare variants, as in model.activation=snake,relu."),
+        typer.Option(help="Compare variants: KEY=A,B,C, or the name of a sweep in the recipe."),
     ] = None,
+    evaluate: Annotated[
+        Literal["train", "validation", "test", "all"] | None,
+        typer.Option(help="Then score each voice, vocoder or encoder on this split."),
+    ] = None,
+    whisper: options.Whisper = None,
+    speaker_model: options.SpeakerModel = None,
+    scorers: options.Scorers = None,
     steps: options.Steps = None,
     as_json: options.Json = False,
     address: options.Address = None,
@@ -51,31 +61,52 @@ def train(
         from intone_jobs.training import Request, plan_training
 
         request = Request(recipe, data, name, workers, overrides or (), steps, init or (), resume)
+        from intone_jobs.cli.afterwards import Afterwards
+        from intone_jobs.sweep import Sweep
+
+        scoring = Afterwards(terminal, data, workers, whisper, speaker_model, scorers or ())
         if sweep:
-            _run_sweep(terminal, request, sweep, address, as_json)
+            _run_sweep(terminal, Sweep(request, sweep), scoring, evaluate, address, as_json)
             return
         training = plan_training(request)
+        score = scoring.on(evaluate, {training.job.recipe.task})
         with open_cluster(terminal, address):
             trained = run_training(terminal, training)
-        terminal.result(json.dumps(asdict(trained)) if as_json else f"{name}/{trained.version}")
+            found = {"evaluation": score(trained)} if score else {}
+        if as_json:
+            terminal.result(json.dumps(asdict(trained) | found))
+        elif found:
+            print_comparison(terminal, {f"{name}/{trained.version}": found["evaluation"]})
+        else:
+            terminal.result(f"{name}/{trained.version}")
 
 
 def _run_sweep(
-    terminal: Terminal, request: "Request", axes: list[str], address: str | None, as_json: bool
+    terminal: Terminal,
+    sweep: "Sweep",
+    scoring: "Afterwards",
+    split: "Split | Literal['all'] | None",
+    address: str | None,
+    as_json: bool,
 ) -> None:
-    from intone_jobs.sweep import Sweep, as_rows
+    from intone_jobs.sweep import as_rows
 
-    sweep = Sweep(request, axes)
+    score = scoring.on(split or sweep.variants.evaluate, sweep.tasks)
     with open_cluster(terminal, address):
-        outcomes = sweep.run(lambda training: run_training(terminal, training))
+        outcomes = sweep.run(lambda training: run_training(terminal, training), score)
+    refs = [f"{o.trained.name}/{o.trained.version}" for o in outcomes]
     if as_json:
         terminal.result(json.dumps(as_rows(outcomes)))
-        return
-    rows = [[key, *(o.settings[key] for o in outcomes)] for key in sweep.axes]
-    for name in dict.fromkeys(name for o in outcomes for name in o.metrics):
-        values = (f"{o.metrics[name]:.4f}" if name in o.metrics else "" for o in outcomes)
-        rows.append([f"validation/{name}", *values])
-    terminal.table(["", *(f"{o.trained.name}/{o.trained.version}" for o in outcomes)], rows)
+    elif score:
+        results = {ref: o.evaluation or {} for ref, o in zip(refs, outcomes, strict=True)}
+        print_comparison(terminal, results, sweep.variants.metrics)
+    else:
+        keys = dict.fromkeys(key for o in outcomes for key in o.settings)
+        rows = [[key, *(o.settings.get(key, "") for o in outcomes)] for key in keys]
+        for name in dict.fromkeys(name for o in outcomes for name in o.metrics):
+            values = (f"{o.metrics[name]:.4f}" if name in o.metrics else "" for o in outcomes)
+            rows.append([f"validation/{name}", *values])
+        terminal.table(["", *refs], rows)
 
 
 def run_training(terminal: Terminal, training: "Training") -> "Trained":
@@ -84,9 +115,13 @@ def run_training(terminal: Terminal, training: "Training") -> "Trained":
     workers = training.job.workers
     verb = "Resuming" if training.previous else "Training"
     terminal.stage(f"{verb} {training.name} on {workers} DeepSpeed worker{'s' * (workers > 1)}")
-    if training.parents and training.new_parts and not training.previous:
+    if training.inherited and training.new_parts and not training.previous:
         parents = " and ".join(parent.ref for parent in training.parents)
         terminal.note(f"From {parents}; these parts are new: {', '.join(training.new_parts)}")
+    if training.job.quality_column == "energy":
+        terminal.note(
+            "The shards have no column mos, so quality is each row's level above its noise"
+        )
     with terminal.bar("starting") as update:
         trained = training.run(
             save_pyfunc,

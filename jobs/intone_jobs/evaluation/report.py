@@ -1,4 +1,4 @@
-"""A voice's evaluation: checked, run, summed up and logged."""
+"""The evaluation of a voice or a vocoder: checked, run, summed up and logged."""
 
 import functools
 import re
@@ -7,11 +7,15 @@ from dataclasses import dataclass, replace
 
 from intone_jobs.evaluation.logged import logged_run
 from intone_jobs.evaluation.pool import Scored, score_all
-from intone_jobs.evaluation.speech import COLUMNS, Plan, SpeechScorer
+from intone_jobs.evaluation.speech import COLUMNS, CopyScorer, Plan, SpeechScorer
 from intone_jobs.evaluation.table import columns_of, summary_of
 from intone_models.bundle import read_card
 from intone_models.errors import InputError
+from intone_models.mel_voice.bundle import read_voice_config
+from intone_models.vocoders import BIGVGAN
+from intone_models.vocoders.bundle import Vocoder, read_config
 from intone_platform.model import Model
+from intone_serve.references import find_vocoder
 
 
 @dataclass(frozen=True)
@@ -37,17 +41,22 @@ class Evaluation:
         card = read_card(model.folder)
         plan.rows.shards.require(COLUMNS)
         self.rows = plan.rows.count()
-        if not card.voices:
+        self.card, self.copies = card, card.kind == BIGVGAN
+        if self.copies and (plan.voice or plan.style or plan.following):
+            raise InputError(f"{model.ref} is a vocoder, and takes no voice, style or instructions")
+        if not (card.voices or self.copies):
             raise InputError(f"{model.ref} is a {card.kind} model, which does not speak")
-        self.card = card
-        card.speaker(plan.voice)
+        if not self.copies:
+            card.speaker(plan.voice)
+        if vocoder := find_vocoder(plan.vocoder):
+            Vocoder(vocoder, (read_config if self.copies else read_voice_config)(model.folder).mel)
 
     def run(self, workers: int = 1, advance: Callable[[int], None] = lambda rows: None) -> Report:
         plan = self.plan
         settings = {
             "model": self.model.ref,
             **plan.rows.params(),
-            **{name: str(getattr(plan, name)) for name in ("voice", "style", "seed")},
+            **{name: str(getattr(plan, name)) for name in ("voice", "style", "seed", "vocoder")},
             **{f"scorer.{name}": model for name, model in plan.scorers.models.items()},
         }
         if plan.following:
@@ -57,7 +66,7 @@ class Evaluation:
         with logged_run(name, settings, self.model, plan.scorers.missing) as log:
             optional = ["emotion", *["captions"] * bool(plan.following)]
             columns = [*COLUMNS, *plan.rows.shards.present(optional)]
-            load = functools.partial(SpeechScorer, plan)
+            load = functools.partial(CopyScorer if self.copies else SpeechScorer, plan)
             scored = score_all(plan.rows, columns, load, workers, advance)
             emotions = sorted({row["emotion"] for row in scored} - {""})
             report = Report(
@@ -70,12 +79,13 @@ class Evaluation:
 
     def _warnings(self, scored: Sequence[Scored]) -> list[str]:
         emotions = {speaker.name: speaker.emotions for speaker in self.card.voices}
+        spoken = [row for row in scored if "voice" in row]
         counts = {
             "were spoken by a voice other than that of the recording": sum(
-                row["voice"] != row["speaker"] for row in scored
+                row["voice"] != row["speaker"] for row in spoken
             ),
             "have an emotion that the voice lacks, and were spoken without it": sum(
-                row["emotion"] not in ("", *emotions[row["voice"]]) for row in scored
+                row["emotion"] not in ("", *emotions[row["voice"]]) for row in spoken
             ),
             "have no caption, and so no style score": sum(
                 bool(self.plan.following) and "style_score" not in row for row in scored

@@ -1,7 +1,7 @@
 """Speak an utterance, and score it against its recording."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,18 +11,20 @@ from intone_jobs.evaluation.following import Following, score_following
 from intone_jobs.evaluation.pool import Scored, Selection
 from intone_jobs.evaluation.scorers import Scorers
 from intone_models.audio import SAMPLE_RATE
+from intone_models.audio.mel import VocoderMel
 from intone_models.audio.read import decode_flac
 from intone_models.bundle import Speaker, read_card
 from intone_models.clsp.director import Director
 from intone_models.clsp.steering import Manner
-from intone_models.metrics.scorer import Ratio, Utterance
+from intone_models.metrics.scorer import Ratio, Scorer, Utterance
 from intone_models.speech import Delivery, Speech, StyleSource, concatenate
 from intone_models.text.front_end import write_script
 from intone_models.text.script import Sentence
+from intone_models.vocoders.bundle import Vocoder, analyse, read_config
 from intone_models.voice import load_voice
 from intone_platform.errors import JobError
 from intone_platform.shards import Row
-from intone_serve.references import resolve
+from intone_serve.references import find_vocoder, resolve
 
 COLUMNS = ("id", "speaker", "language", "text", "normalised_text", "phonemes", "audio")
 
@@ -37,12 +39,17 @@ class Plan:
     style: StyleSource | None = None
     seed: int = 0
     following: Following | None = None
+    # `griffin-lim` or an exact REF, in place of the model's own.
+    vocoder: str | None = None
 
 
 class SpeechScorer:
     def __init__(self, plan: Plan, device: str) -> None:
         self.plan, folder = plan, resolve(plan.ref).folder
-        self.card, self.voice = read_card(folder), load_voice(folder, device=device)
+        self.card, self.voice = (
+            read_card(folder),
+            load_voice(folder, device=device, vocoder=find_vocoder(plan.vocoder)),
+        )
         self.scorers = plan.scorers.load(device)
         self.director = plan.following and Director(
             self.voice, self.card, embedding.load(plan.following.ref, device)
@@ -90,19 +97,44 @@ class SpeechScorer:
             plain = self._say(sentences, Manner(), delivery)
             scored |= score_following(director.judge, description, speech.samples, plain.samples)
             scored["manner"] = manner.describe()
-        recording = decode_flac(row["audio"])
-        utterance = Utterance(speech.samples, recording, SAMPLE_RATE, row["text"], row["language"])
-        for name, scorer in self.scorers.items():
-            # A recogniser writes words, and this row has only its phonemes.
-            if name == "wer" and phonemic:
-                continue
-            try:
-                scores = scorer(utterance)
-            except Exception as error:
-                raise JobError(f"the scorer {name} failed on {row['id']}: {error!r}") from None
-            if not all(
-                isinstance(value, str) or np.isfinite(value).all() for value in scores.values()
-            ):
-                raise JobError(f"the scorer {name} gave {row['id']} a score that is not finite")
-            scored |= scores
-        return scored
+        return scored | _compare(self.scorers, row, speech.samples)
+
+
+class CopyScorer:
+    """A vocoder's copy of each recording, from that recording's own spectrogram."""
+
+    def __init__(self, plan: Plan, device: str) -> None:
+        folder = resolve(plan.ref).folder
+        self.mel = VocoderMel(read_config(folder).mel)
+        self.vocoder = Vocoder(find_vocoder(plan.vocoder) or folder, self.mel.config, device)
+        self.scorers = plan.scorers.load(device)
+        self.vocoder(analyse(self.mel, np.zeros(SAMPLE_RATE, np.float32)))
+
+    def __call__(self, row: Row) -> Scored:
+        mel, started = analyse(self.mel, decode_flac(row["audio"])), time.perf_counter()
+        made = self.vocoder(mel)
+        return {
+            **{name: row[name] for name in ("id", "speaker", "text")},
+            "emotion": row.get("emotion") or "",
+            "real_time_factor": Ratio(time.perf_counter() - started, len(made) / SAMPLE_RATE),
+            **_compare(self.scorers, row, made),
+        }
+
+
+def _compare(scorers: Mapping[str, Scorer], row: Row, made: np.ndarray) -> Scored:
+    scored: Scored = {}
+    utterance = Utterance(
+        made, decode_flac(row["audio"]), SAMPLE_RATE, row["text"], row["language"]
+    )
+    for name, scorer in scorers.items():
+        # A recogniser writes words, and this row has only its phonemes.
+        if name == "wer" and row["normalised_text"] == row["phonemes"]:
+            continue
+        try:
+            scores = scorer(utterance)
+        except Exception as error:
+            raise JobError(f"the scorer {name} failed on {row['id']}: {error!r}") from None
+        if not all(isinstance(value, str) or np.isfinite(value).all() for value in scores.values()):
+            raise JobError(f"the scorer {name} gave {row['id']} a score that is not finite")
+        scored |= scores
+    return scored

@@ -35,10 +35,19 @@ _STYLE = ModelSignature(
     inputs=Schema([ColSpec("binary", "audio"), ColSpec("string", "caption")]),
     outputs=Schema([ColSpec("double", "score")]),
 )
+_TABLE = Array(Array(DataType.float))
+_ENCODER = ModelSignature(
+    inputs=Schema([ColSpec("string", "text"), ColSpec("binary", "reference")]),
+    outputs=Schema([ColSpec(Array(DataType.string), "phonemes"), ColSpec(_TABLE, "embeddings")]),
+    params=ParamSchema([ParamSpec("language", "string", "en-us")]),
+)
+_VOCODER = ModelSignature(Schema([ColSpec(_TABLE, "mel")]), Schema([ColSpec("binary", "audio")]))
 _KINDS = {
     "clsp": ("style_model.py", _STYLE),
     **dict.fromkeys(markup.KINDS, ("markup_model.py", _MARKUP)),
-    "oscilla": ("speech_model.py", _SPEECH),
+    **dict.fromkeys(("oscilla", "grad-tts", "ditto"), ("speech_model.py", _SPEECH)),
+    "prosody-encoder": ("encoder_model.py", _ENCODER),
+    "bigvgan": ("vocoder_model.py", _VOCODER),
     "plbert": (
         "plbert_model.py",
         ModelSignature(Schema([ColSpec("string", "phonemes")]), _VECTORS),
@@ -57,6 +66,7 @@ def save_pyfunc(bundle: Path, folder: Path) -> None:
     kind = read_card(bundle).kind
     script, signature = _KINDS[kind]
     needed = _REQUIREMENTS + _FOR_CASCADE * (kind == markup.CASCADE)
+    needed += ("onnxruntime",) * any(bundle.glob("*.onnx"))
     with tempfile.TemporaryDirectory() as code:
         # The model carries its own code, so that it loads where Intone is not installed.
         unwanted = shutil.ignore_patterns(STARTER.name, "__pycache__")

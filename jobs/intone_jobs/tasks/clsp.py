@@ -54,7 +54,7 @@ class ClspTask(ContrastiveTask):
     def usable(window: pa.Table) -> np.ndarray:
         return pc.list_value_length(window["captions"]).to_numpy() > 0
 
-    def needs_weights(self) -> set[str]:
+    def needs_weights(self, recipe: Recipe) -> set[str]:
         sides = (side for side in ("speech", "text") if getattr(self.config, side).base)
         return set(parts_of(self)) - {"temperature", *(f"{side}_encoder" for side in sides)}
 

@@ -23,8 +23,8 @@ from intone_models.markup.quantised import four_bit_layers, unpack_gguf
 from intone_platform.atomic import write_folder
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
-from intone_platform.recipe import DataConfig, Stage
-from intone_platform.sampling import Sampler
+from intone_platform.recipe import DataConfig, Recipe, Stage
+from intone_platform.sampling import Batches, Sampler, among
 from intone_platform.shards import Row, Shards
 from intone_platform.training.task import Batch, Pass, Task, parts_of
 
@@ -38,12 +38,12 @@ class Bootstrap:
     sampler: Sampler
     number: int
 
-    def __call__(self, window: pa.Table, rng: np.random.Generator) -> list[np.ndarray]:
+    def __call__(self, window: pa.Table, rng: np.random.Generator) -> Batches:
         seeds = ([self.number, zlib.crc32(name.encode())] for name in window["id"].to_pylist())
         rows = np.repeat(
             np.arange(len(window)), [np.random.default_rng(s).poisson() for s in seeds]
         )
-        return [rows[batch] for batch in self.sampler(window.take(rows), rng)] if len(rows) else []
+        return among(rows, self.sampler, window, rng)
 
 
 class MarkupTask(Task):
@@ -66,7 +66,7 @@ class MarkupTask(Task):
             raise InputError(f"{bundle} holds a {card.kind!r} model, and not a {cls.kind!r}")
         return settings | card.model
 
-    def needs_weights(self) -> set[str]:
+    def needs_weights(self, recipe: Recipe) -> set[str]:
         return set(parts_of(self)) - {"encoder"}
 
     def begin(self, stage: Stage, shards: Shards) -> None:

@@ -1,23 +1,20 @@
 """Train OscillaTTS."""
 
 import copy
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from intone_jobs.tasks.pictures import alignment_picture, spectrogram_picture
-from intone_jobs.tasks.reference_clips import GROUP, ReferenceClips
+from intone_jobs.tasks.pictures import alignment_picture, speech_samples
+from intone_jobs.tasks.reference_clips import ReferenceClips
+from intone_jobs.tasks.voices import cast_voices
 from intone_kernels import backend_for
-from intone_models.audio import SAMPLE_RATE
-from intone_models.audio.write import encode_audio
-from intone_models.bundle import Speaker
 from intone_models.errors import InputError
 from intone_models.layers.activation import hand_over
 from intone_models.oscilla.batch import COLUMNS, collate, spelt_phonemes
-from intone_models.oscilla.bundle import StyleName, write_bundle
+from intone_models.oscilla.bundle import write_bundle
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.inheritance import inherit_settings, inherit_weights, settle_activation
 from intone_models.oscilla.losses import LOSSES, STYLE_LOSSES, OscillaLosses, absent_losses
@@ -27,11 +24,10 @@ from intone_models.oscilla.synthesiser import speak
 from intone_models.speech import Delivery
 from intone_models.text.script import Sentence
 from intone_models.text.symbols import BOUNDARY
-from intone_platform.recipe import Stage
+from intone_platform.recipe import Recipe, Stage
 from intone_platform.shards import Row, Shards
 from intone_platform.training.task import Batch, Pass, Task
 
-_CLIPS_FOR_A_STYLE = 64
 _OPTIONAL_PARTS = (
     *("bert", "bert_projection", "prosodic_style_encoder", "text_style", "diffusion"),
     *("pitch_extractor", "period_discriminator", "spectral_discriminator"),
@@ -59,15 +55,17 @@ class OscillaTask(Task):
         return inherit_settings(settings, bundle)
 
     def absent(self) -> tuple[set[str], set[str]]:
-        return set(_OPTIONAL_PARTS) - self.needs_weights(), absent_losses(self.model)
+        parts = {part for part in _OPTIONAL_PARTS if getattr(self.model, part) is None}
+        return parts, absent_losses(self.model)
 
-    def needs_weights(self) -> set[str]:
-        return {part for part in _OPTIONAL_PARTS if getattr(self.model, part) is not None}
+    def needs_weights(self, recipe: Recipe) -> set[str]:
+        return set(_OPTIONAL_PARTS) - self.absent()[0]
 
     def begin(self, stage: Stage, shards: Shards) -> None:
         self.trains_generator = "generator" in stage.parts
         if stage.losses & set(STYLE_LOSSES):
-            self.references = ReferenceClips(shards, copy.deepcopy(self.model.mel).cpu())
+            mel = copy.deepcopy(self.model.mel).cpu()
+            self.references = ReferenceClips(shards, lambda x: mel(torch.from_numpy(x)[None])[0].T)
 
     def collate(self, rows: list[Row]) -> Batch:
         references = self.references.collate(rows) if self.references else {}
@@ -92,15 +90,8 @@ class OscillaTask(Task):
             made = speak(self.model, sentence, run.style, Delivery("", style="voice")).samples
             durations, scores, _ = run.alignment
             tokens = int(run.token_lengths)
-            mels = {
-                "recording": run.mel[0, :, : int(run.frame_lengths)],
-                "from text": self.model.mel(torch.from_numpy(made)[None].to(self.device))[0],
-            }
             symbols = BOUNDARY + spelt_phonemes(row, self.model.config) + BOUNDARY
-            files |= {
-                f"{number}-recording.flac": row["audio"],
-                f"{number}-synthesis.wav": encode_audio(made, SAMPLE_RATE, "wav"),
-                f"{number}-spectrogram.png": spectrogram_picture(row["id"], mels),
+            files |= speech_samples(number, row, made, "from text") | {
                 f"{number}-alignment.png": alignment_picture(
                     row["id"],
                     symbols[:tokens],
@@ -112,24 +103,9 @@ class OscillaTask(Task):
 
     @torch.no_grad()
     def export(self, bundle: Path, shards: Shards) -> None:
-        """Each speaker becomes a voice, with a mean style for itself and for each emotion."""
         self.model.eval()
-        heard: dict[StyleName, list[Tensor]] = defaultdict(list)
-        languages: dict[str, str] = {}
-        for row in shards.sample_groups(shards.present(GROUP), _CLIPS_FOR_A_STYLE, COLUMNS):
-            style = self._listen(row).style[0]
-            for emotion in {None, row.get("emotion") or None}:
-                heard[row["speaker"], emotion].append(style)
-            languages.setdefault(row["speaker"], row["language"])
-        styles = {name: torch.stack(clips).mean(0) for name, clips in heard.items()}
-        speakers = {
-            name: Speaker(name=name, language=languages[name]) for name in sorted(languages)
-        }
-        for name, emotion in sorted((name, emotion) for name, emotion in styles if emotion):
-            speakers[name].emotions.append(emotion)
-            if emotion == "neutral":
-                styles[name, None] = styles[name, emotion]
-        write_bundle(bundle, *settle_activation(self.model), list(speakers.values()), styles)
+        speakers, styles = cast_voices(shards, COLUMNS, lambda row: self._listen(row).style[0])
+        write_bundle(bundle, *settle_activation(self.model), speakers, styles)
 
     def load(self, bundle: Path) -> set[str]:
         return inherit_weights(self.model, bundle)

@@ -1,13 +1,28 @@
-"""Pictures for a run's samples, as PNG files."""
+"""A run's samples, with their pictures as PNG files."""
 
 import io
 from collections.abc import Mapping
 
 import numpy as np
+import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
 from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.audio.mel import LogMel
+from intone_models.audio.read import decode_flac
+from intone_models.audio.write import encode_audio
+from intone_platform.shards import Row
+
+
+def speech_samples(number: int, row: Row, made: np.ndarray, how: str) -> dict[str, bytes]:
+    clips = {"recording": decode_flac(row["audio"]), how: made}
+    mels = {name: LogMel()(torch.from_numpy(clip)[None])[0] for name, clip in clips.items()}
+    return {
+        f"{number}-recording.flac": row["audio"],
+        f"{number}-synthesis.wav": encode_audio(made, SAMPLE_RATE, "wav"),
+        f"{number}-spectrogram.png": spectrogram_picture(row["id"], mels),
+    }
 
 
 def spectrogram_picture(title: str, mels: Mapping[str, Tensor]) -> bytes:

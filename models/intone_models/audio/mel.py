@@ -1,10 +1,23 @@
-"""The log-mel transform."""
+"""The log-mel transform, in OscillaTTS's convention and in that of published vocoders."""
+
+from typing import Self
 
 import torch
+from pydantic import Field, model_validator
 from torch import Tensor, nn
 from torchaudio.functional import melscale_fbanks
 
 from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.sizes import Section
+
+# About the mean and the deviation of a `VocoderMel` of levelled speech.
+MEL_CENTRE, MEL_SPREAD = -5.5, 2.2
+
+
+def _spectrum(padded: Tensor, window: Tensor, fft: int, hop: int, frames: int) -> Tensor:
+    """[B, frames, bins, 2]: the real and imaginary parts."""
+    pieces = padded.unfold(1, len(window), hop)[:, :frames]
+    return torch.view_as_real(torch.fft.rfft(pieces * window, fft))
 
 
 class LogMel(nn.Module):
@@ -33,8 +46,59 @@ class LogMel(nn.Module):
         with torch.autocast(samples.device.type, enabled=False):
             size = len(self.window)
             padded = nn.functional.pad(samples.float(), (size // 2, size // 2))
-            frames = padded.unfold(1, size, self.hop)[:, : samples.shape[1] // self.hop]
-            spectrum = torch.view_as_real(torch.fft.rfft(frames * self.window, self.fft))
+            frames = samples.shape[1] // self.hop
+            spectrum = _spectrum(padded, self.window, self.fft, self.hop, frames)
             # Summing real and imaginary squares inside the product saves a pass over the bins.
             power = spectrum.flatten(2).square() @ self.filters.repeat_interleave(2, dim=0)
             return (torch.log(power + 1e-5).transpose(1, 2) + 4) / 4
+
+
+class MelConfig(Section):
+    """The defaults are those of HiFi-GAN, and of BigVGAN's 22 kHz models with 8 kHz mels."""
+
+    rate: int = Field(22_050, ge=8_000, le=48_000)
+    mels: int = Field(80, ge=16, le=256)
+    fft: int = Field(1024, ge=64, le=8192, multiple_of=2)
+    window: int = Field(1024, ge=64, le=8192, multiple_of=2)
+    hop: int = Field(256, ge=16, le=1024, multiple_of=2)
+    low_hertz: float = Field(0, ge=0)
+    # None is half the rate.
+    high_hertz: float | None = 8000
+
+    @model_validator(mode="after")
+    def _sizes_fit(self) -> Self:
+        if not 2 * self.hop <= self.window <= self.fft:
+            raise ValueError("the window must be at least two hops, and at most the fft")
+        if not self.low_hertz < (self.high_hertz or self.rate / 2) <= self.rate / 2:
+            raise ValueError("the bands must lie between 0 and half the rate")
+        # A shard's row may have a phoneme in every two of its own frames.
+        if self.hop * SAMPLE_RATE > HOP * self.rate:
+            raise ValueError(f"a hop may last at most {1000 * HOP / SAMPLE_RATE:g} ms")
+        return self
+
+
+class VocoderMel(nn.Module):
+    """ln(magnitude), in Slaney's bands. Frame t is centred on the middle of hop t."""
+
+    window: Tensor
+    filters: Tensor
+
+    def __init__(self, config: MelConfig) -> None:
+        super().__init__()
+        self.config, rate = config, config.rate
+        span = config.low_hertz, config.high_hertz or rate / 2
+        filters = melscale_fbanks(config.fft // 2 + 1, *span, config.mels, rate, "slaney", "slaney")
+        self.register_buffer("window", torch.hann_window(config.window), persistent=False)
+        self.register_buffer("filters", filters, persistent=False)
+
+    def forward(self, samples: Tensor) -> Tensor:
+        """samples [B, N], of at least a window, -> [B, mels, N // hop]."""
+        fft, hop = self.config.fft, self.config.hop
+        with torch.autocast(samples.device.type, enabled=False):
+            margin = (len(self.window) - hop) // 2
+            padded = nn.functional.pad(samples.float()[:, None], (margin, margin), "reflect")[:, 0]
+            real, imaginary = _spectrum(
+                padded, self.window, fft, hop, samples.shape[1] // hop
+            ).unbind(3)
+            magnitude = (real.square() + imaginary.square() + 1e-9).sqrt()
+            return (magnitude @ self.filters).clamp(min=1e-5).log().transpose(1, 2)

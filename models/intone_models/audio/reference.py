@@ -13,11 +13,15 @@ SHORTEST_SECONDS, LONGEST_SECONDS = 0.5, 60.0
 
 
 def read_reference(clip: Path) -> np.ndarray:
-    """Trimmed and levelled as training audio is."""
     try:
-        samples = trim_silence(read_audio(clip, SAMPLE_RATE, LONGEST_SECONDS), SAMPLE_RATE, HOP)
-        if len(samples) < SHORTEST_SECONDS * SAMPLE_RATE:
-            raise InputError(f"it has less than {SHORTEST_SECONDS} s of sound")
+        return levelled(read_audio(clip, SAMPLE_RATE, LONGEST_SECONDS))
     except InputError as error:
         raise InputError(f"cannot use the reference clip {clip}: {error}") from None
+
+
+def levelled(samples: np.ndarray) -> np.ndarray:
+    """Trimmed and levelled as training audio is."""
+    samples = trim_silence(samples, SAMPLE_RATE, HOP)
+    if len(samples) < SHORTEST_SECONDS * SAMPLE_RATE:
+        raise InputError(f"it has less than {SHORTEST_SECONDS} s of sound")
     return normalise_loudness(samples, SAMPLE_RATE, LUFS)

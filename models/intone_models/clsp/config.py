@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from intone_models.markup.pretrained import Source
+from intone_models.pretrained.hub import Source
 from intone_models.sizes import Depth, Dropout, Section, Small, Width
 
 Probability = Annotated[float, Field(ge=0, le=1)]

@@ -28,7 +28,7 @@ class Director:
         speaker, heard = self.card.speaker(asked.voice), self._heard[asked.voice, asked.style]
         emotions = [asked.emotion] if asked.emotion else [None, *speaker.emotions]
         search, plain = (
-            choose_manner(wanted, emotions, heard),
+            choose_manner(wanted, emotions, heard, self.card.controls_pitch),
             Delivery(asked.voice, style=asked.style),
         )
         try:

@@ -11,8 +11,9 @@ from intone_models.clsp import RATE
 from intone_models.clsp.clips import Clip
 from intone_models.errors import InputError
 from intone_models.layers.masking import length_mask, pad_rows
-from intone_models.markup.pretrained import save_pretrained, text_encoder
 from intone_models.pretrained.hub import (
+    save_pretrained,
+    text_encoder,
     transformers_extractor,
     transformers_model,
     transformers_tokeniser,

@@ -18,6 +18,7 @@ import numpy as np
 
 from intone_models.prosody import PITCHES, RATES
 from intone_models.speech import Delivery
+from intone_models.text.casting import NO_PITCH
 from intone_models.text.languages import find_language
 from intone_models.text.script import Sentence
 
@@ -56,6 +57,7 @@ class Manner(NamedTuple):
     emotion: str | None = None
     rate: float = 1.0
     semitones: float = 0
+    warnings: tuple[str, ...] = ()
 
     def speed(self, asked: float) -> float:
         return float(np.clip(asked * self.rate, *RATES))
@@ -80,7 +82,10 @@ def probes(language: str) -> Sequence[str]:
 
 
 def choose_manner(
-    texts: np.ndarray, emotions: Sequence[str | None], heard: Mapping[Manner, np.ndarray]
+    texts: np.ndarray,
+    emotions: Sequence[str | None],
+    heard: Mapping[Manner, np.ndarray],
+    controls_pitch: bool = True,
 ) -> Generator[Manner, None, Manner]:
     """`texts` embeds the instruction and then `ANCHORS`. The first of `emotions` is the usual one.
 
@@ -103,7 +108,11 @@ def choose_manner(
     leanings = np.linalg.lstsq(directions.T, instruction - poles.mean((0, 1)), rcond=1e-3)[0]
     chosen: dict[str, Any] = {}
     for name, direction, leaning in zip(_STEPS, directions, leanings, strict=True):
-        if abs(leaning) >= _LEAST_LEANING:
+        if abs(leaning) < _LEAST_LEANING:
+            continue
+        if name == "semitones" and not controls_pitch:
+            chosen["warnings"] = (NO_PITCH,)
+        else:
             changes: list[dict[str, Any]] = [
                 {name: step} for step in _STEPS[name][int(leaning > 0)]
             ]

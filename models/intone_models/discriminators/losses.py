@@ -1,9 +1,15 @@
 """The least-squares GAN losses, summed over views, with one value [B] for each row."""
 
+import functools
+from collections.abc import Callable
+from typing import Any
+
 import torch
 from torch import Tensor
 
 from intone_models.discriminators.waveform import Verdicts
+
+DUEL_LOSSES = ("adversarial", "feature_matching", "discriminator")
 
 
 def _rows(values: Tensor) -> Tensor:
@@ -29,3 +35,32 @@ def feature_matching_loss(real: Verdicts, made: Verdicts) -> Tensor:
         for theirs, ours in zip(*views, strict=True)
     ]
     return torch.stack(distances).sum(0)
+
+
+def duel(
+    judge: Callable[[Tensor], Verdicts],
+    clips: Callable[[], tuple[Tensor, Tensor]],
+    shared: dict[str, Any],
+) -> dict[str, Callable[[], Tensor]]:
+    """The formulas of `DUEL_LOSSES`, for a real clip and a made one.
+
+    The generator's turn leaves both in `shared`, where the discriminators' finds them.
+    """
+
+    @functools.cache
+    def judged() -> tuple[Tensor, Verdicts]:
+        real, made = clips()
+        shared["clips"] = real, made.detach()
+        return real, judge(made)
+
+    def feature_matching() -> Tensor:
+        real, on_made = judged()
+        with torch.no_grad():
+            on_real = judge(real)
+        return feature_matching_loss(on_real, on_made)
+
+    return {
+        "adversarial": lambda: adversarial_loss(judged()[1]),
+        "feature_matching": feature_matching,
+        "discriminator": lambda: discriminator_loss(*map(judge, shared.get("clips") or clips())),
+    }

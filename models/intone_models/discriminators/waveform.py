@@ -64,6 +64,19 @@ class _Magnitudes(nn.Module):
         ).abs()
 
 
+def spectrogram_stack(width: int, bins: int) -> ConvStack:
+    """For pictures [B, 1, bins, T]."""
+    kernel, padding = (bins, 3), (bins // 2, 1)
+    return ConvStack(
+        [
+            nn.Conv2d(1, width, kernel, padding=padding),
+            *(nn.Conv2d(width, width, kernel, (2, 1), padding) for _ in range(3)),
+            nn.Conv2d(width, width, 3, padding=1),
+            nn.Conv2d(width, 1, 3, padding=1),
+        ]
+    )
+
+
 class SpectralDiscriminator(nn.Module):
     def __init__(self, config: SpectralConfig) -> None:
         super().__init__()
@@ -72,19 +85,7 @@ class SpectralDiscriminator(nn.Module):
             for r in config.resolutions
         )
         self.stacks = nn.ModuleList(
-            self._stack(config.channels, 5 if r.mels else 9) for r in config.resolutions
-        )
-
-    @staticmethod
-    def _stack(width: int, bins: int) -> ConvStack:
-        kernel, padding = (bins, 3), (bins // 2, 1)
-        return ConvStack(
-            [
-                nn.Conv2d(1, width, kernel, padding=padding),
-                *(nn.Conv2d(width, width, kernel, (2, 1), padding) for _ in range(3)),
-                nn.Conv2d(width, width, 3, padding=1),
-                nn.Conv2d(width, 1, 3, padding=1),
-            ]
+            spectrogram_stack(config.channels, 5 if r.mels else 9) for r in config.resolutions
         )
 
     def forward(self, audio: Tensor) -> Verdicts:

@@ -1,6 +1,6 @@
 """The activations of the OscillaTTS paper's ablation, and a gradual change from one to another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple
 
 import torch
@@ -71,3 +71,23 @@ def hand_over(model: nn.Module, share: float) -> None:
     for module in model.modules():
         if isinstance(module, Activation) and module.previous is not None:
             module.share = module.share.clamp(min=min(share, 1.0))
+
+
+def as_previous(found: Mapping[str, Tensor], model: nn.Module) -> dict[str, Tensor]:
+    """A parent's weights, for a model that hands over from the parent's activation."""
+    blends = {n: m for n, m in model.named_modules() if isinstance(m, Activation) and m.previous}
+    renamed = {}
+    for key, value in found.items():
+        owner, _, name = key.rpartition(".")
+        renamed[f"{owner}.previous.{name}" if owner in blends else key] = value
+    for owner, module in blends.items():
+        fresh = (item for item in module.state_dict().items() if "." not in item[0])
+        renamed |= {f"{owner}.{name}": value for name, value in fresh}
+    return renamed
+
+
+def without_previous(weights: Mapping[str, Tensor]) -> dict[str, Tensor] | None:
+    """None while the previous activation still has a share."""
+    if any(value < 1 for key, value in weights.items() if key.endswith(".share")):
+        return None
+    return {k: v for k, v in weights.items() if not k.endswith(".share") and ".previous." not in k}

@@ -8,14 +8,13 @@ from torch import nn
 
 from intone_models.markup.network import Batch, MarkupConfig, MarkupNetwork, Output, padded
 from intone_models.markup.passage import Passage
-from intone_models.markup.pretrained import (
+from intone_models.markup.pretrained import states_at, word_tokens
+from intone_models.pretrained.hub import (
     Source,
     save_pretrained,
-    states_at,
     text_encoder,
-    word_tokens,
+    transformers_tokeniser,
 )
-from intone_models.pretrained.hub import transformers_tokeniser
 
 
 class BertConfig(MarkupConfig):

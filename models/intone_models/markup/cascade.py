@@ -26,10 +26,15 @@ from intone_models.markup.network import (
     phrase_means,
 )
 from intone_models.markup.passage import Passage
-from intone_models.markup.pretrained import Source, save_pretrained, states_at, word_tokens
+from intone_models.markup.pretrained import states_at, word_tokens
 from intone_models.markup.quantised import AdaptedModel, Adapter, linear_layers, load_quantised
 from intone_models.markup.tagger import Tagger, TaggerConfig
-from intone_models.pretrained.hub import transformers_config, transformers_tokeniser
+from intone_models.pretrained.hub import (
+    Source,
+    save_pretrained,
+    transformers_config,
+    transformers_tokeniser,
+)
 from intone_models.sizes import Dropout, Small
 
 _BREAK = " |"

@@ -1,35 +1,12 @@
 """The pretrained models under the cascade and the baselines, and their tokens."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import torch
-from pydantic import AfterValidator, Field
 from torch import Tensor, nn
 
-from intone_models.pretrained.hub import anchored, transformers_model, transformers_tokeniser
-
-# A folder, or a name on the hub.
-Source = Annotated[str, Field(min_length=1), AfterValidator(anchored)]
-
-
-def text_encoder(source: str, trust_remote_code: bool = False) -> Any:
-    """Frozen, and without the pooler, which many checkpoints lack and nothing here reads."""
-    encoder = transformers_model(
-        "AutoModel", source, "pooler.", trust_remote_code=trust_remote_code
-    )
-    encoder.pooler = None
-    return encoder
-
-
-def save_pretrained(folder: Path, model: Any, tokeniser: Any) -> None:
-    if tokeniser is not None:
-        tokeniser.save_pretrained(folder)
-    model.save_pretrained(folder)
-    # safetensors ignores the umask, and would hide a shared store's models from other users.
-    for weights in folder.glob("*.safetensors"):
-        weights.chmod((folder / "config.json").stat().st_mode)
+from intone_models.pretrained.hub import text_encoder, transformers_tokeniser
 
 
 def word_tokens(tokeniser: Any, words: Sequence[str], room: int) -> list[list[int]]:

@@ -16,8 +16,7 @@ import torch
 from torch import Tensor, nn
 
 from intone_models.errors import InputError
-from intone_models.markup.pretrained import save_pretrained
-from intone_models.pretrained.hub import transformers_config, transformers_model
+from intone_models.pretrained.hub import save_pretrained, transformers_config, transformers_model
 
 
 def import_bitsandbytes() -> Any:

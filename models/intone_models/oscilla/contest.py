@@ -4,21 +4,21 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.discriminators.losses import (
+    DUEL_LOSSES,
     adversarial_loss,
     discriminator_loss,
-    feature_matching_loss,
+    duel,
 )
 from intone_models.discriminators.waveform import Verdicts
 from intone_models.layers.masking import crop, random_starts
 from intone_models.oscilla.rehearsal import Pair, Rehearsal
 
 CONTEST_LOSSES = (
-    *("adversarial", "feature_matching", "discriminator"),
+    *DUEL_LOSSES,
     *("speech_lm_features", "speech_lm_adversarial", "speech_lm_discriminator"),
 )
 
@@ -37,11 +37,7 @@ class Contest:
 
     def formulas(self) -> dict[str, Callable[[], Tensor]]:
         return {
-            "adversarial": lambda: adversarial_loss(self._verdicts_on_made),
-            "feature_matching": self._feature_matching,
-            "discriminator": lambda: discriminator_loss(
-                *map(self._judge, self.shared.get("clips") or self._clips)
-            ),
+            **duel(self._judge, lambda: self._clips, self.shared),
             "speech_lm_features": self._speech_lm_features,
             "speech_lm_adversarial": lambda: adversarial_loss(self._judge_states(self._states[1])),
             "speech_lm_discriminator": lambda: discriminator_loss(
@@ -56,13 +52,7 @@ class Contest:
         seconds = self.run.model.config.objective.judged_seconds
         size = min(round(seconds * SAMPLE_RATE), made.shape[1])
         starts = random_starts(lengths, size)
-        real, made = crop(real, starts, size), crop(made, starts, size)
-        self.shared["clips"] = real, made.detach()
-        return real, made
-
-    @cached_property
-    def _verdicts_on_made(self) -> Verdicts:
-        return self._judge(self._clips[1])
+        return crop(real, starts, size), crop(made, starts, size)
 
     @cached_property
     def _states(self) -> tuple[Tensor, Tensor]:
@@ -81,12 +71,6 @@ class Contest:
     def _judge_states(self, states: Tensor) -> Verdicts:
         assert self.run.model.speech_lm_discriminator is not None
         return self.run.model.speech_lm_discriminator(states)
-
-    def _feature_matching(self) -> Tensor:
-        made = self._verdicts_on_made
-        with torch.no_grad():
-            real = self._judge(self._clips[0])
-        return feature_matching_loss(real, made)
 
     def _speech_lm_features(self) -> Tensor:
         real, made = map(self.speech_lm, self._clips)

@@ -7,11 +7,12 @@ import torch
 
 from intone_models.bundle import WEIGHTS, Card, read_card, read_model_config
 from intone_models.errors import InputError
-from intone_models.layers.activation import Activation
-from intone_models.oscilla.bundle import DISCRIMINATORS, KIND, read_styles
+from intone_models.layers.activation import as_previous, without_previous
+from intone_models.oscilla.bundle import KIND
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts
-from intone_models.weights import Weights, check_fit, part_of, read_tensors
+from intone_models.styles import read_styles
+from intone_models.weights import DISCRIMINATORS, Weights, load_parts, part_of, read_tensors
 
 # A bundle of each of these kinds holds one part, and the settings that go with it.
 PARTS = {"plbert": "bert", "jdc": "pitch_extractor"}
@@ -50,23 +51,22 @@ def inherit_weights(model: OscillaTts, folder: Path) -> set[str]:
         _check_conventions(folder, parent, model.config)
         found |= _discriminators(folder, parent, model.config)
         if model.config.activations != parent.activations:
-            found = _as_previous_activation(found, model)
+            found = as_previous(found, model)
         parts = set(map(part_of, own)) & {*map(part_of, found), *_parts_of_every_voice(model)}
-    found = {key: value for key, value in found.items() if part_of(key) in parts}
-    check_fit(folder, found, {key: value for key, value in own.items() if part_of(key) in parts})
-    model.load_state_dict(found, strict=False)
+    load_parts(model, parts, found, folder)
     if card.kind == KIND and "style_encoder" not in parts:
-        _aim_style_encoders(model, next(iter(read_styles(folder, card, parent).values())).mean(0))
+        _aim_style_encoders(
+            model, next(iter(read_styles(folder, card, parent.style_size).values())).mean(0)
+        )
     return parts
 
 
 def settle_activation(model: OscillaTts) -> tuple[OscillaConfig, Weights]:
     """The model as it is to be stored: without its previous activation, if that has no share."""
     config, weights = model.config, model.state_dict()
-    if any(value < 1 for key, value in weights.items() if key.endswith(".share")):
+    if (kept := without_previous(weights)) is None:
         return config, weights
     handover = config.handover.model_copy(update={"previous": None})
-    kept = {k: v for k, v in weights.items() if not k.endswith((".share", ".previous.alpha"))}
     return config.model_copy(update={"handover": handover}), kept
 
 
@@ -103,15 +103,6 @@ def _discriminators(folder: Path, parent: OscillaConfig, config: OscillaConfig) 
     }
     stored = read_tensors(folder / DISCRIMINATORS) if same else {}
     return {key: value for key, value in stored.items() if part_of(key) in same}
-
-
-def _as_previous_activation(found: Weights, model: OscillaTts) -> Weights:
-    renamed = {key.replace(".alpha", ".previous.alpha"): value for key, value in found.items()}
-    for name, module in model.named_modules():
-        if isinstance(module, Activation) and module.previous is not None:
-            fresh = module.state_dict()
-            renamed |= {f"{name}.{key}": fresh[key] for key in ("alpha", "share") if key in fresh}
-    return renamed
 
 
 @torch.no_grad()

@@ -15,7 +15,6 @@ from intone_models.discriminators.config import DiscriminatorsConfig
 from intone_models.errors import InputError
 from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.ballast import with_ballast
-from intone_models.oscilla.bundle import read_styles
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts, Prosody
 from intone_models.oscilla.rendering import Plan, batch_frames, render
@@ -23,6 +22,7 @@ from intone_models.oscilla.style_diffusion import Condition
 from intone_models.oscilla.timing import rescale, warp
 from intone_models.prosody import PITCHES
 from intone_models.speech import Delivery, Take
+from intone_models.styles import read_styles
 from intone_models.text.script import Sentence
 from intone_models.text.spelling import spell_sentence
 from intone_models.weights import check_fit, read_tensors
@@ -123,7 +123,7 @@ class OscillaSynthesiser:
         check_fit(folder / WEIGHTS, weights, self.model.state_dict())
         self.model.load_state_dict(weights)
         self.model.to(device).eval()
-        self.device, self.styles = device, read_styles(folder, card, config)
+        self.device, self.styles = device, read_styles(folder, card, config.style_size)
         self.batches = batch_frames(self.model) > 0
 
     @torch.no_grad()

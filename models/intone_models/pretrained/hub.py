@@ -4,7 +4,9 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
 
 from intone_models.errors import InputError
 
@@ -17,6 +19,10 @@ def anchored(name: str) -> str:
     """With a whole path if it is a local one, since workers have another working directory."""
     path = os.path.expanduser(name)  # noqa: PTH111 - Path raises for an unknown user
     return str(Path(path).absolute()) if Path(path).exists() else name
+
+
+# A folder, or a name on the hub.
+Source = Annotated[str, Field(min_length=1), AfterValidator(anchored)]
 
 
 def fetch(source: str, patterns: Sequence[str]) -> Path:
@@ -78,6 +84,24 @@ def transformers_model(
     if missing := sorted(key for key in report["missing_keys"] if unread not in key):
         raise InputError(f"the model {name} lacks the weights {', '.join(missing[:5])}")
     return model.eval().requires_grad_(False)
+
+
+def text_encoder(source: str, trust_remote_code: bool = False) -> Any:
+    """Frozen, and without the pooler, which many checkpoints lack and nothing here reads."""
+    encoder = transformers_model(
+        "AutoModel", source, "pooler.", trust_remote_code=trust_remote_code
+    )
+    encoder.pooler = None
+    return encoder
+
+
+def save_pretrained(folder: Path, model: Any, tokeniser: Any) -> None:
+    if tokeniser is not None:
+        tokeniser.save_pretrained(folder)
+    model.save_pretrained(folder)
+    # safetensors ignores the umask, and would hide a shared store's models from other users.
+    for weights in folder.glob("*.safetensors"):
+        weights.chmod((folder / "config.json").stat().st_mode)
 
 
 def transformers_extractor(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Turn a checkpoint of Kokoro, StyleTTS2, PL-BERT or JDC into a bundle."""
+"""Turn a checkpoint of Kokoro, StyleTTS2, PL-BERT, JDC or BigVGAN into a bundle."""
 
 import contextlib
 import warnings
@@ -13,16 +13,17 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.reference import read_reference
 from intone_models.bundle import WEIGHTS, Card, Speaker, write_card
 from intone_models.errors import InputError, InputWarning
-from intone_models.oscilla.bundle import StyleName, write_bundle
+from intone_models.oscilla.bundle import write_bundle
 from intone_models.oscilla.config import JdcConfig, OscillaConfig
 from intone_models.oscilla.jdc import Jdc
 from intone_models.oscilla.model import OscillaTts
 from intone_models.oscilla.style_diffusion import Condition
 from intone_models.plbert.encoder import BertConfig, PlBert
-from intone_models.pretrained import settings
+from intone_models.pretrained import bigvgan, settings
 from intone_models.pretrained.checkpoints import read_checkpoint, read_weights
 from intone_models.pretrained.names import convert
 from intone_models.pretrained.source import Source
+from intone_models.styles import StyleName
 from intone_models.text.symbols import to_tokens
 from intone_models.weights import Weights, write_tensors
 
@@ -38,6 +39,13 @@ def import_checkpoint(
 ) -> str:
     """Write a bundle, and say whose checkpoint it was. Each of `clips` becomes a voice."""
     weights = read_weights(source.checkpoint)
+    if "generator.conv_pre.weight" in weights:
+        if clips:
+            raise InputError("BigVGAN is a vocoder, and has no voices to make from clips")
+        with _reading(source):
+            config = bigvgan.configuration(source)
+        bigvgan.import_generator(source.checkpoint, config, weights, bundle)
+        return "bigvgan"
     if "conv_block.0.weight" in weights:
         ours = nn.ModuleDict({"pitch_extractor": Jdc(JdcConfig())})
         named = {f"pitch_extractor.{key}": value for key, value in weights.items()}

@@ -13,7 +13,9 @@ from intone_models.errors import InputError
 from intone_models.pretrained.checkpoints import SUFFIXES
 from intone_models.pretrained.hub import fetch
 
-_HUB_FILES = ("config.json", "*.yml", "*.yaml", "*.pth", "*.t7", "voices/*.pt")
+# Its repositories also hold an earlier generator, and the discriminators with their optimisers.
+_BIGVGAN = "bigvgan_generator.pt"
+_HUB_FILES = ("config.json", "*.yml", "*.yaml", "*.pth", "*.t7", "voices/*.pt", _BIGVGAN)
 _FOLDERS_DOWN = ("*", "*/*", "*/*/*")
 
 
@@ -37,6 +39,8 @@ def find_source(name: str) -> Source:
 
 def _find_checkpoint(folder: Path) -> Path:
     """The only one at the highest level that has any; of a numbered series, the last."""
+    if (folder / _BIGVGAN).is_file():
+        return folder / _BIGVGAN
     for pattern in _FOLDERS_DOWN:
         found = [
             path

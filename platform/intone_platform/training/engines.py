@@ -24,14 +24,16 @@ _TAG = "engine"
 class _Objective(nn.Module):
     """Shows DeepSpeed one optimiser's parts, while the task runs all the parts it needs."""
 
-    def __init__(self, task: Task, parts: Sequence[str]) -> None:
+    def __init__(
+        self, task: Task, parts: Sequence[str], contrastive: ContrastiveTask | None
+    ) -> None:
         super().__init__()
-        self.task = task
+        self.task, self.contrastive = task, contrastive
         self.parts = nn.ModuleDict({name: parts_of(task)[name] for name in parts})
 
     def forward(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
-        if isinstance(self.task, ContrastiveTask):
-            return self.task.embed(batch, turn)
+        if self.contrastive:
+            return self.contrastive.embed(batch, turn)
         return (self.task.losses if turn.optimiser else self.task.validate)(batch, turn)
 
 
@@ -65,11 +67,14 @@ class Engines:
         # This op serves inference only, and would need a C++ compiler and a minute to build.
         deepspeed.ops.__compatible_ops__["deepspeed_shm_comm"] = False
         self.task, self.stage, self.config = task, stage, config
+        self.contrastive = (
+            task if isinstance(task, ContrastiveTask) and task.contrasts(stage) else None
+        )
         self.engines: dict[str, Any] = {}
         self.trainable: dict[str, list[nn.Parameter]] = {}
         self.lr_ratios: dict[str, list[float]] = {}
         for name, optimiser in stage.optimisers.items():
-            objective = _Objective(task, optimiser.parts)
+            objective = _Objective(task, optimiser.parts, self.contrastive)
             groups = group_parameters(parts_of(task), optimiser)
             self.lr_ratios[name] = list(groups)
             self.trainable[name] = [p for group in groups.values() for p in group]
@@ -119,8 +124,8 @@ class Engines:
         self, name: str, batches: Sequence[MicroBatch], turn: Pass, shared: list[dict[str, Any]]
     ) -> Iterator[tuple[dict[str, Tensor], Tensor]]:
         """Each micro-batch's losses [B], and its share of the step's weighted mean."""
-        engine, task, weights = self.engines[name], self.task, self.stage.optimisers[name].losses
-        if isinstance(task, ContrastiveTask):
+        engine, weights = self.engines[name], self.stage.optimisers[name].losses
+        if task := self.contrastive:
             yield from backward_passes(
                 batches,
                 lambda b: engine(b.tensors, turn),
@@ -138,9 +143,9 @@ class Engines:
         engine, stage = next(iter(self.engines.values())), self.stage
         turn = Pass(stage.name, step, wanted=stage.losses)
         parts = [engine(batch.tensors, replace(turn, shared={})) for batch in batches]
-        if not isinstance(self.task, ContrastiveTask):
+        if not self.contrastive:
             return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
-        losses = self.task.contrast(joined(parts, batches), turn)
+        losses = self.contrastive.contrast(joined(parts, batches), turn)
         rows = sum(len(batch.ids) for batch in batches)
         return {name: loss.expand(rows) for name, loss in losses.items()}
 

@@ -34,6 +34,12 @@ class Step(NamedTuple):
     batches: list[MicroBatch]
 
 
+def _use_one_core() -> None:
+    """In this thread alone. A second team of OpenMP threads would slow the training's own."""
+    torch.get_num_threads()
+    torch.set_num_threads(1)
+
+
 class Feed:
     def __init__(self, stream: Stream, task: Task, device: torch.device) -> None:
         self.stream, self.task, self.device = stream, task, device
@@ -45,7 +51,8 @@ class Feed:
         checkpoint and its sampler on the stage. So the first worker reads each lot for all.
         """
         rank, size = dist.get_rank(), self.stream.windows_per_lot
-        reader, collator = ThreadPoolExecutor(1, "read"), ThreadPoolExecutor(1, "collate")
+        reader = ThreadPoolExecutor(1, "read")
+        collator = ThreadPoolExecutor(1, "collate", initializer=_use_one_core)
 
         def read_lot(first: int) -> list[list[ObjectRef]]:
             windows = int(min(size, end_window - first))
@@ -79,7 +86,7 @@ class Feed:
             return None
         batches = []
         for chosen in np.array_split(np.arange(len(share.rows)), self.stream.min_share):
-            rows = [self._with_draw(share.rows[index], share.following) for index in chosen]
+            rows = [self._completed(share.rows[index], share) for index in chosen]
             weights = torch.tensor([share.counts[index] / share.global_rows for index in chosen])
             tensors = {key: value.to(self.device) for key, value in self.task.collate(rows).items()}
             batches.append(
@@ -87,7 +94,8 @@ class Feed:
             )
         return Step(share, batches)
 
-    def _with_draw(self, row: Row, place: Position) -> Row:
-        """A seed for this row at this place in the stream, whichever worker it is dealt to."""
+    def _completed(self, row: Row, share: Share) -> Row:
+        """With a seed for this row at this place in the stream, whichever worker has it."""
+        place = share.following
         key = f"{self.stream.seed}/{place.window}/{place.batch}/{row['id']}"
-        return row | {"draw": zlib.crc32(key.encode())}
+        return row | {"draw": zlib.crc32(key.encode()), "topic": share.topic}

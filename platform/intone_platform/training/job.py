@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from intone_platform.errors import UsageError
+from intone_platform.quality import QualityBand, quality_column
 from intone_platform.recipe import Recipe
 from intone_platform.sampling import Among, LengthBuckets, Sampler
 from intone_platform.settings_files import invalid
@@ -40,12 +41,17 @@ class Job:
         """The job of a run that starts with the trained weights of these parts."""
         recipe = self.recipe.without((), (), parts)
         trained = parts.union(*(stage.parts for stage in recipe.stages))
-        if random := sorted(task.needs_weights() - trained):
+        if random := sorted(task.needs_weights(recipe) - trained):
             raise UsageError(
                 f"no stage trains {', '.join(random)}, and no --init brings the weights. List "
                 "each under an optimiser's parts, or take it out of the recipe's model"
             )
         return replace(self, recipe=recipe)
+
+    @property
+    def quality_column(self) -> str | None:
+        """What ranks the rows, if any stage chooses them by quality."""
+        return quality_column(self.shards) if any(s.quality for s in self.recipe.stages) else None
 
     def build_task(self) -> Task:
         return self.task_type(self.task_type.config_type.model_validate(self.recipe.model))
@@ -55,15 +61,18 @@ class Job:
 
     def stream(self, split: Split, task: Task, stage: int) -> Stream:
         """Training uses the task's sampler. Any other split needs every row exactly once."""
-        data = self.recipe.data
+        data = self.recipe.data_of(own := self.recipe.stages[stage])
         sampler: Sampler = LengthBuckets(data.batch_size, data.batch_seconds)
+        columns = ["id", "seconds", *task.reads(own, self.shards)]
         if split == "train":
-            sampler = task.sampler(self.recipe.stages[stage], data)
-        optional = self.shards.present(task.optional_columns)
+            sampler = task.sampler(own, data)
+            if own.quality:
+                band = QualityBand.of(self.shards, own.quality)
+                sampler, columns = Among(band, sampler), [*columns, band.column]
         return Stream(
             self.shards,
             split,
-            columns=tuple(dict.fromkeys(("id", "seconds", *task.columns, *optional))),
+            columns=tuple(dict.fromkeys(columns)),
             sampler=Among(self.task_type.usable, sampler),
             seed=self.seed(stage),
             window_rows=max(data.window_rows, task.window_batches * data.batch_size),
@@ -75,6 +84,13 @@ class Job:
     def _check_names(self, task: Task) -> None:
         known = {"parts": list(parts_of(task)), "losses": self.task_type.loss_names}
         for stage in self.recipe.stages:
+            if unknown := [
+                name for name in stage.frozen_if_inherited if name not in known["parts"]
+            ]:
+                raise UsageError(
+                    f"invalid recipe: stage {stage.name} would freeze {', '.join(unknown)}, but "
+                    f"the task's parts are {', '.join(known['parts'])}"
+                )
             for optimiser in stage.optimisers.values():
                 for kind, names in known.items():
                     if unknown := [n for n in getattr(optimiser, kind) if n not in names]:
@@ -91,9 +107,12 @@ class Job:
                 f"{self.shards.folder} is too small: training needs a minimum of 2 utterances "
                 "with different transcripts, one to learn from and one to validate on"
             )
-        if recipe.data.batch_size < self.workers * recipe.engine.accumulation:
+        for ranks in {stage.quality for stage in recipe.stages if stage.quality}:
+            QualityBand.of(self.shards, ranks)
+        size = min(recipe.data_of(stage).batch_size for stage in recipe.stages)
+        if size < self.workers * recipe.engine.accumulation:
             raise UsageError(
-                f"data.batch_size ({recipe.data.batch_size}) counts the rows of a whole step, so "
+                f"data.batch_size ({size}) counts the rows of a whole step, so "
                 f"it cannot be less than workers ({self.workers}) × engine.accumulation "
                 f"({recipe.engine.accumulation})"
             )

@@ -165,8 +165,11 @@ class _StageLoop:
         if whole is not None:
             task = self.job.build_task()
             task.model.load_state_dict(whole)
+            task.begin(self.stage, self.job.shards)
             task.model.eval()
         with torch.no_grad():
+            if measured := {f"validation/{k}": v for k, v in task.measure(self.job.shards).items()}:
+                self._post(Metrics(self.state.global_step, measured))
             # Waiting here also makes sure that a stage's last metrics have arrived.
             self.mailbox.post(Samples(self.state.global_step, task.samples(rows)), wait=True)
 

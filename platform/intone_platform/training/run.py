@@ -50,9 +50,10 @@ class Training:
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(job.recipe.seed)
             self.task = job.build_task()
-        inherited = set[str]().union(*(self.task.load(parent.folder) for parent in parents))
+        self.inherited = inherited = set[str]().union(*(self.task.load(p.folder) for p in parents))
         self.new_parts = [part for part in parts_of(self.task) if part not in inherited]
         self.job = job.inheriting(self.task, inherited)
+        self.task.learnt = frozenset(inherited.union(*(s.parts for s in self.job.recipe.stages)))
         if previous:
             check_resumable(previous, self.job, self._params())
 
@@ -74,6 +75,7 @@ class Training:
 
         with _running(run) as storage:
             self._describe(run)
+            self.task.study(self.job.shards, self.inherited)
             weights = launch(self.job, resources, self.task.model.state_dict(), storage, on_event)
             # A scheduler may retry a job that has already succeeded.
             version = registry.version_from(run) if up_to_date else None
@@ -102,7 +104,8 @@ class Training:
         }
 
     def _describe(self, run: Run) -> None:
-        run.set_tags(code_tags())
+        column = self.job.quality_column
+        run.set_tags(code_tags() | ({"intone.quality": column} if column else {}))
         resolved = self.job.recipe.model_dump(mode="json")
         recipe = yaml.safe_dump(resolved, sort_keys=False, allow_unicode=True)
         manifest = self.job.shards.manifest.model_dump_json(indent=1)

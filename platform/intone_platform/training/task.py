@@ -1,7 +1,7 @@
 """What a model must provide to be trained."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -48,6 +48,8 @@ class Task(ABC):
     window_batches: ClassVar[int] = 32
     # Holds all state. Its children are the parts that a recipe's optimisers name.
     model: nn.Module
+    # On the driver: the parts that the run inherits or trains.
+    learnt: frozenset[str] = frozenset()
 
     @abstractmethod
     def __init__(self, config: Any) -> None:
@@ -62,12 +64,19 @@ class Task(ABC):
         """The parts and losses that this configuration leaves out, and so a recipe does too."""
         return set(), set()
 
-    def needs_weights(self) -> set[str]:
+    def needs_weights(self, recipe: Recipe) -> set[str]:
         """The parts that a run must train or inherit, lest a bundle hold random weights."""
         return set()
 
     def check(self, recipe: Recipe, shards: Shards) -> None:  # noqa: B027 - most need nothing
         """Refuse what this task cannot train, before any worker starts."""
+
+    def study(self, shards: Shards, inherited: set[str]) -> None:  # noqa: B027 - as `check`
+        """Called once, on the driver, to take from the data what new parts need: a vocabulary."""
+
+    def reads(self, stage: Stage, shards: Shards) -> Sequence[str]:
+        """The columns of a stage's rows."""
+        return (*self.columns, *shards.present(self.optional_columns))
 
     def begin(self, stage: Stage, shards: Shards) -> None:  # noqa: B027 - most tasks need nothing
         """Called on each worker, before the first batch of a stage."""
@@ -100,6 +109,10 @@ class Task(ABC):
         """Tags for the run, asked for on the worker, with the model on its device."""
         return {}
 
+    def measure(self, shards: Shards) -> dict[str, float]:
+        """Metrics of the validation split that are no means over rows. One worker takes them."""
+        return {}
+
     def samples(self, rows: list[Row]) -> dict[str, bytes]:
         """Files, by name, that show what the model makes of a few validation rows."""
         return {}
@@ -115,6 +128,10 @@ class Task(ABC):
 
 class ContrastiveTask(Task):
     """Its loss compares every row of a step with all the others, on all workers."""
+
+    def contrasts(self, stage: Stage) -> bool:
+        """False for a stage whose losses are those of single rows, from `losses`."""
+        return True
 
     @abstractmethod
     def embed(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:

@@ -1,0 +1,155 @@
+"""Train Grad-TTS or DiTTo-TTS."""
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor
+
+from intone_jobs.tasks import reading
+from intone_jobs.tasks.pictures import speech_samples
+from intone_jobs.tasks.reference_clips import OtherClips
+from intone_jobs.tasks.voices import cast_voices
+from intone_models.audio.mel import VocoderMel
+from intone_models.audio.read import decode_flac
+from intone_models.bundle import WEIGHTS, read_card
+from intone_models.mel_voice.bundle import MODELS, own_vocoder, read_voice_config, set_vocoder
+from intone_models.mel_voice.model import MelModel, MelVoiceConfig
+from intone_models.mel_voice.synthesiser import plan
+from intone_models.prosody_encoder.bundle import write_bundle
+from intone_models.prosody_encoder.lines import COLUMNS, collate_lines, sentence_of_row
+from intone_models.prosody_encoder.speakers import SpeakerFeatures
+from intone_models.speech import Delivery
+from intone_models.styles import write_styles
+from intone_models.vocoders import BIGVGAN, GRIFFIN_LIM
+from intone_models.vocoders.bundle import Vocoder, analyse, check_same_mel, read_config
+from intone_models.weights import (
+    DISCRIMINATORS,
+    is_discriminator,
+    load_parts,
+    only,
+    part_of,
+    read_tensors,
+)
+from intone_platform.errors import UsageError
+from intone_platform.recipe import Recipe, Stage
+from intone_platform.shards import Row, Shards
+from intone_platform.training.task import Batch, Pass, Task, parts_of
+
+# What a run takes from a parent of its own kind, beside the encoder.
+_SIZES = (
+    "mel",
+    "vocoder",
+    "durations",
+    "unet",
+    "diffusion",
+    "autoencoder",
+    "transformer",
+    "aligner_channels",
+)
+
+
+class MelVoiceTask(Task):
+    columns = (*COLUMNS, "audio", "speaker")
+    optional_columns = ("emotion",)
+    model_type: ClassVar[type[MelModel]]
+    model: MelModel
+
+    def __init__(self, config: MelVoiceConfig) -> None:
+        self.config = reading.with_wespeaker_size(config)
+        self.model, self.mel = self.model_type(self.config), VocoderMel(config.mel)
+        self.vocoder: str | Path = GRIFFIN_LIM
+
+    @classmethod
+    def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
+        card = read_card(bundle)
+        if card.kind == BIGVGAN:
+            return settings | {"mel": card.model.get("mel", {}), "vocoder": BIGVGAN}
+        settings = reading.inherit_encoder_settings(settings, bundle)
+        if card.kind != cls.model_type.kind:
+            return settings
+        sizes = {key: card.model[key] for key in _SIZES if key in card.model}
+        return (
+            settings | sizes | ({"vocoder": BIGVGAN} if settings.get("vocoder") == BIGVGAN else {})
+        )
+
+    def needs_weights(self, recipe: Recipe) -> set[str]:
+        if self.config.vocoder == BIGVGAN and self.vocoder == GRIFFIN_LIM:
+            raise UsageError(
+                f"model.vocoder is {BIGVGAN}, and no --init brings one; or set it to {GRIFFIN_LIM}"
+            )
+        return {part for part in parts_of(self) if not is_discriminator(part)}
+
+    def study(self, shards: Shards, inherited: set[str]) -> None:
+        if "word_stream" not in inherited:
+            reading.learn_spellings(self.model, shards)
+
+    def begin(self, stage: Stage, shards: Shards) -> None:
+        self.speaks = "diffusion" in stage.losses
+        self.references = OtherClips(shards, self.config.speaker)
+
+    def collate(self, rows: list[Row]) -> Batch:
+        mels = [analyse(self.mel, decode_flac(row["audio"])) for row in rows]
+        batch = collate_lines(reading.lines_of(self.model, rows)) | self.references.collate(rows)
+        batch |= reading.collate_tokens(self.model, rows) | reading.collate_mels(mels)
+        # A row that only just fits its audio may have lost a frame to the change of rate.
+        batch["frame_lengths"].clamp_(min=2 * batch["phone_lengths"])
+        short = max(int(batch["frame_lengths"].max()) - batch["mel"].shape[2], 0)
+        return batch | {"mel": torch.nn.functional.pad(batch["mel"], (0, short))}
+
+    def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        return self.model.losses(batch, turn.wanted, turn.shared)
+
+    def samples(self, rows: list[Row]) -> dict[str, bytes]:
+        """Through Griffin-Lim, so that they show the acoustic model alone."""
+        files, vocoder = dict[str, bytes](), Vocoder(GRIFFIN_LIM, self.config.mel)
+        for number, row in enumerate(rows if self.speaks else ()):
+            reference = (x.to(self.model.device) for x in self.references.collate([row]).values())
+            speaker = self.model.embed_speaker(*reference)
+            mel = plan(self.model, sentence_of_row(row), speaker, Delivery("")).mel
+            files |= speech_samples(number, row, vocoder(mel), "from text")
+        return files
+
+    @torch.no_grad()
+    def export(self, bundle: Path, shards: Shards) -> None:
+        model, features = self.model.eval(), SpeakerFeatures(self.config.speaker)
+        speakers, styles = cast_voices(
+            shards,
+            ("audio", "language"),
+            lambda row: model.embed_clip(features(decode_flac(row["audio"]))),
+        )
+        weights = only(model.state_dict(), self.learnt)
+        write_bundle(
+            bundle, model.kind, self.config, weights, voices=speakers, controls_pitch=False
+        )
+        write_styles(bundle, speakers, styles)
+        if self.config.vocoder == BIGVGAN:
+            set_vocoder(bundle, self.vocoder)
+
+    def load(self, bundle: Path) -> set[str]:
+        kind = read_card(bundle).kind
+        if kind == BIGVGAN:
+            check_same_mel(bundle, read_config(bundle).mel, self.config.mel)
+            self.vocoder = bundle
+            return set()
+        parts = reading.inherit_parts(self.model, bundle)
+        if kind != self.model.kind:
+            return parts
+        check_same_mel(bundle, read_voice_config(bundle).mel, self.config.mel)
+        self.vocoder = own_vocoder(bundle) if self.vocoder == GRIFFIN_LIM else self.vocoder
+        found = read_tensors(bundle / WEIGHTS)
+        if (bundle / DISCRIMINATORS).is_file():
+            found |= read_tensors(bundle / DISCRIMINATORS)
+        parts = {p for p in parts_of(self) if not is_discriminator(p)} | set(map(part_of, found))
+        load_parts(self.model, parts, found, bundle)
+        return parts
+
+
+class GradTtsTask(MelVoiceTask):
+    model_type = MODELS["grad-tts"]
+    config_type, loss_names = model_type.config_type, model_type.loss_names
+
+
+class DittoTask(MelVoiceTask):
+    model_type = MODELS["ditto"]
+    config_type, loss_names = model_type.config_type, model_type.loss_names

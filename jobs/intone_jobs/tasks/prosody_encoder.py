@@ -1,0 +1,176 @@
+"""Pre-train the prosody encoder. A stage's loss says which stage of the curriculum it is."""
+
+import copy
+import itertools
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from cachetools import LRUCache
+from torch import Tensor
+
+from intone_jobs.tasks import reading
+from intone_jobs.tasks.phoneme_batches import JOINT, MIXED, SAME, SharedPhoneme, choose_phones
+from intone_jobs.tasks.phoneme_pairs import embed_row, retrieval_of
+from intone_jobs.tasks.reference_clips import GROUP, OtherClips
+from intone_kernels import info_nce, siglip_loss
+from intone_models.audio.mel import LogMel
+from intone_models.audio.read import decode_flac
+from intone_models.prosody_encoder import KIND
+from intone_models.prosody_encoder.bundle import read_own_card, write_bundle
+from intone_models.prosody_encoder.config import PretrainingConfig
+from intone_models.prosody_encoder.encoder import MELS
+from intone_models.prosody_encoder.lines import COLUMNS, collate_lines
+from intone_models.prosody_encoder.listening import Heard, Listener
+from intone_models.prosody_encoder.pretraining import Pretraining, collate_phones
+from intone_models.weights import only
+from intone_platform.errors import UsageError
+from intone_platform.recipe import DataConfig, Recipe, Stage
+from intone_platform.sampling import DurationBuckets, Sampler
+from intone_platform.shards import Row, Shards
+from intone_platform.training.task import Batch, ContrastiveTask, Pass, parts_of
+
+_MASKED, _ALIGNMENT = ("masked_phoneme", "masked_piece"), "alignment"
+_CONTRASTS = (MIXED, SAME, JOINT)
+_KEPT_BYTES, _ROWS_MEASURED, _LENGTH_BUCKETS = 512 << 20, 1024, 4
+
+
+class ProsodyEncoderTask(ContrastiveTask):
+    config_type = PretrainingConfig
+    columns = COLUMNS
+    loss_names = (_ALIGNMENT, *_MASKED, *_CONTRASTS)
+    window_batches = 8
+    model: Pretraining
+
+    def __init__(self, config: PretrainingConfig) -> None:
+        self.config = reading.with_wespeaker_size(config)
+        self.model, self.mel = Pretraining(self.config), LogMel(MELS)
+
+    @classmethod
+    def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
+        parent = read_own_card(bundle).model
+        sizes = {key: parent[key] for key in ("acoustic", "aligner_channels") if key in parent}
+        return reading.inherit_encoder_settings(settings, bundle) | sizes
+
+    def absent(self) -> tuple[set[str], set[str]]:
+        return set() if self.model.speaker_encoder else {"speaker_encoder"}, set()
+
+    def needs_weights(self, recipe: Recipe) -> set[str]:
+        """A bundle leaves out the parts that were never trained, so only what is used counts."""
+        if not any(map(self.contrasts, recipe.stages)):
+            return set()
+        return set(parts_of(self)) - {"phoneme_head", "piece_head", "logits"}
+
+    def check(self, recipe: Recipe, shards: Shards) -> None:
+        kinds = [{_ALIGNMENT}, set(_MASKED), *({name} for name in _CONTRASTS)]
+        for stage in recipe.stages:
+            if not any(stage.losses <= kind for kind in kinds) or len(stage.optimisers) > 1:
+                raise UsageError(
+                    f"the stage {stage.name} must have one optimiser, with the masked losses or "
+                    f"else one of {', '.join((_ALIGNMENT, *_CONTRASTS))}"
+                )
+            if self.contrasts(stage) and "aligner" in stage.parts:
+                raise UsageError(f"the stage {stage.name} gives the aligner no gradient")
+            if not stage.losses <= set(_MASKED) and "audio" not in shards.manifest.columns:
+                raise UsageError(
+                    f"{shards.folder} has no audio, so it can train only masked language "
+                    "modelling; add --set curriculum=[mlm]"
+                )
+
+    def study(self, shards: Shards, inherited: set[str]) -> None:
+        if "word_stream" not in inherited:
+            reading.learn_spellings(self.model, shards)
+
+    def contrasts(self, stage: Stage) -> bool:
+        return bool(stage.losses & set(_CONTRASTS))
+
+    def reads(self, stage: Stage, shards: Shards) -> Sequence[str]:
+        if stage.losses <= set(_MASKED):
+            return COLUMNS
+        return (*COLUMNS, "audio", *shards.present(GROUP))
+
+    def begin(self, stage: Stage, shards: Shards) -> None:
+        self.stage = stage
+        if self.contrasts(stage):
+            self.references = OtherClips(shards, self.config.speaker)
+            # The aligner is frozen now, so what it hears in a row holds for the whole stage.
+            aligner = copy.deepcopy(self.model.aligner).cpu()
+            self.listener = Listener(aligner, self.config.encoder.symbols)
+            self.heard: LRUCache[str, Heard] = LRUCache(_KEPT_BYTES, lambda own: own.mel.nbytes)
+            self.lock = threading.Lock()
+
+    def sampler(self, stage: Stage, data: DataConfig) -> Sampler:
+        if stage.losses & {SAME, JOINT}:
+            return SharedPhoneme(data.batch_size, data.batch_seconds)
+        if MIXED in stage.losses:
+            return DurationBuckets(data.batch_size, data.batch_seconds, _LENGTH_BUCKETS)
+        return super().sampler(stage, data)
+
+    def collate(self, rows: list[Row]) -> Batch:
+        if _ALIGNMENT in self.stage.losses:
+            mels = [self.mel(torch.from_numpy(decode_flac(row["audio"]))[None])[0] for row in rows]
+            return reading.collate_tokens(self.model, rows) | reading.collate_mels(mels)
+        lines, config = reading.lines_of(self.model, rows), self.config
+        if not self.contrasts(self.stage):
+            return collate_lines(lines)
+        # Validation batches have no topic, and so are mixed in every stage.
+        share = 1 if SAME in self.stage.losses else config.joint_share
+        chosen = [
+            choose_phones(
+                line.phones,
+                row["topic"],
+                config.positions,
+                share if row["topic"] else 0,
+                np.random.default_rng(row["draw"]),
+            )
+            for row, line in zip(rows, lines, strict=True)
+        ]
+        heard = list(map(self._hear, rows))
+        phones = collate_phones(heard, chosen, config.positions, config.acoustic.frames)
+        return collate_lines(lines) | phones | self.references.collate(rows)
+
+    def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        if _ALIGNMENT not in turn.wanted:
+            return self.model.restore_masked(batch)
+        given = (batch[name] for name in ("tokens", "token_lengths", "mel", "frame_lengths"))
+        return {_ALIGNMENT: self.model.aligner(*given).loss}
+
+    def embed(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        text, audio = self.model.embed_pairs(batch)
+        used = (batch["phone_frames"] > 0).float()
+        return {"text": text, "audio": audio, "used": used, **self.model.logits()}
+
+    def contrast(self, embeddings: dict[str, Tensor], turn: Pass) -> dict[str, Tensor]:
+        used, scale = embeddings["used"] > 0, embeddings["scale"]
+        text, audio = embeddings["text"][used], embeddings["audio"][used]
+        if self.config.loss == "softmax":
+            loss = info_nce(text, audio, scale)
+        else:
+            loss = siglip_loss(text, audio, scale, embeddings["bias"])
+        name = next(iter(turn.wanted)) if turn.optimiser else MIXED
+        return {name: loss, "scale": scale}
+
+    def measure(self, shards: Shards) -> dict[str, float]:
+        if not self.contrasts(self.stage):
+            return {}
+        rows = shards.rows("validation", ["id", *self.reads(self.stage, shards)])
+        pairs = [
+            embed_row(self.model, row, self._hear(row), self.references)
+            for row in itertools.islice(rows, _ROWS_MEASURED)
+        ]
+        return retrieval_of(pairs, self.config.retrieval_batch)
+
+    def export(self, bundle: Path, shards: Shards) -> None:
+        write_bundle(bundle, KIND, self.config, only(self.model.state_dict(), self.learnt))
+
+    def load(self, bundle: Path) -> set[str]:
+        return reading.inherit_parts(self.model, bundle, list(parts_of(self)))
+
+    def _hear(self, row: Row) -> Heard:
+        with self.lock:
+            if row["id"] not in self.heard:
+                self.heard[row["id"]] = self.listener(row["phonemes"], decode_flac(row["audio"]))
+            return self.heard[row["id"]]

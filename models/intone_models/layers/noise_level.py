@@ -1,0 +1,23 @@
+"""How a diffusion network is told its time."""
+
+import torch
+from torch import Tensor, nn
+
+
+class TimeEmbedding(nn.Sequential):
+    def __init__(self, channels: int) -> None:
+        super().__init__(
+            nn.Linear(channels, 4 * channels), nn.SiLU(), nn.Linear(4 * channels, channels)
+        )
+        self.waves = channels // 2
+
+    def forward(self, time: Tensor) -> Tensor:
+        """time [B], from 0 to 1, -> [B, channels]."""
+        angles = time[:, None] * torch.logspace(3, -1, self.waves, device=time.device)
+        return super().forward(torch.cat([angles.sin(), angles.cos()], 1))
+
+
+def zeroed(layer: nn.Module) -> nn.Module:
+    for parameter in layer.parameters():
+        nn.init.zeros_(parameter)
+    return layer

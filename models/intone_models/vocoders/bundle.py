@@ -1,0 +1,79 @@
+"""A vocoder's bundle, and a vocoder at the rate of the rest of Intone."""
+
+from pathlib import Path
+
+import numpy as np
+import soxr
+import torch
+from torch import Tensor
+
+from intone_models.audio import SAMPLE_RATE
+from intone_models.audio.mel import MelConfig, VocoderMel
+from intone_models.bundle import Card, read_card, read_model_config, write_card
+from intone_models.errors import InputError
+from intone_models.layers.activation import without_previous
+from intone_models.vocoders import BIGVGAN, GRIFFIN_LIM
+from intone_models.vocoders.bigvgan import Generator
+from intone_models.vocoders.config import BigVganConfig
+from intone_models.vocoders.griffin_lim import GriffinLim
+from intone_models.weights import Weights, load_part, write_weights
+
+
+def write_bundle(folder: Path, config: BigVganConfig, weights: Weights) -> None:
+    if (settled := without_previous(weights)) is not None:
+        handover = config.handover.model_copy(update={"previous": None})
+        config, weights = config.model_copy(update={"handover": handover}), settled
+    write_weights(folder, weights)
+    model = config.model_dump(mode="json")
+    write_card(folder, Card(kind=BIGVGAN, sample_rate=config.mel.rate, model=model))
+
+
+def read_config(folder: Path) -> BigVganConfig:
+    if (card := read_card(folder)).kind != BIGVGAN:
+        raise InputError(f"{folder} holds a {card.kind!r} model, and not a vocoder")
+    return read_model_config(folder, card, BigVganConfig)
+
+
+def check_same_mel(what: object, theirs: MelConfig, ours: MelConfig) -> None:
+    def plain(mel: MelConfig) -> dict[str, float]:
+        return mel.model_dump() | {"high_hertz": mel.high_hertz or mel.rate / 2}
+
+    if unlike := [
+        f"{k} {v:g}, not {plain(ours)[k]:g}"
+        for k, v in plain(theirs).items()
+        if v != plain(ours)[k]
+    ]:
+        raise InputError(f"{what} is for another mel spectrogram: it has {'; '.join(unlike)}")
+
+
+def at_rate(samples: np.ndarray, mel: MelConfig) -> np.ndarray:
+    return samples if mel.rate == SAMPLE_RATE else soxr.resample(samples, SAMPLE_RATE, mel.rate)
+
+
+def analyse(mel: VocoderMel, samples: np.ndarray) -> Tensor:
+    """The spectrogram [mels, T] of samples at 24 kHz, however few."""
+    samples = at_rate(samples, mel.config)
+    samples = np.pad(samples, (0, max(mel.config.window - len(samples), 0)))
+    return mel(torch.from_numpy(samples).to(mel.window.device)[None])[0]
+
+
+class Vocoder:
+    """`source` is `griffin-lim`, or a BigVGAN bundle's folder."""
+
+    def __init__(self, source: str | Path, mel: MelConfig, device: str = "cpu") -> None:
+        self.rate, self.device = mel.rate, device
+        self.network: GriffinLim | Generator = GriffinLim(mel)
+        if source != GRIFFIN_LIM:
+            config = read_config(Path(source))
+            check_same_mel(f"the vocoder {source}", config.mel, mel)
+            self.network = Generator(config)
+            load_part(self.network, "generator", Path(source))
+        self.network.to(device).eval()
+
+    @torch.no_grad()
+    def __call__(self, mel: Tensor) -> np.ndarray:
+        """Samples at 24 kHz, of mel [mels, T]."""
+        samples = self.network(mel.to(self.device)[None])[0].cpu().numpy()
+        return (
+            samples if self.rate == SAMPLE_RATE else soxr.resample(samples, self.rate, SAMPLE_RATE)
+        )
