@@ -10,8 +10,10 @@ import soundfile
 from intone_jobs.journal import Journal
 from intone_models import load_marker, load_style_model, load_voice
 from intone_models.audio.read import decode_flac
+from intone_models.audio.write import encode_audio
 from intone_models.captions import tags_of, texts_of
 from intone_models.markup.passage import Passage, Phrase
+from intone_models.prosody_encoder.embedding import TextEmbedder
 from intone_platform.shards import SPLITS, Shards, fingerprint, write_shard
 from intone_platform.training.events import Progress
 from intone_platform.training.job import Job
@@ -91,3 +93,28 @@ def test_checkpoint_1_resumes(cluster, tmp_path):
     launch(job, plan_workers(job.recipe.engine, 1), {}, storage, events.append)
     losses = {event.step: event.loss for event in events if isinstance(event, Progress)}
     assert losses == pytest.approx({3: 1.762259, 4: 2.205005}, rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["grad-tts", "ditto"])
+def test_a_diffusion_bundle_2_says_what_it_said(kind):
+    """Through a BigVGAN, since Griffin-Lim's phase follows the least rounding."""
+    spoken = load_voice(HERE / f"{kind}-2", vocoder=HERE / "grad-tts-2/vocoder").say("The garden.")
+    said = soundfile.read(HERE / f"{kind}-2-garden.flac")[0]
+    assert np.abs(spoken - said).mean() < 0.02 * said.std()
+
+
+def test_a_prosody_encoder_bundle_2_embeds_as_it_embedded():
+    clip = encode_audio(vowels(), 24_000, "wav")
+    names, vectors = TextEmbedder(HERE / "prosody-encoder-2")("The garden.", "en-us", clip)
+    assert names == ["ð", "ə", "ɡ", "ˈɑː", "ɹ", "d", "ə", "n"]
+    assert [vector[0] for vector in vectors] == pytest.approx(
+        [-1.28, -0.146, -0.245, 0.311, -0.047, -0.684, 0.538, -0.029], abs=2e-3
+    )
+
+
+def test_scored_and_timed_shards_1(tmp_path):
+    shards = Shards.open(HERE / "timed-1")
+    [row] = shards.rows("train")
+    assert row["mos"] == 4.25
+    assert row["phones"] == [{"name": "d", "start_seconds": 0.125, "end_seconds": 0.25}]
+    assert fingerprint([write_shard(tmp_path / "a.parquet", [row])]) == shards.manifest.fingerprint

@@ -148,14 +148,13 @@ def test_text_then_speech_with_wespeaker_then_a_frozen_encoder_in_a_voice(shards
     with pytest.raises(UsageError, match=r"no audio.*curriculum=\[mlm\]"):
         train(RECIPE, text, "x", TINY)
     write_wespeaker(speaker := tmp_path / "speaker.onnx")
-    named = f"model.speaker.wespeaker={speaker}"
-    first, _ = train(RECIPE, text, "read", TINY, "curriculum=[mlm]", named)
+    first, _ = train(RECIPE, text, "read", TINY, "curriculum=[mlm]")
     with pytest.raises(InputError, match="never trained fusion"):
         EncoderEvaluation(registry.resolve("read"), Selection(shards, ["test"]), 2)
 
-    speaker.unlink()
-    settings = ("curriculum=[mixed]", "model.loss=softmax", "model.retrieval_batch=2")
+    settings = ("curriculum=[mixed]", "model.loss=softmax", f"model.speaker.wespeaker={speaker}")
     second, _ = train(RECIPE, shards, "heard", *settings, init=["read"])
+    speaker.unlink()
     bpes = (own.task.model.word_stream.bpe for own in (first, second))
     assert torch.equal(*(bpe.merges for bpe in bpes))
     assert "fusion" in second.new_parts

@@ -57,4 +57,4 @@ def choose_phones(
     wanted = int(most * share + rng.random())
     # A row with few of the topic gives as few of the others, so that the share holds.
     kept = min(len(own) / wanted, 1) if wanted else 1
-    return own[:wanted] + others[: int((most - wanted) * kept + rng.random())]
+    return own[:wanted] + others[: int((most - wanted) * kept + rng.random())] or order[:1]

@@ -37,12 +37,9 @@ def inherit_encoder_settings(settings: dict[str, Any], bundle: Path) -> dict[str
     parent = read_own_card(bundle)
     if not isinstance(encoder := parent.model.get("encoder"), dict):
         raise InputError(f"{bundle} holds a {parent.kind!r} model, which has no prosody encoder")
-    own = settings.get("encoder") if isinstance(settings.get("encoder"), dict) else {}
-    kept = {key: own[key] for key in ("dropout", "word_dropout") if key in own}  # type: ignore[index,operator]
-    # A speaker encoder comes with the shared blocks, which are the first to have been told of it.
-    is_told = "fusion" in set(map(part_of, read_tensors(bundle / WEIGHTS)))
-    speaker = {"speaker": parent.model.get("speaker", {})} if is_told else {}
-    return settings | {"encoder": encoder | kept} | speaker
+    if isinstance(own := settings.get("encoder"), dict):
+        encoder |= {key: own[key] for key in ("dropout", "word_dropout") if key in own}
+    return settings | {"encoder": encoder, "speaker": parent.model.get("speaker", {})}
 
 
 def inherit_parts(model: ProsodyEncoder, bundle: Path, parts: Sequence[str] = PARTS) -> set[str]:
@@ -57,6 +54,9 @@ def inherit_parts(model: ProsodyEncoder, bundle: Path, parts: Sequence[str] = PA
     theirs, ours = (source and wespeaker_file(source).read_bytes() for source in sources)
     if "fusion" in shared and theirs != ours:
         raise InputError(f"{bundle} was trained with another model.speaker.wespeaker")
+    if "fusion" not in shared:
+        # Text alone never moved the weights on the speaker, so any kind of speaker may follow.
+        found |= {k: v for k, v in model.state_dict().items() if k.endswith("modulation.weight")}
     if not shared:
         raise InputError(f"{bundle} has no part of this model")
     load_parts(model, shared, found, bundle)
