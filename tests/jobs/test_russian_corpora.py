@@ -36,7 +36,7 @@ def write_festvox(folder, *saved):
 
 
 def write_balalaika(folder, *saved):
-    table = "filepath,speaker_id,is_single_speaker,DistillMOS\n"
+    table = "Podcasts\n\nfilepath,speaker_id,is_single_speaker,DistillMOS\n"
     rows = zip(CLIPS, ("0.0,True,4.25", "1,True,", "0,True,3", "0,False,4"), strict=True)
     table += (
         "".join(f"/mnt/their/{name}.mp3,{rest}\n" for name, rest in rows) + "7/gone.mp3,0,True,4"

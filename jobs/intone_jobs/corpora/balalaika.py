@@ -1,7 +1,6 @@
 """Balalaika (Borodin et al., 2025): `START_END_PLAYLIST_PODCAST.mp3`, with texts beside each."""
 
 import csv
-import io
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PureWindowsPath
 
@@ -14,6 +13,7 @@ from intone_models.errors import InputError
 TABLE = "balalaika.csv"
 # With stress and punctuation, with punctuation alone, and as it was recognised.
 _TEXTS = ("_accent.txt", "_punct.txt", "_rover.txt")
+_LINES_TO_HEADER = 10
 
 
 def matches(files: Sequence[Path]) -> bool:
@@ -51,17 +51,23 @@ def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
 
 def _read_table(path: Path, text_files: TextFiles) -> dict[str, dict[str, str]]:
     """By the audio's name, since the table's paths are those of the machine that made it."""
-    text = text_files.read(path).strip()
-    if text.lower().startswith("sep="):
-        text = text.partition("\n")[2]
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    lines = [line for _, line in text_files.lines(path)]
+    # A spreadsheet may have put a title above the header.
+    headers = (
+        (start, delimiter, column)
+        for start, line in enumerate(lines[:_LINES_TO_HEADER])
+        for delimiter in ",;\t"
+        for column in fields.AUDIO
+        if column in map(fields.column_name, line.split(delimiter))
+    )
+    if (found := next(headers, None)) is None:
+        raise InputError(f"{path} has no header with the column filepath")
+    start, delimiter, column = found
     try:
-        header, *rows = csv.reader(io.StringIO(text or "\n"), delimiter=delimiter)
+        header, *rows = csv.reader(lines[start:], delimiter=delimiter)
     except csv.Error as error:
         raise InputError(f"{path} is not CSV: {error}") from None
     names = list(map(fields.column_name, header))
-    if (column := next((name for name in fields.AUDIO if name in names), None)) is None:
-        raise InputError(f"{path} has no column filepath")
     named = (dict(zip(names, map(str.strip, row), strict=False)) for row in rows)
     return {
         without_audio_suffix(PureWindowsPath(row[column]).name): row

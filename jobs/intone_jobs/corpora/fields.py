@@ -23,7 +23,7 @@ TEXT = (
 SPEAKER = ("speaker", "speaker_id", "speaker_name", "client_id")
 LANGUAGE = ("language", "lang", "locale")
 EMOTION = ("emotion", "emotion_label")
-MOS = ("mos", "distillmos", "dnsmos", "utmos")
+MOS = ("mos", "distillmos", "distill_mos", "dnsmos", "utmos")
 # Lhotse's recipes give a language's name.
 _LANGUAGE_CODES = {"english": "en", "french": "fr", "russian": "ru", "german": "de"}
 _LANGUAGE_CODES |= {"spanish": "es", "italian": "it"}
