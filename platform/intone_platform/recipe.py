@@ -176,7 +176,8 @@ class Recipe(_Section):
             idle = {*parts, *set(inherited).intersection(stage.frozen_if_inherited)}
             pruned = {name: o.without(idle, losses) for name, o in stage.optimisers.items()}
             busy = {name: o for name, o in pruned.items() if o.parts and o.losses}
-            stage = stage.model_copy(update={"optimisers": busy})
+            frozen = tuple(part for part in stage.frozen_if_inherited if part not in parts)
+            stage = stage.model_copy(update={"optimisers": busy, "frozen_if_inherited": frozen})
             if busy and not (stage.unless_inherited and stage.parts <= set(inherited)):
                 stages.append(stage)
         if not stages:

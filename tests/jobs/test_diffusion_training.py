@@ -28,6 +28,7 @@ from support.mel_voices import (
     tiny_settings,
     write_published_bigvgan,
     write_vocoder,
+    write_wespeaker,
 )
 
 
@@ -77,6 +78,15 @@ def test_ditto_unfreezes_a_pretrained_encoder_in_its_third_stage(shards, encoder
 
     assert trained_in(planned("ditto", shards, init=[encoder])) == ["joint", "high"]
     assert trained_in(planned("ditto", shards)) == ["low", "medium", "joint", "high"]
+
+
+@pytest.mark.parametrize("kind", ["grad-tts", "ditto"])
+def test_wespeaker_takes_the_place_of_the_small_speaker_encoder(shards, encoder, tmp_path, kind):
+    write_wespeaker(path := tmp_path / "speaker.onnx")
+    task = planned(kind, shards, setting := f"model.speaker.wespeaker={path}").task
+    assert (task.config.speaker.dimensions, "speaker_encoder" in task.learnt) == (6, False)
+    with pytest.raises(InputError, match=r"another model\.speaker\.wespeaker"):
+        planned(kind, shards, setting, init=[encoder])
 
 
 def test_a_missing_or_unlike_parent_is_refused(shards, bundle, encoder, tmp_path):

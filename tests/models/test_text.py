@@ -48,7 +48,7 @@ def test_phonemes(text, language, phonemes):
         ("fr", "M. Durand à 14h30", "Monsieur Durand à quatorze heures trente"),
         ("fr", "le 2e, le 1er", "le deuxième, le premier"),
         ("fr", unicodedata.normalize("NFD", "l’été"), "l'été"),
-        ("ru", "з+амок №5, т. е. дом", "замок номер 5, то есть дом"),
+        ("ru", "з+амок №5, т. е. дом", "за\u0301мок номер 5, то есть дом"),
     ],
 )
 def test_text_is_read_as_a_person_would(language, written, spoken):

@@ -73,6 +73,9 @@ class MelVoiceTask(Task):
             settings | sizes | ({"vocoder": BIGVGAN} if settings.get("vocoder") == BIGVGAN else {})
         )
 
+    def absent(self) -> tuple[set[str], set[str]]:
+        return reading.absent_parts(self.model), set()
+
     def needs_weights(self, recipe: Recipe) -> set[str]:
         if self.config.vocoder == BIGVGAN and self.vocoder == GRIFFIN_LIM:
             raise UsageError(

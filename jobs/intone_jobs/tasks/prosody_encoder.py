@@ -56,7 +56,7 @@ class ProsodyEncoderTask(ContrastiveTask):
         return reading.inherit_encoder_settings(settings, bundle) | sizes
 
     def absent(self) -> tuple[set[str], set[str]]:
-        return set() if self.model.speaker_encoder else {"speaker_encoder"}, set()
+        return reading.absent_parts(self.model), set()
 
     def needs_weights(self, recipe: Recipe) -> set[str]:
         """A bundle leaves out the parts that were never trained, so only what is used counts."""

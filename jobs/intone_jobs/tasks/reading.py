@@ -32,6 +32,10 @@ def with_wespeaker_size(config: Config) -> Config:
     return config.model_copy(update={"speaker": config.speaker.model_copy(update=size)})
 
 
+def absent_parts(model: ProsodyEncoder) -> set[str]:
+    return {part for part in PARTS if getattr(model, part) is None}
+
+
 def inherit_encoder_settings(settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
     """The parent's sizes. How much is dropped in training stays the recipe's choice."""
     parent = read_own_card(bundle)
