@@ -53,10 +53,8 @@ def plain_loss(speech, texts, scale):
     return (there + functional.cross_entropy(logits.T, eye.repeat(len(texts), 1))) / 2
 
 
-@pytest.mark.parametrize(
-    ("zero_stage", "accumulation"),
-    [(0, 3), *(pytest.param(*case, marks=pytest.mark.slow) for case in [(0, 1), (2, 2), (3, 2)])],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("zero_stage", "accumulation"), [(0, 3), (0, 1), (2, 2), (3, 2)])
 def test_two_workers_that_cache_gradients_give_those_of_one_process(
     captioned, tmp_path, zero_stage, accumulation
 ):

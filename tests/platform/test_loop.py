@@ -73,10 +73,9 @@ def reference(toy_shards):
     ("workers", "zero_stage", "accumulation"),
     [
         (2, 0, 2),
-        (2, 3, 2),
         *(
             pytest.param(*case, marks=pytest.mark.slow)
-            for case in [(2, 1, 1), (2, 2, 2), (1, 0, 1)]
+            for case in [(2, 1, 1), (2, 2, 2), (2, 3, 2), (1, 0, 1)]
         ),
     ],
 )

@@ -132,7 +132,7 @@ def test_models_and_voices_are_listed(api):
     assert [api.version_of(name) for name in ("tts-1", "tiny/1", "rolling")] == [
         ids[0],
         ids[0],
-        ids[3],
+        ids[4],
     ]
     voices = api.request("GET", "/v1/audio/voices").json()["data"]
     assert {"id": "zoé", "language": "fr-fr", "model": "untrained", "emotions": []} in voices
