@@ -1,6 +1,7 @@
 """The training loop, as each Ray Train worker runs it."""
 
 import contextlib
+import gc
 import math
 import time
 from collections.abc import Mapping
@@ -39,6 +40,8 @@ def run_stages(job: Job, weights: Mapping[str, Tensor], mailbox: Mailbox) -> Non
         while state.stage < len(job.recipe.stages):
             weights = _StageLoop(job, state, weights, mailbox).run(optimisers)
             state, optimisers = RunState(global_step=state.global_step, stage=state.stage + 1), None
+            # An engine refers to itself, so the last stage's model and optimisers would stay.
+            gc.collect()
 
 
 class _StageLoop:
