@@ -1,4 +1,5 @@
 import os
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -133,3 +134,13 @@ def style_bundle(tmp_path_factory):
     from support.styles import write_style_bundle
 
     return write_style_bundle(tmp_path_factory.mktemp("styles") / "judge")
+
+
+@pytest.fixture
+def no_checkpoints_left():
+    """Those of a full-size model take gigabytes each."""
+    folder = Path(_HOME.name, "checkpoints")
+    before = set(folder.glob("*"))
+    yield
+    for run in set(folder.glob("*")) - before:
+        shutil.rmtree(run)

@@ -171,6 +171,7 @@ def test_a_vocoder_is_a_pyfunc(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "least"), [("grad-tts", 20e6), ("ditto", 150e6), ("bigvgan", 150e6)]
 )
+@pytest.mark.usefixtures("no_checkpoints_left")
 def test_the_paper_recipe_takes_a_step_of_each_stage_at_its_full_size(shards, kind, least):
     request = Request(f"{kind}-paper", shards.folder, f"{kind}-paper", 1, ["data.batch_size=1"], 1)
     training = plan_training(request)

@@ -64,6 +64,7 @@ def test_a_missing_speech_lm_is_named_and_can_be_left_out(shards, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_checkpoints_left")
 def test_the_paper_recipe_takes_a_step_of_each_stage_at_its_full_size(shards, speech_lm):
     settings = [
         f"model.discriminators.speech_lm.model={speech_lm}",
