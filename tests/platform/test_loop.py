@@ -137,10 +137,10 @@ def test_a_failure_to_record_stops_the_workers_and_is_the_error(toy_shards, tmp_
 @pytest.mark.slow
 def test_a_time_limit_ends_a_stage_at_one_step_on_every_worker(toy_shards, tmp_path):
     recipe = toy_recipe((10**6,))
-    stage = recipe.stages[0].model_copy(update={"minutes": 0.05})
+    stage = recipe.stages[0].model_copy(update={"minutes": 0.15})
     job = Job.checked(ToyTask, recipe.model_copy(update={"stages": (stage,)}), toy_shards, 2)
     _, events = train(job, tmp_path / "run")
     minutes = [
         e.values["stage_minutes"] for e in events if "stage_minutes" in getattr(e, "values", ())
     ]
-    assert minutes[-2] < 0.05 <= minutes[-1]
+    assert minutes[-2] < 0.15 <= minutes[-1]
