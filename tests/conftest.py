@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+import uuid
 from pathlib import Path
 
 import pytest
@@ -9,14 +10,16 @@ from hypothesis import settings
 
 from intone_platform.environment import configure
 
+_CLEARED = ("MLFLOW_", "AWS_", "RAY_ADDRESS", "RAY_API_", "INTONE_STORAGE", "INTONE_JOB_ID")
 # All of this must come before anything imports Ray or MLflow.
 _HOME = tempfile.TemporaryDirectory(prefix="intone-tests-")
-for name in [n for n in os.environ if n.startswith("MLFLOW_") or n == "RAY_ADDRESS"]:
+for name in [n for n in os.environ if n.startswith(_CLEARED)]:
     del os.environ[name]
 os.environ.update(
     INTONE_HOME=_HOME.name,
     HF_HUB_OFFLINE="1",
     AWS_EC2_METADATA_DISABLED="true",
+    AWS_DEFAULT_REGION="us-east-1",
     # No test may reach the real archive, even by mistake.
     INTONE_QUICKSTART_URL="http://127.0.0.1:9/unreachable.tar.gz",
     # Ray's workers import the toy task from here.
@@ -134,6 +137,31 @@ def style_bundle(tmp_path_factory):
     from support.styles import write_style_bundle
 
     return write_style_bundle(tmp_path_factory.mktemp("styles") / "judge")
+
+
+@pytest.fixture(scope="session")
+def toy_shards(cluster, tmp_path_factory):
+    from support.toy import write_toy_shards
+
+    return write_toy_shards(tmp_path_factory.mktemp("toy"))
+
+
+@pytest.fixture(scope="session")
+def s3_settings(tmp_path_factory):
+    from support.servers import s3_server
+
+    with s3_server(tmp_path_factory.mktemp("s3")) as settings:
+        yield settings
+
+
+@pytest.fixture
+def bucket(s3_settings, monkeypatch):
+    """An empty folder on a mock of S3. The shared cluster's workers lack its settings."""
+    from intone_platform.storage import locate
+
+    for name, value in s3_settings.items():
+        monkeypatch.setenv(name, value)
+    return locate(f"s3://speech/{uuid.uuid4().hex}")
 
 
 @pytest.fixture

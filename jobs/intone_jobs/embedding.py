@@ -10,7 +10,8 @@ from intone_jobs.evaluation.pool import Scored, Selection, score_all
 from intone_jobs.outcomes import packed, unpacked
 from intone_models.clsp.clips import Clip
 from intone_models.clsp.style_model import StyleModel, load_style_model
-from intone_platform.environment import registry_environment
+from intone_platform.capacity import find_room
+from intone_platform.driver_files import worker_environment
 from intone_platform.shards import Row
 from intone_serve.references import resolve
 
@@ -46,8 +47,8 @@ def _embed_texts(ref: str, texts: list[str]) -> bytes:
 
 def embed_texts(ref: str, texts: Iterable[str]) -> dict[str, np.ndarray]:
     distinct = list(dict.fromkeys(texts))
-    if not ray.cluster_resources().get("GPU"):
+    if not find_room().total("GPU"):
         return dict(zip(distinct, load(ref, "cpu").embed_texts(distinct), strict=True))
-    options = {"num_gpus": 1, "runtime_env": {"env_vars": registry_environment()}}
+    options = {"num_gpus": 1, "runtime_env": {"env_vars": worker_environment()}}
     made = ray.remote(_embed_texts).options(**options).remote(ref, distinct)
     return dict(zip(distinct, unpacked(ray.get(made)), strict=True))

@@ -9,17 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from intone_platform.errors import UsageError
+from intone_platform.storage import children, is_remote
 
 FORMAT_VERSION = 1
 
 
 class Journal:
-    """A line for each answer. One process writes it, from any of its threads."""
+    """A line for each answer. One process writes it, from any of its threads.
+
+    S3 cannot append, so there it is a folder with an object for each line.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self._lock = path, threading.Lock()
         self._answers: dict[str, list[Any]] = {}
-        for line in path.read_bytes().splitlines() if path.exists() else ():
+        files = children(path) if is_remote(path) else [path] * path.exists()
+        for line in (line for file in files for line in file.read_bytes().splitlines()):
             # A line that a crash cut short is asked for again.
             with contextlib.suppress(json.JSONDecodeError, UnicodeError, LookupError, TypeError):
                 entry = json.loads(line)
@@ -32,6 +37,10 @@ class Journal:
 
     def add(self, digest: str, answer: Sequence[Any]) -> None:
         entry = {"format_version": FORMAT_VERSION, "request": digest, "answer": answer}
+        if is_remote(self.path):
+            (self.path / digest).write_bytes(json.dumps(entry).encode())
+            self._answers[digest] = list(answer)
+            return
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with self._lock, self.path.open("a") as file:
             # The newline comes first, to end any line that was cut short.

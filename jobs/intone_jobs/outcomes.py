@@ -14,7 +14,7 @@ def packed(work: Callable[[str], object]) -> bytes:
     """Run `work` with this worker's device. Such an error is a value, which Ray does not retry."""
     try:
         return pickle.dumps(work("cuda" if ray.get_gpu_ids() else "cpu"))
-    except (InputError, UsageError, JobError) as error:
+    except (InputError, UsageError, JobError, OSError) as error:
         return pickle.dumps(error)
 
 

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import pickle
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -13,12 +12,14 @@ import ray.data
 from intone_jobs import embedding
 from intone_jobs.corpora.records import Skipped
 from intone_jobs.evaluation.pool import Scored, Selection, score_all
+from intone_jobs.outcomes import packed, unpacked
 from intone_jobs.prepare.output import Report, check_apart, existing, seal
+from intone_jobs.prepare.staging import staged
 from intone_models.errors import InputError
-from intone_platform.atomic import write_folder
+from intone_platform.capacity import find_room
 from intone_platform.errors import UsageError
 from intone_platform.model import Model
-from intone_platform.shards import Row, Shards, read_shard, write_shard
+from intone_platform.shards import Row, ShardEntry, Shards, read_shard, write_shard
 
 _SHOWN = ("speaker", "split", "text")
 
@@ -67,14 +68,16 @@ class Search:
         shards, names = self.rows.shards, ray.put({hit.id for hit in ranked[:kept]})
         skipped = [Skipped(hit.id, f"it scores only {hit.score:.4f}") for hit in ranked[kept:]]
         files = [{"file": shard.file} for shard in shards.manifest.shards]
-        with write_folder(out.resolve()) as partial:
+        with staged(out.resolve(), identity) as stage:
             dataset = ray.data.from_items(files, override_num_blocks=len(files)).map_batches(
-                functools.partial(_filter_shard, shards.folder, partial, names), batch_size=1
+                functools.partial(_filter_shard, shards.folder, stage.folder, names),
+                batch_size=1,
+                label_selector=find_room(shards.witness, stage.witness).selector,
             )
-            entries = filter(None, (pickle.loads(row["entry"]) for row in dataset.iter_rows()))
+            entries = filter(None, (unpacked(row["entry"]) for row in dataset.iter_rows()))
             chosen = {"search": {"model": self.model.ref, "description": self.description}}
             ordered = sorted(entries, key=lambda entry: entry.file)
-            seal(partial, ordered, skipped, identity, shards.manifest.settings | chosen)
+            seal(stage.folder, ordered, skipped, identity, shards.manifest.settings | chosen)
         return Report(Shards.open(out), skipped)
 
 
@@ -89,6 +92,9 @@ def _scorer(ref: str, wanted: np.ndarray, device: str) -> Callable[[Row], Scored
 def _filter_shard(
     source: Path, out: Path, names: ray.ObjectRef, item: dict[str, np.ndarray]
 ) -> dict[str, list[bytes]]:
-    file, wanted = item["file"][0], ray.get(names)
-    rows = [row for row in read_shard(source / file, None).to_pylist() if row["id"] in wanted]
-    return {"entry": [pickle.dumps(write_shard(out / file, rows) if rows else None)]}
+    def write(_: str) -> ShardEntry | None:
+        file, wanted = item["file"][0], ray.get(names)
+        rows = [row for row in read_shard(source / file, None).to_pylist() if row["id"] in wanted]
+        return write_shard(out / file, rows) if rows else None
+
+    return {"entry": [packed(write)]}

@@ -34,7 +34,8 @@ class Sweep:
     def __init__(self, request: Request, axes: Sequence[str]) -> None:
         self.name = request.name
         self.variants = find_variants(self.name, axes, find_recipe(request.recipe))
-        self.parent = latest_run(f"{self.name}.sweep") if request.resume else None
+        self.parent = request.earlier_run(f"{self.name}.sweep")
+        self.tags = request.tags()
         if request.resume and self.parent is None:
             raise UsageError(f"there is no sweep {self.name} to resume; start one without --resume")
         self.requests = [
@@ -44,6 +45,7 @@ class Sweep:
                 overrides=[*request.overrides, *(f"{k}={v}" for k, v in own.items() if k != _INIT)],
                 init=[*request.init, *_refs(own.get(_INIT, "null"))],
                 resume=self._has_begun(name),
+                job_id=None,
             )
             for name, own in self.variants.settings.items()
         ]
@@ -54,7 +56,8 @@ class Sweep:
         train: Callable[[Training], Trained],
         evaluate: Callable[[Trained], dict[str, float]] | None = None,
     ) -> list[Outcome]:
-        parent = self.parent or Run.start(open_client(), f"{self.name}.sweep", self.variants.params)
+        name = f"{self.name}.sweep"
+        parent = self.parent or Run.start(open_client(), name, self.variants.params, self.tags)
         outcomes = []
         with parent.running():
             for variant, request in zip(

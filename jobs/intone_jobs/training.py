@@ -2,18 +2,19 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from intone_jobs.tasks import TASKS
 from intone_platform.errors import UsageError
+from intone_platform.lineage import RECIPE_TAG, parents_of
 from intone_platform.model import Model
 from intone_platform.recipe import load_recipe
 from intone_platform.shards import Shards
-from intone_platform.tracking import Run
-from intone_platform.training.job import Job
-from intone_platform.training.resuming import latest_run, parents_of, stored_recipe
+from intone_platform.tracking import JOB_TAG, Run
+from intone_platform.training.job import RESTARTS, Job
+from intone_platform.training.resuming import latest_run, stored_recipe
 from intone_platform.training.run import Training
 from intone_platform.training.task import Task
 from intone_serve.references import resolve
@@ -34,6 +35,17 @@ class Request:
     steps: int | None = None
     init: Sequence[str] = ()
     resume: bool = False
+    least_workers: int | None = None
+    restarts: int = RESTARTS
+    # A second request with the same id goes on with the first one's run.
+    job_id: str | None = None
+
+    def earlier_run(self, name: str) -> Run | None:
+        own = latest_run(name, self.job_id) if self.job_id else None
+        return own or (latest_run(name) if self.resume else None)
+
+    def tags(self) -> dict[str, str]:
+        return {JOB_TAG: self.job_id} if self.job_id else {}
 
 
 def find_recipe(name: str) -> Path:
@@ -72,10 +84,13 @@ def plan_job(
 
 
 def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
-    previous = latest_run(request.name) if request.resume else None
+    if (request.least_workers or 1) > request.workers:
+        raise UsageError("--min-workers cannot be more than --workers")
+    previous = request.earlier_run(request.name)
     if request.resume and previous is None:
         raise UsageError(f"there is no run of {request.name} to resume; start one without --resume")
-    parents = [resolve(ref) for ref in (parents_of(previous) if previous else request.init)]
+    refs = parents_of(previous.client.get_run(previous.id)) if previous else request.init
+    parents = [resolve(ref) for ref in refs]
     path = find_recipe(request.recipe)
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
     instead = _recipe_before_upgrade(previous, path, digest) if path.parent == _RECIPES else None
@@ -88,7 +103,9 @@ def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
         parents,
         instead,
     )
-    return Training(job, request.name, parents, previous, {_DIGEST_TAG: digest, **tags})
+    job = replace(job, least_workers=request.least_workers, restarts=request.restarts)
+    tags = {_DIGEST_TAG: digest, RECIPE_TAG: path.stem, **request.tags(), **tags}
+    return Training(job, request.name, parents, previous, tags)
 
 
 def _recipe_before_upgrade(run: Run | None, path: Path, digest: str) -> dict[str, Any] | None:

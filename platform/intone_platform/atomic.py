@@ -1,10 +1,13 @@
 """Writes that are either whole or absent."""
 
+import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from intone_platform.storage import is_remote
 
 
 def _beside(path: Path, role: str) -> Path:
@@ -12,10 +15,17 @@ def _beside(path: Path, role: str) -> Path:
 
 
 def write_file(path: Path, data: bytes) -> None:
+    if is_remote(path):
+        path.write_bytes(data)
+        return
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = _beside(path, "partial")
     try:
-        partial.write_bytes(data)
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            # Otherwise a machine that loses power can keep the name and not the content.
+            os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
@@ -24,15 +34,22 @@ def write_file(path: Path, data: bytes) -> None:
 @contextmanager
 def write_folder(path: Path) -> Iterator[Path]:
     """Yield a hidden folder, which takes the place of `path` if the block ends without error."""
-    partial, previous = _beside(path, "partial"), _beside(path, "previous")
+    partial = _beside(path, "partial")
     partial.mkdir(parents=True)
     try:
         yield partial
+        replace_folder(path, partial)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def replace_folder(path: Path, new: Path) -> None:
+    previous = _beside(path, "previous")
+    try:
         if path.exists():
             path.rename(previous)
-        partial.rename(path)
+        new.rename(path)
     finally:
         if previous.exists() and not path.exists():
             previous.rename(path)
-        shutil.rmtree(partial, ignore_errors=True)
         shutil.rmtree(previous, ignore_errors=True)

@@ -1,10 +1,12 @@
 """Connect to a Ray cluster, or start a private one and stop it afterwards."""
 
 import contextlib
+import functools
 import os
 import shutil
 import signal
 import socket
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,13 +14,14 @@ from urllib.parse import urlsplit
 
 import psutil
 import ray
-from ray._private import ray_constants
+from ray._private import ray_constants, services
 
 from intone_platform.environment import NO_TELEMETRY
 from intone_platform.errors import UsageError
 
 # Ray's sockets lie some 70 characters below its folder, and their paths are limited to 107.
 _LONGEST_TEMP_ROOT = 14
+_is_embedded = False
 
 
 @contextlib.contextmanager
@@ -27,7 +30,8 @@ def connect(address: str | None, logs: Path | None = None) -> Iterator[None]:
 
     An embedded cluster's own logs are moved to `logs` when it stops.
     """
-    on_terminate = signal.getsignal(signal.SIGTERM)
+    global _is_embedded
+    _is_embedded, on_terminate = not address, signal.getsignal(signal.SIGTERM)
     with _attached(address) if address else _embedded(logs):
         if callable(on_terminate):
             # Ray has put its own handler in place of the program's.
@@ -37,6 +41,10 @@ def connect(address: str | None, logs: Path | None = None) -> Iterator[None]:
         yield
 
 
+def is_embedded() -> bool:
+    return _is_embedded
+
+
 def has_dashboard() -> bool:
     return bool(ray._private.worker.get_dashboard_url())
 
@@ -44,7 +52,10 @@ def has_dashboard() -> bool:
 @contextlib.contextmanager
 def _attached(address: str) -> Iterator[None]:
     if "://" in address:
-        raise UsageError(f"give the Ray head as HOST:PORT or 'auto', not as the URL {address}")
+        raise UsageError(
+            f"give the Ray head as HOST:PORT or 'auto', not as the URL {address}. From another "
+            "machine, send the job with `intone submit`"
+        )
     try:
         if address != "auto":
             # Ray itself would retry a wrong address for many minutes.
@@ -72,8 +83,13 @@ def _embedded(logs: Path | None) -> Iterator[None]:
     real_home = str(Path.home())
     others = set(psutil.Process().children())
     daemons: set[psutil.Process] = set()
+    popen = services.ConsolePopen
     try:
         os.environ["HOME"] = str(folder)
+        if sys.platform == "linux":
+            # A scheduler signals a whole process group, and Ray must stay up for the checkpoint.
+            # The kernel still ends the daemons if this process is killed.
+            services.ConsolePopen = functools.partial(popen, process_group=0)  # type: ignore
         try:
             ray.init(
                 address="local",
@@ -82,7 +98,7 @@ def _embedded(logs: Path | None) -> Iterator[None]:
                 _temp_dir=str(folder),
             )
         finally:
-            os.environ["HOME"] = real_home
+            os.environ["HOME"], services.ConsolePopen = real_home, popen  # type: ignore[misc]
             daemons = set(psutil.Process().children()) - others
         yield
     finally:

@@ -35,13 +35,6 @@ def home() -> Path:
     return path
 
 
-def registry_environment() -> dict[str, str]:
-    """What a worker needs to find the models that this process finds."""
-    passed = ("MLFLOW_", "INTONE_TRUST_REMOTE_CODE")
-    settings = {name: value for name, value in os.environ.items() if name.startswith(passed)}
-    return {**settings, "INTONE_HOME": str(home())}
-
-
 def disable_telemetry() -> None:
     os.environ.update(NO_TELEMETRY)
 

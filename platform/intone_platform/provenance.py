@@ -15,7 +15,7 @@ _PACKAGES = ("kernels", "models", "platform", "serve", "jobs")
 def code_tags() -> dict[str, str]:
     """Run tags with the library versions, a digest of the source, and its commit if it has one."""
     tags = {f"version.{name}": metadata.version(name) for name in _LIBRARIES}
-    tags["intone.source_digest"] = _source_digest()
+    tags["intone.source_digest"] = source_digest()
     origin = json.loads(metadata.distribution("intone").read_text("direct_url.json") or "{}")
     if commit := origin.get("vcs_info", {}).get("commit_id"):
         tags["mlflow.source.git.commit"] = commit
@@ -26,7 +26,7 @@ def code_tags() -> dict[str, str]:
     return tags
 
 
-def _source_digest() -> str:
+def source_digest() -> str:
     """The same for equal code, whether it runs from a wheel or a checkout."""
     digest = hashlib.sha256()
     for package in _PACKAGES:

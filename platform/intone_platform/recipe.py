@@ -113,6 +113,8 @@ class EngineConfig(_Section):
     precision: Literal["fp32", "bf16", "fp16"] = "fp32"
     accumulation: int = Field(1, ge=1, le=4096)
     clip_norm: float = Field(0.0, ge=0)
+    # Steps in a row that may be left out because they are not finite.
+    most_skips: int = Field(10, ge=0, le=1000)
 
 
 class Intervals(_Section):

@@ -13,6 +13,7 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
 from intone_platform.atomic import write_folder
+from intone_platform.driver_files import drivers_model, note_model
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
 from intone_platform.model import CHAMPION, Model
@@ -102,6 +103,20 @@ def is_folder(ref: str) -> bool:
 
 def resolve(ref: str) -> Model:
     """Find NAME, NAME@ALIAS, NAME/VERSION or a bundle's folder, and fetch it if need be."""
+    if folder := drivers_model(ref):
+        return Model(Path(ref).name if ref.startswith("/") else ref.partition("/")[0], ref, folder)
+    model = _resolve(ref)
+    note_model(model.ref, model.folder)
+    return model
+
+
+def find_version(ref: str) -> ModelVersion | None:
+    """The registry's record of NAME, NAME@ALIAS or NAME/VERSION. None for any other REF."""
+    parsed = _REF.fullmatch(ref)
+    return _find_version(open_client(), *parsed.groups()) if parsed else None
+
+
+def _resolve(ref: str) -> Model:
     parsed = _REF.fullmatch(ref)
     folder = Path(ref).expanduser()
     if not parsed or is_folder(ref):

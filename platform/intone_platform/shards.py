@@ -1,9 +1,11 @@
 """The shard format: Parquet files of utterances, and the manifest that makes them a whole."""
 
+import contextlib
 import hashlib
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -13,13 +15,17 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pydantic import BaseModel, Field, ValidationError
 
+from intone_platform.atomic import write_file
 from intone_platform.errors import UsageError
+from intone_platform.storage import children, is_remote, locate
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = get_args(Split)
 Row = dict[str, Any]
+# S3 answers slowly, and many requests at once.
+REQUESTS_AT_ONCE = 16
 
 
 def _records(offset: str, *numbers: str) -> pa.DataType:
@@ -92,7 +98,7 @@ def write_shard(path: Path, rows: Sequence[Row]) -> ShardEntry:
     table = pa.Table.from_pylist(rows, pa.schema(f for f in SCHEMA if f.name in rows[0]))
     parts = {split: table.filter(pc.field("split") == split) for split in SPLITS}
     with pq.ParquetWriter(
-        path,
+        sink := pa.BufferOutputStream(),
         table.schema,
         compression="none",
         use_dictionary=False,
@@ -101,9 +107,10 @@ def write_shard(path: Path, rows: Sequence[Row]) -> ShardEntry:
     ) as writer:
         for part in filter(len, parts.values()):
             writer.write_table(part)
+    write_file(path, data := sink.getvalue().to_pybytes())
     return ShardEntry(
         file=path.name,
-        size=path.stat().st_size,
+        size=len(data),
         rows={split: len(part) for split, part in parts.items()},
         seconds=pc.sum(table["seconds"]).as_py(),
         digest=_add_digests(map(_row_digest, table.to_pylist())),
@@ -125,17 +132,31 @@ def _add_digests(digests: Iterable[str]) -> str:
 
 
 def read_shard(path: Path, split: Split | None, columns: Sequence[str] | None = None) -> pa.Table:
+    remote = is_remote(path)
     try:
-        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+        with (
+            path.open("rb", 0) if remote else contextlib.nullcontext(path) as source,
+            pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=remote) as file,
+        ):
             column = file.schema_arrow.get_field_index("split")
             groups = [
                 index
                 for index in range(file.num_row_groups)
                 if split in (None, file.metadata.row_group(index).column(column).statistics.min)
             ]
-            return file.read_row_groups(groups, columns, use_threads=False)
-    except (OSError, pa.ArrowException) as error:
+            table = file.read_row_groups(groups, columns, use_threads=False)
+            # A damaged footer has no checksum, and can lose a column's name.
+            return table.select(list(dict.fromkeys(columns))) if columns else table
+    except FileNotFoundError:
+        raise UsageError(f"the shard {path} is missing") from None
+    except (OSError, pa.ArrowException, KeyError, AttributeError, UnicodeError) as error:
+        if "AWS Error" in str(error):
+            raise OSError(f"cannot read the shard {path}: {error}") from None
         raise UsageError(f"the shard {path} is corrupt: {error}") from None
+
+
+def sizes_in(folder: Path) -> dict[str, int]:
+    return {path.name: path.stat().st_size for path in children(folder) if path.is_file()}
 
 
 @dataclass(frozen=True)
@@ -145,7 +166,7 @@ class Shards:
 
     @classmethod
     def open(cls, folder: Path) -> "Shards":
-        folder = folder.resolve()
+        folder = locate(folder).resolve()
         if not (folder / MANIFEST).is_file():
             raise UsageError(f"{folder} has no {MANIFEST}; make shards with `intone prepare`")
         try:
@@ -158,11 +179,18 @@ class Shards:
             manifest = Manifest.model_validate(stored)
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, ValidationError):
             raise UsageError(f"{folder / MANIFEST} is damaged, or not a shard manifest") from None
+        sizes = sizes_in(folder)
         for shard in manifest.shards:
-            path = folder / shard.file
-            if not path.is_file() or path.stat().st_size != shard.size:
-                raise UsageError(f"the shard {path} is missing or has the wrong size")
+            if sizes.get(shard.file) != shard.size:
+                raise UsageError(
+                    f"the shard {folder / shard.file} is missing or has the wrong size"
+                )
         return cls(folder, manifest)
+
+    @property
+    def witness(self) -> Path:
+        """A node that sees this file sees the shards."""
+        return self.folder / MANIFEST
 
     def rows(self, split: Split, columns: Sequence[str] | None = None) -> Iterator[Row]:
         for shard in self.manifest.shards:
@@ -179,7 +207,16 @@ class Shards:
 
     def count_groups(self, by: Sequence[str]) -> Counter[tuple[Any, ...]]:
         """The training rows that have each combination of values in these columns."""
-        return Counter(tuple(row.values()) for row in self.rows("train", by))
+
+        def count(shard: ShardEntry) -> Counter[tuple[Any, ...]]:
+            rows = read_shard(self.folder / shard.file, "train", by).to_pylist()
+            return Counter(tuple(row.values()) for row in rows)
+
+        counts: Counter[tuple[Any, ...]] = Counter()
+        with ThreadPoolExecutor(REQUESTS_AT_ONCE if is_remote(self.folder) else 1) as pool:
+            for own in pool.map(count, self.manifest.shards):
+                counts.update(own)
+        return counts
 
     def sample_groups(self, by: Sequence[str], each: int, columns: Sequence[str]) -> Iterator[Row]:
         """Up to `each` training rows of every group, reading only the shards that add some."""

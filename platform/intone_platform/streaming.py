@@ -8,14 +8,15 @@ data is just a window and a batch. A *lot* is the few windows that are read at o
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import ray.data
 
-from intone_platform.errors import JobError
+from intone_platform.errors import JobError, UsageError
 from intone_platform.sampling import Batches, Sampler, Topical
 from intone_platform.shards import Row, ShardEntry, Shards, Split, read_shard
 
@@ -50,6 +51,8 @@ class Stream:
     # Each worker gets at least this many rows of each batch: one for each micro-batch.
     min_share: int
     parallel_reads: int
+    # A `label_selector` for the nodes that see the shards.
+    nodes: dict[str, str] = field(default_factory=dict)
 
     @functools.cached_property
     def _entries(self) -> list[ShardEntry]:
@@ -72,12 +75,14 @@ class Stream:
         One long dataset would be simpler, but Ray Data's scheduler spins, holding the GIL, for as
         long as a slow consumer holds it back. A lot runs to its end and then costs nothing.
         """
-        numbers = [{"window": first_window + index} for index in range(windows)]
-        # A fraction of a CPU lets the reads run beside the workers on a small machine.
-        dataset = ray.data.from_items(numbers, override_num_blocks=windows).map_batches(
-            self._deal_window,
+        numbers = range(first_window, first_window + windows)
+        dealer = self.dealer(numbers)
+        items = [{"window": number} for number in numbers]
+        dataset = ray.data.from_items(items, override_num_blocks=windows).map_batches(
+            dealer.deal,
             batch_size=1,
-            num_cpus=0.25,
+            num_cpus=_reading_cpus(),
+            label_selector=self.nodes,
             compute=ray.data.TaskPoolStrategy(size=self.parallel_reads),
         )
         dataset.context.execution_options.preserve_order = True
@@ -93,6 +98,8 @@ class Stream:
             block = ray.get(reference)
             if block.select(["window", "rank"]).to_pydict() != {"window": [window], "rank": [rank]}:
                 raise JobError(f"Ray Data gave worker {rank} another's part of window {window}")
+            if problem := block["problem"][0].as_py():
+                raise UsageError(problem)
             batches = list(pa.ipc.open_stream(block["batches"][0].as_buffer()))
             for index in range(start.batch if window == start.window else 0, len(batches)):
                 batch, last = batches[index], index + 1 == len(batches)
@@ -104,24 +111,57 @@ class Stream:
                     topic=batch["topic"][0].as_py(),
                 )
 
-    def _deal_window(self, item: dict[str, np.ndarray]) -> Iterator[pa.Table]:
-        """Read a window, and yield one row for each worker, with its batches as Arrow IPC."""
-        window = int(item["window"][0])
-        epoch, place = divmod(window, self.windows_per_epoch)
-        order = np.random.default_rng([self.seed, epoch]).permutation(len(self._entries))
-        table = pa.concat_tables(
-            read_shard(self.shards.folder / self._entries[index].file, self.split, self.columns)
-            for index in order[place :: self.windows_per_epoch]
-        )
+    def dealer(self, windows: Sequence[int]) -> "Dealer":
+        files, seeds = {}, {}
+        for window in windows:
+            epoch, place = divmod(window, self.windows_per_epoch)
+            order = np.random.default_rng([self.seed, epoch]).permutation(len(self._entries))
+            chosen = (self._entries[index] for index in order[place :: self.windows_per_epoch])
+            files[window] = [self.shards.folder / entry.file for entry in chosen]
+            seeds[window] = [self.seed, epoch, place + 1]
+        own = self.split, self.columns, self.sampler, self.workers, self.min_share
+        return Dealer(files, seeds, *own)
+
+
+def _reading_cpus() -> float:
+    """None where other jobs could hold every CPU, lest each of them wait for data for ever."""
+    has_room = len(ray.nodes()) > 1 and ray.available_resources().get("CPU", 0) >= 1
+    return 0.25 if has_room else 0
+
+
+@dataclass(frozen=True)
+class Dealer:
+    """All that the tasks of one lot need, without the manifest, which may be large."""
+
+    files: dict[int, list[Path]]
+    seeds: dict[int, list[int]]
+    split: Split
+    columns: tuple[str, ...]
+    sampler: Sampler
+    workers: int
+    min_share: int
+
+    def batches(self, window: int) -> tuple[pa.RecordBatch, Batches]:
+        shards = (read_shard(file, self.split, self.columns) for file in self.files[window])
+        table = pa.concat_tables(shards)
         # One chunk makes each `take` cheap, and a large window's audio needs 64-bit offsets.
         wide = [
             f.with_type(pa.large_binary()) if f.type == pa.binary() else f for f in table.schema
         ]
         table = table.cast(pa.schema(wide)).combine_chunks()
-        batches = self.sampler(table, np.random.default_rng([self.seed, epoch, place + 1]))
+        return table.to_batches()[0], self.sampler(table, np.random.default_rng(self.seeds[window]))
+
+    def deal(self, item: dict[str, np.ndarray]) -> Iterator[pa.Table]:
+        """Read a window, and yield one row for each worker, with its batches as Arrow IPC."""
+        window, problem = int(item["window"][0]), ""
+        try:
+            rows, batches = self.batches(window)
+        except UsageError as error:
+            # Ray Data would bury the message.
+            problem = str(error)
         for rank in range(self.workers):
-            part = self._serialise(table.to_batches()[0], batches, rank)
-            columns = {"window": [window], "rank": [rank]}
+            part = b"" if problem else self._serialise(rows, batches, rank)
+            columns = {"window": [window], "rank": [rank], "problem": [problem]}
             yield pa.table({**columns, "batches": pa.array([part], pa.large_binary())})
 
     def _serialise(self, window: pa.RecordBatch, batches: Batches, rank: int) -> bytes:

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import math
+import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,12 +13,13 @@ from ray._common.network_utils import build_address
 
 from intone_models import clsp, markup
 from intone_models.bundle import Card
-from intone_platform.environment import registry_environment
+from intone_platform.capacity import find_room
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
 from intone_serve import tuning
 from intone_serve.catalogue import Served
 from intone_serve.front_end import FrontEnd
+from intone_serve.handing_on import registry_environment, registry_secrets
 from intone_serve.ingress import Ingress
 from intone_serve.markup_writer import MarkupWriter
 from intone_serve.replica_port import listen_on_node_address
@@ -40,7 +42,7 @@ def build(settings: Settings) -> serve.Application:
 
 
 def build_graph(service: Service) -> serve.Application:
-    settings, resources = service.settings, ray.cluster_resources()
+    settings, resources = service.settings, _resources()
     # Only the ingress queues and refuses. Serve's own queue, which polls, would leave cores idle.
     room = settings.limits.queue * len(service.everything) + _SPARE_REQUESTS
     share, synthesisers = _share(service), []
@@ -78,6 +80,15 @@ def build_graph(service: Service) -> serve.Application:
     return ingress.bind(service, front_end, synthesisers, writers, encoders)
 
 
+def _resources() -> dict[str, float]:
+    """Of the cluster at its largest, where its nodes are known. Serve itself waits for others."""
+    try:
+        room = find_room()
+    except UsageError:
+        return {}
+    return {kind: room.total(kind) for kind in ("CPU", "GPU")}
+
+
 def _is_large(card: Card) -> bool:
     if card.kind == clsp.KIND:
         return any(card.model.get(side, {}).get("base") for side in ("speech", "text"))
@@ -97,8 +108,10 @@ def _deployment(
     environment: Mapping[str, str] = {},
 ) -> serve.Deployment:
     """Every deployment is made here, so that none can open a port beyond Ray's own address."""
+    secrets = registry_secrets()
 
     async def __init__(self: Any, *arguments: Any) -> None:
+        os.environ.update(secrets)
         listen_on_node_address()
         if inspect.isawaitable(started := stage.__init__(self, *arguments)):  # type: ignore[misc]
             await started

@@ -86,9 +86,15 @@ def test_journal_1(tmp_path):
     assert Journal(tmp_path / "a").find("ab") == ["Low.", False]
 
 
-def test_checkpoint_1_resumes(cluster, tmp_path):
-    """Saved two steps into the toy's second stage. The losses are an undisturbed run's."""
-    storage = shutil.copytree(HERE / "checkpoint-1", tmp_path / "checkpoint-1")
+@pytest.mark.parametrize(
+    "name", ["checkpoint-1", pytest.param("checkpoint-2", marks=pytest.mark.slow)]
+)
+def test_a_checkpoint_resumes(cluster, tmp_path, name):
+    """Saved two steps into the toy's second stage. The losses are an undisturbed run's.
+
+    The second was saved by two workers at ZeRO 2.
+    """
+    storage = shutil.copytree(HERE / name, tmp_path / name)
     job, events = Job.checked(ToyTask, toy_recipe((3, 4)), write_toy_shards(tmp_path), 1), []
     launch(job, plan_workers(job.recipe.engine, 1), {}, storage, events.append)
     losses = {event.step: event.loss for event in events if isinstance(event, Progress)}

@@ -109,7 +109,7 @@ def test_resuming_a_finished_run_registers_nothing_new(shards):
 
 
 def test_resuming_refuses_another_recipe_or_no_run(trained, shards):
-    with pytest.raises(UsageError, match="seed was 0 and is now 1; workers was 1 and is now 2"):
+    with pytest.raises(UsageError, match=r"seed was 0 and is now 1$"):
         tiny(shards, "tiny", "seed=1", workers=2, resume=True)
     with pytest.raises(UsageError, match="no run of never"):
         tiny(shards, "never", resume=True)

@@ -47,13 +47,16 @@ class Background:
             )
         self.started, self.listened, self.contacted = {self.process}, set(), set()
 
+    def note_processes(self):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            self.started.update(self.process.children(recursive=True))
+
     def watch(self, until=lambda: False, timeout=400):
         """Record its processes and sockets, until the condition holds or the command ends."""
         deadline = time.monotonic() + timeout
         while self.process.poll() is None and not until():
             assert time.monotonic() < deadline, self.err.read_text()
-            with contextlib.suppress(psutil.NoSuchProcess):
-                self.started.update(self.process.children(recursive=True))
+            self.note_processes()
             ours = {process.pid for process in self.started}
             for socket in psutil.net_connections():
                 if socket.pid in ours and socket.status == psutil.CONN_LISTEN:
@@ -83,6 +86,11 @@ class Background:
         return self
 
     def __exit__(self, *error):
+        self.kill()
+
+    def kill(self):
+        """It and all that it started, at once."""
+        self.note_processes()
         for process in self.survivors():
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()

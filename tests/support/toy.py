@@ -1,7 +1,13 @@
 """A toy GAN task, with shards and a recipe that use every feature of the loop."""
 
+import os
+import signal
+import time
+from pathlib import Path
+
 import numpy as np
 import torch
+import torch.distributed as dist
 from pydantic import BaseModel
 from safetensors.torch import load_file, save_file
 from torch import nn
@@ -13,7 +19,13 @@ from intone_platform.training.task import Task
 
 class ToyConfig(BaseModel):
     dropout: float = 0.0
-    nan_at_step: int | None = None
+    # The loss of the last worker's first row is NaN in these steps, and its gradient in those.
+    nan_steps: list[int] = []
+    nan_gradient_steps: list[int] = []
+    # The last worker is killed in this step of the contest, once for each file in `fuses`.
+    fatal_step: int | None = None
+    fuses: str = ""
+    step_seconds: float = 0.0
 
 
 def longest_first(window, rng):
@@ -54,9 +66,24 @@ class ToyTask(Task):
         fake = model.generator(model.encoder(batch["x"]))
         turn.shared["fake"] = fake.detach()
         fit = ((fake - batch["y"]) ** 2).mean(1)
-        if turn.step == self.config.nan_at_step:
-            fit = fit * torch.nan
+        if turn.optimiser and dist.is_initialized():
+            fit = self.misbehave(fit, turn)
         return {"fit": fit, "fool": (model.critic(fake)[:, 0] - 1) ** 2}
+
+    def misbehave(self, fit, turn):
+        config = self.config
+        time.sleep(config.step_seconds)
+        if dist.get_rank() < dist.get_world_size() - 1:
+            return fit
+        is_fatal = (turn.stage, turn.step) == ("contest", config.fatal_step)
+        if is_fatal and (fuse := next(Path(config.fuses).iterdir(), None)):
+            fuse.unlink()
+            os.kill(os.getpid(), signal.SIGKILL)
+        if turn.step in config.nan_gradient_steps:
+            fit = fit + (0 * fit).sqrt()
+        if turn.step in config.nan_steps:
+            fit = fit + torch.where(torch.arange(len(fit)) == 0, torch.nan, 0)
+        return fit
 
     def export(self, bundle, shards):
         save_file(self.model.state_dict(), bundle / "toy.safetensors")
@@ -91,7 +118,7 @@ def write_toy_shards(folder, train=(9, 1, 13), validation=(0, 6, 1)):
     return Shards.open(folder)
 
 
-def toy_recipe(steps=(6, 5), model=None, **engine):
+def toy_recipe(steps=(6, 5), model=None, checkpoint=100, **engine):
     # SGD shows a gradient of the wrong scale, which Adam would hide.
     warm = {"parts": ["encoder", "generator"], "losses": {"fit": 1}, "kind": "sgd", "lr": 0.1}
     generator = {"parts": ["generator"], "losses": {"fit": 2, "fool": 0.5}, "lr": 0.01}
@@ -106,7 +133,7 @@ def toy_recipe(steps=(6, 5), model=None, **engine):
             "model": model or {},
             "data": {"batch_size": 5},
             "engine": {"clip_norm": 1.0, "threads": 1, "device": "cpu", **engine},
-            "every": {"log": 1, "validation": 4, "checkpoint": 100},
+            "every": {"log": 1, "validation": 4, "checkpoint": checkpoint},
             "stages": [
                 {"name": name, "steps": count, "optimisers": optimisers}
                 for (name, optimisers), count in zip(stages.items(), steps, strict=False)

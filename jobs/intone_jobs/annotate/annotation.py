@@ -25,9 +25,9 @@ from intone_jobs.prepare.output import (
     seal,
 )
 from intone_jobs.prepare.splits import fill_empty_splits, split_of, transcript_key
+from intone_jobs.prepare.staging import staged
 from intone_models.annotation.function_words import LISTED
 from intone_models.text.languages import find_language
-from intone_platform.atomic import write_folder
 from intone_platform.errors import UsageError
 from intone_platform.shards import SPLITS, Shards
 
@@ -59,10 +59,10 @@ class Annotation:
 
     def run(self, out: Path, advance: Callable[[int], None] = lambda rows: None) -> Report:
         settings = self.settings
-        with write_folder(out.resolve()) as partial:
-            staged = measure_all(self.source.lots, settings, partial, advance)
-            skipped = sorted(self.source.skipped + staged.skipped, key=lambda entry: entry.id)
-            rows = [row for own in staged.files.values() for row in own]
+        with staged(out.resolve(), self.identity) as stage:
+            found, partial = measure_all(self.source.lots, settings, stage, advance), stage.folder
+            skipped = sorted(self.source.skipped + found.skipped, key=lambda entry: entry.id)
+            rows = [row for own in found.files.values() for row in own]
             if not rows:
                 raise nothing_usable(skipped)
             if repeated := [i for i, n in Counter(row.id for row in rows).items() if n > 1]:
@@ -73,12 +73,12 @@ class Annotation:
                 label_rows(rows, settings.rules),
                 {} if self.has_splits else _splits(rows),
             )
-            shards = write_labels(staged, labels, splits, settings.dialect, partial)
+            shards = write_labels(found, labels, splits, settings.dialect, stage)
 
             statistics = Statistics(rows, labels)
-            summary = statistics.summary() | {"word_times": dict(staged.methods)}
-            if staged.scores:
-                summary["alignment"] = summary_of(staged.scores)
+            summary = statistics.summary() | {"word_times": dict(found.methods)}
+            if found.scores:
+                summary["alignment"] = summary_of(found.scores)
             (partial / STATISTICS).write_text(json.dumps(summary, indent=1))
             (partial / PLOTS).write_bytes(statistics.plots())
             baseline = {"engine": settings.baseline.engine, "voice": settings.baseline.voice}

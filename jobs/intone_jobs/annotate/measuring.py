@@ -1,9 +1,12 @@
 """One recording to rows, each with what was measured of its syntagms."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import PlainSerializer, PlainValidator
 
 from intone_jobs.annotate.settings import Settings
 from intone_jobs.annotate.sources import Recording
@@ -29,6 +32,12 @@ from intone_models.text.symbols import to_tokens
 from intone_platform.shards import Row
 
 _PASSAGE_SECONDS, _MARGIN_SECONDS = 29.5, 0.075
+# A receipt keeps the type, so that a resumed job gives the very same labels.
+_Array = Annotated[
+    np.ndarray,
+    PlainSerializer(lambda array: (array.dtype.name, json.dumps(array.tolist()))),
+    PlainValidator(lambda stored: np.array(json.loads(stored[1]), stored[0])),
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +50,9 @@ class Measured:
     text: str
     # For each syntagm: its end in the text, the pause after it, and two `Measure`s [syntagms, 3].
     ends: list[int]
-    pauses: np.ndarray
-    natural: np.ndarray
-    baseline: np.ndarray
+    pauses: _Array
+    natural: _Array
+    baseline: _Array
 
 
 class Measurer:

@@ -1,12 +1,13 @@
 """How to annotate."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from intone_jobs.corpora.text_files import TextFiles
 from intone_jobs.speakers import Speaker
 from intone_models.annotation import LabelRules
 from intone_models.text.languages import find_language
+from intone_platform.driver_files import all_brought
 
 Times = Literal["auto", "textgrid", "aligner", "whisper"]
 
@@ -24,6 +25,11 @@ class Settings:
     rules: LabelRules = field(default_factory=LabelRules)
     # Of the SSML files.
     dialect: str = "w3c"
+
+    def brought(self) -> "Settings":
+        """On a worker, with its node's copies of the models."""
+        named = {name: getattr(self, name) for name in ("whisper", "demucs", "tagger")}
+        return replace(self, **all_brought(named))
 
     def text_files(self) -> TextFiles:
         return TextFiles(find_language(self.language).code_page)

@@ -1,6 +1,5 @@
 """What is to be annotated: the rows of shards, or recordings of any length."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from intone_jobs.corpora.archives import local_audio
 from intone_jobs.corpora.audio_files import audio_among, walk
 from intone_jobs.corpora.layouts import storable
 from intone_jobs.corpora.records import DEFAULT_SPEAKER, Skipped
@@ -19,6 +19,7 @@ from intone_models.audio.read import decode_flac, read_long_audio
 from intone_models.errors import InputError
 from intone_platform.errors import UsageError
 from intone_platform.shards import MANIFEST, Row, Shards, read_shard
+from intone_platform.storage import absolute
 
 MAX_SECONDS, MAX_TRANSCRIPT_CHARACTERS = 4 * 3600, 500_000
 _FILES_IN_A_TASK, _BYTES_IN_A_TASK = 64, 16 << 20
@@ -37,7 +38,8 @@ class Recording:
     def samples(self, seconds: float | None = None) -> np.ndarray:
         """At 24 kHz: all of it, or its opening."""
         if isinstance(self.audio, Path):
-            return read_long_audio(self.audio, SAMPLE_RATE, MAX_SECONDS, seconds)
+            with local_audio(self.audio) as path:
+                return read_long_audio(path, SAMPLE_RATE, MAX_SECONDS, seconds)
         return decode_flac(self.audio["audio"])
 
     def text(self, files: TextFiles) -> str | None:
@@ -64,6 +66,10 @@ def recordings_of(lot: Lot) -> Iterator[Recording]:
         return
     for row in read_shard(lot, None).to_pylist():
         yield Recording(row["id"], row["speaker"], row["language"], row)
+
+
+def files_of(lot: Lot) -> list[Path]:
+    return [lot] if isinstance(lot, Path) else [r.audio for r in lot if isinstance(r.audio, Path)]
 
 
 @dataclass
@@ -96,7 +102,7 @@ def _shards(shards: Shards) -> Source:
 
 
 def _files(path: Path, language: str) -> Source:
-    path = Path(os.path.abspath(path))  # noqa: PTH100 - a linked file's transcript is beside the link
+    path = absolute(path)
     root = path if path.is_dir() else path.parent
     files = list(walk(root)) if path.is_dir() else sorted(root.iterdir())
     beside: dict[str, dict[str, Path]] = defaultdict(dict)

@@ -2,23 +2,30 @@
 
 import hashlib
 import json
-import shutil
 import statistics
 from collections import defaultdict
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from intone_jobs.caption.captioners import LEAST_CLIPS_FOR_LOUDNESS, Settings
 from intone_jobs.caption.job import Work, caption_shards
-from intone_jobs.prepare.output import REJECTED, Report, check_apart, existing, nothing_usable, seal
-from intone_platform.atomic import write_folder
+from intone_jobs.corpora.records import Skipped
+from intone_jobs.prepare.output import (
+    ANSWERS,
+    REJECTED,
+    Report,
+    check_apart,
+    existing,
+    nothing_usable,
+    seal,
+)
+from intone_jobs.prepare.staging import Stage, hidden_folder, staged
+from intone_platform.atomic import write_file
 from intone_platform.errors import JobError, UsageError
+from intone_platform.lease import LOCK
 from intone_platform.shards import SPLITS, Shards
-
-_LOCK = "lock"
+from intone_platform.storage import children, remove
 
 
 class Captioning:
@@ -35,11 +42,11 @@ class Captioning:
         )
         self.identity = hashlib.sha256(ascii(described).encode()).hexdigest()
         # It lasts until every clip has had its answers.
-        self.journals = self.out.with_name(f".{self.out.name}.answers")
+        self.journals = hidden_folder(self.out, ANSWERS)
 
     @property
     def is_unfinished(self) -> bool:
-        kept = (path.name != _LOCK for path in self.journals.glob("*"))
+        kept = (path.name != LOCK for path in children(self.journals))
         return self.settings.captioner is not None and any(kept)
 
     def warnings(self) -> list[str]:
@@ -59,45 +66,38 @@ class Captioning:
         return None if self.is_unfinished else report
 
     def run(self, concurrency: int = 8, advance: Callable[[int], None] = lambda n: None) -> Report:
-        if self.settings.captioner is None:
-            return self._run(concurrency, advance)[0]
         try:
-            with FileLock(self.journals / _LOCK, blocking=False):
-                report, is_whole = self._run(concurrency, advance)
-        except Timeout:
-            raise UsageError(f"another process is captioning into {self.out}") from None
+            with staged(self.out, self.identity) as stage:
+                skipped, unanswered = self._caption(stage, concurrency, advance)
         except (JobError, UsageError) as error:
             if self.is_unfinished:
                 error.add_note("The answers so far are kept. The same command goes on from there.")
-            else:
-                shutil.rmtree(self.journals)
             raise
-        if is_whole:
-            shutil.rmtree(self.journals)
-        else:
-            (self.journals / "unfinished").touch()
-        return report
+        if unanswered:
+            write_file(self.journals / "unfinished", b"")
+        elif self.settings.captioner:
+            remove(self.journals)
+        return Report(Shards.open(self.out), skipped)
 
-    def _run(self, concurrency: int, advance: Callable[[int], None]) -> tuple[Report, bool]:
+    def _caption(
+        self, stage: Stage, concurrency: int, advance: Callable[[int], None]
+    ) -> tuple[list[Skipped], int]:
         entries, skipped, unanswered = [], [], 0
-        with write_folder(self.out) as partial:
-            work = Work(
-                self.shards.folder, partial, self.journals, self.settings, self._usual_lufs()
-            )
-            with (partial / REJECTED).open("w") as rejected:
-                for done in caption_shards(self.shards, work, concurrency):
-                    entries += [done.shard] if done.shard else []
-                    skipped += done.skipped
-                    unanswered += done.unanswered
-                    rejected.writelines(f"{json.dumps(r._asdict())}\n" for r in done.rejections)
-                    advance(done.rows)
-            skipped.sort(key=lambda entry: entry.id)
-            if not entries:
-                problem = nothing_usable(skipped)
-                raise JobError(str(problem)) if unanswered else problem
-            settings = self.shards.manifest.settings | {"caption": self.settings.described()}
-            seal(partial, sorted(entries, key=lambda e: e.file), skipped, self.identity, settings)
-        return Report(Shards.open(self.out), skipped), not unanswered
+        work = Work(self.shards.folder, stage, self.journals, self.settings, self._usual_lufs())
+        with (stage.folder / REJECTED).open("w") as rejected:
+            for done in caption_shards(self.shards, work, concurrency):
+                entries += [done.shard] if done.shard else []
+                skipped += done.skipped
+                unanswered += done.unanswered
+                rejected.writelines(f"{json.dumps(r._asdict())}\n" for r in done.rejections)
+                advance(done.rows)
+        skipped.sort(key=lambda entry: entry.id)
+        if not entries:
+            problem = nothing_usable(skipped)
+            raise JobError(str(problem)) if unanswered else problem
+        settings = self.shards.manifest.settings | {"caption": self.settings.described()}
+        seal(stage.folder, sorted(entries, key=lambda e: e.file), skipped, self.identity, settings)
+        return skipped, unanswered
 
     def _usual_lufs(self) -> dict[str, float]:
         """Each speaker's median. A level alone tells more of the microphone than of the voice."""

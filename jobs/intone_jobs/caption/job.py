@@ -14,6 +14,8 @@ from intone_jobs.caption.captioners import Outcome, Rejection, Settings, by_mode
 from intone_jobs.corpora.records import Skipped
 from intone_jobs.journal import Journal
 from intone_jobs.outcomes import packed, unpacked
+from intone_jobs.prepare.staging import Stage
+from intone_platform.capacity import check_seen, find_room
 from intone_platform.shards import Row, ShardEntry, Shards, read_shard, write_shard
 
 # One process keeps this many calls going with ease.
@@ -32,7 +34,7 @@ class Captioned:
 @dataclass(frozen=True)
 class Work:
     source: Path
-    out: Path
+    stage: Stage
     journals: Path
     settings: Settings
     usual_lufs: Mapping[str, float]
@@ -45,6 +47,7 @@ def caption_shards(shards: Shards, work: Work, concurrency: int) -> Iterator[Cap
     dataset = ray.data.from_items(files, override_num_blocks=len(files)).map_batches(
         functools.partial(_run_task, work, concurrency // tasks),
         batch_size=1,
+        label_selector=find_room(shards.witness, work.stage.witness).selector,
         num_cpus=0.25 if work.settings.captioner else 1,
         compute=ray.data.TaskPoolStrategy(size=tasks if work.settings.captioner else None),
     )
@@ -57,6 +60,7 @@ def _run_task(work: Work, at_once: int, item: dict[str, np.ndarray]) -> dict[str
 
 
 def _caption_shard(work: Work, at_once: int, file: str) -> Captioned:
+    check_seen(work.stage.witness)
     rows, settings = read_shard(work.source / file, None).to_pylist(), work.settings
     caption: Callable[[Row], Outcome] = lambda row: by_rule(row, settings, work.usual_lufs)  # noqa: E731
     if settings.captioner:
@@ -76,7 +80,7 @@ def _caption_shard(work: Work, at_once: int, file: str) -> Captioned:
             done.skipped.append(Skipped(row["id"], reason))
         else:
             kept.append(row | {"captions": earlier + new})
-    done.shard = write_shard(work.out / file, kept) if kept else None
+    done.shard = write_shard(work.stage.folder / file, kept) if kept else None
     return done
 
 

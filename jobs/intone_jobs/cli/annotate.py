@@ -20,8 +20,13 @@ _PAPER = LabelRules()
 
 
 def annotate(
-    source: Annotated[Path, typer.Argument(help="Shards, a recording, or a folder of recordings.")],
-    out: Annotated[Path, typer.Option(help="The folder to write the labelled shards to.")],
+    source: Annotated[
+        Path,
+        typer.Argument(help="Shards, a recording, or a folder of recordings.", parser=options.path),
+    ],
+    out: Annotated[
+        Path, typer.Option(help="The folder to write the labelled shards to.", parser=options.path)
+    ],
     language: options.Language = "fr-fr",
     times: Annotated[
         Literal["auto", "textgrid", "aligner", "whisper"],

@@ -12,14 +12,17 @@ from intone_jobs.cli import (
     annotate,
     calibrate,
     caption,
+    doctor,
     evaluate,
     markup,
     models,
     prepare,
     quickstart,
+    runs,
     say,
     search,
     serve,
+    submit,
     train,
     ui,
 )
@@ -43,9 +46,14 @@ for command in (
     calibrate.calibrate,
     serve.serve,
     ui.ui,
+    doctor.doctor,
 ):
     app.command()(command)
 app.add_typer(models.app, name="models")
+app.add_typer(runs.app, name="runs")
+_PASSING_ON = {"ignore_unknown_options": True}
+app.command(context_settings=_PASSING_ON)(submit.submit)
+app.command(context_settings=_PASSING_ON, hidden=True)(submit.supervise)
 
 
 def _print_version(wanted: bool) -> None:

@@ -37,8 +37,12 @@ def _patience(retries: int, timeout: float) -> "Patience":
 
 
 def caption(
-    shards: Annotated[Path, typer.Argument(help="Shards from `intone prepare`.")],
-    out: Annotated[Path, typer.Option(help="The folder to write the captioned shards to.")],
+    shards: Annotated[
+        Path, typer.Argument(help="Shards from `intone prepare`.", parser=options.path)
+    ],
+    out: Annotated[
+        Path, typer.Option(help="The folder to write the captioned shards to.", parser=options.path)
+    ],
     endpoint: Annotated[
         str | None, typer.Option(help=f"{_ENDPOINT_HELP} Default: write captions by rule.")
     ] = None,
@@ -112,8 +116,10 @@ def caption(
 
 
 def judge(
-    a: Annotated[Path, typer.Argument(help="Captioned shards.")],
-    b: Annotated[Path, typer.Argument(help="The same clips, with other captions.")],
+    a: Annotated[Path, typer.Argument(help="Captioned shards.", parser=options.path)],
+    b: Annotated[
+        Path, typer.Argument(help="The same clips, with other captions.", parser=options.path)
+    ],
     endpoint: Annotated[str, typer.Option(help=_ENDPOINT_HELP)],
     model: Annotated[str, typer.Option(help="The judge's name at that endpoint.")],
     kind: Annotated[Literal["fine", "global"], typer.Option(help="Of the captions.")] = "fine",

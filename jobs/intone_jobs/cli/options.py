@@ -5,6 +5,19 @@ from typing import Annotated, Literal
 
 import typer
 
+from intone_platform.errors import UsageError
+from intone_platform.storage import locate
+
+
+def path(name: str) -> Path:
+    """A local path or s3://BUCKET/KEY. The help shows this function's name as the type."""
+    try:
+        return locate(name)
+    except UsageError as error:
+        # Typer would quote the value, with any credentials in it.
+        raise typer.BadParameter(str(error)) from None
+
+
 REF_HELP = "NAME, NAME@ALIAS, NAME/VERSION, a bundle's folder or a starter."
 Address = Annotated[
     str | None,
@@ -17,7 +30,13 @@ Language = Annotated[
 ]
 Steps = Annotated[int | None, typer.Option(min=1, help="End every stage after this many steps.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Data = Annotated[Path, typer.Option(help="Shards from `intone prepare` or `annotate`.")]
+Data = Annotated[
+    Path, typer.Option(help="Shards from `intone prepare` or `annotate`.", parser=path)
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", help="Change a setting, as in engine.zero_stage=2. Repeatable."),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace other shards in the folder.")]
 Whisper = Annotated[
     str | None, typer.Option(help="A Whisper folder or hub name. Default: INTONE_WHISPER.")

@@ -20,9 +20,12 @@ _SKIPS_SHOWN = 5
 
 def prepare(
     corpus: Annotated[
-        list[Path], typer.Argument(help="A corpus's folder or manifest, or several.")
+        list[Path],
+        typer.Argument(help="A corpus's folder or manifest, or several.", parser=options.path),
     ],
-    out: Annotated[Path, typer.Option(help="The folder to write the shards to.")],
+    out: Annotated[
+        Path, typer.Option(help="The folder to write the shards to.", parser=options.path)
+    ],
     language: options.Language = "en-us",
     encoding: Annotated[
         str | None, typer.Option(help="The code page of text that is not Unicode.")

@@ -15,9 +15,10 @@ from intone_jobs.cli.prepare import describe, run_preparation
 from intone_jobs.cli.terminal import open_cluster, open_terminal
 from intone_jobs.cli.train import run_training
 from intone_platform.atomic import write_file
-from intone_platform.environment import configure, home
+from intone_platform.environment import configure
 from intone_platform.errors import UsageError
 from intone_platform.ports import free_port, local_opener
+from intone_platform.storage import storage_root
 
 NAME = "quickstart"
 # Of the minutes, for each of the recipe's stages.
@@ -45,7 +46,10 @@ Try next:
 
 def quickstart(
     corpus: Annotated[
-        Path | None, typer.Option(help="Your own corpus. Default: Asterisk's English prompts.")
+        Path | None,
+        typer.Option(
+            help="Your own corpus. Default: Asterisk's English prompts.", parser=options.path
+        ),
     ] = None,
     language: options.Language = "en-us",
     minutes: Annotated[float, typer.Option(min=0.01, help="How long to train.")] = 5.0,
@@ -80,7 +84,7 @@ def quickstart(
         from intone_serve.settings import Settings as ServiceSettings
 
         preparation = Preparation(corpus, Settings(code))
-        shards = home() / "shards" / f"{NAME}-{preparation.source[:8]}"
+        shards = storage_root() / "shards" / f"{NAME}-{preparation.source[:8]}"
         with open_cluster(terminal, address):
             report = preparation.existing(shards) or run_preparation(terminal, preparation, shards)
             describe(terminal, report)

@@ -17,16 +17,21 @@ _SHOWN, _TEXT_SHOWN = 10, 60
 
 
 def search(
-    shards: Annotated[Path, typer.Argument(help="Shards, with or without captions.")],
+    shards: Annotated[
+        Path, typer.Argument(help="Shards, with or without captions.", parser=options.path)
+    ],
     description: Annotated[str, typer.Argument(help="Such as 'a calm woman, speaking slowly'.")],
     model: Annotated[str, typer.Option(help=f"A CLSP model: {options.REF_HELP}")],
     top: Annotated[int | None, typer.Option(min=1, help="Keep the best so many.")] = None,
     min_score: Annotated[
         float | None, typer.Option(min=-1, max=1, help="Keep those with at least this cosine.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Write the kept rows as shards here.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the kept rows as shards here.", parser=options.path)
+    ] = None,
     scores: Annotated[
-        Path | None, typer.Option(help="Write every row's score to this JSON Lines file.")
+        Path | None,
+        typer.Option(help="Write every row's score to this JSON Lines file.", parser=options.path),
     ] = None,
     split: options.Split = "all",
     workers: options.Workers = 1,

@@ -1,6 +1,7 @@
 """What the user sees while a job runs. Everything that libraries print goes to a log file."""
 
 import contextlib
+import logging
 import os
 import sys
 import time
@@ -11,6 +12,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
+import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
@@ -20,6 +22,8 @@ from intone_models.errors import InputError, InputWarning
 from intone_models.prosody import MAX_CHARACTERS
 from intone_platform.environment import home
 from intone_platform.errors import JobError, UsageError
+from intone_platform.notices import notices
+from intone_platform.secrecy import redact
 from intone_platform.unicode import decode_unicode
 
 _SECONDS_BETWEEN_LINES = 20
@@ -39,7 +43,7 @@ def read_text_argument(text: str) -> str:
 
 def print_problem(kind: str, message: str, console: Console | None = None) -> None:
     style = "bold red" if kind == "error" else "yellow"
-    (console or _console(sys.stderr)).print(Text.assemble((f"{kind}: ", style), message))
+    (console or _console(sys.stderr)).print(Text.assemble((f"{kind}: ", style), redact(message)))
 
 
 @contextlib.contextmanager
@@ -124,6 +128,16 @@ class Terminal:
             yield advance
 
 
+class _Notices(logging.Handler):
+    def __init__(self, terminal: Terminal) -> None:
+        super().__init__()
+        self.terminal = terminal
+
+    def emit(self, record: logging.LogRecord) -> None:
+        show = self.terminal.warn if record.levelno >= logging.WARNING else self.terminal.note
+        show(record.getMessage())
+
+
 @contextlib.contextmanager
 def open_terminal(command: str) -> Iterator[Terminal]:
     """Send this process's output, and that of its children, to a log for the rest of its life.
@@ -140,15 +154,16 @@ def open_terminal(command: str) -> Iterator[Terminal]:
             stream.flush()
             os.dup2(file.fileno(), number)
     terminal = Terminal(out, err, logs)
+    notices.addHandler(_Notices(terminal))
     try:
         yield terminal
-    except KeyboardInterrupt:
-        terminal.stage("Stopped")
+    except KeyboardInterrupt as stop:
+        terminal.stage(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]).removesuffix("."))
         raise
-    except (UsageError, InputError, OSError):
+    except (UsageError, InputError, OSError, typer.Exit):
         raise
     except Exception as error:
-        traceback.print_exc()
+        print(redact(traceback.format_exc()), file=sys.stderr)
         failure = error if isinstance(error, JobError) else JobError(repr(error))
         failure.add_note(f"The details are in {log}")
         raise failure from None

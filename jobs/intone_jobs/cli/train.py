@@ -1,12 +1,13 @@
 """`intone train`."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from intone_jobs.cli import options
+from intone_jobs.cli.doctor import examine
 from intone_jobs.cli.measuring import print_comparison
 from intone_jobs.cli.terminal import Terminal, open_cluster, open_terminal
 from intone_platform.environment import configure
@@ -33,10 +34,20 @@ def train(
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the last checkpoint of NAME's newest run.")
     ] = False,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", help="Change a setting, as in engine.zero_stage=2. Repeatable."),
+    min_workers: Annotated[
+        int | None, typer.Option(min=1, help="Be elastic: train on as few, and grow to --workers.")
     ] = None,
+    max_restarts: Annotated[
+        int, typer.Option(min=0, max=1000, help="After lost workers, with no checkpoint between.")
+    ] = 5,
+    job_id: Annotated[
+        str | None,
+        typer.Option(envvar="INTONE_JOB_ID", help="A retry with the same id goes on with its run."),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only check the job, and estimate its memory.")
+    ] = False,
+    overrides: options.Overrides = None,
     sweep: Annotated[
         list[str] | None,
         typer.Option(help="Compare variants: KEY=A,B,C, or the name of a sweep in the recipe."),
@@ -56,15 +67,23 @@ def train(
     address = configure(address)
     with open_terminal("train") as terminal:
         terminal.stage("Checking the recipe and the data")
-        if not data.is_dir():
+        if not dry_run and not data.is_dir():
             raise UsageError(f"the folder {data} does not exist; make it with `intone prepare`")
         from intone_jobs.training import Request, plan_training
 
         request = Request(recipe, data, name, workers, overrides or (), steps, init or (), resume)
+        request = replace(request, least_workers=min_workers, restarts=max_restarts, job_id=job_id)
         from intone_jobs.cli.afterwards import Afterwards
         from intone_jobs.sweep import Sweep
 
         scoring = Afterwards(terminal, data, workers, whisper, speaker_model, scorers or ())
+        if dry_run:
+            planned = Sweep(request, sweep) if sweep else None
+            if evaluate:
+                tasks = planned.tasks if planned else {plan_training(request).job.recipe.task}
+                scoring.on(evaluate, tasks)
+            examine(terminal, address, data, planned.requests if planned else [request], as_json)
+            return
         if sweep:
             _run_sweep(terminal, Sweep(request, sweep), scoring, evaluate, address, as_json)
             return

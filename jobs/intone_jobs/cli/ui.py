@@ -13,7 +13,6 @@ from typing import Annotated
 import typer
 
 from intone_jobs.cli.terminal import open_terminal
-from intone_platform.environment import home
 from intone_platform.errors import JobError
 from intone_platform.ports import HOST, check_port, local_opener
 
@@ -24,7 +23,7 @@ def ui(
 ) -> None:
     """Open MLflow's UI on your runs and models."""
     with open_terminal("ui") as terminal:
-        from intone_platform.tracking import is_server, open_client, tracking_uri
+        from intone_platform.tracking import artifact_root, is_server, open_client, tracking_uri
 
         def show(url: str) -> None:
             terminal.result(url)
@@ -44,7 +43,7 @@ def ui(
         # In the environment, a database's password does not show in the list of processes.
         settings = {
             "MLFLOW_BACKEND_STORE_URI": tracking_uri(),
-            "MLFLOW_ARTIFACTS_DESTINATION": (home() / "artifacts").as_uri(),
+            "MLFLOW_ARTIFACTS_DESTINATION": artifact_root(),
             "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
         }
         server = subprocess.Popen(

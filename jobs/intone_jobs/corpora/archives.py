@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import os
 import shutil
 import tarfile
 import tempfile
@@ -9,9 +10,11 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import Literal
 
 from intone_jobs.corpora.records import Member, Record
 from intone_models.errors import InputError
+from intone_platform.storage import local_file
 
 SUFFIXES = (".tar", ".tar.gz", ".tgz")
 MAX_MEMBER_BYTES = 1 << 30
@@ -26,7 +29,8 @@ def _is_compressed(path: Path) -> bool:
 def members(path: Path) -> Iterator[tuple[Member, tarfile.TarFile]]:
     """Each file that is not hidden. A damaged archive raises after those that are whole."""
     try:
-        with tarfile.open(path, "r:gz" if _is_compressed(path) else "r:") as archive:
+        mode: Literal["r:gz", "r:"] = "r:gz" if _is_compressed(path) else "r:"
+        with path.open("rb") as file, tarfile.open(fileobj=file, mode=mode) as archive:
             for entry in archive:
                 if entry.isfile() and not PurePosixPath(entry.name).name.startswith("."):
                     yield Member(entry.name, entry.offset_data, entry.size), archive
@@ -52,32 +56,39 @@ def _read(archive: tarfile.TarFile, offset: int, size: int) -> bytes:
 
 
 @contextlib.contextmanager
+def local_audio(path: Path) -> Iterator[Path]:
+    try:
+        with local_file(path) as copy:
+            yield copy
+    except FileNotFoundError:
+        raise InputError(f"the audio file is missing: {path}") from None
+
+
+@contextlib.contextmanager
 def audio_file(record: Record) -> Iterator[Path]:
     """The record's audio as a file of its own."""
     if (member := record.member) is None:
-        yield record.audio
+        with local_audio(record.audio) as path:
+            yield path
         return
     if member.size > MAX_MEMBER_BYTES:
         raise InputError(f"the audio is over the limit of {MAX_MEMBER_BYTES:,} bytes")
     suffix = PurePosixPath(member.name).suffix
-    with record.audio.open("rb") as archive, tempfile.NamedTemporaryFile(suffix=suffix) as file:
-        archive.seek(member.offset)
+    with record.audio.open("rb", 0) as archive, tempfile.NamedTemporaryFile(suffix=suffix) as file:
+        archive.seek(min(member.offset, archive.seek(0, os.SEEK_END)))
         if file.write(archive.read(member.size)) < member.size:
             raise InputError("the audio file is truncated: its archive is cut short")
         file.flush()
         yield Path(file.name)
 
 
-@contextlib.contextmanager
-def uncompressed(records: Sequence[Record], within: Path) -> Iterator[list[Record]]:
+def uncompressed(records: Sequence[Record], scratch: Path) -> list[Record]:
     """With a plain copy of each compressed archive, in which any member is quick to reach."""
-    archives = {record.audio for record in records if record.member}
-    with tempfile.TemporaryDirectory(dir=within) as folder:
-        compressed = filter(_is_compressed, archives)
-        copies = {path: Path(folder, f"{number}.tar") for number, path in enumerate(compressed)}
-        for path, copy in copies.items():
+    compressed = filter(_is_compressed, {record.audio for record in records if record.member})
+    copies = {path: scratch / f"{number}.tar" for number, path in enumerate(compressed)}
+    for path, copy in copies.items():
+        with path.open("rb") as file, gzip.open(file) as source, copy.open("wb") as target:  # noqa: SIM117
             # Any damage has been listed already, and the members before it are still good.
-            with gzip.open(path) as source, copy.open("wb") as target:  # noqa: SIM117
-                with contextlib.suppress(EOFError, zlib.error, gzip.BadGzipFile):
-                    shutil.copyfileobj(source, target, tarfile.RECORDSIZE)
-        yield [replace(r, audio=copies[r.audio]) if r.audio in copies else r for r in records]
+            with contextlib.suppress(EOFError, zlib.error, gzip.BadGzipFile):
+                shutil.copyfileobj(source, target, tarfile.RECORDSIZE)
+    return [replace(r, audio=copies[r.audio]) if r.audio in copies else r for r in records]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 from intone_models.audio.read import AUDIO_SUFFIXES
+from intone_platform.storage import children, is_remote
 
 _AUDIO_FOLDERS = ("wavs", "", "wav", "audio", "clips")
 
@@ -17,6 +18,11 @@ def without_audio_suffix(name: str) -> str:
 
 def walk(folder: Path) -> Iterator[Path]:
     """Every file below a folder, in order, through links, and without hidden files."""
+    if is_remote(folder):
+        shown = [path for path in children(folder) if not path.name.startswith(".")]
+        yield from (path for path in shown if path.is_file())
+        yield from (file for path in shown if path.is_dir() for file in walk(path))
+        return
     seen = set()
     for parent, folders, files in os.walk(folder, followlinks=True):
         real = os.path.realpath(parent)

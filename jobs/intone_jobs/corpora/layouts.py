@@ -28,8 +28,9 @@ from intone_jobs.corpora.audio_files import walk, without_audio_suffix
 from intone_jobs.corpora.records import Entry, Record, Skipped
 from intone_jobs.corpora.text_files import TextFiles
 from intone_models.errors import InputError
+from intone_platform.storage import absolute
 
-MAX_ROWS = 5_000_000
+MAX_ROWS = 20_000_000
 # Each has `matches(lines)` and `read(path, lines)`. The first that matches reads the file.
 _READERS = {
     "JSON Lines": json_lines,
@@ -69,7 +70,7 @@ def read_corpus(path: Path, text_files: TextFiles, text_only: bool = False) -> C
     """Read a manifest file, or a folder with manifests or with transcripts beside its audio."""
     if not path.exists():
         raise InputError(f"the corpus {path} does not exist")
-    path = Path(os.path.abspath(path))  # noqa: PTH100 - a linked manifest's audio is beside the link
+    path = absolute(path)
     if text_only:
         return _collect("text", sentences.read(path, text_files), path)
     if path.is_file() and rhapsodie.matches([path]):
@@ -150,7 +151,7 @@ def _collect(layout: str, entries: Iterable[Entry], root: Path) -> Corpus:
         name = without_audio_suffix(record.audio.name)
         if len(sources[name]) > 1:
             # Files of one name in different folders are different utterances.
-            name = without_audio_suffix(os.path.relpath(record.audio, root))
+            name = without_audio_suffix(os.path.relpath(str(record.audio), str(root)))
         identity = storable(record.id or (f"{name}@{record.start:g}" if record.start else name))
         if identity in taken:
             corpus.skipped.append(Skipped(identity, "duplicate id: an earlier row has it"))

@@ -29,8 +29,9 @@ class TextFiles:
     def read(self, path: Path) -> str:
         """The file's text in NFC, with "\\n" ending its lines."""
         try:
-            with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-                data = file.read(MAX_TEXT_FILE_BYTES + 1)
+            with path.open("rb") as file:
+                plain = gzip.open(file) if path.suffix == ".gz" else file  # noqa: SIM115
+                data = plain.read(MAX_TEXT_FILE_BYTES + 1)
             if len(data) > MAX_TEXT_FILE_BYTES:
                 raise InputError(f"{path} is over the limit of {MAX_TEXT_FILE_BYTES:,} bytes")
         except (OSError, EOFError, zlib.error) as error:

@@ -21,6 +21,7 @@ from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import SentenceEncoder
 from intone_models.metrics.markup import finish_summary, score_marker, score_reply, ssml_similarity
 from intone_models.pretrained.hub import anchored
+from intone_platform.driver_files import brought
 from intone_platform.errors import UsageError
 from intone_platform.model import Model
 from intone_platform.shards import Row, Shards
@@ -100,7 +101,7 @@ class _Scorer:
             if isinstance(subject, str)
             else subject
         )
-        self.encoder = SentenceEncoder(encoder).to(device) if encoder else None
+        self.encoder = SentenceEncoder(brought(encoder)).to(device) if encoder else None
 
     def __call__(self, row: Row) -> Scored:
         text, reference = row["text"], Passage.of_row(row)

@@ -13,7 +13,8 @@ import ray.data
 import torch
 
 from intone_jobs.outcomes import packed, unpacked
-from intone_platform.environment import registry_environment
+from intone_platform.capacity import find_room
+from intone_platform.driver_files import worker_environment
 from intone_platform.errors import UsageError
 from intone_platform.shards import SPLITS, Row, Shards, Split, read_shard
 
@@ -77,17 +78,19 @@ def score_all(
     advance: Callable[[int], None],
     rows_in_a_task: int = _ROWS_IN_A_TASK,
 ) -> list[Scored]:
-    resources, tasks = ray.cluster_resources(), rows.tasks(rows_in_a_task)
+    room, tasks = find_room(rows.shards.witness), rows.tasks(rows_in_a_task)
     workers = min(workers, len(tasks))
-    threads = int(max(1, min(resources.get("CPU", 1) // workers, _MOST_THREADS)))
+    largest = max(node.get("CPU", 0) for node in room.nodes)
+    threads = int(max(1, min(room.total("CPU") // workers, largest, _MOST_THREADS)))
     dataset = ray.data.from_items(tasks, override_num_blocks=len(tasks)).map_batches(
         _Worker,
-        fn_constructor_args=(rows.shards, columns, load, threads),
+        fn_constructor_args=(rows.shards.folder, columns, load, threads),
         batch_size=1,
         compute=ray.data.ActorPoolStrategy(min_size=1, max_size=workers),
         num_cpus=threads / 2,
-        num_gpus=1 if resources.get("GPU") else 0,
-        runtime_env={"env_vars": registry_environment()},
+        num_gpus=1 if room.total("GPU") else 0,
+        label_selector=room.selector,
+        runtime_env={"env_vars": worker_environment()},
     )
     scored: list[Scored] = []
     for batch in dataset.iter_batches(batch_size=None):
@@ -98,17 +101,17 @@ def score_all(
 
 
 class _Worker:
-    def __init__(self, shards: Shards, columns: Sequence[str], load: Loader, threads: int) -> None:
+    def __init__(self, folder: Path, columns: Sequence[str], load: Loader, threads: int) -> None:
         torch.set_num_threads(threads)
-        self.shards, self.columns, self.load = shards, columns, load
+        self.folder, self.columns, self.load = folder, columns, load
         self.score: Callable[[Row], Scored] | None = None
 
     def __call__(self, task: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
-        table = read_shard(self.shards.folder / task["file"][0], task["split"][0], self.columns)
-        rows = table.slice(task["start"][0], task["count"][0]).to_pylist()
-        return {"scored": [packed(functools.partial(self._score_rows, rows))]}
+        return {"scored": [packed(functools.partial(self._score_rows, task))]}
 
-    def _score_rows(self, rows: list[Row], device: str) -> list[Scored]:
+    def _score_rows(self, task: dict[str, np.ndarray], device: str) -> list[Scored]:
+        table = read_shard(self.folder / task["file"][0], task["split"][0], self.columns)
+        rows = table.slice(task["start"][0], task["count"][0]).to_pylist()
         self.score = self.score or self.load(device)
         with torch.no_grad():
             return list(map(self.score, rows))

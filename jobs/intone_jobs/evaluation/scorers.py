@@ -3,7 +3,7 @@
 import importlib.util
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from intone_models.metrics.distortion import score_distortion
@@ -12,6 +12,7 @@ from intone_models.metrics.recognition import Whisper
 from intone_models.metrics.scorer import Scorer
 from intone_models.metrics.speaker import SpeakerSimilarity, installed_speaker_model
 from intone_models.pretrained.hub import anchored
+from intone_platform.driver_files import brought
 from intone_platform.errors import UsageError
 
 _DISTILL_MOS = "distillmos"
@@ -44,7 +45,7 @@ class Scorers:
             if re.fullmatch(_RESERVED, name) or names.count(name) > 1:
                 raise UsageError(f"--scorer needs a name that is not in use, and {name} is")
             models[name] = model
-        return cls({name: _anchored(model) for name, model in models.items() if model})
+        return cls({name: _with_path(anchored, model) for name, model in models.items() if model})
 
     @property
     def missing(self) -> dict[str, str]:
@@ -52,7 +53,8 @@ class Scorers:
 
     def load(self, device: str) -> dict[str, Scorer]:
         loaded: dict[str, Scorer] = {"mcd": score_distortion}
-        for name, model in self.models.items():
+        for name, named in self.models.items():
+            model = _with_path(brought, named)
             if name == "wer":
                 loaded[name] = Whisper(model, device)
             elif name == "speaker_similarity":
@@ -64,6 +66,6 @@ class Scorers:
         return loaded
 
 
-def _anchored(model: str) -> str:
+def _with_path(change: Callable[[str], str], model: str) -> str:
     path, colon, function = model.rpartition(":") if ".py:" in model else (model, "", "")
-    return f"{anchored(path)}{colon}{function}"
+    return f"{change(path)}{colon}{function}"

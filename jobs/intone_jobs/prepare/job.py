@@ -13,10 +13,14 @@ import numpy as np
 import ray.data
 
 from intone_jobs.corpora.records import Record, Skipped
+from intone_jobs.outcomes import packed, unpacked
 from intone_jobs.prepare.splits import fill_empty_splits
+from intone_jobs.prepare.staging import Receipts, Stage
 from intone_jobs.prepare.utterance import Settings, make_row, split_key
 from intone_models.errors import InputError
-from intone_platform.shards import ShardEntry, read_shard, write_shard
+from intone_platform.capacity import check_seen, find_room, witness_among
+from intone_platform.notices import notices
+from intone_platform.shards import ShardEntry, read_shard, sizes_in, write_shard
 
 ROWS_PER_SHARD, _SENTENCES_PER_SHARD = 128, 4096
 
@@ -29,9 +33,13 @@ class _Written:
     keys: dict[str, float]
     skipped: list[Skipped]
 
+    @property
+    def records(self) -> int:
+        return len(self.keys) + len(self.skipped)
+
 
 def write_shards(
-    records: Sequence[Record], settings: Settings, folder: Path, advance: Callable[[int], None]
+    records: Sequence[Record], settings: Settings, stage: Stage, advance: Callable[[int], None]
 ) -> tuple[list[ShardEntry], list[Skipped]]:
     """Each task writes its own shard, so that no audio passes through the driver."""
     # Hashing mixes speakers and chapters, so that a window of a few shards is a fair sample.
@@ -43,27 +51,36 @@ def write_shards(
         if any(getattr(record, name) for record in records):
             mixed = [replace(r, **{name: getattr(r, name) or blank}) for r in mixed]
     count = -(-len(mixed) // (ROWS_PER_SHARD if records[0].spoken else _SENTENCES_PER_SHARD))
-    items = [
-        {"file": f"shard-{index:05d}.parquet", "records": pickle.dumps(mixed[index::count])}
-        for index in range(count)
-    ]
-    dataset = ray.data.from_items(items, override_num_blocks=count).map_batches(
-        functools.partial(_write_one, folder, settings), batch_size=1
-    )
-    results: list[_Written] = []
-    for batch in dataset.iter_batches(batch_size=None):
-        for written in map(pickle.loads, batch["written"]):
-            results.append(written)
-            advance(len(written.keys) + len(written.skipped))
+    sizes = sizes_in(stage.folder)
+    done = {
+        number: own
+        for number, own in Receipts(stage, _Written).read().items()
+        if own.shard is None or sizes.get(own.shard.file) == own.shard.size
+    }
+    if results := list(done.values()):
+        notices.info(f"Resuming, with {len(done)} of {count} shards made")
+        advance(sum(written.records for written in results))
+    todo = (number for number in range(count) if number not in done)
+    if items := [{"number": n, "records": pickle.dumps(mixed[n::count])} for n in todo]:
+        witnesses = [stage.witness, *witness_among(r.audio for r in records if r.spoken)]
+        dataset = ray.data.from_items(items, override_num_blocks=len(items)).map_batches(
+            functools.partial(_write_one, stage, settings, witnesses),
+            batch_size=1,
+            label_selector=find_room(*witnesses).selector,
+        )
+        for batch in dataset.iter_batches(batch_size=None):
+            for written in map(unpacked, batch["written"]):
+                results.append(written)
+                advance(written.records)
 
     moves = fill_empty_splits(key for written in results for key in written.keys.values())
     shards = []
     for written in results:
         if written.shard and moves.keys() & written.keys.values():
-            rows = read_shard(folder / written.shard.file, None).to_pylist()
+            rows = read_shard(stage.folder / written.shard.file, None).to_pylist()
             for row in rows:
                 row["split"] = moves.get(written.keys[row["id"]], row["split"])
-            shards.append(write_shard(folder / written.shard.file, rows))
+            shards.append(write_shard(stage.folder / written.shard.file, rows))
         elif written.shard:
             shards.append(written.shard)
     skipped = [entry for written in results for entry in written.skipped]
@@ -71,14 +88,19 @@ def write_shards(
 
 
 def _write_one(
-    folder: Path, settings: Settings, item: dict[str, np.ndarray]
+    stage: Stage, settings: Settings, witnesses: Sequence[Path], item: dict[str, np.ndarray]
 ) -> dict[str, list[bytes]]:
-    rows, keys, skipped = [], {}, []
-    for record in pickle.loads(item["records"][0]):
-        try:
-            rows.append(make_row(record, settings))
-            keys[record.id] = split_key(record, rows[-1].get("normalised_text", ""))
-        except InputError as error:
-            skipped.append(Skipped(record.id, str(error)))
-    shard = write_shard(folder / item["file"][0], rows) if rows else None
-    return {"written": [pickle.dumps(_Written(shard, keys, skipped))]}
+    def write(_: str) -> _Written:
+        check_seen(*witnesses)
+        rows, keys, skipped, number = [], {}, [], int(item["number"][0])
+        for record in pickle.loads(item["records"][0]):
+            try:
+                rows.append(make_row(record, settings))
+                keys[record.id] = split_key(record, rows[-1].get("normalised_text", ""))
+            except InputError as error:
+                skipped.append(Skipped(record.id, str(error)))
+        shard = write_shard(stage.folder / f"shard-{number:05d}.parquet", rows) if rows else None
+        Receipts(stage, _Written).write(number, written := _Written(shard, keys, skipped))
+        return written
+
+    return {"written": [packed(write)]}

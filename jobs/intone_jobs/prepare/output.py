@@ -6,18 +6,24 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import pyarrow.parquet as pq
-
 from intone_jobs.corpora.records import Skipped
 from intone_models.audio import HOP, SAMPLE_RATE
+from intone_platform.atomic import write_file
 from intone_platform.errors import UsageError
-from intone_platform.shards import MANIFEST, Manifest, ShardEntry, Shards, fingerprint
+from intone_platform.shards import MANIFEST, Manifest, ShardEntry, Shards, fingerprint, read_shard
+from intone_platform.storage import children, is_remote
 
 SKIPPED = "skipped.jsonl"
 # What `annotate` adds.
 SSML, STATISTICS, PLOTS = "ssml", "statistics.json", "statistics.png"
 # What `caption` adds.
 REJECTED = "rejected.jsonl"
+# The ends of the names of a job's hidden folders.
+STAGE, ANSWERS = ".partial", ".answers"
+
+
+class NothingUsableError(UsageError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -41,11 +47,15 @@ def check_apart(source: Path, out: Path) -> None:
 
 def existing(out: Path, source: str, overwrite: bool) -> Report | None:
     """The report of `out` if it was made from this source. Refuses to lose anything there."""
-    if not out.exists() or (out.is_dir() and not any(out.iterdir())):
+    hidden = (STAGE, ANSWERS) if is_remote(out) else ()
+    held = [path for path in children(out) if path.name not in hidden]
+    if not held and not out.is_file():
         return None
-    if not (out / MANIFEST).is_file() or not all(map(_is_ours, out.iterdir())):
+    is_whole = (out / MANIFEST).is_file()
+    was_being_published = not is_whole and bool(hidden) and (out / STAGE / MANIFEST).is_file()
+    if not (is_whole or was_being_published) or not all(map(_is_ours, held)):
         raise UsageError(f"{out} exists and holds more than shards; choose another --out")
-    if overwrite:
+    if overwrite or was_being_published:
         return None
     try:
         shards = Shards.open(out)
@@ -68,17 +78,17 @@ def seal(
         fingerprint=fingerprint(shards),
         source=source,
         settings={**settings, "sample_rate": SAMPLE_RATE, "hop": HOP},
-        columns=pq.read_schema(folder / shards[0].file).names,
+        columns=read_shard(folder / shards[0].file, "test").column_names,
         shards=shards,
     )
-    (folder / SKIPPED).write_text("".join(json.dumps(asdict(s)) + "\n" for s in skipped))
+    write_file(folder / SKIPPED, "".join(json.dumps(asdict(s)) + "\n" for s in skipped).encode())
     # Last, so that not even the hidden folder looks whole before it is.
-    (folder / MANIFEST).write_text(manifest.model_dump_json(indent=1), encoding="utf-8")
+    write_file(folder / MANIFEST, manifest.model_dump_json(indent=1).encode())
 
 
 def nothing_usable(skipped: Sequence[Skipped]) -> UsageError:
     reasons = "".join(f"\n  {entry.id}: {entry.reason}" for entry in skipped[:10])
-    return UsageError(f"none of the corpus's {len(skipped)} rows is usable{reasons}")
+    return NothingUsableError(f"none of the corpus's {len(skipped)} rows is usable{reasons}")
 
 
 def _is_ours(path: Path) -> bool:

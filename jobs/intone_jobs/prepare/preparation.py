@@ -13,9 +13,9 @@ from intone_jobs.corpora.layouts import read_corpus
 from intone_jobs.corpora.text_files import TextFiles
 from intone_jobs.prepare.job import write_shards
 from intone_jobs.prepare.output import Report, existing, nothing_usable, seal
+from intone_jobs.prepare.staging import staged
 from intone_jobs.prepare.utterance import Settings
 from intone_models.text.languages import find_language
-from intone_platform.atomic import write_folder
 from intone_platform.errors import UsageError
 from intone_platform.shards import Shards
 
@@ -48,13 +48,13 @@ class Preparation:
         return existing(out, self.source, overwrite)
 
     def run(self, out: Path, advance: Callable[[int], None] = lambda rows: None) -> Report:
-        with write_folder(out.resolve()) as partial:
-            with uncompressed(self.corpus.records, partial) as records:
-                shards, skipped = write_shards(records, self.settings, partial, advance)
+        with staged(out.resolve(), self.source) as stage:
+            records = uncompressed(self.corpus.records, stage.scratch)
+            shards, skipped = write_shards(records, self.settings, stage, advance)
             skipped = self.corpus.skipped + skipped
             if not shards:
                 raise nothing_usable(skipped)
-            seal(partial, shards, skipped, self.source, asdict(self.settings))
+            seal(stage.folder, shards, skipped, self.source, asdict(self.settings))
         return Report(Shards.open(out), skipped)
 
     def _digest_source(self) -> str:

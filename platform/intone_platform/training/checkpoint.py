@@ -1,19 +1,33 @@
-"""Checkpoints: where a run stands, the whole model's weights, and DeepSpeed's own state."""
+"""Checkpoints: where a run stands, the whole model's weights, and each worker's optimiser state.
 
-import tempfile
-from collections.abc import Callable, Mapping
+A checkpoint counts once its `state.json` is there, which is written last and has every other
+file's checksum. Ray Train's own record of checkpoints is not used: it is rewritten in place, so a
+full disk can cost all of them.
+"""
+
+import contextlib
+import json
+import secrets
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
-import ray.train
+import safetensors.torch
 import torch.distributed as dist
 from pydantic import BaseModel
-from safetensors.torch import load_file, save_file
 from torch import Tensor
 
-from intone_platform.errors import UsageError
+from intone_platform.atomic import write_file
+from intone_platform.errors import JobError, UsageError
+from intone_platform.notices import notices
+from intone_platform.recipe import Recipe
+from intone_platform.storage import children, remove
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _STATE, _WEIGHTS, _OPTIMISERS = "state.json", "weights.safetensors", "optimisers"
+# In format 1, Ray Train listed the whole checkpoints in this file.
+_RAY_RECORD = "checkpoint_manager_snapshot.json"
 
 
 class RunState(BaseModel):
@@ -26,35 +40,145 @@ class RunState(BaseModel):
     step: int = 0
     seconds: float = 0.0
     position: tuple[int, int] = (0, 0)
+    skipped: int = 0
+    # The utterances of each of the latest steps, for as long as they have all been skipped.
+    suspects: list[list[str]] = []
+    # The CRC-32 of each file.
+    files: dict[str, int] = {}
+
+    def fraction(self, recipe: Recipe) -> float:
+        """How much of the stage is done: by steps or by time, whichever is further."""
+        stage = recipe.stages[self.stage]
+        by_time = self.seconds / 60 / stage.minutes if stage.minutes else 0
+        return min(1.0, max(self.step / stage.steps, by_time))
+
+    def is_finished(self, recipe: Recipe) -> bool:
+        return self.stage == len(recipe.stages) - 1 and self.fraction(recipe) == 1
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    folder: Path
+    state: RunState
+
+    def weights(self) -> dict[str, Tensor]:
+        return safetensors.torch.load((self.folder / _WEIGHTS).read_bytes())
+
+    def optimisers(self) -> Iterator[dict[str, Tensor]]:
+        """What each worker held, one at a time."""
+        for name in self.state.files:
+            if name.startswith(_OPTIMISERS):
+                yield safetensors.torch.load((self.folder / name).read_bytes())
+
+    @property
+    def deepspeed_folder(self) -> Path | None:
+        """Format 1 has DeepSpeed's own files instead."""
+        return self.folder / _OPTIMISERS if self.state.format_version == 1 else None
 
 
 def save(
-    state: RunState, weights: Mapping[str, Tensor], save_optimisers: Callable[[Path], None]
-) -> None:
-    """Every worker must call this. Ray Train merges their files, then records the checkpoint."""
-    with tempfile.TemporaryDirectory() as local:
-        folder = Path(local)
-        save_optimisers(optimisers_in(folder))
-        if dist.get_rank() == 0:
-            save_file(dict(weights), folder / _WEIGHTS)
-            (folder / _STATE).write_text(state.model_dump_json(indent=2))
-        checkpoint = ray.train.Checkpoint.from_directory(folder)
-        ray.train.report({"step": state.global_step}, checkpoint)
+    storage: Path,
+    state: RunState,
+    weights: Mapping[str, Tensor],
+    optimisers: Mapping[str, Tensor],
+    previous: Path | None,
+) -> Path:
+    """Every worker must call this, and all fail alike. Only `previous` is kept beside it."""
+    rank = dist.get_rank()
+    # A worker of an earlier attempt may still be writing this step.
+    name = _gathered(f"step-{state.global_step:09d}-{secrets.token_hex(3)}")[0]
+    own = {f"{_OPTIMISERS}-{rank}.safetensors": optimisers, _WEIGHTS: {} if rank else weights}
+    folder, written, problem = storage / name, {}, None
+    try:
+        for file, tensors in own.items():
+            if tensors:
+                write_file(folder / file, data := safetensors.torch.save(dict(tensors)))
+                written[file] = zlib.crc32(data)
+    except OSError as error:
+        problem = str(error)
+    outcomes = _gathered((written, problem))
+    problem = next((problem for _, problem in outcomes if problem), None)
+    if rank == 0:
+        files = {file: crc for written, _ in outcomes for file, crc in written.items()}
+        problem = _commit(folder, state.model_copy(update={"files": files}), previous, problem)
+    if problem := _gathered(problem)[0]:
+        raise OSError(problem)
+    return folder
 
 
-def read_state(folder: Path) -> RunState:
-    state = RunState.model_validate_json((folder / _STATE).read_bytes())
-    if state.format_version > FORMAT_VERSION:
+def _commit(
+    folder: Path, state: RunState, previous: Path | None, problem: str | None
+) -> str | None:
+    try:
+        if problem is None:
+            write_file(folder / _STATE, state.model_dump_json(indent=2).encode())
+    except OSError as error:
+        problem = str(error)
+    # What cannot be removed now goes with the next checkpoint.
+    with contextlib.suppress(OSError):
+        stale = [other for other in _folders(folder.parent) if other not in (folder, previous)]
+        for other in [folder] if problem else stale:
+            (other / _STATE).unlink(missing_ok=True)
+            remove(other)
+    return problem
+
+
+def _gathered(value: object) -> list:
+    values = [value] * dist.get_world_size()
+    if values[1:]:
+        dist.all_gather_object(values, value)
+    return values
+
+
+def latest(storage: Path) -> Checkpoint | None:
+    """The newest that is whole. None if the run has saved none."""
+    found, damaged = [], []
+    for folder in _folders(storage):
+        try:
+            if (folder / _STATE).is_file() and _was_recorded(folder):
+                found.append(Checkpoint(folder, _read_state(folder)))
+        except UsageError:
+            raise
+        except (ValueError, LookupError, TypeError):
+            damaged.append(folder / _STATE)
+    for checkpoint in sorted(found, key=lambda own: -own.state.global_step):
+        files = ((checkpoint.folder / name, crc) for name, crc in checkpoint.state.files.items())
+        if bad := next((path for path, crc in files if _checksum(path) != crc), None):
+            damaged.append(bad)
+            continue
+        for path in damaged:
+            notices.warning(f"{path} is damaged, so that checkpoint is passed over")
+        return checkpoint
+    if damaged:
+        raise JobError(f"every checkpoint is damaged: {', '.join(map(str, damaged))}")
+    return None
+
+
+def _folders(storage: Path) -> list[Path]:
+    ours = (path for path in children(storage) if path.name.startswith(("step-", "checkpoint_")))
+    return [path for path in ours if path.is_dir()]
+
+
+def _was_recorded(folder: Path) -> bool:
+    is_old = folder.name.startswith("checkpoint_")
+    record = folder.parent / _RAY_RECORD
+    return not is_old or (record.is_file() and folder.name.encode() in record.read_bytes())
+
+
+def _read_state(folder: Path) -> RunState:
+    stored = json.loads((folder / _STATE).read_bytes())
+    if stored["format_version"] > FORMAT_VERSION:
         raise UsageError(
-            f"{folder} has checkpoint format {state.format_version}, and this release reads up "
-            f"to {FORMAT_VERSION}; upgrade Intone"
+            f"{folder} has checkpoint format {stored['format_version']}, and this release reads "
+            f"up to {FORMAT_VERSION}; upgrade Intone"
         )
-    return state
+    return RunState.model_validate(stored)
 
 
-def read_weights(folder: Path) -> dict[str, Tensor]:
-    return load_file(folder / _WEIGHTS)
-
-
-def optimisers_in(folder: Path) -> Path:
-    return folder / _OPTIMISERS
+def _checksum(path: Path) -> int | None:
+    checksum = 0
+    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+        while chunk := file.read(32 << 20):
+            checksum = zlib.crc32(chunk, checksum)
+        return checksum
+    return None

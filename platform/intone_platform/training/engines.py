@@ -11,10 +11,15 @@ import torch
 import torch.distributed as dist
 from torch import Tensor, nn
 
+from intone_platform.errors import UsageError
 from intone_platform.recipe import EngineConfig, Stage
+from intone_platform.training.checkpoint import Checkpoint
 from intone_platform.training.feed import MicroBatch
 from intone_platform.training.gradient_cache import backward_passes, joined
+from intone_platform.training.memory import REDUCE_BUCKET_ELEMENTS
+from intone_platform.training.optimiser_state import OptimiserState
 from intone_platform.training.optimisers import build_optimiser, group_parameters, learning_rate
+from intone_platform.training.skipping import Guard, spoilt
 from intone_platform.training.task import Batch, ContrastiveTask, Pass, Task, parts_of
 
 _AUTOCAST_TYPES = {"bf16": "bfloat16", "fp16": "float16"}
@@ -50,8 +55,7 @@ def _deepspeed_config(config: EngineConfig) -> dict[str, Any]:
         "zero_allow_untested_optimizer": True,
         "zero_force_ds_cpu_optimizer": False,
         "zero_optimization": {
-            # The default bucket takes 2 GB, which is more than most speech models do.
-            "reduce_bucket_size": 50_000_000,
+            "reduce_bucket_size": REDUCE_BUCKET_ELEMENTS,
             **config.zero_options,
             "stage": config.zero_stage,
         },
@@ -73,16 +77,24 @@ class Engines:
         self.engines: dict[str, Any] = {}
         self.trainable: dict[str, list[nn.Parameter]] = {}
         self.lr_ratios: dict[str, list[float]] = {}
+        self.states: dict[str, OptimiserState] = {}
+        self.guards: dict[str, Guard] = {}
+        # Whether an optimiser left out its turn in the last step. It is the same on all workers.
+        self.has_skipped = False
+        names = {parameter: name for name, parameter in task.model.named_parameters()}
         for name, optimiser in stage.optimisers.items():
             objective = _Objective(task, optimiser.parts, self.contrastive)
             groups = group_parameters(parts_of(task), optimiser)
             self.lr_ratios[name] = list(groups)
             self.trainable[name] = [p for group in groups.values() for p in group]
+            plain = build_optimiser(groups.values(), optimiser)
             self.engines[name], *_ = deepspeed.initialize(
-                model=objective,
-                optimizer=build_optimiser(groups.values(), optimiser),
-                config=_deepspeed_config(config),
+                model=objective, optimizer=plain, config=_deepspeed_config(config)
             )
+            named = {f"{name}/{names[p]}": p for p in self.trainable[name]}
+            self.states[name] = OptimiserState(self.engines[name], plain, named)
+            if config.zero_stage == 0:
+                self.guards[name] = Guard(plain)
             if config.zero_stage == 0 and dist.get_world_size() == 1:
                 # Alone, the reduction only copies every gradient out and back.
                 self.engines[name].enable_backward_allreduce = False
@@ -102,6 +114,7 @@ class Engines:
         """Give each optimiser its turn. Returns each loss for this worker's rows, detached."""
         shared: list[dict[str, Any]] = [{} for _ in batches]
         seen: dict[str, list[Tensor]] = {}
+        self.has_skipped = False
         for name, engine in self.engines.items():
             optimiser = self.stage.optimisers[name]
             self._unfreeze_only(self.trainable[name])
@@ -111,11 +124,13 @@ class Engines:
             turn = Pass(self.stage.name, step, name, {}, frozenset(optimiser.losses), seed)
             for losses, share in self._passes(name, batches, turn, shared):
                 # DeepSpeed averages over workers and micro-batches; the shares already do.
-                engine.backward(share * dist.get_world_size() * len(batches))
+                engine.backward(spoilt(share, losses) * dist.get_world_size() * len(batches))
                 engine.step()
                 total = _weighted(losses, optimiser.losses)
                 for key, value in {**losses, f"total_{name}": total}.items():
                     seen.setdefault(key, []).append(value.detach().float())
+            guard = self.guards.get(name)
+            self.has_skipped |= guard.has_skipped if guard else not engine.was_step_applied()
         # A loss that several turns report is averaged over them.
         rows = sum(len(batch.ids) for batch in batches)
         return {key: torch.cat(values).view(-1, rows).mean(0) for key, values in seen.items()}
@@ -157,18 +172,29 @@ class Engines:
                 state[name] = value.detach().to("cpu", copy=True).contiguous()
         return state
 
-    def save(self, folder: Path) -> None:
-        for name, engine in self.engines.items():
-            self._unfreeze_only(self.trainable[name])
-            (folder / name / _TAG).mkdir(parents=True)
-            engine.save_checkpoint(str(folder / name), _TAG, save_latest=False)
+    def optimiser_states(self) -> dict[str, Tensor]:
+        """This worker's part of them, on the CPU."""
+        return {key: value for own in self.states.values() for key, value in own.saved().items()}
 
-    def restore(self, folder: Path) -> None:
+    def restore(self, saved: Checkpoint) -> None:
+        if folder := saved.deepspeed_folder:
+            self._restore_format_1(folder)
+        for tensors in saved.optimisers():
+            for state in self.states.values():
+                state.load(tensors)
+
+    def _restore_format_1(self, folder: Path) -> None:
         for name, engine in self.engines.items():
+            parts = len(list((folder / name / _TAG).glob("*optim_states.pt")))
+            if parts != dist.get_world_size() * bool(self.config.zero_stage):
+                raise UsageError(
+                    "a checkpoint of format 1 needs the workers and the ZeRO stage that saved it. "
+                    "They may change after the next checkpoint"
+                )
             self._unfreeze_only(self.trainable[name])
             # DeepSpeed only warns when it finds nothing to load.
             if engine.load_checkpoint(str(folder / name), _TAG)[0] is None:
-                raise FileNotFoundError(f"the checkpoint has no state for the optimiser {name}")
+                raise UsageError(f"{folder} has no state for the optimiser {name}")
 
     def close(self) -> None:
         for engine in self.engines.values():

@@ -3,7 +3,8 @@
 The driver alone talks to MLflow and the terminal, so workers need no access to either.
 """
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 from typing import Any
 
 import ray
@@ -21,6 +22,7 @@ class Progress:
 class Metrics:
     step: int
     values: dict[str, float]
+    milliseconds: int = field(default_factory=lambda: int(time.time() * 1000))
 
 
 @dataclass(frozen=True)
@@ -34,19 +36,35 @@ class Tags:
     values: dict[str, str]
 
 
-Event = Progress | Metrics | Samples | Tags
+@dataclass(frozen=True)
+class Started:
+    nodes: list[str]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One that training goes on after."""
+
+    text: str
+
+
+Event = Progress | Metrics | Samples | Tags | Started | Problem
 
 
 class _Mailbox:
     def __init__(self) -> None:
         self.events: list[Event] = []
+        self.pausing = False
 
     def post(self, event: Event) -> None:
         self.events.append(event)
 
-    def collect(self) -> list[Event]:
-        events, self.events = self.events, []
+    def collect(self, pausing: bool) -> list[Event]:
+        events, self.events, self.pausing = self.events, [], pausing
         return events
+
+    def is_pausing(self) -> bool:
+        return self.pausing
 
 
 class Mailbox:
@@ -61,5 +79,9 @@ class Mailbox:
         if wait:
             ray.get(receipt)
 
-    def collect(self) -> list[Event]:
-        return ray.get(self._actor.collect.remote())
+    def collect(self, pausing: bool) -> list[Event]:
+        """With `pausing`, the workers save a checkpoint after their step, and end."""
+        return ray.get(self._actor.collect.remote(pausing))
+
+    def is_pausing(self) -> bool:
+        return ray.get(self._actor.is_pausing.remote())

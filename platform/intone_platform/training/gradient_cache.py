@@ -39,7 +39,7 @@ def backward_passes(
     seeds = torch.randint(2**32, [len(batches)]).tolist()
 
     def replay(index: int) -> Tensors:
-        _seed(seeds[index], batches[index].weights.device)
+        seed_all(seeds[index], batches[index].weights.device)
         return embed(batches[index])
 
     is_whole = len(batches) == 1
@@ -58,7 +58,7 @@ def backward_passes(
         yield by_row, torch.stack(terms).sum()
 
 
-def _seed(seed: int, device: torch.device) -> None:
+def seed_all(seed: int, device: torch.device) -> None:
     """Pretrained encoders also draw from Python's and NumPy's generators."""
     random.seed(seed)
     np.random.seed(seed)

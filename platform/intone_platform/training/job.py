@@ -1,10 +1,11 @@
 """A training job: what every worker is given, checked before any of them starts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pydantic import ValidationError
 
+from intone_platform.driver_files import all_brought
 from intone_platform.errors import UsageError
 from intone_platform.quality import QualityBand, quality_column
 from intone_platform.recipe import Recipe
@@ -14,6 +15,8 @@ from intone_platform.shards import Shards, Split
 from intone_platform.streaming import Stream
 from intone_platform.training.task import Task, parts_of
 
+RESTARTS = 5
+
 
 @dataclass(frozen=True)
 class Job:
@@ -21,6 +24,12 @@ class Job:
     recipe: Recipe
     shards: Shards
     workers: int
+    # An elastic run trains on as few as this.
+    least_workers: int | None = None
+    # How often in a row lost workers are replaced, with no new checkpoint between.
+    restarts: int = RESTARTS
+    # A `label_selector` for the nodes that see the shards.
+    nodes: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def checked(cls, task_type: type[Task], recipe: Recipe, shards: Shards, workers: int) -> "Job":
@@ -54,7 +63,8 @@ class Job:
         return quality_column(self.shards) if any(s.quality for s in self.recipe.stages) else None
 
     def build_task(self) -> Task:
-        return self.task_type(self.task_type.config_type.model_validate(self.recipe.model))
+        settings = all_brought(self.recipe.model)
+        return self.task_type(self.task_type.config_type.model_validate(settings))
 
     def seed(self, *purpose: int) -> int:
         return int(np.random.SeedSequence([self.recipe.seed, *purpose]).generate_state(1)[0])
@@ -79,6 +89,7 @@ class Job:
             workers=self.workers,
             min_share=self.recipe.engine.accumulation,
             parallel_reads=data.parallel_reads,
+            nodes=self.nodes,
         )
 
     def _check_names(self, task: Task) -> None:

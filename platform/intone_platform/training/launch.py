@@ -1,56 +1,36 @@
-"""The driver's side of training: start the workers, and pass on what they report."""
+"""The driver's side of training: attempt after attempt, until the last stage has ended.
 
-import functools
-import threading
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+Ray Train's own retries would also repeat a mistake, and its resizing loses the steps since the
+last checkpoint.
+"""
+
+import contextlib
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import ray.train
-from ray.train.torch import TorchTrainer
+import ray
 from torch import Tensor
 
-from intone_platform.cluster import has_dashboard
-from intone_platform.errors import JobError, UsageError
+from intone_platform.atomic import write_file
+from intone_platform.capacity import find_room
+from intone_platform.errors import JobError
+from intone_platform.notices import notices
 from intone_platform.training import checkpoint
-from intone_platform.training.events import Event, Mailbox
+from intone_platform.training.attempt import WITNESS, WorkersLostError, attempt
+from intone_platform.training.events import Event, Problem, Progress, Started
+from intone_platform.training.interrupts import Interrupts
 from intone_platform.training.job import Job
-from intone_platform.training.process_group import ProcessGroupConfig
-from intone_platform.training.resources import WorkerResources, tune_process
-
-_POLL_SECONDS = 1.0
-_CHECKPOINTS_KEPT = 2
+from intone_platform.training.reservation import Scouts, wait_for_room
+from intone_platform.training.resources import WorkerResources, plan_workers
 
 
-class _Trainer(TorchTrainer):
-    _controller: Any = None
-
-    def stop(self) -> None:
-        """The workers belong to the controller, and end with it."""
-        if self._controller is not None:
-            ray.kill(self._controller)
-
-    def _register_sigint_handler(self, controller: Any) -> None:
-        # Ray Train's own handler would turn Ctrl-C into an exit with status 0.
-        self._controller = controller
-
-    def _create_default_callbacks(self) -> list[Any]:
-        # The cleaner asks the dashboard every second, and without one can only log its failure.
-        callbacks = super()._create_default_callbacks()  # type: ignore[misc]
-        return [
-            callback
-            for callback in callbacks
-            if has_dashboard() or type(callback).__name__ != "PlacementGroupCleanerCallback"
-        ]
-
-
-def _work(job: Job, weights: ray.ObjectRef, mailbox: Mailbox, threads: int) -> None:
-    # DeepSpeed picks its device when it is imported, so only a worker may import it.
-    from intone_platform.training.loop import run_stages
-
-    tune_process(threads)
-    run_stages(job, ray.get(weights), mailbox)
+def plan_resources(job: Job, storage: Path) -> WorkerResources:
+    """Refuses a job that the nodes which see its shards and checkpoints can never run."""
+    write_file(storage / WITNESS, secrets.token_bytes(16))
+    room = find_room(job.shards.witness, storage / WITNESS)
+    return plan_workers(job.recipe.engine, job.workers, job.least_workers, room)
 
 
 def launch(
@@ -61,63 +41,68 @@ def launch(
     on_event: Callable[[Event], None],
 ) -> dict[str, Tensor]:
     """Train from `weights`, or go on from a checkpoint in `storage`. Returns the last weights."""
-    mailbox = Mailbox()
-    work = functools.partial(_work, job, ray.put(weights), mailbox, resources.threads)
-    trainer = _Trainer(
-        lambda: work(),
-        torch_config=ProcessGroupConfig(),
-        scaling_config=ray.train.ScalingConfig(
-            num_workers=job.workers,
-            use_gpu=resources.gpu,
-            resources_per_worker={"CPU": resources.cpus, "GPU": int(resources.gpu)},
-        ),
-        run_config=ray.train.RunConfig(
-            name=storage.name,
-            storage_path=str(storage.parent),
-            checkpoint_config=ray.train.CheckpointConfig(num_to_keep=_CHECKPOINTS_KEPT),
-        ),
-    )
-    finished = threading.Event()
-
-    def relay() -> None:
-        try:
-            while True:
-                is_last = finished.wait(_POLL_SECONDS)
-                for event in mailbox.collect():
-                    on_event(event)
-                if is_last:
-                    return
-        except BaseException:
-            trainer.stop()
-            raise
-
-    # No thread may still be inside Ray when the caller shuts it down, so this waits for the relay.
-    with ThreadPoolExecutor(1, "relay") as pool:
-        relayed = pool.submit(relay)
-        try:
-            last = trainer.fit().checkpoint
-        except ray.train.TrainingFailedError as error:
-            raise _explain(error) from error
-        except ray.exceptions.RayActorError:
-            # A relay that failed has stopped the trainer, and its error is the cause.
-            finished.set()
-            relayed.result()
-            raise
-        finally:
-            finished.set()
-            trainer.stop()
-        relayed.result()
-    assert last is not None
-    with last.as_directory() as folder:
-        return checkpoint.read_weights(Path(folder))
+    if not (storage / WITNESS).exists():
+        write_file(storage / WITNESS, secrets.token_bytes(16))
+    saved, losses = checkpoint.latest(storage), 0
+    while not (saved and saved.state.is_finished(job.recipe)):
+        workers = wait_for_room(resources, job.least_workers or job.workers, job.workers)
+        step = saved.state.global_step if saved else 0
+        if saved or workers < job.workers:
+            notices.info(f"Training from step {step} on {workers} worker{'s' * (workers > 1)}")
+        own, lost = replace(job, workers=workers, nodes=resources.room.selector), None
+        with Interrupts() as interrupts, Scouts(resources, job.workers - workers) as scouts:
+            watcher = _Watcher(interrupts, scouts, on_event)
+            try:
+                attempt(own, resources, saved or ray.put(weights), storage, watcher)
+            except WorkersLostError as error:
+                lost = error
+        saved = checkpoint.latest(storage)
+        reached = saved.state.global_step if saved else 0
+        if interrupts.asked:
+            notices.info(f"The last checkpoint is of step {reached}. Go on with --resume")
+            raise KeyboardInterrupt
+        losses = (0 if reached > step else losses) + bool(lost)
+        if lost and losses > job.restarts:
+            failure = JobError(f"training failed: {lost}")
+            failure.add_note(f"It was restarted {losses - 1} times with no new checkpoint.")
+            raise failure from lost
+        if lost:
+            notices.warning(f"{lost}; restarting from step {reached}")
+    return saved.weights()
 
 
-def _explain(error: ray.train.TrainingFailedError) -> Exception:
-    """The first worker's own error, without Ray's wrapping."""
-    cause = next(iter(getattr(error, "worker_failures", {}).values()), error)
-    cause = getattr(cause, "_base_exc", cause)
-    cause = getattr(cause, "cause", None) or cause
-    if isinstance(cause, UsageError):
-        return UsageError(str(cause))
-    reason = str(cause) if isinstance(cause, JobError) else f"{type(cause).__name__}: {cause}"
-    return JobError(f"training failed: {reason}")
+class _Watcher:
+    """Passes on an attempt's events, and says when it should pause."""
+
+    def __init__(
+        self, interrupts: Interrupts, scouts: Scouts, on_event: Callable[[Event], None]
+    ) -> None:
+        self.interrupts, self.scouts, self.on_event = interrupts, scouts, on_event
+        self.nodes: list[str] = []
+        self.is_pausing = False
+
+    def __call__(self, events: Sequence[Event]) -> bool:
+        for event in events:
+            if isinstance(event, Started):
+                self.nodes = event.nodes
+                self.scouts.send()
+            elif isinstance(event, Problem):
+                notices.warning(event.text)
+            else:
+                self.interrupts.is_deferring |= isinstance(event, Progress)
+                self.on_event(event)
+        if not self.is_pausing and (reason := self._reason_to_pause()):
+            self.is_pausing = True
+            notices.info(f"Saving a checkpoint, {reason}")
+        return self.is_pausing
+
+    def _reason_to_pause(self) -> str | None:
+        if self.interrupts.asked:
+            return "before stopping. Interrupt again to stop at once"
+        if self.scouts.have_found_room():
+            return "to go on with more workers"
+        # A spot instance's notice drains its node.
+        with contextlib.suppress(ray.exceptions.RayError):
+            if ray._private.state.state.get_draining_nodes().keys() & self.nodes:
+                return "since a worker's node is about to go"
+        return None

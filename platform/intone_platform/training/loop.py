@@ -12,43 +12,60 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from intone_platform.errors import JobError
 from intone_platform.shards import Row
 from intone_platform.streaming import Position
-from intone_platform.training import checkpoint
-from intone_platform.training.checkpoint import RunState
+from intone_platform.training.checkpoint import FORMAT_VERSION, Checkpoint, RunState
 from intone_platform.training.engines import Engines
-from intone_platform.training.events import Event, Mailbox, Metrics, Progress, Samples, Tags
+from intone_platform.training.events import (
+    Mailbox,
+    Metrics,
+    Problem,
+    Progress,
+    Samples,
+    Started,
+    Tags,
+)
 from intone_platform.training.feed import Feed, Step
+from intone_platform.training.gradient_cache import seed_all
 from intone_platform.training.job import Job
 from intone_platform.training.meter import Meter
 from intone_platform.training.optimisers import learning_rate
+from intone_platform.training.saving import Saver
+from intone_platform.training.skipping import note_skip
 
-_SAMPLE_ROWS = 2
+_SAMPLE_ROWS, _SECONDS_BETWEEN_ASKING = 2, 1.0
 # In the place of a rank, for a seed that all ranks share.
 _SHARED = 1 << 30
 
 
-def run_stages(job: Job, weights: Mapping[str, Tensor], mailbox: Mailbox) -> None:
-    """Train from `weights`, or from the run's last checkpoint if it has one."""
-    with contextlib.ExitStack() as stack:
-        state, optimisers = RunState(), None
-        if saved := ray.train.get_checkpoint():
-            folder = Path(stack.enter_context(saved.as_directory()))
-            state, weights = checkpoint.read_state(folder), checkpoint.read_weights(folder)
-            optimisers = checkpoint.optimisers_in(folder)
-        while state.stage < len(job.recipe.stages):
-            weights = _StageLoop(job, state, weights, mailbox).run(optimisers)
-            state, optimisers = RunState(global_step=state.global_step, stage=state.stage + 1), None
-            # An engine refers to itself, so the last stage's model and optimisers would stay.
-            gc.collect()
+def run_stages(
+    job: Job, start: Mapping[str, Tensor] | Checkpoint, storage: Path, mailbox: Mailbox
+) -> None:
+    """Train from weights or a checkpoint, until the end or until the driver asks for a pause."""
+    saved = start if isinstance(start, Checkpoint) else None
+    weights = start.weights() if isinstance(start, Checkpoint) else start
+    state = (
+        saved.state.model_copy(update={"format_version": FORMAT_VERSION}) if saved else RunState()
+    )
+    saver = Saver(storage, mailbox, saved.folder if saved else None)
+    nodes = [""] * job.workers
+    dist.all_gather_object(nodes, ray.get_runtime_context().get_node_id())
+    saver.post(Started(nodes))
+    while state.stage < len(job.recipe.stages):
+        if state.fraction(job.recipe) < 1:
+            if (reached := _StageLoop(job, state, weights, saver).run(saved)) is None:
+                return
+            weights = reached
+        state, saved = RunState(global_step=state.global_step, stage=state.stage + 1), None
+        # An engine refers to itself, so the last stage's model and optimisers would stay.
+        gc.collect()
 
 
 class _StageLoop:
     def __init__(
-        self, job: Job, state: RunState, weights: Mapping[str, Tensor], mailbox: Mailbox
+        self, job: Job, state: RunState, weights: Mapping[str, Tensor], saver: Saver
     ) -> None:
-        self.job, self.state, self.mailbox = job, state, mailbox
+        self.job, self.state, self.saver, self._post = job, state, saver, saver.post
         self.recipe, self.stage = job.recipe, job.recipe.stages[state.stage]
         self.device, self.first = ray.train.torch.get_device(), dist.get_rank() == 0
         # ZeRO rewires the modules it is given, so each stage starts with new ones.
@@ -60,42 +77,43 @@ class _StageLoop:
         self.training = Feed(job.stream("train", self.task, state.stage), self.task, self.device)
         validation = job.stream("validation", self.task, state.stage)
         self.validation = Feed(validation, self.task, self.device)
-        self.meter = Meter()
+        self.meter, self._asked_at = Meter(), 0.0
 
     @property
     def fraction(self) -> float:
-        """How much of the stage is done: by steps or by time, whichever is further."""
-        by_time = self.state.seconds / 60 / (self.stage.minutes or math.inf)
-        return min(1.0, max(self.state.step / self.stage.steps, by_time))
+        return self.state.fraction(self.recipe)
 
     @property
     def epoch(self) -> int:
         return self.state.position[0] // self.training.stream.windows_per_epoch
 
-    def run(self, optimisers: Path | None) -> dict[str, Tensor]:
-        if optimisers:
-            self.engines.restore(optimisers)
-        self._post(Tags({"intone.device": self.device.type, **self.task.tags()}))
-        state, every = self.state, self.recipe.every
+    def run(self, saved: Checkpoint | None) -> dict[str, Tensor] | None:
+        """Returns the stage's last weights, or None after a pause."""
+        if saved:
+            self.engines.restore(saved)
+        tags = {"intone.device": self.device.type, "intone.workers": str(self.job.workers)}
+        self._post(Tags(tags | self.task.tags()))
+        state, every, pausing = self.state, self.recipe.every, False
         with contextlib.closing(self.training.steps(Position(*state.position))) as steps:
-            while self.fraction < 1:
+            while self.fraction < 1 and not pausing:
                 started = time.perf_counter()
                 step = next(steps)
-                self._train(step, started, waited=time.perf_counter() - started)
+                pausing = self._train(step, started, waited=time.perf_counter() - started)
                 last = self.fraction == 1
                 if last or state.step % every.log == 0:
                     self._log()
                 if last or state.step % every.validation == 0:
                     self._validate()
-                if last or state.step % every.checkpoint == 0:
-                    checkpoint.save(state, self.engines.weights(), self.engines.save)
-        weights = self.engines.weights()
+                if last or pausing or state.step % every.checkpoint == 0:
+                    self.saver.save(state, self.engines, is_needed=last or pausing)
+        weights = None if pausing else self.engines.weights()
         self.engines.close()
         return weights
 
-    def _train(self, step: Step, started: float, waited: float) -> None:
+    def _train(self, step: Step, started: float, waited: float) -> bool:
+        """Returns whether the driver has asked for a pause."""
         state, share = self.state, step.share
-        self._seed_torch(state.global_step + 1)
+        self._seed(state.global_step + 1)
         by_row = self.engines.step(
             step.batches,
             state.step,
@@ -110,25 +128,31 @@ class _StageLoop:
         shares = torch.stack(list(by_row.values())) @ weights
         # The clock is shared too, so that a time limit ends the stage at one step everywhere.
         clock = shares.new_tensor([time.perf_counter() - started, waited]) / self.job.workers
-        totals = torch.cat([shares, clock, shares.new_tensor([audio])])
+        totals = torch.cat([shares, clock, shares.new_tensor([audio, self._is_asked_to_pause()])])
         dist.all_reduce(totals)
-        *values, seconds, waited, audio = totals.tolist()
+        *values, seconds, waited, audio, pausing = totals.tolist()
         losses = dict(zip(by_row, values, strict=True))
-        if broken := [name for name, value in losses.items() if not math.isfinite(value)]:
-            raise JobError(
-                f"at step {state.global_step + 1}, these losses are not finite: "
-                f"{', '.join(broken)}. Worker {dist.get_rank()} had the utterances "
-                f"{', '.join(row['id'] for row in share.rows)}"
-            )
         state.step += 1
         state.global_step += 1
         state.seconds += seconds
         state.position = share.following
-        self.meter.add(
-            losses, seconds=seconds, waited=waited, rows=share.global_rows, audio_seconds=audio
-        )
+        is_finite = all(map(math.isfinite, values))
+        # In fp16 a gradient overflows now and then, by design, as its scale is sought.
+        if not is_finite or (self.engines.has_skipped and self.recipe.engine.precision != "fp16"):
+            self._post(Problem(note_skip(state, self.recipe, step.batches, by_row)))
+        else:
+            state.suspects = []
+        amounts = {"seconds": seconds, "waited": waited, "audio_seconds": audio}
+        self.meter.add(losses if is_finite else {}, rows=share.global_rows, **amounts)
         loss = losses[f"total_{next(iter(self.stage.optimisers))}"]
         self._post(Progress(self.stage.name, state.step, self.fraction, loss))
+        return bool(pausing)
+
+    def _is_asked_to_pause(self) -> bool:
+        if not self.first or time.monotonic() - self._asked_at < _SECONDS_BETWEEN_ASKING:
+            return False
+        self._asked_at = time.monotonic()
+        return self.saver.mailbox.is_pausing()
 
     def _log(self) -> None:
         state = self.state
@@ -137,11 +161,12 @@ class _StageLoop:
             for name, optimiser in self.stage.optimisers.items()
         }
         place = {"stage": state.stage, "stage_minutes": state.seconds / 60}
+        place |= {"skipped_steps": state.skipped} if state.skipped else {}
         self._post(Metrics(state.global_step, self.meter.take() | rates | place))
 
     def _validate(self) -> None:
         # The same noise at each validation, so that only the weights change the result.
-        self._seed_torch(0)
+        self._seed(0)
         self.engines.set_training(False)
         sums: dict[str, Tensor] = {}
         shown: list[Row] = []
@@ -174,14 +199,7 @@ class _StageLoop:
             if measured := {f"validation/{k}": v for k, v in task.measure(self.job.shards).items()}:
                 self._post(Metrics(self.state.global_step, measured))
             # Waiting here also makes sure that a stage's last metrics have arrived.
-            self.mailbox.post(Samples(self.state.global_step, task.samples(rows)), wait=True)
+            self._post(Samples(self.state.global_step, task.samples(rows)), wait=True)
 
-    def _seed_torch(self, step: int) -> None:
-        seed = self.job.seed(step, dist.get_rank())
-        torch.default_generator.manual_seed(seed)
-        if self.device.type == "cuda":
-            torch.cuda.manual_seed(seed)
-
-    def _post(self, event: Event) -> None:
-        if self.first:
-            self.mailbox.post(event)
+    def _seed(self, step: int) -> None:
+        seed_all(self.job.seed(step, dist.get_rank()), self.device)

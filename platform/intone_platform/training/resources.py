@@ -4,9 +4,9 @@ import ctypes
 import platform
 from typing import NamedTuple
 
-import ray
 import torch
 
+from intone_platform.capacity import Room, find_room
 from intone_platform.errors import UsageError
 from intone_platform.recipe import EngineConfig
 
@@ -18,27 +18,41 @@ class WorkerResources(NamedTuple):
     gpu: bool
     threads: int
     cpus: float
+    room: Room
+
+    @property
+    def bundle(self) -> dict[str, float]:
+        return {"CPU": self.cpus, "GPU": 1} if self.gpu else {"CPU": self.cpus}
+
+    def describe(self, workers: int) -> str:
+        each = f"{self.cpus:g} CPU{'s' * (self.cpus != 1)}{' and a GPU' * self.gpu}"
+        return f"{workers} worker{'s' * (workers > 1)} with {each}"
 
 
-def plan_workers(config: EngineConfig, workers: int) -> WorkerResources:
-    nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-    cpus, gpus = (sum(node.get(kind, 0) for node in nodes) for kind in ("CPU", "GPU"))
+def plan_workers(
+    config: EngineConfig, workers: int, least: int | None = None, room: Room | None = None
+) -> WorkerResources:
+    """Refuses a job whose `least` workers could never start."""
+    room, least = room or find_room(), least or workers
+    gpus = room.total("GPU")
     gpu = config.device == "gpu" or (config.device == "auto" and gpus > 0)
-    if gpu and gpus < workers:
-        raise UsageError(f"{workers} GPU workers were asked for, and the cluster has {gpus:g} GPUs")
+    if gpu and gpus < least:
+        raise room.refusal(f"{least} GPU workers were asked for, and the cluster has {gpus:g} GPUs")
     if config.precision == "fp16" and not gpu:
         raise UsageError("engine.precision fp16 needs a GPU; use bf16 or fp32 on the CPU")
-    largest = max(node.get("CPU", 0) for node in nodes)
-    share = int(max(1, min(cpus // workers, largest, _MOST_THREADS_BY_DEFAULT)))
-    threads = config.threads or share
+    if gpu:
+        cores = min(node.get("CPU", 0) // node["GPU"] for node in room.nodes if node.get("GPU"))
+    else:
+        cores = min(room.total("CPU") // workers, max(node.get("CPU", 0) for node in room.nodes))
+    threads = config.threads or int(max(1, min(cores, _MOST_THREADS_BY_DEFAULT)))
     # A worker reserves half of the cores it computes on, which leaves Ray Data room to run.
-    reserved = threads / 2 if threads < 2 else threads // 2
-    if reserved * workers + 0.25 > cpus or reserved > largest:
-        raise UsageError(
-            f"{workers} workers of {threads} threads do not fit on the cluster's {cpus:g} CPUs "
-            "with room left to read data; lower --workers or engine.threads"
+    planned = WorkerResources(gpu, threads, threads / 2 if threads < 2 else threads // 2, room)
+    if room.fitting(planned.bundle) < least:
+        raise room.refusal(
+            f"{least} workers of {threads} threads do not fit on the cluster's "
+            f"{room.total('CPU'):g} CPUs; lower --workers or engine.threads"
         )
-    return WorkerResources(gpu, threads, reserved)
+    return planned
 
 
 def tune_process(threads: int) -> None:

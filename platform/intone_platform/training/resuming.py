@@ -1,6 +1,5 @@
 """What an earlier run stored, and whether a job may go on with it."""
 
-import json
 import re
 import tempfile
 from collections.abc import Mapping
@@ -12,32 +11,31 @@ from intone_platform import registry
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
 from intone_platform.recipe import Recipe, load_recipe
+from intone_platform.storage import children, locate, storage_root
 from intone_platform.tracking import Run, open_client
 from intone_platform.training.job import Job
 
-RECIPE = "recipe.yaml"
+RECIPE, STORAGE_TAG = "recipe.yaml", "intone.checkpoints"
 # The settings that a resumed run may change. Any other would make it a different run.
 _MAY_CHANGE = re.compile(
-    r"stages\.\d+\.(steps|minutes)|every\..*|engine\.threads|data\.parallel_reads"
-    r"|init|shards\.folder"
+    r"stages\.\d+\.(steps|minutes)|every\..*|data\.parallel_reads|init|shards\.folder|workers"
+    r"|engine\.(threads|device|zero_stage|zero_options\..*|accumulation|most_skips)"
 )
 
 
 def storage_of(run: Run) -> Path:
-    return home() / "checkpoints" / run.id
+    """Where its checkpoints are: where it left them, unless they have been moved."""
+    now, left = storage_root() / "checkpoints" / run.id, home() / "checkpoints" / run.id
+    if tag := run.client.get_run(run.id).data.tags.get(STORAGE_TAG):
+        left = locate(tag)
+    return left if not children(now) and children(left) else now
 
 
-def latest_run(name: str) -> Run | None:
+def latest_run(name: str, job: str | None = None) -> Run | None:
     registry.check_name(name)
-    return Run.latest(open_client(), name)
-
-
-def parents_of(run: Run) -> list[str]:
-    """The REFs that the run started from."""
-    init = run.client.get_run(run.id).data.params.get("init")
-    if not init:
-        return []
-    return json.loads(init) if init.startswith("[") else [init]
+    if job is not None and not re.fullmatch(r"[\w.-]{1,128}", job, re.ASCII):
+        raise UsageError("a job's id has up to 128 letters, digits, '.', '_' and '-'")
+    return Run.latest(open_client(), name, job)
 
 
 def stored_recipe(run: Run) -> Recipe | None:
@@ -62,7 +60,8 @@ def check_resumable(run: Run, job: Job, now: Mapping[str, str]) -> None:
         if then.get(key) != now.get(key) and not _MAY_CHANGE.fullmatch(key)
     ]:
         raise UsageError(f"cannot resume the run {run.id}: {'; '.join(changed)}")
-    if data.metrics and not storage_of(run).is_dir():
+    if data.metrics and not children(storage := storage_of(run)):
         raise UsageError(
-            f"cannot resume the run {run.id}: its checkpoints are not in {storage_of(run)}"
+            f"cannot resume the run {run.id}: its checkpoints are not in "
+            f"{data.tags.get(STORAGE_TAG, storage)}"
         )

@@ -1,27 +1,27 @@
 """A tracked training run: new or resumed, from its first parameter to its registered model."""
 
-import contextlib
 import json
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import torch
 import yaml
-from filelock import FileLock, Timeout
 
 from intone_platform import registry
-from intone_platform.errors import UsageError
+from intone_platform.capacity import find_room
+from intone_platform.lease import held
 from intone_platform.model import Model
 from intone_platform.provenance import code_tags
 from intone_platform.shards import MANIFEST, SPLITS
 from intone_platform.tracking import Run, open_client
-from intone_platform.training.events import Event, Metrics, Progress, Samples, Tags
+from intone_platform.training.events import Event, Progress
 from intone_platform.training.job import Job
-from intone_platform.training.launch import launch
+from intone_platform.training.launch import launch, plan_resources
+from intone_platform.training.recorder import Recorder
 from intone_platform.training.resources import plan_workers
-from intone_platform.training.resuming import RECIPE, check_resumable, storage_of
+from intone_platform.training.resuming import RECIPE, STORAGE_TAG, check_resumable, storage_of
 from intone_platform.training.task import parts_of
 
 
@@ -61,9 +61,11 @@ class Training:
         self, save_pyfunc: Callable[[Path, Path], None], on_progress: Callable[[Progress], None]
     ) -> Trained:
         """Train and register. `save_pyfunc(bundle, folder)` wraps the bundle for MLflow."""
-        resources = plan_workers(self.job.recipe.engine, self.job.workers)
+        # No run is made for a job that can never start.
+        job, room = self.job, find_room()
+        plan_workers(job.recipe.engine, job.workers, job.least_workers, room)
         run = self.previous or Run.start(self.client, self.name, self._params(), self.tags)
-        up_to_date = self.client.get_run(run.id).info.status == "FINISHED"
+        up_to_date, storage = self.client.get_run(run.id).info.status == "FINISHED", storage_of(run)
 
         def on_event(event: Event) -> None:
             nonlocal up_to_date
@@ -71,12 +73,16 @@ class Training:
                 up_to_date = False
                 on_progress(event)
             else:
-                _record(run, event)
+                recorder.add(event)
 
-        with _running(run) as storage:
+        refusal = f"the run {run.id} is still being trained by another process"
+        with held(storage, refusal), run.running():
+            resources = plan_resources(job, storage)
             self._describe(run)
-            self.task.study(self.job.shards, self.inherited)
-            weights = launch(self.job, resources, self.task.model.state_dict(), storage, on_event)
+            run.set_tags({STORAGE_TAG: str(storage)})
+            self.task.study(job.shards, self.inherited)
+            with Recorder(run, storage) as recorder:
+                weights = launch(job, resources, self.task.model.state_dict(), storage, on_event)
             # A scheduler may retry a job that has already succeeded.
             version = registry.version_from(run) if up_to_date else None
             if version is None:
@@ -110,28 +116,3 @@ class Training:
         recipe = yaml.safe_dump(resolved, sort_keys=False, allow_unicode=True)
         manifest = self.job.shards.manifest.model_dump_json(indent=1)
         run.log_files({RECIPE: recipe.encode(), MANIFEST: manifest.encode()})
-
-
-def _record(run: Run, event: Event) -> None:
-    match event:
-        case Metrics():
-            run.log_metrics(event.values, event.step)
-        case Tags():
-            run.set_tags(event.values)
-        case Samples() if event.files:
-            run.log_files(event.files, f"samples/step-{event.step:07d}")
-
-
-@contextlib.contextmanager
-def _running(run: Run) -> Iterator[Path]:
-    """Hold the run's checkpoint folder, and keep its status in MLflow true."""
-    lock = FileLock(storage_of(run) / "lock", blocking=False)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise UsageError(f"the run {run.id} is still being trained by another process") from None
-    try:
-        with run.running():
-            yield storage_of(run)
-    finally:
-        lock.release()

@@ -1,0 +1,148 @@
+"""`intone doctor`, whose checks are also those of `train --dry-run`."""
+
+import contextlib
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from intone_jobs.cli import options
+from intone_jobs.cli.terminal import Terminal, open_cluster, open_terminal
+from intone_models.errors import InputError
+from intone_platform.environment import configure
+from intone_platform.errors import JobError, UsageError
+from intone_platform.secrecy import redact
+
+if TYPE_CHECKING:
+    from intone_jobs.training import Request
+    from intone_platform.training.job import Job
+
+
+def doctor(
+    recipe: Annotated[str | None, typer.Argument(help="Also check this recipe, on --data.")] = None,
+    data: Annotated[Path | None, typer.Option(help="Shards to check.", parser=options.path)] = None,
+    workers: Annotated[int, typer.Option(min=1, help="That the recipe would train on.")] = 1,
+    init: Annotated[list[str] | None, typer.Option(help="As for `train`.")] = None,
+    overrides: options.Overrides = None,
+    read_all: Annotated[
+        bool, typer.Option("--read-all", help="Read every shard, and not only the first GiB.")
+    ] = False,
+    as_json: options.Json = False,
+    address: options.Address = None,
+) -> None:
+    """Check this machine, the storage, MLflow and the cluster, and any data and recipe."""
+    address = configure(address)
+    if recipe and not data:
+        raise UsageError("a recipe is checked on its data; give --data")
+    with open_terminal("doctor") as terminal:
+        from intone_jobs.training import Request
+
+        requests = []
+        if recipe and data:
+            requests = [Request(recipe, data, "doctor", workers, overrides or (), None, init or ())]
+        examine(terminal, address, data, requests, as_json, read_all)
+
+
+@dataclass
+class _Findings:
+    checks: list[dict[str, Any]] = field(default_factory=list)
+    memory: list[dict[str, Any]] = field(default_factory=list)
+
+    def check(self, name: str, look: Callable[..., str], *arguments: Any) -> bool:
+        """One that fails does not keep the others from being made."""
+        try:
+            is_ok, detail = True, look(*arguments)
+        except (UsageError, InputError, JobError, OSError) as error:
+            is_ok, detail = False, str(error)
+        self.checks.append({"name": name, "ok": is_ok, "detail": redact(detail)})
+        return is_ok
+
+
+def examine(
+    terminal: Terminal,
+    address: str | None,
+    data: Path | None,
+    requests: Sequence["Request"],
+    as_json: bool,
+    read_all: bool = False,
+) -> None:
+    """Starts no run, and ends with an error that names each check that failed."""
+    from intone_jobs import checks
+    from intone_platform.shards import MANIFEST
+
+    found, jobs = _Findings(), list["Job"]()
+    found.check("machine", checks.check_machine)
+    has_storage = found.check("storage", checks.check_storage)
+    has_tracking = found.check("tracking", checks.check_tracking)
+    has_data = data is not None and found.check("data", checks.check_data, data, read_all)
+    for request in requests if has_tracking and has_data else ():
+        terminal.stage(f"Trying each stage of {request.name} on a few rows")
+        found.check("recipe", _check_recipe, request, found, jobs)
+    with contextlib.ExitStack() as stack:
+
+        def connect() -> str:
+            stack.enter_context(open_cluster(terminal, address))
+            return checks.check_cluster([data.resolve() / MANIFEST] if data and has_data else [])
+
+        if has_storage and found.check("cluster", connect):
+            for job in jobs:
+                found.check("resources", checks.check_resources, job)
+            if jobs and (size := checks.smallest_gpu()):
+                found.check("GPU memory", _check_fit, found.memory, size)
+    _show(terminal, found, as_json)
+    if failed := [f"{own['name']}: {own['detail']}" for own in found.checks if not own["ok"]]:
+        raise UsageError("\n".join(failed))
+
+
+def _check_recipe(request: "Request", found: _Findings, jobs: list["Job"]) -> str:
+    from intone_jobs.training import plan_training
+    from intone_platform.training.memory import estimate_memory
+
+    training = plan_training(request)
+    job, task = training.job, training.task
+    task.study(job.shards, training.inherited)
+    for own in estimate_memory(job, task):
+        used = {"name": request.name, "zero_stage": job.recipe.engine.zero_stage}
+        totals = [state + own.activations for state in own.states]
+        found.memory.append(used | asdict(own) | {"totals": totals})
+    jobs.append(job)
+    size = sum(parameter.numel() for parameter in task.model.parameters())
+    stages = ", ".join(f"{stage.name} ({stage.steps:,} steps)" for stage in job.recipe.stages)
+    return f"{job.recipe.task}, {size / 1e6:.1f}M parameters; {stages}"
+
+
+def _check_fit(memory: Sequence[dict[str, Any]], size: int) -> str:
+    """Only the states are sure enough to refuse a job by."""
+    for own in memory:
+        if own["states"][own["zero_stage"]] > size:
+            raise UsageError(
+                f"the stage {own['stage']} cannot fit in {_gib(size)} GiB; raise "
+                "engine.zero_stage or --workers"
+            )
+    most = max(own["totals"][own["zero_stage"]] for own in memory)
+    advice = "; raise engine.accumulation" * (most > size)
+    return f"about {_gib(most)} GiB are needed, and the smallest GPU has {_gib(size)}{advice}"
+
+
+def _gib(size: int) -> str:
+    return f"{size / 2**30:.2f}"
+
+
+def _show(terminal: Terminal, found: _Findings, as_json: bool) -> None:
+    if as_json:
+        terminal.result(json.dumps({"ok": all(own["ok"] for own in found.checks), **asdict(found)}))
+        return
+    for own in found.checks:
+        terminal.result(f"{'ok' if own['ok'] else 'FAILED':<7}{own['name']:<11}{own['detail']}")
+    if found.memory:
+        terminal.result("\nEstimated GiB for each GPU, with the activations of a micro-batch:")
+        several = len({own["name"] for own in found.memory}) > 1
+        rows = (
+            [f"{own['name']} " * several + own["stage"], str(own["rows"])]
+            + [_gib(size) for size in (own["activations"], *own["totals"])]
+            for own in found.memory
+        )
+        terminal.table(["stage", "rows", "activations", *(f"ZeRO {n}" for n in range(4))], rows)

@@ -1,0 +1,164 @@
+"""One attempt at a run: a group of Ray Train workers, from its start to its end or its loss."""
+
+import functools
+import os
+import re
+import tempfile
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import ray.train
+from ray.train.torch import TorchTrainer
+from ray.train.v2._internal import exceptions as train_errors
+from ray.train.v2.api.config import FailureConfig, RunConfig, ScalingConfig
+from ray.train.v2.api.exceptions import PreemptionError
+
+from intone_platform.capacity import check_seen
+from intone_platform.cluster import has_dashboard
+from intone_platform.driver_files import worker_environment
+from intone_platform.errors import JobError, UsageError
+from intone_platform.training.checkpoint import Checkpoint
+from intone_platform.training.events import Event, Mailbox
+from intone_platform.training.job import Job
+from intone_platform.training.process_group import ProcessGroupConfig
+from intone_platform.training.resources import WorkerResources, tune_process
+
+WITNESS = "witness"
+_POLL_SECONDS = 1.0
+_DEATHS = train_errors.WorkerHealthCheckFailedError, train_errors.WorkerHealthCheckTimeoutError
+_LOSSES = (
+    train_errors.InsufficientClusterResourcesError,
+    train_errors.CollectiveTimeoutError,
+    train_errors.WorkerGroupStartupFailedError,
+    train_errors.WorkerGroupStartupTimeoutError,
+    ray.exceptions.RayError,
+    OSError,
+)
+# How the other workers' collectives fail when one is lost.
+_PEER_LOST = re.compile(r"gloo|nccl|connection (closed|reset)|broken pipe", re.IGNORECASE)
+
+
+class WorkersLostError(JobError):
+    """A worker, its node or the storage has gone, so another attempt may succeed."""
+
+
+class _Trainer(TorchTrainer):
+    _controller: Any = None
+
+    def stop(self) -> None:
+        """The workers belong to the controller, and end with it."""
+        if self._controller is not None:
+            ray.kill(self._controller)
+
+    def _register_sigint_handler(self, controller: Any) -> None:
+        # Ray Train's own handler would turn Ctrl-C into an exit with status 0.
+        self._controller = controller
+
+    def _create_default_callbacks(self) -> list[Any]:
+        # The cleaner asks the dashboard every second, and without one can only log its failure.
+        callbacks = super()._create_default_callbacks()  # type: ignore[misc]
+        return [
+            callback
+            for callback in callbacks
+            if has_dashboard() or type(callback).__name__ != "PlacementGroupCleanerCallback"
+        ]
+
+
+def _work(
+    job: Job,
+    start: ray.ObjectRef | Checkpoint,
+    storage: Path,
+    mailbox: Mailbox,
+    threads: int,
+    environment: Mapping[str, str],
+) -> None:
+    # DeepSpeed picks its device when it is imported, so only a worker may import it.
+    from intone_platform.training.loop import run_stages
+
+    os.environ.update(environment)
+    check_seen(storage / WITNESS, job.shards.witness)
+    tune_process(threads)
+    run_stages(job, start if isinstance(start, Checkpoint) else ray.get(start), storage, mailbox)
+
+
+def attempt(
+    job: Job,
+    resources: WorkerResources,
+    start: ray.ObjectRef | Checkpoint,
+    storage: Path,
+    on_events: Callable[[Sequence[Event]], bool],
+) -> None:
+    """Train from weights or a checkpoint. Each second, `on_events` may ask for a pause."""
+    mailbox, finished = Mailbox(), threading.Event()
+    work = functools.partial(
+        _work, job, start, storage, mailbox, resources.threads, worker_environment()
+    )
+    # Ray Train wants a folder, and is given nothing to keep in it.
+    scratch = tempfile.TemporaryDirectory()
+    trainer = _Trainer(
+        lambda: work(),
+        torch_config=ProcessGroupConfig(),
+        scaling_config=ScalingConfig(
+            num_workers=job.workers,
+            use_gpu=resources.gpu,
+            resources_per_worker=resources.bundle,
+            label_selector=resources.room.selector or None,
+        ),
+        run_config=RunConfig(  # type: ignore[arg-type]
+            name=storage.name,
+            storage_path=scratch.name,
+            failure_config=FailureConfig(controller_failure_limit=0, max_preemption_failures=0),
+        ),
+    )
+
+    def relay() -> None:
+        try:
+            while not finished.wait(_POLL_SECONDS):
+                # The first call brings the decision up to date.
+                on_events(mailbox.collect(on_events([])))
+            on_events(mailbox.collect(False))
+        except BaseException:
+            trainer.stop()
+            raise
+
+    # No thread may still be inside Ray when the caller shuts it down, so this waits for the relay.
+    with scratch, ThreadPoolExecutor(1, "relay") as pool:
+        relayed = pool.submit(relay)
+        try:
+            trainer.fit()
+        except ray.train.TrainingFailedError as error:
+            raise _explain(error) from error
+        except ray.exceptions.RayActorError:
+            # A relay that failed has stopped the trainer, and its error is the cause.
+            finished.set()
+            relayed.result()
+            raise WorkersLostError("Ray Train's controller has died") from None
+        finally:
+            finished.set()
+            trainer.stop()
+        relayed.result()
+
+
+def _explain(error: ray.train.TrainingFailedError) -> Exception:
+    """The workers' own error, without Ray's wrapping."""
+    failures = getattr(error, "worker_failures", {}) or {
+        0: getattr(error, "controller_failure", error)
+    }
+    causes = [getattr(cause, "_base_exc", cause) for cause in failures.values()]
+    causes = [getattr(cause, "cause", None) or cause for cause in causes]
+    for cause in causes:
+        if isinstance(cause, UsageError):
+            return UsageError(str(cause))
+        if isinstance(cause, JobError):
+            return JobError(f"training failed: {cause}")
+    if any(isinstance(cause, _DEATHS) for cause in causes):
+        return WorkersLostError("a worker or its node has died")
+    reasons = [f"{type(cause).__name__}: {cause}" for cause in causes]
+    for cause, reason in zip(causes, reasons, strict=True):
+        is_peers = isinstance(cause, RuntimeError) and _PEER_LOST.search(reason)
+        if not (isinstance(cause, _LOSSES) or is_peers or isinstance(error, PreemptionError)):
+            return JobError(f"training failed: {reason}")
+    return WorkersLostError(reasons[0].partition("\n")[0])

@@ -1,0 +1,120 @@
+"""The files that launch clusters, against the schemas of Ray and of Kubernetes."""
+
+import copy
+import os
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import kubernetes_validate
+import pytest
+import ray
+import typer.main
+import yaml
+from ray.autoscaler._private import util as launcher
+from ray.runtime_env import RuntimeEnv
+from ray.scripts.scripts import start
+from ray.serve.schema import ServeDeploySchema
+
+from intone_jobs.cli.app import app
+from intone_jobs.training import find_recipe
+from intone_platform import capacity
+from intone_serve.settings import Settings
+
+ROOT = Path(__file__).parents[2]
+JOB, SERVICE, LAUNCHER = (
+    yaml.safe_load((ROOT / name).read_text())
+    for name in ("kuberay/ray-job.yaml", "kuberay/ray-service.yaml", "cluster.yaml")
+)
+
+
+def test_the_launcher_file_fits_rays_schema_and_opens_nothing():
+    config = launcher.prepare_config(copy.deepcopy(LAUNCHER))
+    launcher.validate_config(config)
+    assert config["head_setup_commands"] == config["worker_setup_commands"] == []
+    assert config["provider"]["use_internal_ips"]
+    assert "--env RAY_AUTH_MODE=token" in config["docker"]["run_options"]
+    types = {name: own["node_config"] for name, own in config["available_node_types"].items()}
+    assert [name for name, own in types.items() if "InstanceMarketOptions" in own] == ["gpu"]
+    for own in types.values():
+        [interface] = own["NetworkInterfaces"]
+        assert interface["Groups"] and interface["AssociatePublicIpAddress"] is False
+    [head], [worker] = (config[f"{role}_start_ray_commands"] for role in ("head", "worker"))
+    assert start.make_context("start", shlex.split(worker)[2:]).params["address"]
+    assert (
+        start.make_context("start", shlex.split(head)[2:]).params["dashboard_host"] == "127.0.0.1"
+    )
+
+
+def test_each_instance_fits_the_schema_of_ec2():
+    import botocore.session
+    from botocore.validate import validate_parameters
+
+    model = botocore.session.get_session().get_service_model("ec2").operation_model("RunInstances")
+    for own in LAUNCHER["available_node_types"].values():
+        validate_parameters(own["node_config"] | {"MinCount": 1, "MaxCount": 1}, model.input_shape)
+
+
+def test_a_job_on_the_launched_head_knows_the_nodes_to_come(tmp_path, monkeypatch):
+    (tmp_path / "ray_bootstrap_config.yaml").write_text(yaml.safe_dump(LAUNCHER))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr(capacity, "is_embedded", lambda: False)
+    monkeypatch.setattr(capacity, "alive_nodes", lambda: {"head": {}, "a": {"CPU": 8, "GPU": 1}})
+    room = capacity.find_room()
+    assert (room.total("GPU"), room.total("CPU"), room.can_grow) == (16, 16 * 8 + 8 * 16, True)
+
+
+@pytest.mark.parametrize(
+    "cluster_spec", [JOB["spec"]["rayClusterSpec"], SERVICE["spec"]["rayClusterConfig"]]
+)
+def test_a_kuberay_cluster_has_valid_pods_a_token_and_its_true_size(cluster_spec):
+    assert cluster_spec["authOptions"] == {"mode": "token"}
+    assert cluster_spec["rayVersion"] == ray.__version__
+    head, groups = cluster_spec["headGroupSpec"], cluster_spec["workerGroupSpecs"]
+    for group in (head, *groups):
+        pod = {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "a"}, **group["template"]}
+        kubernetes_validate.validate(pod, kubernetes_validate.utils.latest_version(), strict=True)
+        start.make_context("start", [f"--{k}={v}" for k, v in group["rayStartParams"].items()])
+    settings = {
+        own["name"]: own["value"] for own in head["template"]["spec"]["containers"][0]["env"]
+    }
+    expected = []
+    for group in groups:
+        limits = group["template"]["spec"]["containers"][0]["resources"]["limits"]
+        kinds = {"CPU": limits["cpu"], "GPU": limits.get("nvidia.com/gpu")}
+        expected.append(
+            {k: int(v) for k, v in kinds.items() if v} | {"nodes": group["maxReplicas"]}
+        )
+    assert yaml.safe_load(settings["INTONE_NODE_TYPES"]) == expected
+
+
+def test_the_ray_job_runs_a_command_that_exists():
+    RuntimeEnv(**yaml.safe_load(JOB["spec"]["runtimeEnvYAML"]))
+    program, supervise, _, train, *arguments = shlex.split(JOB["spec"]["entrypoint"])
+    commands = typer.main.get_command(app).commands
+    assert (program, supervise in commands) == ("intone", True)
+    given = commands[train].make_context(train, arguments).params
+    assert find_recipe(given["recipe"]) and given["job_id"]
+
+
+def test_the_ray_service_fits_serves_schema_and_ours():
+    [application] = ServeDeploySchema(
+        **yaml.safe_load(SERVICE["spec"]["serveConfigV2"])
+    ).applications
+    assert application.import_path == "intone_serve.graph:build"
+    assert not Settings.model_validate(application.args).allow_unauthenticated
+
+
+def test_the_image_gets_every_package_and_extra_that_it_names():
+    project, text = (
+        tomllib.loads((ROOT / "pyproject.toml").read_text()),
+        (ROOT / "Dockerfile").read_text(),
+    )
+    copied = {name for line in re.findall(r"^COPY (.*) \S+$", text, re.M) for name in line.split()}
+    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    assert {package.partition("/")[0] for package in packages} <= copied <= set(os.listdir(ROOT))  # noqa: PTH208
+    assert copied == set(re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.M))
+    assert set(re.findall(r"--extra (\w+)", text)) == {
+        *project["project"]["optional-dependencies"]
+    } - {"dev"}
