@@ -1,5 +1,7 @@
 # `ray up cluster.yaml` starts this cluster on AWS. Fill in each REPLACE; docs/clusters.md explains.
 cluster_name: intone
+# `ray up` gives the cluster your RAY_AUTH_TOKEN, or makes one in ~/.ray/auth_token.
+auth_mode: token
 max_workers: 24
 upscaling_speed: 2.0
 idle_timeout_minutes: 5
@@ -20,19 +22,16 @@ docker:
   pull_before_run: true
   run_options:
     - --env-file /home/ubuntu/intone.env
-    - --env RAY_AUTH_MODE=token
     - --env AWS_REGION=us-east-1
     - --env INTONE_STORAGE=s3://REPLACE-BUCKET/intone
     - --env MLFLOW_TRACKING_URI=https://REPLACE-MLFLOW
     - --ulimit nofile=65536:65536
 
 initialization_commands:
-  # Lines of NAME=VALUE: RAY_AUTH_TOKEN, and any password or key. A command that held them would
-  # show in the launcher's log.
+  # Lines of NAME=VALUE: any password or key. A command that held them would show in the log.
   - >-
     umask 077 && aws secretsmanager get-secret-value --region us-east-1 --secret-id intone
     --query SecretString --output text > /home/ubuntu/intone.env
-  - grep -q '^RAY_AUTH_TOKEN=.' /home/ubuntu/intone.env
   - >-
     aws ecr get-login-password --region us-east-1
     | docker login --username AWS --password-stdin REPLACE-REGISTRY

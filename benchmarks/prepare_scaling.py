@@ -6,7 +6,6 @@ Memory is the peak of the summed proportional set size of the command and all it
 """
 
 import argparse
-import contextlib
 import json
 import os
 import subprocess
@@ -16,22 +15,14 @@ import time
 from pathlib import Path
 
 import psutil
+from processes import tree_memory
 
 from intone_jobs.corpora.layouts import read_corpus
 from intone_jobs.corpora.records import Record
 from intone_jobs.corpora.text_files import TextFiles
 
 
-def tree_memory(root: psutil.Process) -> int:
-    total = 0
-    with contextlib.suppress(psutil.NoSuchProcess):
-        for process in (root, *root.children(recursive=True)):
-            with contextlib.suppress(psutil.NoSuchProcess, psutil.AccessDenied):
-                total += process.memory_full_info().pss
-    return total
-
-
-def measure(records: list[Record], copies: int, folder: Path) -> tuple[int, float, int]:
+def measure(records: list[Record], copies: int, folder: Path) -> tuple[int, float, float]:
     """The rows kept, the seconds taken and the peak memory."""
     manifest = folder / f"{copies}.jsonl"
     with manifest.open("w") as file:
@@ -41,7 +32,7 @@ def measure(records: list[Record], copies: int, folder: Path) -> tuple[int, floa
                 print(json.dumps(row), file=file)
     command = [Path(sys.executable).with_name("intone"), "prepare", manifest, "--json"]
     environment = os.environ | {"INTONE_HOME": str(folder), "RAY_ADDRESS": "local"}
-    started, peak = time.perf_counter(), 0
+    started, peak = time.perf_counter(), 0.0
     with (folder / "result").open("w+") as result:
         process = psutil.Popen(
             [*command, "--out", folder / f"shards-{copies}"], stdout=result, env=environment

@@ -34,7 +34,7 @@ def test_the_launcher_file_fits_rays_schema_and_opens_nothing():
     launcher.validate_config(config)
     assert config["head_setup_commands"] == config["worker_setup_commands"] == []
     assert config["provider"]["use_internal_ips"]
-    assert "--env RAY_AUTH_MODE=token" in config["docker"]["run_options"]
+    assert config["auth_mode"] == "token"
     types = {name: own["node_config"] for name, own in config["available_node_types"].items()}
     assert [name for name, own in types.items() if "InstanceMarketOptions" in own] == ["gpu"]
     for own in types.values():

@@ -24,7 +24,7 @@ def intone(*arguments, status=0, stdin=None, timeout=400, **environment):
         text=True,
         timeout=timeout,
     )
-    assert done.returncode == status, done.stderr
+    assert done.returncode == status, done.stdout[-4000:] + done.stderr
     assert "Traceback" not in done.stderr
     return done
 

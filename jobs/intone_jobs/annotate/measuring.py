@@ -35,8 +35,8 @@ _PASSAGE_SECONDS, _MARGIN_SECONDS = 29.5, 0.075
 # A receipt keeps the type, so that a resumed job gives the very same labels.
 _Array = Annotated[
     np.ndarray,
-    PlainSerializer(lambda array: (array.dtype.name, json.dumps(array.tolist()))),
     PlainValidator(lambda stored: np.array(json.loads(stored[1]), stored[0])),
+    PlainSerializer(lambda array: (array.dtype.name, json.dumps(array.tolist()))),
 ]
 
 

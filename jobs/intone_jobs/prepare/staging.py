@@ -47,7 +47,10 @@ class Receipts(Generic[Done]):
         return TypeAdapter(list[self.kind], config=config)  # type: ignore[name-defined]
 
     def write(self, task: int, done: Done) -> None:
-        write_file(self.stage.scratch / f"{task}.done", self._adapter().dump_json([done]))
+        data = self._adapter().dump_json(
+            [done], warnings=False, fallback=lambda number: number.item()
+        )
+        write_file(self.stage.scratch / f"{task}.done", data)
 
     def read(self) -> dict[int, Done]:
         files, adapter, found = _receipts_in(self.stage), self._adapter(), {}
