@@ -18,7 +18,7 @@ def examples(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
 def test_the_python_examples_run(page, trained, tmp_path):
-    script = "".join(examples(page)).replace("models:/quickstart/", "models:/tiny/")
+    script = "".join(examples(page)).replace("quickstart", "tiny")
     environment = os.environ | {"MLFLOW_TRACKING_URI": tracking_uri()}
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment)
     assert done.returncode == 0

@@ -17,7 +17,7 @@ from mlflow import MlflowClient
 from intone_jobs.training import find_recipe
 from intone_platform.ports import HOST, free_port
 from intone_platform.storage import children, locate
-from support.commands import intone
+from support.commands import LOOPBACK, intone
 from support.nodes import Nodes
 from support.servers import SECRETS, listens, mlflow_server, postgres, s3_server, upload
 from support.service import wait_until
@@ -56,6 +56,15 @@ def checkpoints():
     return [step.name for run in runs for step in children(run) if (step / "state.json").is_file()]
 
 
+def test_what_cannot_run_there_is_said(site, shards):
+    shutil.copytree(shards.folder, site.head.disk / "shards")
+    local = ("train", "oscilla-small", "--data", site.nodes.disk / "shards", "--name", "near")
+    log = site.submit(*local, "--workers", 3, "--dry-run", "--wait", status=2).stdout
+    assert "never be scheduled" in log and "Only the nodes that see" in log
+    assert "RAY_AUTH_TOKEN" in site.submit("list", status=2, RAY_AUTH_TOKEN="wrong").stderr
+    assert "does not exist" in site.submit("status", "nothing", status=2).stderr
+
+
 def test_prepare_train_through_the_loss_of_a_node_evaluate_and_serve(site, corpus, tmp_path):
     submit, shards = site.submit, "s3://speech/shards"
     upload(corpus, locate("s3://speech/corpus"))
@@ -65,8 +74,8 @@ def test_prepare_train_through_the_loss_of_a_node_evaluate_and_serve(site, corpu
 
     # A worker of two threads fills a node.
     recipe = yaml.safe_load(find_recipe("oscilla-small").read_text()) | {"model": TINY}
-    recipe |= {"every": {"log": 1, "checkpoint": 3}, "engine": {"threads": 2, "zero_stage": 2}}
-    for stage, steps in zip(recipe["stages"], (14, 2), strict=True):
+    recipe |= {"every": {"log": 1, "checkpoint": 2}, "engine": {"threads": 2, "zero_stage": 2}}
+    for stage, steps in zip(recipe["stages"], (8, 2), strict=True):
         stage.update(steps=steps, minutes=None)
     (tmp_path / "mine.yaml").write_text(yaml.safe_dump(recipe))
     elastic = ("--workers", 2, "--min-workers", 1)
@@ -79,8 +88,8 @@ def test_prepare_train_through_the_loss_of_a_node_evaluate_and_serve(site, corpu
     assert json.loads(submit("status", job, "--json").stdout)["status"] == "SUCCEEDED"
     [run] = site.client.search_runs([site.client.get_experiment_by_name("intone").experiment_id])
     steps = [m.step for m in site.client.get_metric_history(run.info.run_id, "stage")]
-    assert (run.info.status, steps) == ("FINISHED", list(range(1, 17)))
-    assert [name[:14] for name in checkpoints()] == ["step-000000014", "step-000000016"]
+    assert (run.info.status, steps) == ("FINISHED", list(range(1, 11)))
+    assert [name[:14] for name in checkpoints()] == ["step-000000008", "step-000000010"]
 
     # The head cannot fit the scorer, whose file only the head has, so the new node runs it.
     other = site.nodes.add(cpus=4)
@@ -104,22 +113,14 @@ def test_prepare_train_through_the_loss_of_a_node_evaluate_and_serve(site, corpu
     traced = json.loads(traced.stdout)
     assert (traced["run_id"], traced["data"]["folder"]) == (run.info.run_id, shards)
 
-    logs = [*site.nodes.ray.glob("session_2*/logs/**/*"), *site.folder.glob("*/**/intone.log")]
+    logs = [
+        *site.folder.glob("node-*/ray/session_2*/logs/**/*"),
+        *site.folder.glob("*/**/intone.log"),
+    ]
     text = "".join(path.read_text(errors="replace") for path in logs if path.is_file())
     text += str(site.client.search_runs([run.info.experiment_id])) + submit("list").stdout
     assert "INTONE_JOB_ID" in text, "Ray logs each job's environment"
     assert [secret for secret in SECRETS.values() if secret in text] == []
-    for node in (site.head, other):
+    for node in site.nodes.started:
         node.watch(iter([False, True]).__next__)
-        assert all(
-            ip.removeprefix("::ffff:").startswith("127.") for ip in node.listened | node.contacted
-        )
-
-
-def test_what_cannot_run_there_is_said(site, shards):
-    shutil.copytree(shards.folder, site.head.disk / "shards")
-    local = ("train", "oscilla-small", "--data", site.nodes.disk / "shards", "--name", "near")
-    log = site.submit(*local, "--workers", 3, "--dry-run", "--wait", status=2).stdout
-    assert "never be scheduled" in log and "Only the nodes that see" in log
-    assert "RAY_AUTH_TOKEN" in site.submit("list", status=2, RAY_AUTH_TOKEN="wrong").stderr
-    assert "does not exist" in site.submit("status", "nothing", status=2).stderr
+        assert node.listened | node.contacted <= LOOPBACK

@@ -1,4 +1,4 @@
-"""One Ray node on a loopback address, until it is killed: ADDRESS RAY_FOLDER CPUS [HEAD]."""
+"""One Ray node on loopback, until it is killed: RAY_FOLDER CPUS [HEAD]."""
 
 import json
 import os
@@ -7,10 +7,11 @@ import time
 from pathlib import Path
 
 from intone_platform.environment import configure
-from intone_platform.ports import free_port
+from intone_platform.ports import HOST, free_port
 
 if __name__ == "__main__":
-    address, folder, cpus, *head = sys.argv[1:]
+    # With any other address, even 127.0.0.2, Ray listens on every interface.
+    address, (folder, cpus, *head) = HOST, sys.argv[1:]
     token = os.environ["RAY_AUTH_TOKEN"]
     configure()
     os.environ["RAY_AUTH_TOKEN"] = token
@@ -19,6 +20,7 @@ if __name__ == "__main__":
     (Path.home() / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
     from ray._private.node import Node
     from ray._private.parameter import RayParams
+    from ray._private.utils import write_ray_address
 
     port = free_port()
     dashboard = {"include_dashboard": True, "dashboard_host": address, "dashboard_port": port}
@@ -31,6 +33,8 @@ if __name__ == "__main__":
         **({"gcs_address": head[0]} if head else dashboard),
     )
     node = Node(settings, head=not head)
+    # As `ray start` does. A job would otherwise look for any cluster on this machine.
+    write_ray_address(node.gcs_address, folder)
     found = {"gcs": node.gcs_address, "dashboard": f"http://{address}:{port}", "id": node.node_id}
     print(json.dumps(found), flush=True)
     time.sleep(3600)

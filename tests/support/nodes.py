@@ -27,7 +27,7 @@ class Nodes(contextlib.ExitStack):
 
     def __init__(self, folder):
         super().__init__()
-        self.folder, self.disk, self.ray = folder, folder / "disk", folder / "ray"
+        self.folder, self.disk = folder, folder / "disk"
         self.disk.mkdir()
         self.started = []
 
@@ -35,8 +35,13 @@ class Nodes(contextlib.ExitStack):
         own = self.folder / f"node-{len(self.started)}"
         (own / "tmp").mkdir(parents=True)
         head = [self.started[0].gcs] if self.started else []
-        address = f"127.0.0.{len(self.started) + 1}"
-        node = (sys.executable, Path(__file__).with_name("node.py"), address, self.ray, cpus, *head)
+        node = (
+            sys.executable,
+            Path(__file__).with_name("node.py"),
+            self.disk / "ray",
+            cpus,
+            *head,
+        )
         program, *arguments = with_mount(f"--bind {own} {self.disk}", *node)
         environment |= {
             "HOME": self.disk / "home",

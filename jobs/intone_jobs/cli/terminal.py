@@ -160,10 +160,12 @@ def open_terminal(command: str) -> Iterator[Terminal]:
     except KeyboardInterrupt as stop:
         terminal.stage(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]).removesuffix("."))
         raise
-    except (UsageError, InputError, OSError, typer.Exit):
+    except (UsageError, InputError, typer.Exit):
         raise
     except Exception as error:
         print(redact(traceback.format_exc()), file=sys.stderr)
+        if isinstance(error, OSError):
+            raise
         failure = error if isinstance(error, JobError) else JobError(repr(error))
         failure.add_note(f"The details are in {log}")
         raise failure from None

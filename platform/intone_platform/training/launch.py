@@ -91,15 +91,17 @@ class _Watcher:
             else:
                 self.interrupts.is_deferring |= isinstance(event, Progress)
                 self.on_event(event)
-        if not self.is_pausing and (reason := self._reason_to_pause()):
+        is_training = any(isinstance(event, Progress) for event in events)
+        if not self.is_pausing and (reason := self._reason_to_pause(is_training)):
             self.is_pausing = True
             notices.info(f"Saving a checkpoint, {reason}")
         return self.is_pausing
 
-    def _reason_to_pause(self) -> str | None:
+    def _reason_to_pause(self, is_training: bool) -> str | None:
         if self.interrupts.asked:
             return "before stopping. Interrupt again to stop at once"
-        if self.scouts.have_found_room():
+        # Workers that have ended leave room too.
+        if is_training and self.scouts.have_found_room():
             return "to go on with more workers"
         # A spot instance's notice drains its node.
         with contextlib.suppress(ray.exceptions.RayError):
