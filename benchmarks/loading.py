@@ -34,6 +34,7 @@ from intone_platform.sampling import LengthBuckets
 from intone_platform.shards import MANIFEST, Row, Shards
 from intone_platform.streaming import Position, Stream
 from intone_platform.training.feed import Feed
+from intone_platform.training.resources import tune_process
 
 BATCH_ROWS = 32
 # Of the samples in each batch, without padding.
@@ -104,8 +105,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shards", type=Path)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--no-memory", action="store_true")
     arguments = parser.parse_args()
-    torch.set_num_threads(1)
+    tune_process(1)
     dist.init_process_group("gloo", store=dist.HashStore(), rank=0, world_size=1)
     with tempfile.TemporaryDirectory() as local:
         folder, source = Path(local), Shards.open(arguments.shards)
@@ -120,6 +122,8 @@ def main() -> None:
         for name, found in (("Intone", ours), ("Lhotse", theirs)):
             print(f"{name}  {statistics.median(found):.3f} h  ({min(found):.3f}–{max(found):.3f})")
         print(f"ratio {statistics.median(ours) / statistics.median(theirs):.2f}×", flush=True)
+        if arguments.no_memory:
+            return
         # One epoch of the larger, and as many batches of the smaller.
         batches = large.manifest.rows("train") // BATCH_ROWS
         peaks = [peak_memory(shards, batches) for shards in (small, large)]

@@ -160,11 +160,11 @@ class Dealer:
             # Ray Data would bury the message.
             problem = str(error)
         for rank in range(self.workers):
-            part = b"" if problem else self._serialise(rows, batches, rank)
+            part = pa.py_buffer(b"") if problem else self._serialise(rows, batches, rank)
             columns = {"window": [window], "rank": [rank], "problem": [problem]}
-            yield pa.table({**columns, "batches": pa.array([part], pa.large_binary())})
+            yield pa.table({**columns, "batches": _one_value(part)})
 
-    def _serialise(self, window: pa.RecordBatch, batches: Batches, rank: int) -> bytes:
+    def _serialise(self, window: pa.RecordBatch, batches: Batches, rank: int) -> pa.Buffer:
         added = {"counts": pa.bool_(), "global_rows": pa.int64(), "topic": pa.string()}
         schema = pa.schema([*window.schema, *added.items()])
         sink = pa.BufferOutputStream()
@@ -174,4 +174,10 @@ class Dealer:
                 share = window.take(rows[dealt % len(rows)]).columns
                 extra = [dealt < len(rows), [len(rows)] * len(dealt), [topic] * len(dealt)]
                 writer.write_batch(pa.record_batch([*share, *map(pa.array, extra)], schema))
-        return sink.getvalue().to_pybytes()
+        return sink.getvalue()
+
+
+def _one_value(data: pa.Buffer) -> pa.Array:
+    """Without a copy."""
+    offsets = pa.py_buffer(np.array([0, data.size], np.int64))
+    return pa.Array.from_buffers(pa.large_binary(), 1, [None, offsets, data])

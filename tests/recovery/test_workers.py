@@ -4,6 +4,7 @@ import shutil
 from dataclasses import replace
 
 import pytest
+import ray
 import torch
 from ray.util.placement_group import placement_group, remove_placement_group
 
@@ -58,8 +59,6 @@ def test_a_run_goes_on_with_other_workers_and_another_zero_stage(toy_shards, buc
 
 @slow
 def test_an_elastic_run_starts_small_and_grows_without_losing_a_step(toy_shards, tmp_path):
-    import ray
-
     other_job = placement_group([{"CPU": ray.cluster_resources()["CPU"] - 0.5}])
     assert other_job.wait(60)
 
@@ -75,6 +74,23 @@ def test_an_elastic_run_starts_small_and_grows_without_losing_a_step(toy_shards,
     assert [e.values["intone.workers"] for e in events if isinstance(e, Tags)] == ["1", "1", "2"]
     assert [step for _, step in steps_of(events)] == [*range(1, 7), *range(1, 31)]
     assert_as_by_hand(weights, toy_shards, (6, 30))
+
+
+@slow
+def test_notice_that_a_node_will_go_brings_a_checkpoint(toy_shards, tmp_path, monkeypatch, caplog):
+    """Only the notice is made up, since the shared cluster has one node."""
+    notice = {}
+    monkeypatch.setattr(ray._private.state.state, "get_draining_nodes", lambda: notice)
+
+    def give_notice(event):
+        if isinstance(event, Progress) and event.step == 1:
+            notice[ray.get_runtime_context().get_node_id()] = 0
+        elif "about to go" in caplog.text:
+            notice.clear()
+
+    _, events = train(toy_job(toy_shards, 1, (16,), {"step_seconds": 0.4}), tmp_path, give_notice)
+    assert [step for _, step in steps_of(events)] == list(range(1, 17))
+    assert len(list(tmp_path.glob("step-*"))) == 2
 
 
 @slow

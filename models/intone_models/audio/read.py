@@ -77,9 +77,17 @@ def read_long_audio(
     return np.concatenate([*blocks, block])
 
 
+class _Unseeking(soundfile.SoundFile):
+    """soundfile seeks after each read, which in FLAC is a search that decodes frames again."""
+
+    def seekable(self) -> bool:
+        return False
+
+
 def decode_flac(data: bytes) -> np.ndarray:
     """Return the float32 samples [N] of a shard's audio column."""
-    return soundfile.read(io.BytesIO(data), dtype="float32")[0]
+    with _Unseeking(io.BytesIO(data)) as file:
+        return file.read(file.frames, dtype="float32")
 
 
 def _mix_down(channels: np.ndarray) -> np.ndarray:
