@@ -3,6 +3,8 @@
 import gzip
 import io
 import json
+import tempfile
+from pathlib import Path
 
 import lhotse
 import numpy as np
@@ -27,7 +29,8 @@ CUSTOM |= {"accent": "Jamaican", "situational_tags": ["calm", "warm"], "dnsmos":
 
 def rows_of(path):
     corpus = read_corpus(path, TextFiles("cp1252"))
-    with uncompressed(corpus.records, path.parent) as records:
+    with tempfile.TemporaryDirectory() as scratch:
+        records = uncompressed(corpus.records, Path(scratch))
         rows = {record.id: make_row(record, Settings()) for record in records}
     return rows, {entry.id: entry.reason for entry in corpus.skipped}
 
@@ -119,10 +122,10 @@ def test_an_archive_that_is_cut_short_keeps_what_is_whole_and_says_so(tmp_path, 
     (tmp_path / "cut.tar").write_bytes(data[: len(data) // 2])
     corpus = read_corpus(tmp_path / "cut.tar", TextFiles("cp1252"))
     assert "cut.tar is cut short" in corpus.skipped[0].reason
-    with uncompressed(corpus.records, tmp_path) as rows:
-        assert make_row(rows[0], Settings())["id"] == "EN_0"
-        with pytest.raises(InputError):
-            make_row(rows[1], Settings())
+    rows = uncompressed(corpus.records, tmp_path)
+    assert make_row(rows[0], Settings())["id"] == "EN_0"
+    with pytest.raises(InputError):
+        make_row(rows[1], Settings())
 
 
 def test_captions_need_no_transcripts_and_every_row_gets_the_column(cluster, tmp_path):
