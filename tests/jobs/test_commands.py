@@ -85,7 +85,8 @@ def test_the_quickstart_works_when_installed_outside_the_checkout(tmp_path, sour
     check_quickstart(tmp_path, program=venv / "bin/intone", PYTHONPATH="")
 
 
-@pytest.mark.parametrize("how", ["press_ctrl_c", pytest.param("terminate", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["press_ctrl_c", "terminate"])
 def test_an_interrupt_during_training_stops_everything_and_marks_the_run(shards, tmp_path, how):
     arguments = ("train", "oscilla-small", "--data", shards.folder, "--name", "x", *TINY_OVERRIDES)
     with Background(tmp_path, *arguments, INTONE_HOME=tmp_path) as command:
