@@ -95,9 +95,11 @@ class _StageLoop:
         self._post(Tags(tags | self.task.tags()))
         state, every, pausing = self.state, self.recipe.every, False
         with contextlib.closing(self.training.steps(Position(*state.position))) as steps:
+            # Starting the readers is no part of a step's time.
+            ready = [next(steps)]
             while self.fraction < 1 and not pausing:
                 started = time.perf_counter()
-                step = next(steps)
+                step = ready.pop() if ready else next(steps)
                 pausing = self._train(step, started, waited=time.perf_counter() - started)
                 last = self.fraction == 1
                 if last or state.step % every.log == 0:
