@@ -97,8 +97,8 @@ class Jobs:
             raise
         except AuthenticationError:
             raise UsageError(
-                f"Ray at {self.address} refuses the token; set RAY_AUTH_MODE=token and the "
-                "cluster's RAY_AUTH_TOKEN"
+                f"the token for Ray at {self.address} is missing or wrong; set RAY_AUTH_TOKEN, or "
+                "RAY_AUTH_MODE=disabled for a cluster that has none"
             ) from None
         except (OSError, RuntimeError, ValueError) as error:
             # The server sends its traceback, whose last line says enough.
