@@ -27,7 +27,7 @@ WARM_UP = 10
 def rate(shards: Path, workers: int, steps: int, settings: list[str], home: str) -> float:
     """Seconds of audio in a second, over the first stage."""
     settings = ["engine.threads=1", "every.log=1", "stages.0.minutes=null", *settings]
-    settings += [f"stages.0.steps={WARM_UP + steps}", "curriculum=[speech]"]
+    settings += [f"stages.0.steps={WARM_UP + steps}", "stages.1.steps=1"]
     command = [Path(sys.executable).with_name("intone"), "train", "oscilla-small", "--json"]
     command += ["--data", shards, "--name", "benchmark", "--workers", str(workers)]
     uri, cores = f"sqlite:///{home}/mlflow.db", sorted(os.sched_getaffinity(0))[:workers]
@@ -43,7 +43,7 @@ def rate(shards: Path, workers: int, steps: int, settings: list[str], home: str)
         [
             m.value
             for m in client.get_metric_history(run_id, f"throughput/{name}")
-            if m.step > WARM_UP
+            if WARM_UP < m.step <= WARM_UP + steps
         ]
         for name in ("step_seconds", "audio_seconds_per_second")
     )
