@@ -100,8 +100,9 @@ def check_cluster(shards: Sequence[Path]) -> str:
     with probe() as path:
         reports = on_each_node(_node_report, [path, *shards])
     addresses = {node["NodeID"]: node["NodeManagerAddress"] for node in ray.nodes()}
+    digest = source_digest()
     for node, report in reports.items():
-        if report != source_digest():
+        if report != digest:
             cause = report if isinstance(report, Exception) else "it has other Intone code"
             raise UsageError(f"the node {addresses[node]} cannot take part: {cause}")
     now, room = alive_nodes().values(), find_room()

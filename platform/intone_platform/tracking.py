@@ -100,7 +100,7 @@ class Run:
 
     @classmethod
     def latest(cls, client: MlflowClient, name: str, job: str | None = None) -> "Run | None":
-        """The newest run that trains `name`. Both must have passed `registry.check_name`."""
+        """The newest run that trains `name`. Neither it nor `job` may hold a quote."""
         found = client.search_runs(
             [_experiment_id(client)],
             f"tags.`{NAME_TAG}` = '{name}'" + f" AND tags.`{JOB_TAG}` = '{job}'" * bool(job),

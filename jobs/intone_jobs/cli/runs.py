@@ -5,7 +5,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
 
@@ -54,8 +54,7 @@ def list_runs(
     found = [history.values(run) for run in runs]
     names = _chosen(found, columns) if columns and runs else _all_names(found)
     if as_json or form == "json":
-        pairs = zip(runs, found, strict=True)
-        _print_json([history.summary(run) | _nested(own, names) for run, own in pairs])
+        _print_json(map(history.summary, runs), found, names)
         return
     if form == "table" and not columns:
         names = [name for name in _USUAL_COLUMNS if name in names]
@@ -91,8 +90,7 @@ def compare(
     ]
     names = _chosen(found, columns) if columns else sorted(names, key=lambda name: name[0] == "m")
     if as_json or form == "json":
-        pairs = zip(runs.values(), found, strict=True)
-        _print_json([history.summary(run) | _nested(own, names) for run, own in pairs])
+        _print_json(map(history.summary, runs.values()), found, names)
         return
     _print(form, ["", *runs], [[name, *(own.get(name) for own in found)] for name in names])
 
@@ -144,8 +142,11 @@ def _nested(own: Mapping[str, Any], names: Sequence[str]) -> dict[str, dict[str,
     return nested
 
 
-def _print_json(runs: Sequence[Mapping[str, Any]]) -> None:
-    print(json.dumps(runs))
+def _print_json(
+    summaries: Iterable[dict[str, Any]], found: Sequence[Mapping[str, Any]], names: Sequence[str]
+) -> None:
+    pairs = zip(summaries, found, strict=True)
+    print(json.dumps([summary | _nested(own, names) for summary, own in pairs]))
 
 
 def _print(form: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
