@@ -1,4 +1,4 @@
-# `ray up cluster.yaml` starts this cluster on AWS. Fill in each REPLACE; docs/clusters.md explains.
+# `ray up cluster.yaml` starts this cluster on AWS. Fill in each REPLACE; docs/reference/clusters.md explains.
 cluster_name: intone
 # `ray up` gives the cluster your RAY_AUTH_TOKEN, or makes one in ~/.ray/auth_token.
 auth_mode: token

@@ -1,5 +1,5 @@
 # For `serve deploy serve.yaml` on your cluster, or `intone serve --config serve.yaml`.
-# docs/serving.md explains each key.
+# docs/reference/serving.md explains each key.
 http_options:
   # 0.0.0.0 needs an API key: `api_key_file` below, or INTONE_API_KEY on the cluster's nodes.
   host: 127.0.0.1

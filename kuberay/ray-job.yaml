@@ -1,4 +1,4 @@
-# A training job on a cluster of its own. Fill in each REPLACE; docs/clusters.md explains.
+# A training job on a cluster of its own. Fill in each REPLACE; docs/reference/clusters.md explains.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:

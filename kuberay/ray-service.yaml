@@ -1,4 +1,4 @@
-# The speech API, inside the Kubernetes cluster only. Fill in each REPLACE; docs/clusters.md explains.
+# The speech API, inside the Kubernetes cluster only. Fill in each REPLACE; docs/reference/clusters.md explains.
 apiVersion: ray.io/v1
 kind: RayService
 metadata:

@@ -112,14 +112,14 @@ def test_the_docs_name_the_driver_and_the_gpus_of_the_pinned_wheels():
         pytest.skip("this is not the pinned PyTorch")
     driver = LEAST_DRIVERS[int(torch.version.cuda.partition(".")[0])]
     for name in (
-        "docs/gpus.md",
+        "docs/reference/gpus.md",
         "docs/setup.md",
         "Dockerfile",
         "cluster.yaml",
         "kuberay/ray-job.yaml",
     ):
         assert f"{driver} or later" in (ROOT / name).read_text(), name
-    page = (ROOT / "docs/gpus.md").read_text()
+    page = (ROOT / "docs/reference/gpus.md").read_text()
     assert f"CUDA {torch.version.cuda}" in page
     assert ", ".join(torch.cuda.get_arch_list()) in page
 

@@ -190,7 +190,7 @@ def test_every_example_in_the_openapi_docs_works(api):
 
 
 def test_the_example_in_the_manual_runs(api, tmp_path):
-    page = (Path(__file__).parents[2] / "docs/api.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/api.md").read_text()
     script = page.partition("```py\n")[2].partition("```")[0]
     script = script.replace("http://127.0.0.1:8000", api.url).replace("unused", KEY)
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)

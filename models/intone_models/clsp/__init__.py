@@ -1,7 +1,7 @@
 """CLSP: speech and captions of its style in one space.
 
 From "Towards Fine-Grained and Multi-Granular Contrastive Language-Speech Pre-training" (Yang et
-al., 2026). docs/style.md lists where this departs from the paper.
+al., 2026). docs/models/style.md lists where this departs from the paper.
 """
 
 KIND = "clsp"

@@ -1,6 +1,7 @@
 """Text to SSML, after "Improving French Synthetic Speech Quality via SSML Prosody Control".
 
-Ould Ouali, Sani, Bueno, Dauvet, Horstmann and Moulines (2025). docs/markup.md lists the departures.
+Ould Ouali, Sani, Bueno, Dauvet, Horstmann and Moulines (2025).
+docs/models/markup.md lists the departures.
 """
 
 from pathlib import Path
