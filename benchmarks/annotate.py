@@ -18,8 +18,8 @@ import soundfile
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.read import decode_flac
-from intone_models.markup.words import split_words
-from intone_platform.shards import SPLITS, Shards
+from intone_models.text.words import split_words
+from intone_platform.data.shards import SPLITS, Shards
 
 
 def write_hour(shards: Shards, folder: Path) -> tuple[np.ndarray, np.ndarray]:

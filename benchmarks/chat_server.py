@@ -9,7 +9,7 @@ import torch
 import uvicorn
 from fastapi import FastAPI
 
-from intone_models.pretrained.hub import transformers_model, transformers_tokeniser
+from intone_models.bundles.hub import transformers_model, transformers_tokeniser
 
 LOOP_TOKENS = 60
 model = transformers_model("AutoModelForCausalLM", sys.argv[1], dtype="bfloat16")

@@ -16,8 +16,8 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import numpy as np
 
 from intone_models import load_voice
-from intone_models.speech import Speech
-from intone_models.voice import Voice
+from intone_models.synthesis.speech import Speech
+from intone_models.synthesis.voice import Voice
 from support.listening import audio_of, decibels, longest_silence, semitones_apart
 
 SENTENCES = (

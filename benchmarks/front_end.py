@@ -19,11 +19,11 @@ import numpy as np
 import torch
 
 from intone_models import InputError, load_marker
-from intone_models.captions.checklist import find_fault
-from intone_models.editing import finish
-from intone_models.speech import Take, concatenate
-from intone_models.ssml.dialects import DIALECTS, render_parts
+from intone_models.clsp.captions.checklist import find_fault
+from intone_models.synthesis.editing import finish
+from intone_models.synthesis.speech import Take, concatenate
 from intone_models.text.front_end import write_script
+from intone_models.text.ssml.dialects import DIALECTS, render_parts
 
 SMALL, LARGE, MOST_GROWTH = 10_000, 100_000, 20
 # A smaller cost is mostly noise, so growth is measured from at least this much.

@@ -30,10 +30,10 @@ from processes import tree_memory, tree_seconds
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.read import decode_flac
 from intone_platform.cluster import connect
-from intone_platform.sampling import LengthBuckets
-from intone_platform.shards import MANIFEST, Row, Shards
-from intone_platform.streaming import Position, Stream
-from intone_platform.training.feed import Feed
+from intone_platform.data.sampling import LengthBuckets
+from intone_platform.data.shards import MANIFEST, Row, Shards
+from intone_platform.data.streaming import Position, Stream
+from intone_platform.training.batch_loader import Feed
 from intone_platform.training.resources import tune_process
 
 BATCH_ROWS = 32

@@ -12,10 +12,10 @@ import torch
 from timing import DEVICE, seconds
 
 from intone_models import load_marker
+from intone_models.bundles.hub import transformers_tokeniser
 from intone_models.markup.marker import Marker
 from intone_models.markup.quantised import load_quantised
-from intone_models.pretrained.hub import transformers_tokeniser
-from intone_serve.references import resolve
+from intone_serve.rollout.references import resolve
 
 PARAGRAPH = (
     "Le village se réveille lentement, bien avant que le soleil ne passe la crête. Le boulanger a "

@@ -15,7 +15,7 @@ import torch
 from timing import DEVICE, race
 from torch import Tensor
 
-from intone_jobs.training import plan_job
+from intone_jobs.train.planning import plan_job
 from intone_kernels import adain_activation, oscilla
 from intone_kernels.reference import adain
 from intone_kernels.reference import oscilla as plain

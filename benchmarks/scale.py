@@ -28,13 +28,13 @@ from intone_jobs.corpora.records import Record
 from intone_jobs.prepare.output import seal
 from intone_jobs.prepare.utterance import Settings, make_row
 from intone_jobs.pyfunc.save import save_pyfunc
-from intone_jobs.training import Request, plan_training
+from intone_jobs.train.planning import Request, plan_training
 from intone_models import load_voice
-from intone_models.bundle import read_card
+from intone_models.bundles.card import read_card
 from intone_platform.cluster import connect
-from intone_platform.shards import MANIFEST, Row, ShardEntry, Shards, write_shard
-from intone_platform.tracking import open_client
-from intone_serve.references import resolve
+from intone_platform.data.shards import MANIFEST, Row, ShardEntry, Shards, write_shard
+from intone_platform.tracking.runs import open_client
+from intone_serve.rollout.references import resolve
 
 SPEAKERS, FILES_WRITTEN, MOST = 5000, 10_000, 3
 WORDS = ("Yes.", "Thank you.", "Goodbye.", "Not now.", "Hello.", "Of course.", "Later.")

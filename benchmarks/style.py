@@ -13,8 +13,8 @@ import time
 from pathlib import Path
 
 from intone_jobs.prepare.output import seal
-from intone_platform.atomic import write_folder
-from intone_platform.shards import Row, Shards, read_shard, write_shard
+from intone_platform.data.shards import Row, Shards, read_shard, write_shard
+from intone_platform.storage.atomic import write_folder
 
 # All take the same number of steps.
 STAGES = {

@@ -23,11 +23,11 @@ from piper import PiperVoice
 from timing import seconds
 
 from intone_models import load_voice
-from intone_models.bundle import read_card
-from intone_models.pretrained.importing import import_checkpoint
-from intone_models.pretrained.source import find_source
-from intone_models.text.spelling import spell
-from intone_platform.shards import Shards
+from intone_models.bundles.card import read_card
+from intone_models.bundles.import_source import find_source
+from intone_models.checkpoint_import import import_checkpoint
+from intone_models.text.phoneme_sets import spell
+from intone_platform.data.shards import Shards
 from support.peers import kokoro_model
 
 # A function from text to samples, and their rate.

@@ -28,10 +28,10 @@ configure()
 import psutil
 import torch
 
-from intone_jobs.training import plan_job
+from intone_jobs.train.planning import plan_job
 from intone_platform.cluster import connect
-from intone_platform.streaming import Position, Share
-from intone_platform.tracking import open_client
+from intone_platform.data.streaming import Position, Share
+from intone_platform.tracking.runs import open_client
 from intone_platform.training.job import Job
 from intone_platform.training.resources import plan_workers, tune_process
 from intone_platform.training.task import Batch, Pass

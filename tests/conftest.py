@@ -159,7 +159,7 @@ def s3_settings(tmp_path_factory):
 @pytest.fixture
 def bucket(s3_settings, monkeypatch):
     """An empty folder on a mock of S3. The shared cluster's workers lack its settings."""
-    from intone_platform.storage import locate
+    from intone_platform.storage.paths import locate
 
     for name, value in s3_settings.items():
         monkeypatch.setenv(name, value)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from intone_platform.tracking import tracking_uri
+from intone_platform.tracking.runs import tracking_uri
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -12,21 +12,21 @@ from ray import serve
 from ray._common.network_utils import build_address
 
 from intone_models import clsp, markup
-from intone_models.bundle import Card
-from intone_platform.capacity import find_room
+from intone_models.bundles.card import Card
+from intone_platform.cluster.capacity import find_room
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
 from intone_serve import tuning
-from intone_serve.catalogue import Served
-from intone_serve.front_end import FrontEnd
-from intone_serve.handing_on import registry_environment, registry_secrets
-from intone_serve.ingress import Ingress
-from intone_serve.markup_writer import MarkupWriter
+from intone_serve.http.ingress import Ingress
+from intone_serve.markup.deployment import MarkupWriter
 from intone_serve.replica_port import listen_on_node_address
+from intone_serve.rollout.catalogue import Served
+from intone_serve.rollout.replica_environment import registry_environment, registry_secrets
 from intone_serve.service import Service, plan_service
 from intone_serve.settings import Inference, Scaling, Settings
-from intone_serve.style_encoder import StyleEncoder
-from intone_serve.synthesiser import Synthesiser
+from intone_serve.speech.front_end import FrontEnd
+from intone_serve.speech.synthesiser import Synthesiser
+from intone_serve.style.deployment import StyleEncoder
 
 _APPLICATION = "intone"
 _MOST_THREADS = 4

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from intone_models import clsp
-from intone_models.bundle import Card, read_card
+from intone_models.bundles.card import Card, read_card
 from intone_platform.errors import UsageError
-from intone_serve.catalogue import Served
-from intone_serve.keys import read_digests
-from intone_serve.references import MARKUP_STARTER_REF, STARTER_REF, alias_of, resolve
+from intone_serve.http.keys import read_digests
+from intone_serve.rollout.catalogue import Served
+from intone_serve.rollout.references import MARKUP_STARTER_REF, STARTER_REF, alias_of, resolve
 from intone_serve.settings import Inference, ModelEntry, Settings, Synthesis
 
 

@@ -6,14 +6,14 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from intone_models.captions import MAX_CAPTION_CHARACTERS
 from intone_models.clsp import LONGEST_SECONDS
-from intone_models.prosody import MAX_CHARACTERS
-from intone_models.ssml.reader import MAX_DEPTH
+from intone_models.clsp.captions import MAX_CAPTION_CHARACTERS
+from intone_models.text.document import MAX_CHARACTERS
+from intone_models.text.ssml.reader import MAX_DEPTH
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
 from intone_platform.settings_files import invalid, read_mapping
-from intone_serve.references import STARTER_REF
+from intone_serve.rollout.references import STARTER_REF
 
 MAX_MODELS, MAX_CAPTIONS = 16, 256
 # JSON may write a character as two escapes, as in \ud83d\ude00.

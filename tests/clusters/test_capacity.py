@@ -2,10 +2,10 @@
 
 import pytest
 
-from intone_platform import capacity
-from intone_platform.capacity import find_room
+from intone_platform.cluster import capacity
+from intone_platform.cluster.capacity import find_room
 from intone_platform.errors import UsageError
-from intone_platform.recipe import EngineConfig
+from intone_platform.training.recipe import EngineConfig
 from intone_platform.training.resources import plan_workers
 
 

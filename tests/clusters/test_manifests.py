@@ -22,9 +22,9 @@ from ray.scripts.scripts import start
 from ray.serve.schema import ServeDeploySchema
 
 from intone_jobs.cli.app import app
-from intone_jobs.gpu_checks.nvidia import LEAST_DRIVERS
-from intone_jobs.training import find_recipe
-from intone_platform import capacity
+from intone_jobs.doctor.gpu.nvidia import LEAST_DRIVERS
+from intone_jobs.train.planning import find_recipe
+from intone_platform.cluster import capacity
 from intone_serve.settings import Settings
 
 ROOT = Path(__file__).parents[2]

@@ -10,14 +10,14 @@ import pytest
 from intone_jobs.caption.captioners import Settings as CaptionSettings
 from intone_jobs.caption.captioning import Captioning
 from intone_jobs.corpora.archives import uncompressed
-from intone_jobs.journal import Journal
+from intone_jobs.endpoints.journal import Journal
 from intone_jobs.prepare.preparation import Preparation
 from intone_jobs.prepare.utterance import Settings, make_row
-from intone_platform import lease
+from intone_platform.data.shards import Shards
 from intone_platform.errors import UsageError
-from intone_platform.s3 import S3Path
-from intone_platform.shards import Shards
-from intone_platform.storage import children, locate
+from intone_platform.storage import lease
+from intone_platform.storage.paths import children, locate
+from intone_platform.storage.s3 import S3Path
 from support.servers import upload
 
 

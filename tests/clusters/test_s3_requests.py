@@ -15,8 +15,8 @@ from intone_jobs.corpora.audio_files import walk
 from intone_jobs.prepare.output import seal
 from intone_jobs.prepare.preparation import Preparation
 from intone_jobs.prepare.utterance import Settings
-from intone_platform.shards import write_shard
-from intone_platform.storage import REQUESTS_AT_ONCE, locate, map_requests, sizes_and_times
+from intone_platform.data.shards import write_shard
+from intone_platform.storage.paths import REQUESTS_AT_ONCE, locate, map_requests, sizes_and_times
 from support.layouts import cut, write_layout
 from support.s3_proxy import TOGETHER, counting_proxy
 from support.servers import upload

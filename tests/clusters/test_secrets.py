@@ -2,10 +2,10 @@
 
 import pytest
 
-from intone_jobs.submitting import check_command
+from intone_jobs.submit.jobs_api import check_command
 from intone_platform.errors import UsageError
-from intone_platform.secrecy import redact
-from intone_platform.tracking import Run, open_client
+from intone_platform.redaction import redact
+from intone_platform.tracking.runs import Run, open_client
 from support.commands import intone
 
 

@@ -14,9 +14,9 @@ import soundfile
 import yaml
 from mlflow import MlflowClient
 
-from intone_jobs.training import find_recipe
+from intone_jobs.train.planning import find_recipe
 from intone_platform.ports import HOST, free_port
-from intone_platform.storage import children, locate
+from intone_platform.storage.paths import children, locate
 from support.commands import LOOPBACK, intone
 from support.nodes import Nodes
 from support.servers import SECRETS, listens, mlflow_server, postgres, s3_server, upload

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 import soundfile
 
-from intone_jobs.journal import Journal
+from intone_jobs.endpoints.journal import Journal
 from intone_models import load_marker, load_style_model, load_voice
 from intone_models.audio.read import decode_flac
 from intone_models.audio.write import encode_audio
-from intone_models.captions import tags_of, texts_of
+from intone_models.clsp.captions import tags_of, texts_of
 from intone_models.markup.passage import Passage, Phrase
 from intone_models.prosody_encoder.embedding import TextEmbedder
-from intone_platform import speaker_index
-from intone_platform.shards import SPLITS, Shards, fingerprint, write_shard
+from intone_platform.data import speaker_index
+from intone_platform.data.shards import SPLITS, Shards, fingerprint, write_shard
 from intone_platform.training.checkpoint import latest
 from intone_platform.training.events import Progress
 from intone_platform.training.job import Job

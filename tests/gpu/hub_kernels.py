@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from gpu.inputs import pretrained
+from intone_models.bundles.hub import transformers_model
 from intone_models.markup import quantised
-from intone_models.pretrained.hub import transformers_model
 from support.pretend_gpu import GPU, pretend_gpu
 
 

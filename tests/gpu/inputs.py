@@ -4,9 +4,9 @@ import functools
 
 from intone_jobs.corpora.records import Record
 from intone_jobs.prepare.utterance import Settings, make_row
-from intone_models.captions import FINE, GLOBAL, Caption
+from intone_models.clsp.captions import FINE, GLOBAL, Caption
 from intone_models.markup.passage import Phrase
-from intone_platform.shards import MANIFEST, Manifest, Shards, fingerprint, write_shard
+from intone_platform.data.shards import MANIFEST, Manifest, Shards, fingerprint, write_shard
 from support.corpora import SENTENCES, write_ljspeech
 from support.peers import write_language_model, write_wavlm
 from support.styles import write_roberta, write_spear

@@ -3,9 +3,9 @@
 import pytest
 
 from gpu.training import CASES, train
-from intone_jobs.tasks import TASKS
-from intone_jobs.training import find_recipe
-from intone_platform.recipe import load_recipe
+from intone_jobs.train.planning import find_recipe
+from intone_jobs.train.tasks import TASKS
+from intone_platform.training.recipe import load_recipe
 
 # The lengths come down once. `ctc_loss` sends them back up, and waits.
 ALIGNMENT_LOSS = 2

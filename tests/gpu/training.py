@@ -8,8 +8,8 @@ from unittest.mock import patch
 import torch
 
 from gpu.inputs import pretrained, shards_in
-from intone_jobs.training import plan_job
-from intone_models.pretrained.hub import transformers_model
+from intone_jobs.train.planning import plan_job
+from intone_models.bundles.hub import transformers_model
 from intone_platform.training.task import ContrastiveTask, Pass, parts_of
 from support.pretend_gpu import GPU, pretend_gpu
 from support.voices import whole_model

@@ -11,8 +11,8 @@ from intone_jobs.corpora import archives, fields, layouts, text_files
 from intone_jobs.corpora.records import Record
 from intone_jobs.corpora.text_files import TextFiles
 from intone_jobs.prepare.utterance import Settings, make_row
-from intone_models.captions import Caption
-from intone_models.markup.words import split_words
+from intone_models.clsp.captions import Caption
+from intone_models.text.words import split_words
 from support.layouts import cut, tar, write_layout
 from support.limits import GIB, MIB, check_limit, lowered, refused, sparse
 from support.treebank import sentence

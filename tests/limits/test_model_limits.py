@@ -7,12 +7,12 @@ import torch
 from typer.testing import CliRunner
 
 from intone_jobs.cli.app import app
-from intone_models.bundle import CONFIG, STARTER, read_card
-from intone_models.pretrained import checkpoints
-from intone_models.pretrained.source import find_source
+from intone_models.bundles import torch_checkpoints
+from intone_models.bundles.card import CONFIG, STARTER, read_card
+from intone_models.bundles.import_source import find_source
 from intone_models.prosody_encoder.speakers import wespeaker_file
-from intone_platform import history, registry
-from intone_platform.tracking import Run, open_client
+from intone_platform.tracking import history, registry
+from intone_platform.tracking.runs import Run, open_client
 from support.limits import GIB, MIB, check_limit, lowered, refused, sparse
 
 
@@ -36,12 +36,12 @@ def test_the_size_of_a_bundles_or_a_checkpoints_configuration(tmp_path, read):
 
 def test_a_checkpoints_size(tmp_path, monkeypatch):
     with refused("the limit of 16 GiB"):
-        checkpoints.read_weights(sparse(tmp_path / "a.pth", 16 * GIB + 1))
+        torch_checkpoints.read_weights(sparse(tmp_path / "a.pth", 16 * GIB + 1))
     torch.save({"a": torch.ones(1)}, path := tmp_path / "a.pth")
-    lowered(monkeypatch, checkpoints, "MAX_CHECKPOINT_BYTES", 16 * GIB, path.stat().st_size)
-    assert checkpoints.read_weights(path) == {"a": 1}
+    lowered(monkeypatch, torch_checkpoints, "MAX_CHECKPOINT_BYTES", 16 * GIB, path.stat().st_size)
+    assert torch_checkpoints.read_weights(path) == {"a": 1}
     with refused("larger than the limit"):
-        checkpoints.read_weights(sparse(path, path.stat().st_size + 1, path.read_bytes()))
+        torch_checkpoints.read_weights(sparse(path, path.stat().st_size + 1, path.read_bytes()))
 
 
 def test_a_small_checkpoint_cannot_unfold_into_a_huge_one(tmp_path):
@@ -52,7 +52,7 @@ def test_a_small_checkpoint_cannot_unfold_into_a_huge_one(tmp_path):
     for stored in (loop, shared, {"a": torch.ones(1).half().expand(1 << 40)}):
         torch.save(stored, tmp_path / "a.pth")
         with refused("over the limit"):
-            checkpoints.read_weights(tmp_path / "a.pth")
+            torch_checkpoints.read_weights(tmp_path / "a.pth")
 
 
 def test_a_speaker_models_size(tmp_path):

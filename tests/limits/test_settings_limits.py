@@ -7,15 +7,16 @@ import pytest
 import typer
 import yaml
 
-from intone_jobs import remote, submitting
 from intone_jobs.cli.app import app
-from intone_jobs.training import find_recipe
-from intone_jobs.variants import find_variants
+from intone_jobs.endpoints import http
+from intone_jobs.submit import jobs_api
+from intone_jobs.train.planning import find_recipe
+from intone_jobs.train.variants import find_variants
 from intone_platform.errors import JobError
-from intone_platform.recipe import load_recipe
-from intone_platform.registry import check_name
 from intone_platform.settings_files import read_mapping
-from intone_platform.storage import locate
+from intone_platform.storage.paths import locate
+from intone_platform.tracking.registry import check_name
+from intone_platform.training.recipe import load_recipe
 from support.limits import GIB, MIB, check_limit, refused, sparse
 from support.remote import serving
 
@@ -140,7 +141,7 @@ def test_the_variants_that_a_recipe_lists(written):
     ("check", "inside", "message"),
     [
         *((check_name, "7".ljust(64, c), "up to 64") for c in "a7.-"),
-        *((submitting._checked_id, "7".ljust(128, c), "up to 128") for c in "a7.-"),
+        *((jobs_api._checked_id, "7".ljust(128, c), "up to 128") for c in "a7.-"),
         *((locate, f"s3://bucket/{key}", "up to 900 bytes") for key in ("a" * 900, "é" * 450)),
     ],
     ids=range(10),
@@ -171,10 +172,10 @@ def test_an_options_range(line, inside, past, shown):
 
 def test_the_wait_that_a_service_may_ask_for(monkeypatch):
     waits = []
-    monkeypatch.setattr(remote, "time", Mock(wraps=time, sleep=waits.append))
+    monkeypatch.setattr(http, "time", Mock(wraps=time, sleep=waits.append))
     answers = iter([(429, b"", "600"), (200, b"done"), (429, b"", "601")])
     with serving(lambda *_: next(answers)) as (url, _):
-        assert remote.post(url, b"a", {}) == b"done"
+        assert http.post(url, b"a", {}) == b"done"
         with pytest.raises(JobError, match="a wait of 601 s"):
-            remote.post(url, b"a", {})
+            http.post(url, b"a", {})
     assert waits == [600]

@@ -10,14 +10,14 @@ from typer.testing import CliRunner
 
 from intone_jobs.cli.app import app
 from intone_models import Break, InputError, Span, load_marker, load_style_model, load_voice
-from intone_models.captions.checklist import find_fault
+from intone_models.clsp.captions.checklist import find_fault
 from intone_models.markup.network import MarkupNetwork
 from intone_models.oscilla.synthesiser import OscillaSynthesiser
-from intone_models.prosody import MarkedSpan
-from intone_models.ssml.dialects import render, render_parts, within_range
-from intone_models.ssml.reader import read_markup
 from intone_models.text import front_end, phonemes
+from intone_models.text.document import MarkedSpan
 from intone_models.text.front_end import write_script
+from intone_models.text.ssml.dialects import render, render_parts, within_range
+from intone_models.text.ssml.reader import read_markup
 
 LONGEST, TOO_LONG = 100_000, "the limit is 100,000 characters"
 slow = pytest.mark.slow
@@ -104,7 +104,7 @@ def test_long_text_is_read_to_its_end_in_sentences_of_200_phonemes(kind, size):
 @pytest.mark.parametrize("kind", CONTENT)
 def test_one_more_character_is_refused_unread(kind, forbid):
     language, *shape = CONTENT[kind]
-    forbid("intone_models.ssml.reader.read_events")
+    forbid("intone_models.text.ssml.reader.read_events")
     forbid(front_end, "Layout")
     with pytest.raises(InputError, match=TOO_LONG):
         write_script(filled(LONGEST + 1, *shape), language)
@@ -255,7 +255,7 @@ def test_the_limits_of_say(bundle, tmp_path, option, inside, past, forbid):
 
     assert say(inside, "inside.wav").exit_code == 0
     assert soundfile.info(tmp_path / "inside.wav").frames > 0
-    forbid("intone_serve.references.resolve")
+    forbid("intone_serve.rollout.references.resolve")
     refused = say(past, "past.wav")
     assert isinstance(refused.exception, InputError) or f"value for '{option}'" in refused.output
     assert not (tmp_path / "past.wav").exists()
@@ -279,7 +279,7 @@ def test_the_length_of_a_text_to_mark_up(marker, shape, forbid):
     assert "".join("".join(ElementTree.fromstring(p).itertext()) for p in parts) == text
     assert max(len(part.encode()) for part in parts) <= 5000
     forbid("intone_models.markup.passage.split_words")
-    forbid("intone_serve.references.resolve")
+    forbid("intone_serve.rollout.references.resolve")
     with pytest.raises(InputError, match=TOO_LONG):
         marker.mark(text + "a")
     assert TOO_LONG in str(CliRunner().invoke(app, ["markup", text + "a"]).exception)

@@ -12,8 +12,8 @@ from intone_jobs.prepare import job
 from intone_jobs.prepare.preparation import Preparation
 from intone_jobs.prepare.staging import staged
 from intone_jobs.prepare.utterance import Settings
+from intone_platform.data.shards import SPLITS
 from intone_platform.errors import UsageError
-from intone_platform.shards import SPLITS
 from support.commands import Background, intone
 from support.recordings import write_recording
 from support.servers import upload

@@ -10,10 +10,10 @@ import torch
 from mlflow import MlflowClient
 from safetensors.torch import load_file
 
-from intone_platform import registry
 from intone_platform.environment import home
 from intone_platform.ports import HOST, free_port
-from intone_platform.tracking import open_client
+from intone_platform.tracking import registry
+from intone_platform.tracking.runs import open_client
 from intone_platform.training.resuming import latest_run, storage_of
 from support.commands import PROGRAM, Background, intone
 from support.nodes import with_mount

@@ -8,8 +8,8 @@ import ray
 import torch
 from ray.util.placement_group import placement_group, remove_placement_group
 
+from intone_platform.data.shards import Shards
 from intone_platform.errors import JobError, UsageError
-from intone_platform.shards import Shards
 from intone_platform.training.events import Metrics, Progress, Tags
 from support.toy_runs import assert_as_by_hand, steps_of, toy_job, train
 

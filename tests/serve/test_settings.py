@@ -8,7 +8,7 @@ from ray.serve.schema import ServeDeploySchema
 
 from intone_platform.errors import UsageError
 from intone_serve.graph import build
-from intone_serve.keys import check_exposure, read_digests
+from intone_serve.http.keys import check_exposure, read_digests
 from intone_serve.settings import ConfigFile, Settings
 
 SHIPPED = Path(__file__).parents[2] / "serve.yaml"

@@ -11,8 +11,8 @@ from functools import partial
 
 import pytest
 
-from intone_jobs.gpu_checks import kernels
-from intone_jobs.gpu_checks.results import Check, Outcome
+from intone_jobs.doctor.gpu import kernels
+from intone_jobs.doctor.gpu.results import Check, Outcome
 from support.kernels import interpret_triton
 
 
@@ -45,7 +45,7 @@ def main():
     from ray.util.placement_group import placement_group
 
     from intone_jobs.cli import app
-    from intone_jobs.gpu_checks import job
+    from intone_jobs.doctor.gpu import job
     from support import gpu_doctor
 
     plan_checks, check_gpus = job.plan_checks, job.check_gpus

@@ -5,12 +5,12 @@ import json
 import numpy as np
 import torch
 
-from intone_models.bundle import Speaker
-from intone_models.mel_voice.bundle import MODELS
+from intone_models.bundles.card import Speaker
+from intone_models.bundles.voice_styles import write_styles
+from intone_models.diffusion.bundle import MODELS
 from intone_models.prosody_encoder.bundle import write_bundle
 from intone_models.prosody_encoder.config import PretrainingConfig
 from intone_models.prosody_encoder.pretraining import Pretraining
-from intone_models.styles import write_styles
 from intone_models.vocoders import bundle as vocoders
 from intone_models.vocoders.bigvgan import BigVgan
 from intone_models.vocoders.config import BigVganConfig

@@ -10,7 +10,7 @@ from pathlib import Path
 import torch
 from loguru import logger
 
-from intone_models.pretrained.settings import STYLETTS2_SYMBOLS
+from intone_models.oscilla.importers.settings import STYLETTS2_SYMBOLS
 
 
 def package_folder(name):

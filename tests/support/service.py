@@ -20,8 +20,8 @@ import requests
 import soundfile
 from prometheus_client.parser import text_string_to_metric_families
 
-from intone_platform import registry
-from intone_platform.tracking import Run, open_client
+from intone_platform.tracking import registry
+from intone_platform.tracking.runs import Run, open_client
 
 KEY, OTHER_KEY, QUEUE, STALL_SECONDS = "sk-test", "sk-other", 10, 12
 # What Serve's gRPC channels take by default.

@@ -13,8 +13,8 @@ from pydantic import BaseModel
 from safetensors.torch import load_file, save_file
 from torch import nn
 
-from intone_platform.recipe import Recipe
-from intone_platform.shards import MANIFEST, Manifest, Shards, fingerprint, write_shard
+from intone_platform.data.shards import MANIFEST, Manifest, Shards, fingerprint, write_shard
+from intone_platform.training.recipe import Recipe
 from intone_platform.training.task import Task
 
 

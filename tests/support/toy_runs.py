@@ -4,7 +4,7 @@ import itertools
 
 import torch
 
-from intone_platform.streaming import Position
+from intone_platform.data.streaming import Position
 from intone_platform.training.events import Progress
 from intone_platform.training.job import Job
 from intone_platform.training.launch import launch, plan_resources

@@ -4,7 +4,7 @@ import json
 
 import torch
 
-from intone_models.bundle import Speaker
+from intone_models.bundles.card import Speaker
 from intone_models.oscilla.bundle import write_bundle
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts

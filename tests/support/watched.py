@@ -4,7 +4,7 @@ import json
 
 import torch.distributed as dist
 
-from intone_jobs.tasks.oscilla import OscillaTask
+from intone_jobs.train.tasks.oscilla import OscillaTask
 from intone_platform.environment import home
 
 

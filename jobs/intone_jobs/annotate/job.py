@@ -21,21 +21,21 @@ from intone_jobs.annotate.settings import Settings
 from intone_jobs.annotate.sources import Lot, files_of, recordings_of
 from intone_jobs.annotate.timing import Timer
 from intone_jobs.corpora.records import Skipped
-from intone_jobs.outcomes import packed, unpacked
 from intone_jobs.prepare.job import ROWS_PER_SHARD
 from intone_jobs.prepare.output import SSML
 from intone_jobs.prepare.staging import Receipts, Stage
 from intone_jobs.prepare.utterance import markup_columns
+from intone_jobs.worker_results import packed, unpacked
 from intone_models.alignment.aligner import Aligner
 from intone_models.errors import InputError
 from intone_models.markup.passage import to_document
 from intone_models.metrics.scorer import Ratio
-from intone_models.ssml.dialects import render
 from intone_models.text.languages import find_language
-from intone_platform.capacity import check_seen, find_room, witness_among
-from intone_platform.driver_files import worker_environment
+from intone_models.text.ssml.dialects import render
+from intone_platform.cluster.capacity import check_seen, find_room, witness_among
+from intone_platform.data.shards import Row, ShardEntry, read_shard, write_shard
 from intone_platform.notices import notices
-from intone_platform.shards import Row, ShardEntry, read_shard, write_shard
+from intone_platform.storage.driver_files import worker_environment
 
 _LONGEST_NAME = 200
 

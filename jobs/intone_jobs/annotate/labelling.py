@@ -8,10 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from intone_jobs.annotate.measuring import Measured
-from intone_models.annotation import LabelRules
-from intone_models.annotation.labels import against_median, number_segments, optional, to_ratios
+from intone_models.markup.annotation import LabelRules
+from intone_models.markup.annotation.labels import (
+    against_median,
+    number_segments,
+    optional,
+    to_ratios,
+)
 from intone_models.markup.passage import Phrase
-from intone_platform.shards import SCHEMA, Row
+from intone_platform.data.shards import SCHEMA, Row
 
 _MEASURES = [field.name for field in SCHEMA.field("measures").type.value_type]
 

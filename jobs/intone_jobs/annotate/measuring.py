@@ -13,23 +13,23 @@ from intone_jobs.annotate.sources import Recording
 from intone_jobs.annotate.timing import Timed
 from intone_jobs.corpora.records import Skipped
 from intone_jobs.prepare.utterance import audio_columns, check_fit, transcribe
-from intone_models.annotation.forced import check_match
-from intone_models.annotation.function_words import FunctionWords
-from intone_models.annotation.syntagms import (
+from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.errors import InputError
+from intone_models.markup.annotation.forced import check_match
+from intone_models.markup.annotation.function_words import FunctionWords
+from intone_models.markup.annotation.syntagms import (
     cut_passages,
     measure_speech,
     measure_words,
     pauses_after,
 )
-from intone_models.audio import HOP, SAMPLE_RATE
-from intone_models.errors import InputError
 from intone_models.markup.passage import Passage
-from intone_models.markup.words import split_words, unbreakable
-from intone_models.prosody import Span
-from intone_models.ssml.dialects import check_xml_text
+from intone_models.text.document import Span
 from intone_models.text.languages import Language, find_language
+from intone_models.text.ssml.dialects import check_xml_text
 from intone_models.text.symbols import to_tokens
-from intone_platform.shards import Row
+from intone_models.text.words import split_words, unbreakable
+from intone_platform.data.shards import Row
 
 _PASSAGE_SECONDS, _MARGIN_SECONDS = 29.5, 0.075
 # A receipt keeps the type, so that a resumed job gives the very same labels.

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from intone_jobs.annotate.baseline_voices import Speaker
 from intone_jobs.corpora.text_files import TextFiles
-from intone_jobs.speakers import Speaker
-from intone_models.annotation import LabelRules
+from intone_models.markup.annotation import LabelRules
 from intone_models.text.languages import find_language
-from intone_platform.driver_files import all_brought
+from intone_platform.storage.driver_files import all_brought
 
 Times = Literal["auto", "textgrid", "aligner", "whisper"]
 

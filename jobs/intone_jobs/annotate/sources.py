@@ -12,14 +12,14 @@ from intone_jobs.corpora.audio_files import audio_among, walk
 from intone_jobs.corpora.layouts import storable
 from intone_jobs.corpora.records import DEFAULT_SPEAKER, Skipped
 from intone_jobs.corpora.text_files import TextFiles
-from intone_models.annotation.textgrid import read_textgrid
-from intone_models.annotation.word_times import TimedWord
+from intone_models.alignment.word_times import TimedWord
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.read import decode_flac, read_long_audio
 from intone_models.errors import InputError
+from intone_models.markup.annotation.textgrid import read_textgrid
+from intone_platform.data.shards import MANIFEST, Row, Shards, read_shard
 from intone_platform.errors import UsageError
-from intone_platform.shards import MANIFEST, Row, Shards, read_shard
-from intone_platform.storage import absolute, is_remote, map_requests
+from intone_platform.storage.paths import absolute, is_remote, map_requests
 
 MAX_SECONDS, MAX_TRANSCRIPT_CHARACTERS = 4 * 3600, 500_000
 _FILES_IN_A_TASK, _BYTES_IN_A_TASK = 64, 16 << 20

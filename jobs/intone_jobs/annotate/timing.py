@@ -9,19 +9,19 @@ import numpy as np
 from intone_jobs.annotate.settings import Settings
 from intone_jobs.annotate.sources import Recording
 from intone_models.alignment.aligner import Aligner
-from intone_models.annotation.adaptation import Excerpt, adapt_aligner
-from intone_models.annotation.forced import Reading, align
-from intone_models.annotation.separation import Separator
-from intone_models.annotation.silences import find_pauses
-from intone_models.annotation.word_times import TimedWord, match_times, open_pauses, text_of
+from intone_models.alignment.word_times import TimedWord, match_times, open_pauses, text_of
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.audio.level import trim_silence
+from intone_models.audio.silences import find_pauses
 from intone_models.errors import InputError
-from intone_models.markup.words import split_words
+from intone_models.markup.annotation.adaptation import Excerpt, adapt_aligner
+from intone_models.markup.annotation.forced import Reading, align
+from intone_models.markup.annotation.separation import Separator
 from intone_models.metrics.alignment import alignment_scores
 from intone_models.metrics.recognition import Whisper
 from intone_models.metrics.scorer import Ratio
 from intone_models.text.languages import find_language
+from intone_models.text.words import split_words
 from intone_platform.errors import UsageError
 
 _ADAPTATION_SECONDS, _EXCERPT_SECONDS, _EXCERPT_CHARACTERS = 600, 150, 5000

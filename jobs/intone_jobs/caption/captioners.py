@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from intone_jobs.caption import prompts
-from intone_jobs.chat import Chat, about_audio, audio_part
-from intone_jobs.journal import Journal
-from intone_models.captions import FINE, GLOBAL, Caption, tags_of
-from intone_models.captions.checklist import SPEAKERS, Fault, find_fault
-from intone_models.captions.rules import write_captions
-from intone_models.captions.traits import measure_traits
-from intone_platform.shards import Row
+from intone_jobs.endpoints.chat import Chat, about_audio, audio_part
+from intone_jobs.endpoints.journal import Journal
+from intone_models.clsp.captions import FINE, GLOBAL, Caption, tags_of
+from intone_models.clsp.captions.checklist import SPEAKERS, Fault, find_fault
+from intone_models.clsp.captions.measurements import measure_traits
+from intone_models.clsp.captions.rules import write_captions
+from intone_platform.data.shards import Row
 
 _CAPTION_TOKENS, _REASONING_TOKENS = 512, 8192
 _TEMPERATURE, _VERDICT_ATTEMPTS = 0.7, 3

@@ -21,11 +21,11 @@ from intone_jobs.prepare.output import (
     seal,
 )
 from intone_jobs.prepare.staging import Stage, hidden_folder, staged
-from intone_platform.atomic import write_file
+from intone_platform.data.shards import SPLITS, Shards
 from intone_platform.errors import JobError, UsageError
-from intone_platform.lease import LOCK
-from intone_platform.shards import SPLITS, Shards
-from intone_platform.storage import children, remove
+from intone_platform.storage.atomic import write_file
+from intone_platform.storage.lease import LOCK
+from intone_platform.storage.paths import children, remove
 
 
 class Captioning:

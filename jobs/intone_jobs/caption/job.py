@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 import ray.data
 
-from intone_jobs.calling import Unanswered, call_each
 from intone_jobs.caption.captioners import Outcome, Rejection, Settings, by_model, by_rule
 from intone_jobs.corpora.records import Skipped
-from intone_jobs.journal import Journal
-from intone_jobs.outcomes import packed, unpacked
+from intone_jobs.endpoints.concurrent_calls import Unanswered, call_each
+from intone_jobs.endpoints.journal import Journal
 from intone_jobs.prepare.staging import Stage
-from intone_platform.capacity import check_seen, find_room
-from intone_platform.shards import Row, ShardEntry, Shards, read_shard, write_shard
+from intone_jobs.worker_results import packed, unpacked
+from intone_platform.cluster.capacity import check_seen, find_room
+from intone_platform.data.shards import Row, ShardEntry, Shards, read_shard, write_shard
 
 # One process keeps this many calls going with ease.
 _CALLS_FOR_A_TASK = 32

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from intone_jobs.calling import Unanswered, call_each
 from intone_jobs.caption import prompts
-from intone_jobs.chat import Chat, about_audio, audio_part
-from intone_jobs.evaluation.logged import logged_run
-from intone_jobs.evaluation.table import columns_of, summary_of
-from intone_jobs.journal import Journal
-from intone_jobs.remote import check_url
-from intone_models.captions import texts_of
+from intone_jobs.endpoints.chat import Chat, about_audio, audio_part
+from intone_jobs.endpoints.concurrent_calls import Unanswered, call_each
+from intone_jobs.endpoints.http import check_url
+from intone_jobs.endpoints.journal import Journal
+from intone_jobs.evaluate.mlflow_run import logged_run
+from intone_jobs.evaluate.table import columns_of, summary_of
+from intone_models.clsp.captions import texts_of
+from intone_platform.data.shards import SPLITS, Row, Shards, read_shard
 from intone_platform.environment import home
 from intone_platform.errors import JobError, UsageError
-from intone_platform.shards import SPLITS, Row, Shards, read_shard
 
 _SIDES, _ATTEMPTS, _TOKENS, _CLIPS_AT_ONCE = ("a", "b"), 3, 8192, 256
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 
-from intone_models.captions import FINE, GLOBAL
+from intone_models.clsp.captions import FINE, GLOBAL
 
 _REQUESTS = {
     FINE: "Write one paragraph, of 40 to 100 words, about how the person in this recording sounds. "

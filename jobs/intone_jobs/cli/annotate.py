@@ -11,8 +11,8 @@ import typer
 from intone_jobs.cli import options
 from intone_jobs.cli.prepare import as_json_object, describe
 from intone_jobs.cli.terminal import open_cluster, open_terminal
-from intone_models.annotation import LabelRules
-from intone_models.ssml.dialects import DialectName
+from intone_models.markup.annotation import LabelRules
+from intone_models.text.ssml.dialects import DialectName
 from intone_platform.environment import configure
 from intone_platform.errors import UsageError
 
@@ -68,10 +68,10 @@ def annotate(
     with open_terminal("annotate") as terminal:
         terminal.stage("Checking the recordings")
         from intone_jobs.annotate.annotation import Annotation
+        from intone_jobs.annotate.baseline_voices import Speaker
         from intone_jobs.annotate.settings import Settings
         from intone_jobs.prepare.output import PLOTS, SSML, STATISTICS
-        from intone_jobs.speakers import Speaker
-        from intone_models.pretrained.hub import anchored
+        from intone_models.bundles.hub import anchored
 
         named = (whisper or os.environ.get("INTONE_WHISPER"), demucs, tagger)
         whisper, demucs, tagger = (anchored(name) if name else None for name in named)

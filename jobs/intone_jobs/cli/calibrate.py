@@ -23,8 +23,8 @@ def calibrate(
 ) -> None:
     """Measure how a voice realises SSML's pitch, rate, volume and breaks, without Ray."""
     with open_terminal("calibrate") as terminal:
-        from intone_jobs import calibration
-        from intone_jobs.speakers import Speaker
+        from intone_jobs.annotate.baseline_voices import Speaker
+        from intone_jobs.calibrate import job as calibration
         from intone_models.text.languages import find_language
 
         speaker = Speaker.choose(engine, voice)

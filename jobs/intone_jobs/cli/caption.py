@@ -16,7 +16,7 @@ from intone_platform.environment import configure
 from intone_platform.errors import UsageError
 
 if TYPE_CHECKING:
-    from intone_jobs.remote import Patience
+    from intone_jobs.endpoints.http import Patience
 
 _CAPTIONER = "Qwen/Qwen3-Omni-30B-A3B-Captioner"
 _BY_RULE, _BY_MODEL = 24, 5
@@ -29,7 +29,7 @@ Seed = Annotated[int, typer.Option(min=0, max=2**30, help="The first of the seed
 
 
 def _patience(retries: int, timeout: float) -> "Patience":
-    from intone_jobs.remote import Patience
+    from intone_jobs.endpoints.http import Patience
 
     if math.isnan(timeout):
         raise UsageError("--timeout must be a number")
@@ -78,7 +78,7 @@ def caption(
     with open_terminal("caption") as terminal:
         from intone_jobs.caption.captioners import Settings
         from intone_jobs.caption.captioning import Captioning
-        from intone_jobs.chat import KEY_VARIABLE, Chat
+        from intone_jobs.endpoints.chat import KEY_VARIABLE, Chat
         from intone_jobs.prepare.output import REJECTED
 
         patience, captioner, checker = _patience(retries, timeout), None, None
@@ -136,8 +136,8 @@ def judge(
     with open_terminal("judge") as terminal:
         from intone_jobs.caption.judging import Judging
         from intone_jobs.caption.prompts import QUALITIES
-        from intone_jobs.chat import Chat
-        from intone_platform.shards import Shards
+        from intone_jobs.endpoints.chat import Chat
+        from intone_platform.data.shards import Shards
 
         chat = Chat.at(endpoint, model, _patience(retries, timeout))
         judging = Judging(Shards.open(a), Shards.open(b), chat, kind, runs, limit, seed)

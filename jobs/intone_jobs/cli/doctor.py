@@ -15,11 +15,11 @@ from intone_jobs.cli.terminal import Terminal, open_cluster, open_terminal
 from intone_models.errors import InputError
 from intone_platform.environment import configure
 from intone_platform.errors import JobError, UsageError
-from intone_platform.secrecy import redact
+from intone_platform.redaction import redact
 
 if TYPE_CHECKING:
-    from intone_jobs.gpu_checks.job import Plan
-    from intone_jobs.training import Request
+    from intone_jobs.doctor.gpu.job import Plan
+    from intone_jobs.train.planning import Request
     from intone_platform.training.job import Job
 
 
@@ -55,14 +55,14 @@ def doctor(
     if gpu and init:
         raise UsageError("--gpu steps a recipe from new weights, and takes no --init")
     with open_terminal("doctor") as terminal:
-        from intone_jobs.training import Request
+        from intone_jobs.train.planning import Request
 
         requests = []
         if recipe and data:
             requests = [Request(recipe, data, "doctor", workers, overrides or (), None, init or ())]
         gpus = None
         if gpu:
-            from intone_jobs.gpu_checks.job import load_recipes, plan_checks
+            from intone_jobs.doctor.gpu.job import load_recipes, plan_checks
 
             gpus = GpuRequest(
                 plan_checks(load_recipes(recipe, overrides or ())), gpu_wait, gpu_timeout
@@ -104,9 +104,9 @@ def examine(
     """Starts no run, and ends with an error that names each check that failed."""
     import ray
 
-    from intone_jobs import checks
-    from intone_platform.cluster import is_embedded
-    from intone_platform.shards import MANIFEST
+    from intone_jobs.doctor import checks
+    from intone_platform.cluster.connection import is_embedded
+    from intone_platform.data.shards import MANIFEST
 
     found, jobs = _Findings(), list["Job"]()
     found.check("machine", checks.check_machine)
@@ -139,7 +139,7 @@ def examine(
 
 
 def _check_recipe(request: "Request", found: _Findings, jobs: list["Job"]) -> str:
-    from intone_jobs.training import plan_training
+    from intone_jobs.train.planning import plan_training
     from intone_platform.training.memory import estimate_memory
 
     training = plan_training(request)
@@ -156,7 +156,7 @@ def _check_recipe(request: "Request", found: _Findings, jobs: list["Job"]) -> st
 
 
 def _check_gpus(terminal: Terminal, request: GpuRequest, results: list[dict[str, Any]]) -> str:
-    from intone_jobs.gpu_checks.job import check_gpus
+    from intone_jobs.doctor.gpu.job import check_gpus
 
     terminal.stage("Checking the GPUs")
     for result in check_gpus(*request):

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from intone_jobs.cli import options
-from intone_jobs.cli.comparison import compare
-from intone_jobs.cli.measuring import measure, print_comparison, print_report
+from intone_jobs.cli.markup_report import compare
+from intone_jobs.cli.speech_report import measure, print_comparison, print_report
 from intone_jobs.cli.style_report import evaluate_style
 from intone_jobs.cli.terminal import open_cluster, open_terminal
 from intone_platform.environment import configure
@@ -63,17 +63,17 @@ def evaluate(
     address = configure(address)
     with open_terminal("evaluate") as terminal:
         terminal.stage("Checking the model and the data")
-        from intone_jobs.evaluation.encoder import EncoderEvaluation
-        from intone_jobs.evaluation.following import Following
-        from intone_jobs.evaluation.markup import MarkupEvaluation, Options, is_baseline
-        from intone_jobs.evaluation.pool import Selection
-        from intone_jobs.evaluation.report import Evaluation
-        from intone_jobs.evaluation.scorers import Scorers
-        from intone_jobs.evaluation.speech import Plan
+        from intone_jobs.evaluate.encoder import EncoderEvaluation
+        from intone_jobs.evaluate.instruction_following import Following
+        from intone_jobs.evaluate.markup import MarkupEvaluation, Options, is_baseline
+        from intone_jobs.evaluate.pool import Selection
+        from intone_jobs.evaluate.report import Evaluation
+        from intone_jobs.evaluate.scorers import Scorers
+        from intone_jobs.evaluate.speech import Plan
         from intone_models import clsp, prosody_encoder
-        from intone_models.bundle import read_card
+        from intone_models.bundles.card import read_card
         from intone_models.vocoders import GRIFFIN_LIM
-        from intone_serve.references import resolve
+        from intone_serve.rollout.references import resolve
 
         model = None if is_baseline(refs[0]) else resolve(refs[0])
         rows, card = Selection.of(data, split, limit), model and read_card(model.folder)
@@ -86,7 +86,7 @@ def evaluate(
         if model and card and card.kind == clsp.KIND:
             if for_voice or refs[1:] or encoder or endpoint or shots:
                 raise UsageError("a CLSP model is evaluated alone, with --prompts or --listeners")
-            from intone_jobs.evaluation.style import StyleEvaluation
+            from intone_jobs.evaluate.style import StyleEvaluation
 
             of_style = StyleEvaluation(model, rows, prompts, listeners)
             evaluate_style(terminal, of_style, workers, address, as_json)

@@ -9,8 +9,8 @@ import typer
 
 from intone_jobs.cli import options
 from intone_jobs.cli.terminal import print_problem, read_text_argument
-from intone_models.prosody import check_length
-from intone_models.ssml.dialects import DialectName, check_xml_text
+from intone_models.text.document import check_length
+from intone_models.text.ssml.dialects import DialectName, check_xml_text
 
 
 def markup(
@@ -26,7 +26,7 @@ def markup(
     """Mark plain text up with breaks, pitch, rate and volume, without Ray."""
     # transformers would draw a bar as it loads a cascade's base.
     os.environ.setdefault("HF_HUB_DISABLE_PROGRESS_BARS", "1")
-    from intone_serve.references import MARKUP_STARTER_REF, resolve
+    from intone_serve.rollout.references import MARKUP_STARTER_REF, resolve
 
     text = read_text_argument(text)
     check_length(len(text))
@@ -34,7 +34,7 @@ def markup(
     found = resolve(model or MARKUP_STARTER_REF)
 
     from intone_models import load_marker
-    from intone_serve.markup_protocol import describe
+    from intone_serve.markup.protocol import describe
 
     marker = load_marker(found.folder)
     code = marker.language(language).code

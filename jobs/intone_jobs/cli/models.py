@@ -21,7 +21,7 @@ app.command()(rollout.rollback)
 @app.command("list")
 def list_models(as_json: options.Json = False) -> None:
     """List every registered version, newest first."""
-    from intone_platform.registry import list_versions
+    from intone_platform.tracking.registry import list_versions
 
     versions = list_versions()
     if as_json:
@@ -66,7 +66,7 @@ def import_model(
     code = find_language(language).code
     with open_terminal("import") as terminal, shown_warnings(terminal.warn):
         terminal.stage(f"Importing {source}")
-        from intone_jobs import importing
+        from intone_jobs.registry import importing
 
         done = importing.import_model(source, name, code, clips)
         terminal.stage(f"Registered {done.name}/{done.version} from MLflow run {done.run_id}")
@@ -82,7 +82,7 @@ def attach(
 ) -> None:
     """Register a voice anew, with another vocoder."""
     with open_terminal("attach") as terminal:
-        from intone_jobs.attaching import attach_vocoder
+        from intone_jobs.registry.attach_vocoder import attach_vocoder
 
         done = attach_vocoder(voice, vocoder, name)
         terminal.result(json.dumps(asdict(done)) if as_json else f"{done.name}/{done.version}")

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from intone_platform.errors import UsageError
-from intone_platform.storage import locate
+from intone_platform.storage.paths import locate
 
 
 def path(name: str) -> Path:

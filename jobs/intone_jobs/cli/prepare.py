@@ -59,7 +59,7 @@ def prepare(
 
 
 def as_json_object(report: "Report") -> dict[str, object]:
-    from intone_platform.shards import SPLITS
+    from intone_platform.data.shards import SPLITS
 
     manifest = report.shards.manifest
     return {
@@ -84,7 +84,7 @@ def run_preparation(terminal: Terminal, preparation: "Preparation", out: Path) -
 
 def describe(terminal: Terminal, report: "Report") -> None:
     from intone_jobs.prepare.output import SKIPPED
-    from intone_platform.shards import SPLITS
+    from intone_platform.data.shards import SPLITS
 
     splits = ", ".join(f"{report.shards.manifest.rows(split)} {split}" for split in SPLITS)
     terminal.note(f"{report.kept} utterances, {report.seconds / 60:.1f} minutes: {splits}")

@@ -14,11 +14,11 @@ from intone_jobs.cli import options
 from intone_jobs.cli.prepare import describe, run_preparation
 from intone_jobs.cli.terminal import open_cluster, open_terminal
 from intone_jobs.cli.train import run_training
-from intone_platform.atomic import write_file
 from intone_platform.environment import configure
 from intone_platform.errors import UsageError
 from intone_platform.ports import free_port, local_opener
-from intone_platform.storage import storage_root
+from intone_platform.storage.atomic import write_file
+from intone_platform.storage.paths import storage_root
 
 NAME = "quickstart"
 # Of the minutes, for each of the recipe's stages.
@@ -66,7 +66,7 @@ def quickstart(
         if output.suffix.lower() != ".wav" or output.is_dir():
             raise UsageError("the output must be a file that ends in .wav")
         if corpus is None:
-            from intone_jobs.quickstart_corpus import fetch_corpus
+            from intone_jobs.quickstart.corpus import fetch_corpus
 
             if not code.startswith("en"):
                 raise UsageError(
@@ -77,9 +77,9 @@ def quickstart(
 
         from intone_jobs.prepare.preparation import Preparation
         from intone_jobs.prepare.utterance import Settings
-        from intone_jobs.training import Request, plan_training
+        from intone_jobs.train.planning import Request, plan_training
         from intone_serve.graph import serving
-        from intone_serve.references import STARTER_REF
+        from intone_serve.rollout.references import STARTER_REF
         from intone_serve.service import plan_service
         from intone_serve.settings import Settings as ServiceSettings
 

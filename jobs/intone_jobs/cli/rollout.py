@@ -7,7 +7,7 @@ import typer
 from intone_jobs.cli.terminal import Terminal, open_terminal
 from intone_models.errors import InputError
 from intone_platform.errors import UsageError
-from intone_platform.model import CHAMPION, Model
+from intone_platform.tracking.resolved_model import CHAMPION, Model
 
 Alias = Annotated[str, typer.Option(help="The alias to move.")]
 
@@ -25,8 +25,8 @@ def promote(
 ) -> None:
     """Make a version the champion. Running services follow."""
     with open_terminal("promote") as terminal:
-        from intone_jobs.evaluation.gate import Requirement, check_no_worse
-        from intone_platform import aliases, registry
+        from intone_jobs.evaluate.promotion_gate import Requirement, check_no_worse
+        from intone_platform.tracking import aliases, registry
 
         aliases.check_alias(alias)
         required = [Requirement.parse(text) for text in require or ()]
@@ -48,7 +48,7 @@ def rollback(
 ) -> None:
     """Undo the last promotion. Running services follow."""
     with open_terminal("rollback") as terminal:
-        from intone_platform import aliases, registry
+        from intone_platform.tracking import aliases, registry
 
         registry.check_name(name)
         aliases.check_alias(alias)
@@ -61,8 +61,8 @@ def rollback(
 def _check(terminal: Terminal, model: Model, before: int | None) -> None:
     """Refuse a model that does not work, and warn of what its clients would lose."""
     from intone_models import clsp
-    from intone_models.bundle import read_card
-    from intone_platform import registry
+    from intone_models.bundles.card import read_card
+    from intone_platform.tracking import registry
     from intone_serve.service import check_works
 
     try:

@@ -46,7 +46,7 @@ def list_runs(
     """Without a command, list the runs, newest first."""
     if context.invoked_subcommand:
         return
-    from intone_platform import history
+    from intone_platform.tracking import history
 
     wanted = [*(conditions or ()), *[f"attributes.status = '{str(status).upper()}'"] * bool(status)]
     runs = history.find_runs(wanted, name, sort, limit)
@@ -77,7 +77,7 @@ def compare(
     """Show runs side by side: the parameters in which they differ, and their metrics."""
     if not 2 <= len(set(named)) <= _MOST_COMPARED:
         raise UsageError(f"name from 2 to {_MOST_COMPARED} runs or models")
-    from intone_platform import history
+    from intone_platform.tracking import history
 
     runs = {name: history.find_run(name) for name in named}
     found = [history.values(run) for run in runs.values()]
@@ -100,7 +100,7 @@ def trace(
     as_json: options.Json = False,
 ) -> None:
     """Show a model's run, recipe, data and code, and those of the models that it started from."""
-    from intone_platform import lineage
+    from intone_platform.tracking import lineage
 
     if "run_id" not in (traced := lineage.trace(ref)):
         raise UsageError(f"no run in the registry made {ref}")

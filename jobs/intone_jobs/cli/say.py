@@ -10,8 +10,8 @@ import typer
 
 from intone_jobs.cli import options
 from intone_jobs.cli.terminal import print_problem, read_text_argument, shown_warnings
-from intone_platform.atomic import write_file
 from intone_platform.errors import UsageError
+from intone_platform.storage.atomic import write_file
 
 
 def say(
@@ -39,10 +39,10 @@ def say(
 ) -> None:
     """Speak text or SSML into an audio file, without Ray."""
     from intone_models.audio.write import MEDIA_TYPES, encode_audio, to_pcm16
-    from intone_models.ssml.reader import read_markup
-    from intone_models.ssml.values import from_decibels, from_semitones
     from intone_models.text.front_end import TextLimits
-    from intone_serve.references import find_vocoder, resolve
+    from intone_models.text.ssml.reader import read_markup
+    from intone_models.text.ssml.values import from_decibels, from_semitones
+    from intone_serve.rollout.references import find_vocoder, resolve
 
     audio_format = next((f for f in MEDIA_TYPES if output.suffix.lower() == f".{f}"), None)
     if audio_format is None or output.is_dir():
@@ -61,9 +61,9 @@ def say(
     speaker = load_voice(found.folder, vocoder=find_vocoder(vocoder))
     if instructions is not None:
         from intone_models import load_style_model
-        from intone_models.bundle import read_card
-        from intone_models.clsp.director import Director
-        from intone_models.speech import Delivery
+        from intone_models.bundles.card import read_card
+        from intone_models.clsp.instructions import Director
+        from intone_models.synthesis.speech import Delivery
 
         card, judge = read_card(found.folder), load_style_model(resolve(style_model).folder)
         asked = Delivery(card.speaker(voice).name, emotion=emotion, style=style)

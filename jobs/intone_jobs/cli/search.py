@@ -9,9 +9,9 @@ import typer
 
 from intone_jobs.cli import options
 from intone_jobs.cli.terminal import open_cluster, open_terminal
-from intone_platform.atomic import write_file
 from intone_platform.environment import configure
 from intone_platform.errors import UsageError
+from intone_platform.storage.atomic import write_file
 
 _SHOWN, _TEXT_SHOWN = 10, 60
 
@@ -49,9 +49,9 @@ def search(
     if scores and (scores.is_dir() or any(map(scores.resolve().is_relative_to, folders))):
         raise UsageError("--scores must name a file outside the shards' folders")
     with open_terminal("search") as terminal:
-        from intone_jobs.evaluation.pool import Selection
-        from intone_jobs.search import Search
-        from intone_serve.references import resolve
+        from intone_jobs.evaluate.pool import Selection
+        from intone_jobs.search.job import Search
+        from intone_serve.rollout.references import resolve
 
         job = Search(resolve(model), Selection.of(shards, split), description)
         identity = job.check_out(out, overwrite, top, min_score) if out else ""

@@ -34,7 +34,7 @@ def serve(
     with open_terminal("serve") as terminal:
         from intone_platform.ports import check_port
         from intone_serve.graph import check_resources, serving
-        from intone_serve.keys import check_exposure
+        from intone_serve.http.keys import check_exposure
         from intone_serve.service import plan_service
         from intone_serve.settings import ConfigFile
 

@@ -3,11 +3,11 @@
 import json
 from typing import TYPE_CHECKING
 
-from intone_jobs.cli.measuring import figure
+from intone_jobs.cli.speech_report import figure
 from intone_jobs.cli.terminal import Terminal, open_cluster
 
 if TYPE_CHECKING:
-    from intone_jobs.evaluation.style import StyleEvaluation
+    from intone_jobs.evaluate.style import StyleEvaluation
 
 
 def evaluate_style(

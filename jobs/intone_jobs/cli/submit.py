@@ -17,7 +17,7 @@ from intone_platform.errors import UsageError
 if TYPE_CHECKING:
     from ray.job_submission import JobDetails
 
-    from intone_jobs.submitting import Jobs
+    from intone_jobs.submit.jobs_api import Jobs
 
 _POLL_SECONDS, _RERUNS = 2, 3
 
@@ -48,7 +48,7 @@ def submit(
 ) -> None:
     """Run a command on a Ray cluster, where it outlives this one."""
     with open_terminal("submit") as terminal:
-        from intone_jobs.submitting import Jobs, check_command
+        from intone_jobs.submit.jobs_api import Jobs, check_command
 
         verb, rest = arguments[0], [word for word in arguments[1:] if word != "--json"]
         if verb in ("list", "status", "logs", "stop"):

@@ -19,11 +19,11 @@ from rich.table import Table
 from rich.text import Text
 
 from intone_models.errors import InputError, InputWarning
-from intone_models.prosody import MAX_CHARACTERS, check_length
+from intone_models.text.document import MAX_CHARACTERS, check_length
 from intone_platform.environment import home
 from intone_platform.errors import JobError, UsageError
 from intone_platform.notices import notices
-from intone_platform.secrecy import redact
+from intone_platform.redaction import redact
 from intone_platform.unicode import decode_unicode
 
 _SECONDS_BETWEEN_LINES = 20

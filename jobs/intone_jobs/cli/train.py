@@ -8,15 +8,15 @@ import typer
 
 from intone_jobs.cli import options
 from intone_jobs.cli.doctor import examine
-from intone_jobs.cli.measuring import print_comparison
+from intone_jobs.cli.speech_report import print_comparison
 from intone_jobs.cli.terminal import Terminal, open_cluster, open_terminal
 from intone_platform.environment import configure
 from intone_platform.errors import UsageError
 
 if TYPE_CHECKING:
-    from intone_jobs.cli.afterwards import Afterwards
-    from intone_jobs.sweep import Sweep
-    from intone_platform.shards import Split
+    from intone_jobs.cli.train_evaluation import Afterwards
+    from intone_jobs.train.sweep import Sweep
+    from intone_platform.data.shards import Split
     from intone_platform.training.run import Trained, Training
 
 
@@ -69,12 +69,12 @@ def train(
         terminal.stage("Checking the recipe and the data")
         if not dry_run and not data.is_dir():
             raise UsageError(f"the folder {data} does not exist; make it with `intone prepare`")
-        from intone_jobs.training import Request, plan_training
+        from intone_jobs.train.planning import Request, plan_training
 
         request = Request(recipe, data, name, workers, overrides or (), steps, init or (), resume)
         request = replace(request, least_workers=min_workers, restarts=max_restarts, job_id=job_id)
-        from intone_jobs.cli.afterwards import Afterwards
-        from intone_jobs.sweep import Sweep
+        from intone_jobs.cli.train_evaluation import Afterwards
+        from intone_jobs.train.sweep import Sweep
 
         scoring = Afterwards(terminal, data, workers, whisper, speaker_model, scorers or ())
         if dry_run:
@@ -108,7 +108,7 @@ def _run_sweep(
     address: str | None,
     as_json: bool,
 ) -> None:
-    from intone_jobs.sweep import as_rows
+    from intone_jobs.train.sweep import as_rows
 
     score = scoring.on(split or sweep.variants.evaluate, sweep.tasks)
     with open_cluster(terminal, address):

@@ -23,7 +23,12 @@ def ui(
 ) -> None:
     """Open MLflow's UI on your runs and models."""
     with open_terminal("ui") as terminal:
-        from intone_platform.tracking import artifact_root, is_server, open_client, tracking_uri
+        from intone_platform.tracking.runs import (
+            artifact_root,
+            is_server,
+            open_client,
+            tracking_uri,
+        )
 
         def show(url: str) -> None:
             terminal.result(url)

@@ -14,7 +14,7 @@ from typing import Literal
 
 from intone_jobs.corpora.records import Member, Record
 from intone_models.errors import InputError
-from intone_platform.storage import is_remote, local_file, map_requests
+from intone_platform.storage.paths import is_remote, local_file, map_requests
 
 SUFFIXES = (".tar", ".tar.gz", ".tgz")
 MAX_MEMBER_BYTES = 1 << 30

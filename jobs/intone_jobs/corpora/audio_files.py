@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 from intone_models.audio.read import AUDIO_SUFFIXES
-from intone_platform.storage import Item, is_remote, map_requests
+from intone_platform.storage.paths import Item, is_remote, map_requests
 
 _AUDIO_FOLDERS = ("wavs", "", "wav", "audio", "clips")
 _ROWS_AHEAD = 4096

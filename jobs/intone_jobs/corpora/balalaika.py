@@ -9,7 +9,7 @@ from intone_jobs.corpora.audio_files import audio_among, without_audio_suffix
 from intone_jobs.corpora.records import Entry, Record, Skipped
 from intone_jobs.corpora.text_files import TextFiles
 from intone_models.errors import InputError
-from intone_platform.storage import is_remote
+from intone_platform.storage.paths import is_remote
 
 TABLE = "balalaika.csv"
 # With stress and punctuation, with punctuation alone, and as it was recognised.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from intone_models.captions import FINE, GLOBAL, Caption
+from intone_models.clsp.captions import FINE, GLOBAL, Caption
 
 _MAX_TAG_CHARACTERS = 200
 _TAGS = {

@@ -11,7 +11,7 @@ from intone_jobs.corpora.ljspeech import cells
 from intone_jobs.corpora.records import Entry, Record, Skipped, bad_line
 from intone_jobs.corpora.text_files import Lines, TextFiles
 from intone_models.errors import InputError
-from intone_platform.storage import is_remote
+from intone_platform.storage.paths import is_remote
 
 _ID = re.compile(r"\d{4}_\d{6}")
 _EMOTIONS = {name: name for name in ("neutral", "happy", "sad", "angry", "surprised")}

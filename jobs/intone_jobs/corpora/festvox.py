@@ -10,7 +10,7 @@ from intone_jobs.corpora.audio_files import AudioFinder, audio_among
 from intone_jobs.corpora.records import Entry, Record, Skipped, TimedPhone, bad_line
 from intone_jobs.corpora.text_files import TextFiles
 from intone_models.errors import InputError
-from intone_platform.storage import is_remote
+from intone_platform.storage.paths import is_remote
 
 PROMPTS = "txt.done.data"
 _ENTRY = re.compile(r'\(\s*([^\s"]+)\s*"(.*)"\s*\)')

@@ -7,7 +7,7 @@ from intone_jobs.corpora.audio_files import audio_among
 from intone_jobs.corpora.records import DEFAULT_SPEAKER, Entry, Record, Skipped
 from intone_jobs.corpora.text_files import TextFiles
 from intone_models.errors import InputError
-from intone_platform.storage import is_remote
+from intone_platform.storage.paths import is_remote
 
 _LIBRITTS = (".normalized.txt", ".original.txt")
 _TRANSCRIPTS = (*_LIBRITTS, ".txt", ".lab")

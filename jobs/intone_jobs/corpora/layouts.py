@@ -30,7 +30,7 @@ from intone_jobs.corpora.audio_files import walk, without_audio_suffix
 from intone_jobs.corpora.records import Entry, Record, Skipped
 from intone_jobs.corpora.text_files import TextFiles
 from intone_models.errors import InputError
-from intone_platform.storage import absolute, is_remote
+from intone_platform.storage.paths import absolute, is_remote
 
 MAX_ROWS = 20_000_000
 # Each has `matches(lines)` and `read(path, lines)`. The first that matches reads the file.

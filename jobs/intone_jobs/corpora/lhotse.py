@@ -15,7 +15,7 @@ from intone_jobs.corpora.audio_files import AudioFinder, batches
 from intone_jobs.corpora.records import Entry, Member, Record, Skipped, bad_line
 from intone_models.audio.read import AUDIO_SUFFIXES
 from intone_models.errors import InputError
-from intone_platform.storage import is_remote, map_requests, with_status
+from intone_platform.storage.paths import is_remote, map_requests, with_status
 
 Fields = Mapping[str, Any]
 _SLACK_SECONDS = 0.01

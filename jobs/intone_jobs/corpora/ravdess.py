@@ -7,7 +7,7 @@ from pathlib import Path
 from intone_jobs.corpora.audio_files import audio_among
 from intone_jobs.corpora.records import Entry, Record, Skipped
 from intone_jobs.corpora.text_files import TextFiles
-from intone_platform.shards import SPLITS
+from intone_platform.data.shards import SPLITS
 
 # Modality, speech or song, emotion, intensity, statement, take and actor.
 _NAME = re.compile(r"0[13]-(0[12])-0([1-8])-0[12]-0([12])-\d\d-(\d\d)")

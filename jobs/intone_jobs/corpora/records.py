@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from intone_models.captions import Caption
+from intone_models.clsp.captions import Caption
 from intone_models.markup.passage import Phrase
 
 DEFAULT_SPEAKER = "default"

@@ -17,14 +17,19 @@ import numpy as np
 from intone_jobs.corpora.conllu import Sentence, Token, read_sentences
 from intone_jobs.corpora.records import DEFAULT_SPEAKER, Entry, Record, bad_line
 from intone_jobs.corpora.text_files import TextFiles
-from intone_models.annotation import LabelRules
-from intone_models.annotation.labels import against_median, number_segments, optional, to_ratios
 from intone_models.errors import InputError
 from intone_models.markup import MAX_WORDS, SHORTEST_BREAK_SECONDS
+from intone_models.markup.annotation import LabelRules
+from intone_models.markup.annotation.labels import (
+    against_median,
+    number_segments,
+    optional,
+    to_ratios,
+)
 from intone_models.markup.passage import Phrase
-from intone_models.markup.words import split_words
-from intone_models.prosody import BREAK_SECONDS
-from intone_platform.storage import is_remote
+from intone_models.text.document import BREAK_SECONDS
+from intone_models.text.words import split_words
+from intone_platform.storage.paths import is_remote
 
 _NAME = re.compile(r"(.*)\.conllu(\.gz)?", re.I)
 _PAUSE = "#"

@@ -6,7 +6,7 @@ from pathlib import Path
 from intone_jobs.corpora.audio_files import walk
 from intone_jobs.corpora.records import Entry, Record
 from intone_jobs.corpora.text_files import TextFiles
-from intone_platform.storage import is_remote
+from intone_platform.storage.paths import is_remote
 
 
 def read(path: Path, text_files: TextFiles) -> Iterator[Entry]:

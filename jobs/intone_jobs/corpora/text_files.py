@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from intone_models.errors import InputError
-from intone_platform.storage import Item, Result, map_requests
+from intone_platform.storage.paths import Item, Result, map_requests
 from intone_platform.unicode import wide_encoding
 
 MAX_TEXT_FILE_BYTES = 1 << 30

@@ -12,7 +12,7 @@ from intone_jobs.corpora.records import Entry, Member, Skipped
 from intone_jobs.corpora.text_files import TextFiles
 from intone_models.audio.read import AUDIO_SUFFIXES
 from intone_models.errors import InputError
-from intone_platform.storage import is_remote
+from intone_platform.storage.paths import is_remote
 
 _MAX_TEXT_BYTES = 1 << 20
 

@@ -13,14 +13,14 @@ import numpy as np
 import ray.data
 
 from intone_jobs.corpora.records import Record, Skipped
-from intone_jobs.outcomes import packed, unpacked
 from intone_jobs.prepare.splits import fill_empty_splits
 from intone_jobs.prepare.staging import Receipts, Stage
 from intone_jobs.prepare.utterance import Settings, make_row, split_key
+from intone_jobs.worker_results import packed, unpacked
 from intone_models.errors import InputError
-from intone_platform.capacity import check_seen, find_room, witness_among
+from intone_platform.cluster.capacity import check_seen, find_room, witness_among
+from intone_platform.data.shards import ShardEntry, read_shard, sizes_in, write_shard
 from intone_platform.notices import notices
-from intone_platform.shards import ShardEntry, read_shard, sizes_in, write_shard
 
 ROWS_PER_SHARD, _SENTENCES_PER_SHARD = 128, 4096
 

@@ -8,11 +8,18 @@ from typing import Any
 
 from intone_jobs.corpora.records import Skipped
 from intone_models.audio import HOP, SAMPLE_RATE
-from intone_platform.atomic import write_file
+from intone_platform.data.shards import (
+    MANIFEST,
+    Manifest,
+    ShardEntry,
+    Shards,
+    fingerprint,
+    read_shard,
+)
+from intone_platform.data.speaker_index import INDEX, write_index
 from intone_platform.errors import UsageError
-from intone_platform.shards import MANIFEST, Manifest, ShardEntry, Shards, fingerprint, read_shard
-from intone_platform.speaker_index import INDEX, write_index
-from intone_platform.storage import children, is_remote
+from intone_platform.storage.atomic import write_file
+from intone_platform.storage.paths import children, is_remote
 
 SKIPPED = "skipped.jsonl"
 # What `annotate` adds.

@@ -16,9 +16,9 @@ from intone_jobs.prepare.output import Report, existing, nothing_usable, seal
 from intone_jobs.prepare.staging import staged
 from intone_jobs.prepare.utterance import Settings
 from intone_models.text.languages import find_language
+from intone_platform.data.shards import Shards
 from intone_platform.errors import UsageError
-from intone_platform.shards import Shards
-from intone_platform.storage import sizes_and_times
+from intone_platform.storage.paths import sizes_and_times
 
 
 class Preparation:

@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterable
 
-from intone_platform.shards import SPLITS, Split
+from intone_platform.data.shards import SPLITS, Split
 
 _HELD_OUT = 0.05
 

@@ -11,10 +11,10 @@ from typing import Any, Generic, TypeVar
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from intone_jobs.prepare.output import SSML, STAGE, NothingUsableError
-from intone_platform.atomic import replace_folder, write_file
-from intone_platform.lease import LOCK, held
-from intone_platform.shards import MANIFEST
-from intone_platform.storage import children, is_remote, map_requests, remove
+from intone_platform.data.shards import MANIFEST
+from intone_platform.storage.atomic import replace_folder, write_file
+from intone_platform.storage.lease import LOCK, held
+from intone_platform.storage.paths import children, is_remote, map_requests, remove
 
 _FORMAT_VERSION, _SCRATCH, _JOB = 1, ".scratch", "job.json"
 Done = TypeVar("Done")

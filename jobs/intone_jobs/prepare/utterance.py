@@ -18,12 +18,12 @@ from intone_models.audio.write import encode_audio
 from intone_models.errors import InputError
 from intone_models.markup.passage import Phrase, to_document
 from intone_models.oscilla import FRAMES_PER_SLOT
-from intone_models.ssml.dialects import render
 from intone_models.text.languages import Language, find_language
 from intone_models.text.normalise import normalise
 from intone_models.text.phonemes import phonemise
+from intone_models.text.ssml.dialects import render
 from intone_models.text.symbols import PUNCTUATION, to_tokens
-from intone_platform.shards import Row
+from intone_platform.data.shards import Row
 
 MAX_TRANSCRIPT_CHARACTERS = 5000
 _MAX_TOKENS_PER_SECOND = 35

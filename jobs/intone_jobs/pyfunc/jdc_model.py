@@ -10,10 +10,10 @@ from mlflow.pyfunc import PythonModel, PythonModelContext
 
 from intone_models.audio.mel import LogMel
 from intone_models.audio.read import decode_flac
+from intone_models.bundles.weights import load_part
 from intone_models.oscilla.config import JdcConfig
 from intone_models.oscilla.features import StyleTts2
 from intone_models.oscilla.jdc import Jdc
-from intone_models.weights import load_part
 
 
 class JdcModel(PythonModel):

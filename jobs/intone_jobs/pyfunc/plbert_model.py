@@ -8,10 +8,10 @@ import pandas as pd
 import torch
 from mlflow.pyfunc import PythonModel, PythonModelContext
 
-from intone_models.bundle import read_card
-from intone_models.plbert.encoder import BertConfig, PlBert
+from intone_models.bundles.card import read_card
+from intone_models.bundles.weights import load_part
+from intone_models.oscilla.plbert.encoder import BertConfig, PlBert
 from intone_models.text.symbols import to_tokens
-from intone_models.weights import load_part
 
 
 class PlBertModel(PythonModel):

@@ -13,8 +13,8 @@ from mlflow.types.schema import Array
 import intone_kernels
 import intone_models
 from intone_models import markup
-from intone_models.bundle import STARTER, read_card
-from intone_platform.registry import BUNDLE
+from intone_models.bundles.card import STARTER, read_card
+from intone_platform.tracking.registry import BUNDLE
 
 _SPEECH = ModelSignature(
     inputs=Schema([ColSpec("string", "text")]),

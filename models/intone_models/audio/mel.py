@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torchaudio.functional import melscale_fbanks
 
 from intone_models.audio import HOP, SAMPLE_RATE
-from intone_models.sizes import Section
+from intone_models.base_config import Section
 
 # About the mean and the deviation of a `VocoderMel` of levelled speech.
 MEL_CENTRE, MEL_SPREAD = -5.5, 2.2

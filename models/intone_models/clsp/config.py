@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from intone_models.pretrained.hub import Source
-from intone_models.sizes import Depth, Dropout, Section, Small, Width
+from intone_models.base_config import Depth, Dropout, Section, Small, Width
+from intone_models.bundles.hub import Source
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 

@@ -7,17 +7,17 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from intone_models.clsp import RATE
-from intone_models.clsp.clips import Clip
-from intone_models.errors import InputError
-from intone_models.layers.masking import length_mask, pad_rows
-from intone_models.pretrained.hub import (
+from intone_models.bundles.hub import (
     save_pretrained,
     text_encoder,
     transformers_extractor,
     transformers_model,
     transformers_tokeniser,
 )
+from intone_models.clsp import RATE
+from intone_models.clsp.clips import Clip
+from intone_models.errors import InputError
+from intone_models.layers.masking import length_mask, pad_rows
 
 
 class PretrainedSpeechEncoder(nn.Module):

@@ -9,15 +9,15 @@ import torch
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.read import read_audio
-from intone_models.bundle import read_model_config
-from intone_models.captions import check_description
+from intone_models.bundles.card import read_model_config
+from intone_models.bundles.hub import UntrustedCodeError
 from intone_models.clsp import LONGEST_SECONDS, TRUST_VARIABLE
 from intone_models.clsp.bundle import load_weights, read_style_card
+from intone_models.clsp.captions import check_description
 from intone_models.clsp.clips import Clip
 from intone_models.clsp.config import ClspConfig
 from intone_models.clsp.model import Clsp
 from intone_models.errors import InputError
-from intone_models.pretrained.hub import UntrustedCodeError
 
 _TEXTS_AT_ONCE, _WORDS_SHOWN = 64, 8
 Audio = str | os.PathLike[str] | np.ndarray

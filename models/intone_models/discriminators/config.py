@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from intone_models.sizes import Section, Small, Width
+from intone_models.base_config import Section, Small, Width
 
 
 class PeriodConfig(Section):

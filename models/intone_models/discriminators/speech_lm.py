@@ -5,10 +5,10 @@ from torch import Tensor, nn
 from torchaudio.transforms import Resample
 
 from intone_models.audio import SAMPLE_RATE
+from intone_models.bundles.hub import transformers_config, transformers_model
 from intone_models.discriminators.config import SpeechLmConfig
 from intone_models.discriminators.waveform import ConvStack, Verdicts
 from intone_models.errors import InputError
-from intone_models.pretrained.hub import transformers_config, transformers_model
 
 _RATE = 16_000
 

@@ -6,15 +6,10 @@ from pathlib import Path
 import numpy as np
 from torch import nn
 
+from intone_models.bundles.hub import Source, save_pretrained, text_encoder, transformers_tokeniser
 from intone_models.markup.network import Batch, MarkupConfig, MarkupNetwork, Output, padded
 from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import states_at, word_tokens
-from intone_models.pretrained.hub import (
-    Source,
-    save_pretrained,
-    text_encoder,
-    transformers_tokeniser,
-)
 
 
 class BertConfig(MarkupConfig):

@@ -9,11 +9,11 @@ import torch
 from pydantic import Field
 from torch import nn
 
+from intone_models.bundles.hub import Source, save_pretrained
 from intone_models.layers.masking import length_mask
 from intone_models.markup.network import Batch, MarkupConfig, MarkupNetwork, Output, padded
 from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import SentenceEncoder
-from intone_models.pretrained.hub import Source, save_pretrained
 
 _UNITS, _DENSE, _EMBEDDINGS_KEPT = 40, 20, 50_000
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from intone_models.audio import SAMPLE_RATE
-from intone_models.bundle import WEIGHTS, Card, read_card, read_model_config, write_card
+from intone_models.bundles.card import WEIGHTS, Card, read_card, read_model_config, write_card
+from intone_models.bundles.weights import Weights, check_fit, part_of, read_tensors, write_tensors
 from intone_models.errors import InputError
 from intone_models.markup import BERT, BILSTM, CASCADE, TAGGER
 from intone_models.markup.bert import BertTagger
@@ -12,7 +13,6 @@ from intone_models.markup.bilstm import BiLstmRegressor
 from intone_models.markup.cascade import Cascade
 from intone_models.markup.network import MarkupConfig, MarkupNetwork
 from intone_models.markup.tagger import Tagger
-from intone_models.weights import Weights, check_fit, part_of, read_tensors, write_tensors
 
 BASE = "base"
 NETWORKS: dict[str, type[MarkupNetwork]] = {

@@ -13,8 +13,14 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
+from intone_models.base_config import Dropout, Small
+from intone_models.bundles.hub import (
+    Source,
+    save_pretrained,
+    transformers_config,
+    transformers_tokeniser,
+)
 from intone_models.markup import MAX_WORDS
-from intone_models.markup.cues import PHRASE_SIZES, phrase_sizes
 from intone_models.markup.network import (
     SCORES,
     Batch,
@@ -28,14 +34,8 @@ from intone_models.markup.network import (
 from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import states_at, word_tokens
 from intone_models.markup.quantised import AdaptedModel, Adapter, linear_layers, load_quantised
+from intone_models.markup.surface_features import PHRASE_SIZES, phrase_sizes
 from intone_models.markup.tagger import Tagger, TaggerConfig
-from intone_models.pretrained.hub import (
-    Source,
-    save_pretrained,
-    transformers_config,
-    transformers_tokeniser,
-)
-from intone_models.sizes import Dropout, Small
 
 _BREAK = " |"
 # Some models fuse the value projection with those of the queries and keys.

@@ -16,10 +16,10 @@ from intone_models.markup import ATTRIBUTES, MAX_WORDS, STARTER
 from intone_models.markup.bundle import read_markup_card, read_network
 from intone_models.markup.network import Batch, MarkupNetwork
 from intone_models.markup.passage import Passage, to_document
-from intone_models.markup.words import pack, split_words, unbreakable
-from intone_models.prosody import Break, Span, check_length
-from intone_models.ssml.dialects import check_xml_text, render
+from intone_models.text.document import Break, Span, check_length
 from intone_models.text.languages import Language, find_language
+from intone_models.text.ssml.dialects import check_xml_text, render
+from intone_models.text.words import pack, split_words, unbreakable
 
 # The words that a window of a long text sees on each side of those that it decides.
 _CONTEXT = 20

@@ -9,11 +9,11 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
+from intone_models.base_config import Section
 from intone_models.layers.masking import length_mask
 from intone_models.markup import ATTRIBUTES, MAX_WORDS
 from intone_models.markup.passage import Passage
-from intone_models.markup.words import pack
-from intone_models.sizes import Section
+from intone_models.text.words import pack
 
 Batch = dict[str, Tensor]
 # What a head gives for a phrase: its values, and what later phrases keep of its pitch and rate.

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intone_models.markup import ATTRIBUTES, SHORTEST_BREAK_SECONDS
-from intone_models.markup.words import Word, ends_sentence, plain_form, split_words
-from intone_models.prosody import Break, Span
+from intone_models.text.document import Break, Span
+from intone_models.text.words import Word, ends_sentence, plain_form, split_words
 
 
 class Phrase(NamedTuple):

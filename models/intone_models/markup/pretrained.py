@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from intone_models.pretrained.hub import text_encoder, transformers_tokeniser
+from intone_models.bundles.hub import text_encoder, transformers_tokeniser
 
 
 def word_tokens(tokeniser: Any, words: Sequence[str], room: int) -> list[list[int]]:

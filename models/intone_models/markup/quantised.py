@@ -13,13 +13,13 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from intone_models.errors import InputError
-from intone_models.pretrained.hub import save_pretrained, transformers_config, transformers_model
-from intone_models.pretrained.hub_kernels import (
+from intone_models.bundles.hub import save_pretrained, transformers_config, transformers_model
+from intone_models.bundles.hub_kernels import (
     MODEL_OPTIONS,
     import_bitsandbytes,
     without_gguf_kernels,
 )
+from intone_models.errors import InputError
 
 
 def unpack_gguf(file: Path, folder: Path) -> None:

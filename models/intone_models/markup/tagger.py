@@ -10,15 +10,8 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
+from intone_models.base_config import Dropout, Small, Width
 from intone_models.layers.recurrent import BiLstm
-from intone_models.markup.cues import (
-    DISTANCES,
-    OWN_CUES,
-    PHRASE_CUES,
-    PHRASE_SIZES,
-    phrase_sizes,
-    word_cues,
-)
 from intone_models.markup.network import (
     SCORES,
     Batch,
@@ -30,8 +23,15 @@ from intone_models.markup.network import (
     phrase_means,
 )
 from intone_models.markup.passage import Passage
-from intone_models.markup.words import pack
-from intone_models.sizes import Dropout, Small, Width
+from intone_models.markup.surface_features import (
+    DISTANCES,
+    OWN_CUES,
+    PHRASE_CUES,
+    PHRASE_SIZES,
+    phrase_sizes,
+    word_cues,
+)
+from intone_models.text.words import pack
 
 _SHORT_TEXT_WORDS = 25
 

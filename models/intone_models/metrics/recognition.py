@@ -9,13 +9,13 @@ import soxr
 import torch
 from rapidfuzz.distance import Levenshtein
 
-from intone_models.annotation.silences import cut_at_silences
-from intone_models.annotation.word_times import TimedWord
+from intone_models.alignment.word_times import TimedWord
 from intone_models.audio import SAMPLE_RATE
+from intone_models.audio.silences import cut_at_silences
+from intone_models.bundles.hub import fetch, transformers_model
 from intone_models.errors import InputError
 from intone_models.metrics.cublas import load_cublas_12
 from intone_models.metrics.scorer import Ratio, Utterance
-from intone_models.pretrained.hub import fetch, transformers_model
 from intone_models.text.stress import unmarked
 
 _RATE, _BEAM, _WINDOW_SECONDS = 16_000, 5, 28

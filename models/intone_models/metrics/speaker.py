@@ -8,11 +8,11 @@ import torch
 import torchaudio
 from torch import Tensor, nn
 
+from intone_models.bundles.hub import TransformersAudioModel
+from intone_models.bundles.torch_checkpoints import read_weights
+from intone_models.bundles.weights import check_fit
 from intone_models.errors import InputError
 from intone_models.metrics.scorer import Utterance
-from intone_models.pretrained.checkpoints import read_weights
-from intone_models.pretrained.hub import TransformersAudioModel
-from intone_models.weights import check_fit
 
 _RATE = 16_000
 _QUIETEST_DBFS, _FRAMES_IN_A_WINDOW = -30.0, 160

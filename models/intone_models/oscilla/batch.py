@@ -12,7 +12,7 @@ from intone_models.audio.read import decode_flac
 from intone_models.layers.masking import pad_rows
 from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.config import OscillaConfig
-from intone_models.text.spelling import spell
+from intone_models.text.phoneme_sets import spell
 from intone_models.text.symbols import to_tokens
 
 COLUMNS = ("phonemes", "language", "audio", "pitch", "energy")

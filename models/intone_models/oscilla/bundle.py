@@ -6,10 +6,10 @@ from pathlib import Path
 from torch import Tensor
 
 from intone_models.audio import SAMPLE_RATE
-from intone_models.bundle import Card, Speaker, write_card
+from intone_models.bundles.card import Card, Speaker, write_card
+from intone_models.bundles.voice_styles import StyleName, write_styles
+from intone_models.bundles.weights import Weights, write_weights
 from intone_models.oscilla.config import OscillaConfig
-from intone_models.styles import StyleName, write_styles
-from intone_models.weights import Weights, write_weights
 
 KIND = "oscilla"
 

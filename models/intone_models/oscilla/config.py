@@ -9,12 +9,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from intone_models.audio import HOP
+from intone_models.base_config import Depth, Dropout, Section, Small, Width
 from intone_models.discriminators.config import DiscriminatorsConfig
 from intone_models.layers.activation import ActivationChoice, ActivationName
-from intone_models.plbert.encoder import BertConfig
-from intone_models.sizes import Depth, Dropout, Section, Small, Width
-from intone_models.speech import StyleSource
-from intone_models.text.spelling import Spelling
+from intone_models.layers.style_encoder import StyleEncoderConfig
+from intone_models.oscilla.plbert.encoder import BertConfig
+from intone_models.synthesis.speech import StyleSource
+from intone_models.text.phoneme_sets import Spelling
 from intone_models.text.symbols import SYMBOLS
 
 Seconds = Annotated[float, Field(ge=0.2, le=60)]
@@ -24,14 +25,6 @@ class TextEncoderConfig(Section):
     channels: Width
     layers: Depth = 3
     dropout: Dropout = 0.1
-
-
-class StyleEncoderConfig(Section):
-    kind: Literal["strided", "residual"] = "strided"
-    channels: Width
-    # Of the strided encoder. The residual one has four, and doubles up to `max_channels`.
-    layers: Depth = 3
-    max_channels: Width = 512
 
 
 class PredictorConfig(Section):

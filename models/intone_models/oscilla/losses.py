@@ -11,11 +11,11 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from intone_models.audio.distances import FlatnessDistance, MelDistance
 from intone_models.discriminators.speech_lm import SpeechLm
 from intone_models.layers.masking import row_mean
+from intone_models.oscilla.adversarial_losses import CONTEST_LOSSES, Contest
 from intone_models.oscilla.config import OscillaConfig
-from intone_models.oscilla.contest import CONTEST_LOSSES, Contest
 from intone_models.oscilla.jdc import HERTZ_PER_UNIT
 from intone_models.oscilla.model import OscillaTts
-from intone_models.oscilla.rehearsal import Rehearsal
+from intone_models.oscilla.training_forward import Rehearsal
 
 # These need a reference clip of each row's speaker in the batch.
 STYLE_LOSSES = ("text_style", "diffusion", "sampled_style", "speech_lm_adversarial")

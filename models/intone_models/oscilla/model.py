@@ -11,20 +11,20 @@ from intone_models.audio.mel import LogMel
 from intone_models.discriminators.speech_lm import SpeechLmDiscriminator
 from intone_models.discriminators.waveform import PeriodDiscriminator, SpectralDiscriminator
 from intone_models.layers.masking import length_mask
+from intone_models.layers.style_encoder import build_style_encoder
 from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.config import OscillaConfig, SourceFilterConfig
 from intone_models.oscilla.decoder import Decoder
 from intone_models.oscilla.features import FEATURES, Frames
 from intone_models.oscilla.generator import SourceFilterGenerator
 from intone_models.oscilla.jdc import Jdc
+from intone_models.oscilla.plbert.encoder import PlBert
 from intone_models.oscilla.predictor import ContourPredictor, DurationPredictor
 from intone_models.oscilla.source import Rngs
 from intone_models.oscilla.style_diffusion import StyleDiffusion
-from intone_models.oscilla.style_encoder import build_style_encoder
 from intone_models.oscilla.text_encoder import TextEncoder
 from intone_models.oscilla.text_style import TextStyle
 from intone_models.oscilla.upsampling import UpsamplingGenerator
-from intone_models.plbert.encoder import PlBert
 from intone_models.text.symbols import to_tokens
 
 MELS = 80

@@ -8,24 +8,24 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from intone_models.alignment.time_scaling import rescale, warp
 from intone_models.audio import HOP
 from intone_models.audio.pitch import FLOOR_HZ
-from intone_models.bundle import WEIGHTS, Card, read_model_config
+from intone_models.bundles.card import WEIGHTS, Card, read_model_config
+from intone_models.bundles.voice_styles import read_styles
+from intone_models.bundles.weights import check_fit, read_tensors
 from intone_models.discriminators.config import DiscriminatorsConfig
 from intone_models.errors import InputError
 from intone_models.oscilla import FRAMES_PER_SLOT
-from intone_models.oscilla.ballast import with_ballast
+from intone_models.oscilla.batch_decoding import Plan, batch_frames, render
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts, Prosody
-from intone_models.oscilla.rendering import Plan, batch_frames, render
+from intone_models.oscilla.short_sentence_padding import with_ballast
 from intone_models.oscilla.style_diffusion import Condition
-from intone_models.oscilla.timing import rescale, warp
-from intone_models.prosody import PITCHES
-from intone_models.speech import Delivery, Take
-from intone_models.styles import read_styles
-from intone_models.text.script import Sentence
-from intone_models.text.spelling import spell_sentence
-from intone_models.weights import check_fit, read_tensors
+from intone_models.synthesis.speech import Delivery, Take
+from intone_models.text.document import PITCHES
+from intone_models.text.phoneme_sets import spell_sentence
+from intone_models.text.phonemised import Sentence
 
 # How far a sampled style moves from the speaker's: less in timbre than in manner.
 _ACOUSTIC_FREEDOM, _PROSODIC_FREEDOM = 0.3, 0.7

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from intone_models.audio import SAMPLE_RATE
-from intone_models.bundle import WEIGHTS, Card, read_card, read_model_config, write_card
+from intone_models.bundles.card import WEIGHTS, Card, read_card, read_model_config, write_card
+from intone_models.bundles.weights import Weights, load_parts, part_of, read_tensors, write_weights
 from intone_models.errors import InputError
 from intone_models.prosody_encoder import KIND
 from intone_models.prosody_encoder.config import PretrainingConfig, ReaderConfig
 from intone_models.prosody_encoder.pretraining import Pretraining
 from intone_models.prosody_encoder.speakers import wespeaker_file
-from intone_models.weights import Weights, load_parts, part_of, read_tensors, write_weights
 
 _WESPEAKER = "wespeaker.onnx"
 _FOR_RETRIEVAL = ("phoneme_stream", "word_stream", "fusion", "aligner", "acoustic")

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from intone_models.pretrained.hub import Source
-from intone_models.sizes import Attending, Depth, Dropout, Kernel, Section, Small, Width
+from intone_models.base_config import Attending, Depth, Dropout, Kernel, Section, Small, Width
+from intone_models.bundles.hub import Source
 from intone_models.text.symbols import SYMBOLS
 
 

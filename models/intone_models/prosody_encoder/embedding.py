@@ -9,8 +9,8 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.reference import LONGEST_SECONDS, levelled
 from intone_models.audio.upload import decode_upload
 from intone_models.prosody_encoder.bundle import load_pretrained
-from intone_models.prosody_encoder.lines import words_of_sentence
 from intone_models.prosody_encoder.speakers import SpeakerFeatures
+from intone_models.prosody_encoder.text_input import words_of_sentence
 from intone_models.text.front_end import write_script
 
 

@@ -6,13 +6,12 @@ import torch
 from torch import Tensor, nn
 
 from intone_models.layers.masking import length_mask
+from intone_models.layers.style_encoder import StyleEncoderConfig, build_style_encoder
 from intone_models.layers.time_conv import TimeConv
-from intone_models.oscilla.config import StyleEncoderConfig
-from intone_models.oscilla.style_encoder import build_style_encoder
 from intone_models.prosody_encoder.blocks import Blocks
 from intone_models.prosody_encoder.bpe import EDGE, HIDDEN, Bpe
 from intone_models.prosody_encoder.config import EncoderConfig, ReaderConfig
-from intone_models.prosody_encoder.lines import Line, Word, collate_lines, read_line
+from intone_models.prosody_encoder.text_input import Line, Word, collate_lines, read_line
 
 PARTS = ("phoneme_stream", "word_stream", "fusion", "speaker_encoder")
 MELS = 80

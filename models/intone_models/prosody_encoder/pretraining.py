@@ -14,8 +14,8 @@ from intone_models.prosody_encoder.bpe import HIDDEN
 from intone_models.prosody_encoder.config import PretrainingConfig
 from intone_models.prosody_encoder.ecapa import EcapaTdnn
 from intone_models.prosody_encoder.encoder import MELS, ProsodyEncoder
-from intone_models.prosody_encoder.lines import SLOTS
-from intone_models.prosody_encoder.listening import Heard
+from intone_models.prosody_encoder.phone_segments import Heard
+from intone_models.prosody_encoder.text_input import SLOTS
 
 _FIRST_SCALE, _MOST_SCALE, _FIRST_BIAS = 1 / 0.07, 100.0, -10.0
 # Of the chosen tokens, these shares are hidden and swapped for others. The rest stay as they are.

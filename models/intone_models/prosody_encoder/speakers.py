@@ -11,8 +11,8 @@ from torch import Tensor
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.mel import LogMel
+from intone_models.bundles.hub import fetch
 from intone_models.errors import InputError
-from intone_models.pretrained.hub import fetch
 from intone_models.prosody_encoder.config import SpeakerConfig
 from intone_models.prosody_encoder.encoder import MELS
 

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from intone_models.errors import InputError
-from intone_models.prosody import MAX_CHARACTERS, Document, Markup, check_length
-from intone_models.ssml.reader import MAX_DEPTH, read_markup
-from intone_models.text.casting import Cast
+from intone_models.text.document import MAX_CHARACTERS, Document, Markup, check_length
 from intone_models.text.layout import Layout
 from intone_models.text.phonemes import word_spans
+from intone_models.text.phonemised import Script, Sentence, WrittenMark, WrittenWord
 from intone_models.text.runs import join_clauses, normalise_runs, phonemise_runs
-from intone_models.text.script import Script, Sentence, WrittenMark, WrittenWord
+from intone_models.text.ssml.reader import MAX_DEPTH, read_markup
 from intone_models.text.symbols import PUNCTUATION
 from intone_models.text.traced import Traced
+from intone_models.text.voice_assignment import Cast
 
 MAX_TOTAL_BREAK_SECONDS = 600.0
 MAX_SENTENCE_PHONEMES = 200

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from intone_models.errors import InputError
-from intone_models.prosody import Boundary, Break, Mark, MarkedSpan, Markup, Span
-from intone_models.text.casting import NO_PITCH, Cast, Casting
+from intone_models.text.document import Boundary, Break, Mark, MarkedSpan, Markup, Span
 from intone_models.text.ipa import in_language
 from intone_models.text.languages import Language
 from intone_models.text.say_as import interpret
 from intone_models.text.traced import Traced
+from intone_models.text.voice_assignment import NO_PITCH, Cast, Casting
 
 
 class PlacedMark(NamedTuple):

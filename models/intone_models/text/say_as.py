@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from intone_models.prosody import MarkedSpan
+from intone_models.text.document import MarkedSpan
 from intone_models.text.espeak import pronounce_word
 from intone_models.text.languages import Language
 from intone_models.text.normalise import is_readable

@@ -9,6 +9,7 @@ from torch.nn.utils import parametrize
 from torch.nn.utils.parametrizations import weight_norm
 
 from intone_models.audio.mel import VocoderMel
+from intone_models.bundles.weights import Weights
 from intone_models.discriminators.waveform import (
     PeriodDiscriminator,
     SpectralDiscriminator,
@@ -16,7 +17,6 @@ from intone_models.discriminators.waveform import (
 )
 from intone_models.vocoders.config import BigVganConfig
 from intone_models.vocoders.periodic import AntiAliased
-from intone_models.weights import Weights
 
 _OUTER_KERNEL = 7
 

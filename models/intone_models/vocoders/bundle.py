@@ -9,14 +9,14 @@ from torch import Tensor
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.mel import MelConfig, VocoderMel
-from intone_models.bundle import Card, read_card, read_model_config, write_card
+from intone_models.bundles.card import Card, read_card, read_model_config, write_card
+from intone_models.bundles.weights import Weights, load_part, write_weights
 from intone_models.errors import InputError
 from intone_models.layers.activation import without_previous
 from intone_models.vocoders import BIGVGAN, GRIFFIN_LIM
 from intone_models.vocoders.bigvgan import Generator
 from intone_models.vocoders.config import BigVganConfig
 from intone_models.vocoders.griffin_lim import GriffinLim
-from intone_models.weights import Weights, load_part, write_weights
 
 
 def write_bundle(folder: Path, config: BigVganConfig, weights: Weights) -> None:

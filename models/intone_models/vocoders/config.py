@@ -6,8 +6,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from intone_models.audio.mel import MelConfig
+from intone_models.base_config import Kernel, Section, Small, Width
 from intone_models.discriminators.config import DiscriminatorsConfig
-from intone_models.sizes import Kernel, Section, Small, Width
 
 Periodic = Literal["snake", "snake_beta", "oscilla"]
 

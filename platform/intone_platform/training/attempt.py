@@ -16,10 +16,10 @@ from ray.train.v2._internal import exceptions as train_errors
 from ray.train.v2.api.config import FailureConfig, RunConfig, ScalingConfig
 from ray.train.v2.api.exceptions import PreemptionError
 
-from intone_platform.capacity import check_seen
-from intone_platform.cluster import has_dashboard
-from intone_platform.driver_files import worker_environment
+from intone_platform.cluster.capacity import check_seen
+from intone_platform.cluster.connection import has_dashboard
 from intone_platform.errors import JobError, UsageError
+from intone_platform.storage.driver_files import worker_environment
 from intone_platform.training.checkpoint import Checkpoint
 from intone_platform.training.events import Event, Mailbox
 from intone_platform.training.job import Job

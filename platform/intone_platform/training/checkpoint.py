@@ -18,12 +18,12 @@ import torch.distributed as dist
 from pydantic import BaseModel
 from torch import Tensor
 
-from intone_platform.atomic import write_file
 from intone_platform.errors import JobError, UsageError
 from intone_platform.notices import notices
-from intone_platform.recipe import Recipe
-from intone_platform.storage import children, remove
+from intone_platform.storage.atomic import write_file
+from intone_platform.storage.paths import children, remove
 from intone_platform.training.loss_scale import LossScale
+from intone_platform.training.recipe import Recipe
 
 FORMAT_VERSION = 3
 _STATE, _WEIGHTS, _OPTIMISERS = "state.json", "weights.safetensors", "optimisers"

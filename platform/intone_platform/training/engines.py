@@ -12,16 +12,16 @@ import torch.distributed as dist
 from torch import Tensor, nn
 
 from intone_platform.errors import UsageError
-from intone_platform.recipe import EngineConfig, Stage
+from intone_platform.training.batch_loader import MicroBatch
 from intone_platform.training.checkpoint import Checkpoint
-from intone_platform.training.feed import MicroBatch
 from intone_platform.training.gradient_cache import backward_passes, joined
 from intone_platform.training.loss_scale import LossScale
 from intone_platform.training.memory import REDUCE_BUCKET_ELEMENTS
+from intone_platform.training.non_finite_steps import Guard, spoilt
 from intone_platform.training.optimiser_state import OptimiserState
 from intone_platform.training.optimisers import build_optimiser, group_parameters, learning_rate
 from intone_platform.training.process_group import TIMEOUT
-from intone_platform.training.skipping import Guard, spoilt
+from intone_platform.training.recipe import EngineConfig, Stage
 from intone_platform.training.task import Batch, ContrastiveTask, Pass, Task, parts_of
 
 _TAG = "engine"

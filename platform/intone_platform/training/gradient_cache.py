@@ -12,7 +12,7 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from intone_platform.training.feed import MicroBatch
+from intone_platform.training.batch_loader import MicroBatch
 
 Tensors = dict[str, Tensor]
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from pydantic import ValidationError
 
-from intone_platform.driver_files import all_brought
+from intone_platform.data.quality import QualityBand, quality_column
+from intone_platform.data.sampling import Among, LengthBuckets, Sampler
+from intone_platform.data.shards import Shards, Split
+from intone_platform.data.streaming import Stream
 from intone_platform.errors import UsageError
-from intone_platform.quality import QualityBand, quality_column
-from intone_platform.recipe import Recipe
-from intone_platform.sampling import Among, LengthBuckets, Sampler
 from intone_platform.settings_files import invalid
-from intone_platform.shards import Shards, Split
-from intone_platform.streaming import Stream
+from intone_platform.storage.driver_files import all_brought
+from intone_platform.training.recipe import Recipe
 from intone_platform.training.task import Task, parts_of
 
 RESTARTS = 5

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from intone_platform.atomic import write_file
-from intone_platform.storage import children, remove
+from intone_platform.storage.atomic import write_file
+from intone_platform.storage.paths import children, remove
 from intone_platform.training.events import Metrics
 
 _FOLDER, _FORMAT_VERSION = "metrics", 1

@@ -13,10 +13,10 @@ from pathlib import Path
 import ray
 from torch import Tensor
 
-from intone_platform.atomic import write_file
-from intone_platform.capacity import find_room
+from intone_platform.cluster.capacity import find_room
 from intone_platform.errors import JobError
 from intone_platform.notices import notices
+from intone_platform.storage.atomic import write_file
 from intone_platform.training import checkpoint
 from intone_platform.training.attempt import WITNESS, WorkersLostError, attempt
 from intone_platform.training.events import Event, Problem, Progress, Started

@@ -12,9 +12,10 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
+from intone_platform.data.shards import Row, Split
+from intone_platform.data.streaming import Position
 from intone_platform.errors import UsageError
-from intone_platform.shards import Row, Split
-from intone_platform.streaming import Position
+from intone_platform.training.batch_loader import Feed, Step
 from intone_platform.training.checkpoint import FORMAT_VERSION, Checkpoint, RunState
 from intone_platform.training.engines import Engines
 from intone_platform.training.events import (
@@ -26,13 +27,12 @@ from intone_platform.training.events import (
     Started,
     Tags,
 )
-from intone_platform.training.feed import Feed, Step
 from intone_platform.training.gradient_cache import seed_all
 from intone_platform.training.job import Job
 from intone_platform.training.meter import Meter
+from intone_platform.training.non_finite_steps import note_skip
 from intone_platform.training.optimisers import learning_rate
 from intone_platform.training.saving import Saver
-from intone_platform.training.skipping import note_skip
 
 _SAMPLE_ROWS, _SECONDS_BETWEEN_ASKING = 2, 1.0
 # In the place of a rank, for a seed that all ranks share.

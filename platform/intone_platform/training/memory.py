@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from intone_platform.data.sampling import Topical
 from intone_platform.errors import UsageError
-from intone_platform.recipe import Stage
-from intone_platform.sampling import Topical
 from intone_platform.training.job import Job
+from intone_platform.training.recipe import Stage
 from intone_platform.training.task import Batch, ContrastiveTask, Pass, Task, parts_of
 
 ZERO_STAGES = range(4)

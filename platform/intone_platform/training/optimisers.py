@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import torch
 from torch import nn
 
-from intone_platform.recipe import OptimiserConfig
+from intone_platform.training.recipe import OptimiserConfig
 from intone_platform.training.scaled_adam import ScaledAdam
 
 

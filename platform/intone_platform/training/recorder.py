@@ -12,7 +12,7 @@ from mlflow.entities import Metric
 
 from intone_platform.errors import JobError
 from intone_platform.notices import notices
-from intone_platform.tracking import Run
+from intone_platform.tracking.runs import Run
 from intone_platform.training.events import Event, Metrics, Samples, Tags
 from intone_platform.training.kept_metrics import drop_metrics, kept_metrics
 

@@ -10,7 +10,7 @@ from ray.util.placement_group import (
     remove_placement_group,
 )
 
-from intone_platform.capacity import Room, alive_nodes
+from intone_platform.cluster.capacity import Room, alive_nodes
 from intone_platform.errors import JobError
 from intone_platform.notices import notices
 from intone_platform.training.resources import WorkerResources

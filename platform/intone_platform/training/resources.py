@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import torch
 
-from intone_platform.capacity import Room, find_room
+from intone_platform.cluster.capacity import Room, find_room
 from intone_platform.errors import UsageError
-from intone_platform.recipe import EngineConfig
+from intone_platform.training.recipe import EngineConfig
 
 _MOST_THREADS_BY_DEFAULT = 8
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3

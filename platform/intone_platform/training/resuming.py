@@ -7,13 +7,13 @@ from pathlib import Path
 
 from mlflow.exceptions import MlflowException
 
-from intone_platform import registry
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
-from intone_platform.recipe import Recipe, load_recipe
-from intone_platform.storage import children, locate, storage_root
-from intone_platform.tracking import Run, open_client
+from intone_platform.storage.paths import children, locate, storage_root
+from intone_platform.tracking import registry
+from intone_platform.tracking.runs import Run, open_client
 from intone_platform.training.job import Job
+from intone_platform.training.recipe import Recipe, load_recipe
 
 RECIPE, STORAGE_TAG = "recipe.yaml", "intone.checkpoints"
 # The settings that a resumed run may change. Any other would make it a different run.

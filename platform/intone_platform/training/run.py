@@ -9,13 +9,13 @@ from pathlib import Path
 import torch
 import yaml
 
-from intone_platform import registry
-from intone_platform.capacity import find_room
-from intone_platform.lease import held
-from intone_platform.model import Model
-from intone_platform.provenance import code_tags
-from intone_platform.shards import MANIFEST, SPLITS
-from intone_platform.tracking import Run, open_client
+from intone_platform.cluster.capacity import find_room
+from intone_platform.data.shards import MANIFEST, SPLITS
+from intone_platform.storage.lease import held
+from intone_platform.tracking import registry
+from intone_platform.tracking.provenance import code_tags
+from intone_platform.tracking.resolved_model import Model
+from intone_platform.tracking.runs import Run, open_client
 from intone_platform.training.events import Event, Progress
 from intone_platform.training.job import Job
 from intone_platform.training.launch import launch, plan_resources

@@ -11,9 +11,9 @@ import pyarrow as pa
 from pydantic import BaseModel
 from torch import Tensor, nn
 
-from intone_platform.recipe import DataConfig, Recipe, Stage
-from intone_platform.sampling import LengthBuckets, Sampler
-from intone_platform.shards import Row, Shards
+from intone_platform.data.sampling import LengthBuckets, Sampler
+from intone_platform.data.shards import Row, Shards
+from intone_platform.training.recipe import DataConfig, Recipe, Stage
 
 Batch = dict[str, Tensor]
 

@@ -1,0 +1,1 @@
+"""`intone calibrate`: how a voice responds to each SSML setting."""

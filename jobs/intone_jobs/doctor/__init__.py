@@ -1,0 +1,1 @@
+"""`intone doctor`: checks of a machine, a cluster and their GPUs."""

@@ -1,0 +1,116 @@
+"""The evaluation of a model that writes SSML, or of a baseline, against the shards' labels."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from intone_jobs.endpoints.chat import Chat
+from intone_jobs.endpoints.http import Patience, check_url
+from intone_jobs.evaluate.mlflow_run import logged_run
+from intone_jobs.evaluate.pool import Scored, Selection, score_all
+from intone_jobs.evaluate.prompting import Prompt, choose_examples
+from intone_jobs.evaluate.rules import RULES, Rule
+from intone_jobs.evaluate.table import columns_of, summary_of
+from intone_models.bundles.hub import anchored
+from intone_models.markup.bundle import read_markup_card
+from intone_models.markup.marker import Marker, load_marker
+from intone_models.markup.metrics import finish_summary, score_marker, score_reply, ssml_similarity
+from intone_models.markup.network import Statistics
+from intone_models.markup.passage import Passage
+from intone_models.markup.pretrained import SentenceEncoder
+from intone_platform.data.shards import Row, Shards
+from intone_platform.errors import UsageError
+from intone_platform.storage.driver_files import brought
+from intone_platform.tracking.resolved_model import Model
+from intone_serve.rollout.references import resolve
+
+COLUMNS = ("id", "language", "text", "phrases", "ssml")
+NO_ENCODER = "SSML similarity needs --encoder, such as sentence-transformers/all-MiniLM-L6-v2"
+_TRAINING_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Options:
+    encoder: str | None = None
+    endpoint: str | None = None
+    shots: int = 0
+
+
+def is_baseline(ref: str) -> bool:
+    return ref.startswith(("rules:", "prompt:"))
+
+
+class MarkupEvaluation:
+    """Making one checks what can be checked without Ray. `run` needs a cluster."""
+
+    def __init__(self, ref: str, rows: Selection, options: Options) -> None:
+        rows.shards.require(COLUMNS)
+        self.selection, self.rows = rows, rows.count()
+        self.encoder = options.encoder and anchored(options.encoder)
+        self.model: Model | None = None
+        self.params = {"scorer.ssml_similarity": self.encoder} if self.encoder else {}
+        self.subject: str | Rule | tuple[Prompt, np.ndarray]
+        if is_baseline(ref):
+            self.ref, self.kind = ref, ref
+            self.subject = self._baseline(rows.shards, options)
+        else:
+            self.model = resolve(ref)
+            self.ref = self.subject = self.model.ref
+            self.kind = read_markup_card(self.model.folder).kind
+
+    def run(self, workers: int, advance: Callable[[int], None]) -> tuple[str, dict[str, float]]:
+        """The run's id, and its metrics."""
+        params = {"model": self.ref, **self.selection.params(), **self.params}
+        missing = {} if self.encoder else {"ssml_similarity": NO_ENCODER}
+        name = self.model.name if self.model else self.ref
+        with logged_run(f"evaluate {name}", params, self.model, missing) as log:
+            load = functools.partial(_Scorer, self.subject, self.encoder)
+            scored = score_all(self.selection, COLUMNS, load, workers, advance)
+            metrics = finish_summary(summary_of(scored))
+            return log(metrics, columns_of(scored)), metrics
+
+    def _baseline(self, shards: Shards, options: Options) -> Rule | tuple[Prompt, np.ndarray]:
+        kind, _, name = self.ref.partition(":")
+        training = list(itertools.islice(shards.rows("train", COLUMNS), _TRAINING_ROWS))
+        statistics = Statistics()
+        statistics.fit(map(Passage.of_row, training))
+        if kind == "rules":
+            if name not in RULES:
+                raise UsageError(f"the rules are {', '.join(f'rules:{rule}' for rule in RULES)}")
+            return Rule(name, list(shards.speakers.languages), statistics.median.numpy())
+        if not (name and options.endpoint):
+            raise UsageError(
+                "prompt:MODEL needs a model's name and --endpoint, such as Ollama's "
+                "http://127.0.0.1:11434/v1"
+            )
+        self.params |= {"endpoint.host": check_url(options.endpoint), "shots": str(options.shots)}
+        chat = Chat.at(options.endpoint, name, Patience())
+        return Prompt(chat, choose_examples(training, options.shots)), statistics.median.numpy()
+
+
+class _Scorer:
+    def __init__(
+        self, subject: str | Rule | tuple[Prompt, np.ndarray], encoder: str | None, device: str
+    ) -> None:
+        self.subject: Marker | tuple[Prompt, np.ndarray] = (
+            load_marker(resolve(subject).folder, device=device)
+            if isinstance(subject, str)
+            else subject
+        )
+        self.encoder = SentenceEncoder(brought(encoder)).to(device) if encoder else None
+
+    def __call__(self, row: Row) -> Scored:
+        text, reference = row["text"], Passage.of_row(row)
+        if isinstance(self.subject, Marker):
+            scores = score_marker(self.subject, text, row["language"], reference)
+        else:
+            prompt, constant = self.subject
+            scores = score_reply(prompt(text), text, reference, constant)
+        if self.encoder:
+            scores["ssml_similarity"] = ssml_similarity(
+                self.encoder, str(scores["ssml"]), row["ssml"]
+            )
+        return {"id": row["id"], "text": text, **scores}

@@ -1,0 +1,54 @@
+"""A CLSP model's embeddings of rows and of texts, made on the cluster."""
+
+import functools
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import ray
+
+from intone_jobs.evaluate.pool import Scored, Selection, score_all
+from intone_jobs.worker_results import packed, unpacked
+from intone_models.clsp.clips import Clip
+from intone_models.clsp.style_model import StyleModel, load_style_model
+from intone_platform.cluster.capacity import find_room
+from intone_platform.data.shards import Row
+from intone_platform.storage.driver_files import worker_environment
+from intone_serve.rollout.references import resolve
+
+COLUMNS = ("id", "audio", "pitch")
+# A task reads its shard's audio whole, and a clip takes only milliseconds.
+ROWS_IN_A_TASK = 128
+
+
+def load(ref: str, device: str) -> StyleModel:
+    return load_style_model(resolve(ref).folder, device=device)
+
+
+def embed_row(model: StyleModel, row: Row) -> np.ndarray:
+    return model.embed_clips([Clip.of_row(row)])[0]
+
+
+def _embedder(ref: str, device: str) -> Callable[[Row], Scored]:
+    model = load(ref, device)
+    return lambda row: {"id": row["id"], "vector": embed_row(model, row)}
+
+
+def embed_rows(
+    ref: str, rows: Selection, workers: int, advance: Callable[[int], None]
+) -> dict[str, np.ndarray]:
+    loader = functools.partial(_embedder, ref)
+    found = score_all(rows, COLUMNS, loader, workers, advance, ROWS_IN_A_TASK)
+    return {row["id"]: row["vector"] for row in found}
+
+
+def _embed_texts(ref: str, texts: list[str]) -> bytes:
+    return packed(lambda device: load(ref, device).embed_texts(texts))
+
+
+def embed_texts(ref: str, texts: Iterable[str]) -> dict[str, np.ndarray]:
+    distinct = list(dict.fromkeys(texts))
+    if not find_room().total("GPU"):
+        return dict(zip(distinct, load(ref, "cpu").embed_texts(distinct), strict=True))
+    options = {"num_gpus": 1, "runtime_env": {"env_vars": worker_environment()}}
+    made = ray.remote(_embed_texts).options(**options).remote(ref, distinct)
+    return dict(zip(distinct, unpacked(ray.get(made)), strict=True))

@@ -1,0 +1,30 @@
+"""Scored rows, summed up and as a table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from intone_jobs.evaluate.pool import Scored
+from intone_models.metrics.scorer import Ratio
+from intone_models.metrics.summary import summarise
+
+
+def _names(scored: Sequence[Scored]) -> list[str]:
+    return list(dict.fromkeys(name for row in scored for name in row))
+
+
+def summary_of(scored: Sequence[Scored]) -> dict[str, float]:
+    summary: dict[str, float] = {"utterances": len(scored)}
+    for name in _names(scored):
+        scores = [row[name] for row in scored if name in row]
+        if not isinstance(scores[0], str):
+            summary |= summarise(name, scores)
+    return summary
+
+
+def columns_of(scored: Sequence[Scored]) -> dict[str, list[Any]]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, Ratio):
+            return value.amount / value.total if value.total else None
+        return value
+
+    return {name: [plain(row.get(name)) for row in scored] for name in _names(scored)}

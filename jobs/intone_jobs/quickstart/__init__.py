@@ -1,0 +1,1 @@
+"""`intone quickstart`: from a public corpus to a served voice."""

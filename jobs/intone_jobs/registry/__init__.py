@@ -1,0 +1,1 @@
+"""`intone models`: the jobs that add a version to the registry."""

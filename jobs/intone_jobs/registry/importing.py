@@ -1,0 +1,39 @@
+"""Import another project's checkpoint into the registry, with a run that records its source."""
+
+import hashlib
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from intone_jobs.pyfunc.save import save_pyfunc
+from intone_models.bundles.import_source import find_source
+from intone_models.checkpoint_import import import_checkpoint
+from intone_platform.tracking import registry
+from intone_platform.tracking.provenance import code_tags
+from intone_platform.tracking.runs import Run, open_client
+from intone_platform.training.run import Trained
+
+
+def import_model(
+    source_name: str, name: str | None, language: str, clips: Mapping[str, Path]
+) -> Trained:
+    """Without a name, the model takes that of its family."""
+    if name is not None:
+        registry.check_name(name)
+    source = find_source(source_name)
+    with tempfile.TemporaryDirectory() as local:
+        (bundle := Path(local, registry.BUNDLE)).mkdir()
+        family = import_checkpoint(source, bundle, language, clips)
+        name = name or family
+        with source.checkpoint.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        params = {"source": source_name, "file": source.checkpoint.name, "sha256": digest}
+        return register_bundle("import", name, bundle, params | {"family": family})
+
+
+def register_bundle(verb: str, name: str, bundle: Path, params: Mapping[str, str]) -> Trained:
+    """With a run of its own, whose parameters say where it came from."""
+    run = Run.start(open_client(), f"{verb} {name}", params, code_tags())
+    with run.running(), tempfile.TemporaryDirectory() as local:
+        save_pyfunc(bundle, pyfunc := Path(local, "pyfunc"))
+        return Trained(name, registry.register(run, name, pyfunc), run.id)

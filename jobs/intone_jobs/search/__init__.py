@@ -1,0 +1,1 @@
+"""`intone search`: find speech by a description of its style."""

@@ -1,0 +1,1 @@
+"""`intone submit`: run a command on a cluster."""

@@ -1,0 +1,1 @@
+"""`intone train`: plans of runs, sweeps, and a training task for each model."""

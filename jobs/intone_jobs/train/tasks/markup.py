@@ -1,0 +1,127 @@
+"""Train a model that writes SSML: the cascade, the small tagger, or a baseline."""
+
+import hashlib
+import itertools
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pyarrow as pa
+from filelock import FileLock
+from torch import Tensor
+
+from intone_models.bundles.card import read_card
+from intone_models.errors import InputError
+from intone_models.markup import CASCADE, TAGGER
+from intone_models.markup import bundle as bundles
+from intone_models.markup.cascade import Cascade
+from intone_models.markup.network import MarkupConfig, MarkupNetwork
+from intone_models.markup.passage import Passage
+from intone_models.markup.quantised import four_bit_layers, unpack_gguf
+from intone_platform.data.sampling import Batches, Sampler, among
+from intone_platform.data.shards import Row, Shards
+from intone_platform.environment import home
+from intone_platform.errors import UsageError
+from intone_platform.storage.atomic import write_folder
+from intone_platform.training.recipe import DataConfig, Recipe, Stage
+from intone_platform.training.task import Batch, Pass, Task, parts_of
+
+_ROWS_FOR_STATISTICS = 20_000
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Repeats each row a Poisson number of times, which is how a stream is resampled."""
+
+    sampler: Sampler
+    number: int
+
+    def __call__(self, window: pa.Table, rng: np.random.Generator) -> Batches:
+        seeds = ([self.number, zlib.crc32(name.encode())] for name in window["id"].to_pylist())
+        rows = np.repeat(
+            np.arange(len(window)), [np.random.default_rng(s).poisson() for s in seeds]
+        )
+        return among(rows, self.sampler, window, rng)
+
+
+class MarkupTask(Task):
+    kind: ClassVar[str]
+    columns = ("text", "phrases")
+    model: MarkupNetwork
+
+    def __init__(self, config: MarkupConfig) -> None:
+        self.config = config
+        if (base := getattr(config, "base", "")).lower().endswith(".gguf"):
+            config = config.model_copy(update={"base": str(_unpacked(Path(base)))})
+        self.model = bundles.NETWORKS[self.kind](config)
+
+    @classmethod
+    def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
+        card = bundles.read_markup_card(bundle)
+        if (cls.kind, card.kind) == (CASCADE, TAGGER):
+            return settings | {"tagger": card.model}
+        if card.kind != cls.kind:
+            raise InputError(f"{bundle} holds a {card.kind!r} model, and not a {cls.kind!r}")
+        return settings | card.model
+
+    def needs_weights(self, recipe: Recipe) -> set[str]:
+        return set(parts_of(self)) - {"encoder"}
+
+    def begin(self, stage: Stage, shards: Shards) -> None:
+        if "tagger" in stage.parts:
+            raise UsageError(
+                "a cascade's tagger stays frozen; train it with the recipe ssml-tagger"
+            )
+        if getattr(self.config, "recompute", False) and len(stage.losses) > 1:
+            raise UsageError("with model.recompute, each adapter needs a stage of its own")
+        rows = itertools.islice(shards.rows("train", self.columns), _ROWS_FOR_STATISTICS)
+        self.model.statistics.fit(map(Passage.of_row, rows))
+
+    def sampler(self, stage: Stage, data: DataConfig) -> Sampler:
+        usual = super().sampler(stage, data)
+        return Bootstrap(usual, self.config.bootstrap) if self.config.bootstrap else usual
+
+    def collate(self, rows: list[Row]) -> Batch:
+        return self.model.collate(list(map(Passage.of_row, rows)))
+
+    def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        return self.model.losses(batch, turn.wanted)
+
+    def tags(self) -> dict[str, str]:
+        if not isinstance(self.model, Cascade):
+            return {}
+        return {"intone.nf4_layers": str(len(four_bit_layers(self.model.language_model.base)))}
+
+    def export(self, bundle: Path, shards: Shards) -> None:
+        languages = [code for code, _ in shards.speakers.languages.most_common()]
+        bundles.write_bundle(bundle, self.kind, self.config, self.model, languages)
+
+    def load(self, bundle: Path) -> set[str]:
+        if isinstance(self.model, Cascade) and read_card(bundle).kind == TAGGER:
+            if self.model.tagger is None:
+                raise UsageError("--init brings a tagger, and model.tagger is set to none")
+            bundles.load_weights(self.model.tagger, bundle)
+            return {"tagger"}
+        bundles.load_weights(self.model, bundle)
+        return set(parts_of(self))
+
+
+def _unpacked(gguf: Path) -> Path:
+    """Reading GGUF takes long, and a run builds its task several times."""
+    if not gguf.is_file():
+        raise InputError(f"the language model {gguf} does not exist")
+    identity = repr((gguf.resolve(), gguf.stat().st_size, gguf.stat().st_mtime_ns))
+    cached = home() / "cache/language-models" / hashlib.sha256(identity.encode()).hexdigest()[:16]
+    with FileLock(f"{cached}.lock"):
+        if not cached.exists():
+            with write_folder(cached) as partial:
+                unpack_gguf(gguf, partial)
+    return cached
+
+
+def markup_task(kind: str) -> type[Task]:
+    network = bundles.NETWORKS[kind]
+    own = {"kind": kind, "config_type": network.config_type, "loss_names": network.loss_names}
+    return type(f"{network.__name__}Task", (MarkupTask,), own)

@@ -1,0 +1,177 @@
+"""Train Grad-TTS or DiTTo-TTS."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from intone_jobs.train.tasks import encoder_inputs
+from intone_jobs.train.tasks.reference_clips import OtherClips, collate_references
+from intone_jobs.train.tasks.samples import speech_samples
+from intone_jobs.train.tasks.voices import cast_voices, with_only
+from intone_models.audio.mel import VocoderMel
+from intone_models.audio.read import decode_flac
+from intone_models.bundles.card import WEIGHTS, read_card
+from intone_models.bundles.voice_styles import write_styles
+from intone_models.bundles.weights import (
+    DISCRIMINATORS,
+    is_discriminator,
+    load_parts,
+    only,
+    part_of,
+    read_tensors,
+)
+from intone_models.diffusion.bundle import MODELS, own_vocoder, read_voice_config, set_vocoder
+from intone_models.diffusion.mel_model import MelModel, MelVoiceConfig
+from intone_models.diffusion.synthesiser import plan
+from intone_models.prosody_encoder.bundle import write_bundle
+from intone_models.prosody_encoder.config import SpeakerConfig
+from intone_models.prosody_encoder.speakers import SpeakerFeatures
+from intone_models.prosody_encoder.text_input import COLUMNS, collate_lines, sentence_of_row
+from intone_models.synthesis.speech import Delivery
+from intone_models.vocoders import BIGVGAN, GRIFFIN_LIM
+from intone_models.vocoders.bundle import Vocoder, analyse, check_same_mel, read_config
+from intone_platform.data.shards import Row, Shards
+from intone_platform.errors import UsageError
+from intone_platform.storage.driver_files import all_brought
+from intone_platform.training.recipe import Recipe, Stage
+from intone_platform.training.task import Batch, Pass, Task, parts_of
+
+# What a run takes from a parent of its own kind, beside the encoder.
+_SIZES = (
+    "mel",
+    "vocoder",
+    "durations",
+    "unet",
+    "diffusion",
+    "autoencoder",
+    "transformer",
+    "aligner_channels",
+)
+
+
+class _SpeakerEmbedder:
+    def __init__(self, model: MelModel, config: SpeakerConfig) -> None:
+        self.model, self.config = model, config
+
+    @functools.cached_property
+    def features(self) -> SpeakerFeatures:
+        """Made where it is used, since an ONNX session cannot be sent."""
+        return SpeakerFeatures(SpeakerConfig(**all_brought(self.config.model_dump())))
+
+    def __call__(self, clips: Sequence[np.ndarray]) -> Tensor:
+        batch = collate_references([self.features(clip).numpy() for clip in clips])
+        return self.model.embed_speaker(batch["reference"], batch["reference_lengths"])
+
+
+class MelVoiceTask(Task):
+    columns = (*COLUMNS, "audio", "speaker")
+    optional_columns = ("emotion",)
+    reads_speakers = True
+    model_type: ClassVar[type[MelModel]]
+    model: MelModel
+
+    def __init__(self, config: MelVoiceConfig) -> None:
+        self.config = encoder_inputs.with_wespeaker_size(config)
+        self.model, self.mel = self.model_type(self.config), VocoderMel(config.mel)
+        self.vocoder: str | Path = GRIFFIN_LIM
+
+    @classmethod
+    def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
+        card = read_card(bundle)
+        if card.kind == BIGVGAN:
+            return settings | {"mel": card.model.get("mel", {}), "vocoder": BIGVGAN}
+        settings = encoder_inputs.inherit_encoder_settings(settings, bundle)
+        if card.kind != cls.model_type.kind:
+            return settings
+        sizes = {key: card.model[key] for key in _SIZES if key in card.model}
+        return (
+            settings | sizes | ({"vocoder": BIGVGAN} if settings.get("vocoder") == BIGVGAN else {})
+        )
+
+    def absent(self) -> tuple[set[str], set[str]]:
+        return encoder_inputs.absent_parts(self.model), set()
+
+    def needs_weights(self, recipe: Recipe) -> set[str]:
+        if self.config.vocoder == BIGVGAN and self.vocoder == GRIFFIN_LIM:
+            raise UsageError(
+                f"model.vocoder is {BIGVGAN}, and no --init brings one; or set it to {GRIFFIN_LIM}"
+            )
+        return {part for part in parts_of(self) if not is_discriminator(part)}
+
+    def study(self, shards: Shards, inherited: set[str]) -> None:
+        if "word_stream" not in inherited:
+            encoder_inputs.learn_spellings(self.model, shards)
+
+    def begin(self, stage: Stage, shards: Shards) -> None:
+        self.speaks = "diffusion" in stage.losses
+        self.references = OtherClips(shards, self.config.speaker)
+
+    def collate(self, rows: list[Row]) -> Batch:
+        mels = [analyse(self.mel, decode_flac(row["audio"])) for row in rows]
+        batch = collate_lines(encoder_inputs.lines_of(self.model, rows)) | self.references.collate(
+            rows
+        )
+        batch |= encoder_inputs.collate_tokens(self.model, rows) | encoder_inputs.collate_mels(mels)
+        # A row that only just fits its audio may have lost a frame to the change of rate.
+        batch["frame_lengths"].clamp_(min=2 * batch["phone_lengths"])
+        short = max(int(batch["frame_lengths"].max()) - batch["mel"].shape[2], 0)
+        return batch | {"mel": torch.nn.functional.pad(batch["mel"], (0, short))}
+
+    def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        return self.model.losses(batch, turn.wanted, turn.shared)
+
+    def samples(self, rows: list[Row]) -> dict[str, bytes]:
+        """Through Griffin-Lim, so that they show the acoustic model alone."""
+        files, vocoder = dict[str, bytes](), Vocoder(GRIFFIN_LIM, self.config.mel)
+        for number, row in enumerate(rows if self.speaks else ()):
+            reference = (x.to(self.model.device) for x in self.references.collate([row]).values())
+            speaker = self.model.embed_speaker(*reference)
+            mel = plan(self.model, sentence_of_row(row), speaker, Delivery("")).mel
+            files |= speech_samples(number, row, vocoder(mel), "from text")
+        return files
+
+    @torch.no_grad()
+    def export(self, bundle: Path, shards: Shards) -> None:
+        model = self.model.eval()
+        embedder = _SpeakerEmbedder(with_only(model, ["speaker_encoder"]), self.config.speaker)
+        speakers, styles = cast_voices(shards, embedder)
+        weights = only(model.state_dict(), self.learnt)
+        write_bundle(
+            bundle, model.kind, self.config, weights, voices=speakers, controls_pitch=False
+        )
+        write_styles(bundle, speakers, styles)
+        if self.config.vocoder == BIGVGAN:
+            set_vocoder(bundle, self.vocoder)
+
+    def load(self, bundle: Path) -> set[str]:
+        kind = read_card(bundle).kind
+        if kind == BIGVGAN:
+            check_same_mel(bundle, read_config(bundle).mel, self.config.mel)
+            self.vocoder = bundle
+            return set()
+        parts = encoder_inputs.inherit_parts(self.model, bundle)
+        if kind != self.model.kind:
+            return parts
+        check_same_mel(bundle, read_voice_config(bundle).mel, self.config.mel)
+        self.vocoder = own_vocoder(bundle) if self.vocoder == GRIFFIN_LIM else self.vocoder
+        found = read_tensors(bundle / WEIGHTS)
+        if (bundle / DISCRIMINATORS).is_file():
+            found |= read_tensors(bundle / DISCRIMINATORS)
+        parts = {p for p in parts_of(self) if not is_discriminator(p)} | set(map(part_of, found))
+        load_parts(self.model, parts, found, bundle)
+        return parts
+
+
+class GradTtsTask(MelVoiceTask):
+    model_type = MODELS["grad-tts"]
+    config_type, loss_names = model_type.config_type, model_type.loss_names
+
+
+class DittoTask(MelVoiceTask):
+    model_type = MODELS["ditto"]
+    config_type, loss_names = model_type.config_type, model_type.loss_names

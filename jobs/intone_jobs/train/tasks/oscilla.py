@@ -1,0 +1,126 @@
+"""Train OscillaTTS."""
+
+import copy
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from intone_jobs.train.tasks.reference_clips import ReferenceClips
+from intone_jobs.train.tasks.samples import alignment_picture, speech_samples
+from intone_jobs.train.tasks.voices import cast_voices, with_only
+from intone_kernels import backend_for
+from intone_models.audio import HOP
+from intone_models.errors import InputError
+from intone_models.layers.activation import hand_over
+from intone_models.layers.masking import pad_rows
+from intone_models.oscilla.batch import COLUMNS, FRAME_MULTIPLE, collate, spelt_phonemes
+from intone_models.oscilla.bundle import write_bundle
+from intone_models.oscilla.config import OscillaConfig
+from intone_models.oscilla.losses import LOSSES, STYLE_LOSSES, OscillaLosses, absent_losses
+from intone_models.oscilla.model import OscillaTts
+from intone_models.oscilla.synthesiser import speak
+from intone_models.oscilla.training_forward import Rehearsal
+from intone_models.oscilla.warm_start import inherit_settings, inherit_weights, settle_activation
+from intone_models.synthesis.speech import Delivery
+from intone_models.text.phonemised import Sentence
+from intone_models.text.symbols import BOUNDARY
+from intone_platform.data.shards import Row, Shards
+from intone_platform.training.recipe import Recipe, Stage
+from intone_platform.training.task import Batch, Pass, Task
+
+_OPTIONAL_PARTS = (
+    *("bert", "bert_projection", "prosodic_style_encoder", "text_style", "diffusion"),
+    *("pitch_extractor", "period_discriminator", "spectral_discriminator"),
+    "speech_lm_discriminator",
+)
+
+
+class OscillaTask(Task):
+    config_type = OscillaConfig
+    columns = (*COLUMNS, "speaker")
+    optional_columns = ("emotion",)
+    loss_names = LOSSES
+    reads_speakers = True
+    model: OscillaTts
+
+    def __init__(self, config: OscillaConfig) -> None:
+        if config.style_encoder is None or config.aligner_channels is None:
+            raise InputError("training needs model.style_encoder and model.aligner_channels")
+        self.model = OscillaTts(config)
+        self.criterion = OscillaLosses(config)
+        self.references: ReferenceClips | None = None
+        self.trains_generator = False
+
+    @classmethod
+    def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
+        return inherit_settings(settings, bundle)
+
+    def absent(self) -> tuple[set[str], set[str]]:
+        parts = {part for part in _OPTIONAL_PARTS if getattr(self.model, part) is None}
+        return parts, absent_losses(self.model)
+
+    def needs_weights(self, recipe: Recipe) -> set[str]:
+        return set(_OPTIONAL_PARTS) - self.absent()[0]
+
+    def begin(self, stage: Stage, shards: Shards) -> None:
+        self.trains_generator = "generator" in stage.parts
+        if stage.losses & set(STYLE_LOSSES):
+            mel = copy.deepcopy(self.model.mel).cpu()
+            self.references = ReferenceClips(shards, lambda x: mel(torch.from_numpy(x)[None])[0].T)
+
+    def collate(self, rows: list[Row]) -> Batch:
+        references = self.references.collate(rows) if self.references else {}
+        return collate(rows, self.model.config) | references
+
+    def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        if turn.optimiser and self.trains_generator:
+            hand_over(self.model.generator, (turn.step + 1) / self.model.config.handover.steps)
+        return self.criterion.to(self.device)(self.model, batch, turn.wanted, turn.shared)
+
+    @property
+    def device(self) -> torch.device:
+        return self.model.mel.window.device
+
+    def tags(self) -> dict[str, str]:
+        return {"intone.kernels": backend_for(self.device)}
+
+    def samples(self, rows: list[Row]) -> dict[str, bytes]:
+        files: dict[str, bytes] = {}
+        for number, row in enumerate(rows):
+            run, sentence = self._listen(row), Sentence.plain(row["phonemes"], row["language"])
+            made = speak(self.model, sentence, run.style, Delivery("", style="voice")).samples
+            durations, scores, _ = run.alignment
+            tokens = int(run.token_lengths)
+            symbols = BOUNDARY + spelt_phonemes(row, self.model.config) + BOUNDARY
+            files |= speech_samples(number, row, made, "from text") | {
+                f"{number}-alignment.png": alignment_picture(
+                    row["id"],
+                    symbols[:tokens],
+                    scores[0, : int(run.slots), :tokens],
+                    durations[0, :tokens],
+                ),
+            }
+        return files
+
+    def export(self, bundle: Path, shards: Shards) -> None:
+        encoders = with_only(self.model.eval(), ("mel", "style_encoder", "prosodic_style_encoder"))
+        speakers, styles = cast_voices(shards, functools.partial(_styles_of, encoders))
+        with torch.no_grad():
+            write_bundle(bundle, *settle_activation(self.model), speakers, styles)
+
+    def load(self, bundle: Path) -> set[str]:
+        return inherit_weights(self.model, bundle)
+
+    def _listen(self, row: Row) -> Rehearsal:
+        batch = collate([row], self.model.config)
+        return Rehearsal(self.model, {key: value.to(self.device) for key, value in batch.items()})
+
+
+def _styles_of(model: OscillaTts, clips: Sequence[np.ndarray]) -> Tensor:
+    lengths = torch.tensor([len(clip) // HOP for clip in clips])
+    return model.encode_style(model.mel(pad_rows(clips, FRAME_MULTIPLE * HOP)), lengths)

@@ -1,0 +1,60 @@
+"""Which phonemes a contrastive batch holds: any, one and the same, or both."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from intone_models.text.phones import Phone, split_phones
+from intone_platform.data.sampling import Topical
+
+MIXED, SAME, JOINT = "mixed", "same", "joint"
+
+
+@dataclass(frozen=True)
+class SharedPhoneme:
+    """Batches of rows that all have one phoneme, which is the batch's topic.
+
+    A phoneme's chance follows its frequency, as a rare one gives few negatives.
+    """
+
+    max_rows: int
+    max_seconds: float | None = None
+
+    def __call__(self, window: pa.Table, rng: np.random.Generator) -> list[Topical]:
+        having, seconds = defaultdict(list), window["seconds"].to_numpy()
+        counts: dict[str, int] = defaultdict(int)
+        for number, phonemes in enumerate(window["phonemes"].to_pylist()):
+            sounds = [phone.name for phone in split_phones(phonemes) if phone.is_sound]
+            for name in sounds:
+                counts[name] += 1
+            for name in dict.fromkeys(sounds):
+                having[name].append(number)
+        if not (names := [name for name, count in counts.items() if count > 1]):
+            return []
+        chances = np.array([counts[name] for name in names]) / sum(counts[name] for name in names)
+        batches, used = [], 0
+        while used < len(window):
+            name = names[rng.choice(len(names), p=chances)]
+            rows = rng.permutation(having[name])[: self.max_rows]
+            fitting = np.searchsorted(seconds[rows].cumsum(), self.max_seconds or np.inf, "right")
+            batches.append(Topical(rows[: max(fitting, 1)], name))
+            used += len(batches[-1].rows)
+        return batches
+
+
+def choose_phones(
+    phones: Sequence[Phone], topic: str, most: int, share: float, rng: np.random.Generator
+) -> list[int]:
+    """Up to `most` sounds of a row, of which about `share` are the topic."""
+    order = [int(index) for index in rng.permutation(len(phones)) if phones[index].is_sound]
+    own = [index for index in order if phones[index].name == topic]
+    others = [index for index in order if phones[index].name != topic]
+    if share == 0:
+        return order[:most]
+    wanted = int(most * share + rng.random())
+    # A row with few of the topic gives as few of the others, so that the share holds.
+    kept = min(len(own) / wanted, 1) if wanted else 1
+    return own[:wanted] + others[: int((most - wanted) * kept + rng.random())] or order[:1]

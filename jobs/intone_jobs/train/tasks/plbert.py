@@ -1,0 +1,58 @@
+"""Pre-train PL-BERT."""
+
+from pathlib import Path
+from typing import Any
+
+from torch import Tensor
+
+from intone_models.audio import SAMPLE_RATE
+from intone_models.bundles.card import WEIGHTS, Card, read_card, write_card
+from intone_models.bundles.weights import check_fit, part_of, read_tensors, write_tensors
+from intone_models.errors import InputError
+from intone_models.oscilla.plbert.pretraining import (
+    COLUMNS,
+    KIND,
+    LOSSES,
+    PlBertPretraining,
+    PretrainingConfig,
+    collate,
+)
+from intone_platform.data.shards import Row, Shards
+from intone_platform.training.task import Batch, Pass, Task
+
+
+class PlBertTask(Task):
+    config_type = PretrainingConfig
+    columns = COLUMNS
+    loss_names = LOSSES
+    model: PlBertPretraining
+
+    def __init__(self, config: PretrainingConfig) -> None:
+        self.model = PlBertPretraining(config)
+
+    @classmethod
+    def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
+        card = read_card(bundle)
+        if card.kind != KIND:
+            raise InputError(f"{bundle} holds a {card.kind!r} model, and not a PL-BERT")
+        return settings | card.model
+
+    def collate(self, rows: list[Row]) -> Batch:
+        return collate(rows, self.model.config)
+
+    def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        return self.model(batch)
+
+    def export(self, bundle: Path, shards: Shards) -> None:
+        write_tensors(bundle / WEIGHTS, self.model.state_dict())
+        described = self.model.config.model_dump(mode="json")
+        write_card(bundle, Card(kind=KIND, sample_rate=SAMPLE_RATE, model=described))
+
+    def load(self, bundle: Path) -> set[str]:
+        """An imported PL-BERT has no heads, so they start afresh."""
+        found = read_tensors(bundle / WEIGHTS)
+        parts = {"bert", *map(part_of, found)}
+        wanted = {k: v for k, v in self.model.state_dict().items() if part_of(k) in parts}
+        check_fit(bundle, found, wanted)
+        self.model.load_state_dict(found, strict=False)
+        return parts

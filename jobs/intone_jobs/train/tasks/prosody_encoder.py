@@ -1,0 +1,182 @@
+"""Pre-train the prosody encoder. A stage's loss says which stage of the curriculum it is."""
+
+import itertools
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from cachetools import LRUCache
+from torch import Tensor
+
+from intone_jobs.train.tasks import encoder_inputs
+from intone_jobs.train.tasks.phoneme_batches import JOINT, MIXED, SAME, SharedPhoneme, choose_phones
+from intone_jobs.train.tasks.phoneme_pairs import embed_row, retrieval_of
+from intone_jobs.train.tasks.reference_clips import GROUP, OtherClips
+from intone_kernels import info_nce, siglip_loss
+from intone_models.audio.mel import LogMel
+from intone_models.audio.read import decode_flac
+from intone_models.bundles.weights import only
+from intone_models.prosody_encoder import KIND
+from intone_models.prosody_encoder.bundle import read_own_card, write_bundle
+from intone_models.prosody_encoder.config import PretrainingConfig
+from intone_models.prosody_encoder.encoder import MELS
+from intone_models.prosody_encoder.phone_segments import Heard, Listener
+from intone_models.prosody_encoder.pretraining import Pretraining, collate_phones
+from intone_models.prosody_encoder.text_input import COLUMNS, collate_lines
+from intone_platform.data.sampling import DurationBuckets, Sampler
+from intone_platform.data.shards import Row, Shards
+from intone_platform.errors import UsageError
+from intone_platform.training.recipe import DataConfig, Recipe, Stage
+from intone_platform.training.task import Batch, ContrastiveTask, Pass, parts_of
+
+_MASKED, _ALIGNMENT = ("masked_phoneme", "masked_piece"), "alignment"
+_CONTRASTS = (MIXED, SAME, JOINT)
+_KEPT_BYTES, _ROWS_MEASURED, _LENGTH_BUCKETS = 512 << 20, 1024, 4
+
+
+class ProsodyEncoderTask(ContrastiveTask):
+    config_type = PretrainingConfig
+    columns = COLUMNS
+    loss_names = (_ALIGNMENT, *_MASKED, *_CONTRASTS)
+    window_batches = 8
+    reads_speakers = True
+    model: Pretraining
+
+    def __init__(self, config: PretrainingConfig) -> None:
+        self.config = encoder_inputs.with_wespeaker_size(config)
+        self.model, self.mel = Pretraining(self.config), LogMel(MELS)
+
+    @classmethod
+    def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
+        parent = read_own_card(bundle).model
+        sizes = {key: parent[key] for key in ("acoustic", "aligner_channels") if key in parent}
+        return encoder_inputs.inherit_encoder_settings(settings, bundle) | sizes
+
+    def absent(self) -> tuple[set[str], set[str]]:
+        return encoder_inputs.absent_parts(self.model), set()
+
+    def needs_weights(self, recipe: Recipe) -> set[str]:
+        """A bundle leaves out the parts that were never trained, so only what is used counts."""
+        if not any(map(self.contrasts, recipe.stages)):
+            return set()
+        return set(parts_of(self)) - {"phoneme_head", "piece_head", "logits"}
+
+    def check(self, recipe: Recipe, shards: Shards) -> None:
+        kinds = [{_ALIGNMENT}, set(_MASKED), *({name} for name in _CONTRASTS)]
+        for stage in recipe.stages:
+            if not any(stage.losses <= kind for kind in kinds) or len(stage.optimisers) > 1:
+                raise UsageError(
+                    f"the stage {stage.name} must have one optimiser, with the masked losses or "
+                    f"else one of {', '.join((_ALIGNMENT, *_CONTRASTS))}"
+                )
+            if self.contrasts(stage) and "aligner" in stage.parts:
+                raise UsageError(f"the stage {stage.name} gives the aligner no gradient")
+            if not stage.losses <= set(_MASKED) and "audio" not in shards.manifest.columns:
+                raise UsageError(
+                    f"{shards.folder} has no audio, so it can train only masked language "
+                    "modelling; add --set curriculum=[mlm]"
+                )
+
+    def study(self, shards: Shards, inherited: set[str]) -> None:
+        if "word_stream" not in inherited:
+            encoder_inputs.learn_spellings(self.model, shards)
+
+    def contrasts(self, stage: Stage) -> bool:
+        return bool(stage.losses & set(_CONTRASTS))
+
+    def reads(self, stage: Stage, shards: Shards) -> Sequence[str]:
+        if stage.losses <= set(_MASKED):
+            return COLUMNS
+        return (*COLUMNS, "audio", *shards.present(GROUP))
+
+    def begin(self, stage: Stage, shards: Shards) -> None:
+        self.stage = stage
+        if self.contrasts(stage):
+            self.references = OtherClips(shards, self.config.speaker)
+            # The aligner is frozen now, so what it hears in a row holds for the whole stage.
+            self.listener = Listener(self.model.aligner, self.config.encoder.symbols)
+            self.heard: LRUCache[str, Heard] = LRUCache(_KEPT_BYTES, lambda own: own.mel.nbytes)
+            self.lock = threading.Lock()
+
+    def sampler(self, stage: Stage, data: DataConfig) -> Sampler:
+        if stage.losses & {SAME, JOINT}:
+            return SharedPhoneme(data.batch_size, data.batch_seconds)
+        if MIXED in stage.losses:
+            return DurationBuckets(data.batch_size, data.batch_seconds, _LENGTH_BUCKETS)
+        return super().sampler(stage, data)
+
+    def collate(self, rows: list[Row]) -> Batch:
+        if _ALIGNMENT in self.stage.losses:
+            mels = [self.mel(torch.from_numpy(decode_flac(row["audio"]))[None])[0] for row in rows]
+            return encoder_inputs.collate_tokens(self.model, rows) | encoder_inputs.collate_mels(
+                mels
+            )
+        lines, config = encoder_inputs.lines_of(self.model, rows), self.config
+        if not self.contrasts(self.stage):
+            return collate_lines(lines)
+        # Validation batches have no topic, and so are mixed in every stage.
+        share = 1 if SAME in self.stage.losses else config.joint_share
+        chosen = [
+            choose_phones(
+                line.phones,
+                row["topic"],
+                config.positions,
+                share if row["topic"] else 0,
+                np.random.default_rng(row["draw"]),
+            )
+            for row, line in zip(rows, lines, strict=True)
+        ]
+        heard = self._hear(rows)
+        phones = collate_phones(heard, chosen, config.positions, config.acoustic.frames)
+        return collate_lines(lines) | phones | self.references.collate(rows)
+
+    def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        if _ALIGNMENT not in turn.wanted:
+            return self.model.restore_masked(batch)
+        given = (batch[name] for name in ("tokens", "token_lengths", "mel", "frame_lengths"))
+        return {_ALIGNMENT: self.model.aligner.loss(*given)}
+
+    def embed(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
+        text, audio = self.model.embed_pairs(batch)
+        used = (batch["phone_frames"] > 0).float()
+        return {"text": text, "audio": audio, "used": used, **self.model.logits()}
+
+    def contrast(self, embeddings: dict[str, Tensor], turn: Pass) -> dict[str, Tensor]:
+        used, scale = embeddings["used"].nonzero(as_tuple=True), embeddings["scale"]
+        text, audio = embeddings["text"][used], embeddings["audio"][used]
+        if self.config.loss == "softmax":
+            loss = info_nce(text, audio, scale)
+        else:
+            loss = siglip_loss(text, audio, scale, embeddings["bias"])
+        name = next(iter(turn.wanted)) if turn.optimiser else MIXED
+        return {name: loss, "scale": scale}
+
+    def measure(self, shards: Shards) -> dict[str, float]:
+        if not self.contrasts(self.stage):
+            return {}
+        rows = shards.rows("validation", ["id", *self.reads(self.stage, shards)])
+        pairs = [
+            embed_row(self.model, row, self._hear([row])[0], self.references)
+            for row in itertools.islice(rows, _ROWS_MEASURED)
+        ]
+        return retrieval_of(pairs, self.config.retrieval_batch)
+
+    def export(self, bundle: Path, shards: Shards) -> None:
+        write_bundle(bundle, KIND, self.config, only(self.model.state_dict(), self.learnt))
+
+    def load(self, bundle: Path) -> set[str]:
+        return encoder_inputs.inherit_parts(self.model, bundle, list(parts_of(self)))
+
+    def _hear(self, rows: list[Row]) -> list[Heard]:
+        with self.lock:
+            known = {row["id"]: self.heard[row["id"]] for row in rows if row["id"] in self.heard}
+        new = {row["id"]: row for row in rows if row["id"] not in known}
+        decoded = [(row["phonemes"], decode_flac(row["audio"])) for row in new.values()]
+        aligned = dict(zip(new, self.listener.align(decoded), strict=True))
+        with self.lock:
+            self.heard.update(aligned)
+        known |= aligned
+        return [known[row["id"]] for row in rows]

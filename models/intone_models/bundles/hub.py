@@ -1,0 +1,143 @@
+"""Models that the user names: a folder, or a repository on the Hugging Face hub."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from intone_models.bundles.hub_kernels import CONFIG_OPTIONS, MODEL_OPTIONS, check_quantisation
+from intone_models.errors import InputError
+
+_HUB_NAME = re.compile(r"([\w][\w.-]*/[\w.-]+)(?:@([\w./-]+))?")
+# Read only while training with masking, so published checkpoints often leave it out.
+_NEVER_READ = "masked_spec_embed"
+
+
+def anchored(name: str) -> str:
+    """With a whole path if it is a local one, since workers have another working directory."""
+    path = os.path.expanduser(name)  # noqa: PTH111 - Path raises for an unknown user
+    return str(Path(path).absolute()) if Path(path).exists() else name
+
+
+# A folder, or a name on the hub.
+Source = Annotated[str, Field(min_length=1), AfterValidator(anchored)]
+
+
+def fetch(source: str, patterns: Sequence[str]) -> Path:
+    """A local file or folder, or else the files of OWNER/NAME[@REVISION] that match."""
+    if (path := Path(source).expanduser()).exists():
+        return path
+    if not (named := _HUB_NAME.fullmatch(source)):
+        raise InputError(f"{source} is neither a file or folder, nor a hub name like OWNER/NAME")
+    import huggingface_hub
+
+    try:
+        return Path(
+            huggingface_hub.snapshot_download(
+                named[1], revision=named[2], allow_patterns=list(patterns)
+            )
+        )
+    except Exception as error:
+        raise _unavailable(source, error) from None
+
+
+def transformers_config(name: str, trust_remote_code: bool = False) -> Any:
+    import transformers
+
+    try:
+        return transformers.AutoConfig.from_pretrained(
+            name, trust_remote_code=trust_remote_code, **CONFIG_OPTIONS
+        )
+    except Exception as error:
+        raise _unavailable(name, error) from None
+
+
+def transformers_tokeniser(name: str, trust_remote_code: bool = False) -> Any:
+    import transformers
+
+    try:
+        tokeniser = transformers.AutoTokenizer.from_pretrained(
+            name, trust_remote_code=trust_remote_code
+        )
+    except Exception as error:
+        raise _unavailable(name, error) from None
+    # Without its files, transformers makes a tokeniser that knows only the special tokens.
+    if len(tokeniser) <= len(tokeniser.all_special_ids):
+        raise InputError(f"the model {name} has no tokeniser")
+    return tokeniser
+
+
+def transformers_model(
+    auto_class: str, name: str, unread: str = _NEVER_READ, **options: Any
+) -> Any:
+    """A frozen model. transformers would fill missing weights with random ones; this refuses."""
+    import transformers
+
+    options = {"dtype": "float32", "trust_remote_code": False} | options | MODEL_OPTIONS
+    config = transformers_config(name, bool(options["trust_remote_code"]))
+    # transformers looks in both places.
+    for section in (config, config.get_text_config(decoder=True)):
+        check_quantisation(name, getattr(section, "quantization_config", None))
+    try:
+        model, report = getattr(transformers, auto_class).from_pretrained(
+            name, output_loading_info=True, **options
+        )
+    except Exception as error:
+        raise _unavailable(name, error) from None
+    if missing := sorted(key for key in report["missing_keys"] if unread not in key):
+        raise InputError(f"the model {name} lacks the weights {', '.join(missing[:5])}")
+    return model.eval().requires_grad_(False)
+
+
+def text_encoder(source: str, trust_remote_code: bool = False) -> Any:
+    """Frozen, and without the pooler, which many checkpoints lack and nothing here reads."""
+    encoder = transformers_model(
+        "AutoModel", source, "pooler.", trust_remote_code=trust_remote_code
+    )
+    encoder.pooler = None
+    return encoder
+
+
+def save_pretrained(folder: Path, model: Any, tokeniser: Any) -> None:
+    if tokeniser is not None:
+        tokeniser.save_pretrained(folder)
+    model.save_pretrained(folder)
+    # safetensors ignores the umask, and would hide a shared store's models from other users.
+    for weights in folder.glob("*.safetensors"):
+        weights.chmod((folder / "config.json").stat().st_mode)
+
+
+def transformers_extractor(name: str) -> Any:
+    import transformers
+
+    try:
+        return transformers.AutoFeatureExtractor.from_pretrained(name, trust_remote_code=False)
+    except Exception as error:
+        raise _unavailable(name, error) from None
+
+
+class UntrustedCodeError(InputError):
+    """A model brings code of its own, and nobody has asked to run that."""
+
+
+def _unavailable(name: str, error: Exception) -> InputError:
+    if "trust_remote_code=True" in str(error):
+        return UntrustedCodeError(f"{name} cannot load without running code of its own")
+    cause = str(error).strip().partition("\n")[0] or type(error).__name__
+    return InputError(f"cannot load {name} from a folder or from the hub: {cause}")
+
+
+class TransformersAudioModel:
+    """A frozen model behind its own feature extractor."""
+
+    def __init__(self, auto_class: str, name: str, device: str) -> None:
+        self.model = transformers_model(auto_class, name).to(device)
+        self.extractor = transformers_extractor(name)
+        self.rate: int = self.extractor.sampling_rate
+
+    def __call__(self, samples: Any) -> Any:
+        inputs = self.extractor(samples, sampling_rate=self.rate, return_tensors="pt")
+        return self.model(**inputs.to(self.model.device))

@@ -1,0 +1,82 @@
+"""Find the checkpoint and the configuration in what the user names."""
+
+import contextlib
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from intone_models.bundles.card import MAX_CONFIG_BYTES
+from intone_models.bundles.hub import fetch
+from intone_models.bundles.torch_checkpoints import SUFFIXES
+from intone_models.errors import InputError
+
+# Its repositories also hold an earlier generator, and the discriminators with their optimisers.
+_BIGVGAN = "bigvgan_generator.pt"
+_HUB_FILES = ("config.json", "*.yml", "*.yaml", "*.pth", "*.t7", "voices/*.pt", _BIGVGAN)
+_FOLDERS_DOWN = ("*", "*/*", "*/*/*")
+
+
+@dataclass(frozen=True)
+class Source:
+    checkpoint: Path
+    # The nearest configuration, which is empty if there is none.
+    settings: dict[str, Any]
+    settings_file: Path | None
+
+
+def find_source(name: str) -> Source:
+    path = fetch(name, _HUB_FILES)
+    checkpoint = _find_checkpoint(path) if path.is_dir() else path
+    folder = checkpoint.parent
+    for file in (folder / "config.json", *sorted(folder.glob("config*.y*ml"))):
+        if file.is_file():
+            return Source(checkpoint, _read_settings(file), file)
+    return Source(checkpoint, {}, None)
+
+
+def _find_checkpoint(folder: Path) -> Path:
+    """The only one at the highest level that has any; of a numbered series, the last."""
+    if (folder / _BIGVGAN).is_file():
+        return folder / _BIGVGAN
+    for pattern in _FOLDERS_DOWN:
+        found = [
+            path
+            for path in sorted(folder.glob(pattern))
+            if path.suffix in SUFFIXES and path.parent.name != "voices" and path.name[0] != "."
+        ]
+        # StyleTTS2 keeps its first stage's checkpoints beside those of its second.
+        found = [p for p in found if not re.search("1st|first_stage", p.name)] or found
+        if len({(path.parent, re.sub(r"\d+", "", path.name)) for path in found}) > 1:
+            names = ", ".join(str(path.relative_to(folder)) for path in found[:5])
+            raise InputError(f"{folder} has several checkpoints; name one of them: {names}")
+        if found:
+            return max(found, key=lambda path: list(map(int, re.findall(r"\d+", path.name))))
+    raise InputError(f"{folder} has no checkpoint: no file ends in {', '.join(SUFFIXES)}")
+
+
+def _read_settings(file: Path) -> dict[str, Any]:
+    if file.stat().st_size > MAX_CONFIG_BYTES:
+        raise InputError(f"{file} is larger than the limit of {MAX_CONFIG_BYTES:,} bytes")
+    try:
+        settings = (json.loads if file.suffix == ".json" else yaml.safe_load)(file.read_bytes())
+    except (ValueError, RecursionError, yaml.YAMLError) as error:
+        raise InputError(f"{file} cannot be read: {error}") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{file} is not a mapping of settings")
+    return settings
+
+
+@contextlib.contextmanager
+def reading_settings(source: Source) -> Iterator[None]:
+    """A missing or invalid setting within the block becomes an error that names the file."""
+    try:
+        yield
+    except KeyError as error:
+        raise InputError(f"{source.settings_file} lacks the setting {error}") from None
+    except (TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{source.settings_file} describes no valid model: {error}") from None

@@ -1,0 +1,85 @@
+"""Strict loading of weights."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+from safetensors import SafetensorError
+from safetensors.torch import load_file, save
+from torch import Tensor, nn
+
+from intone_models.bundles.card import WEIGHTS
+from intone_models.errors import InputError
+
+# Only training reads the discriminators, which can be a third of the weights.
+DISCRIMINATORS = "discriminators.safetensors"
+_KEYS_SHOWN = 5
+Weights = dict[str, Tensor]
+
+
+def read_tensors(path: Path) -> Weights:
+    try:
+        return load_file(path)
+    except (OSError, SafetensorError) as error:
+        raise InputError(f"{path} is missing or damaged: {error}") from None
+
+
+def write_tensors(path: Path, tensors: Weights) -> None:
+    """`save_file` would ignore the umask, and hide a shared store's models from other users."""
+    path.write_bytes(save(tensors))
+
+
+def write_weights(folder: Path, weights: Weights) -> None:
+    files: dict[str, Weights] = {}
+    for key, value in weights.items():
+        name = DISCRIMINATORS if is_discriminator(part_of(key)) else WEIGHTS
+        files.setdefault(name, {})[key] = value.contiguous()
+    for name, tensors in files.items():
+        write_tensors(folder / name, tensors)
+
+
+def is_discriminator(part: str) -> bool:
+    return part.endswith("_discriminator")
+
+
+def check_fit(source: object, found: Mapping[str, Tensor], wanted: Mapping[str, Tensor]) -> None:
+    """`found` must have exactly the keys and shapes of `wanted`, and only finite values."""
+    problems = [f"{key} is missing" for key in wanted if key not in found]
+    for key, tensor in found.items():
+        if key not in wanted:
+            problems.append(f"{key} is unexpected")
+        elif tensor.shape != wanted[key].shape:
+            problems.append(
+                f"{key} is {list(tensor.shape)} and should be {list(wanted[key].shape)}"
+            )
+        elif not tensor.isfinite().all():
+            problems.append(f"{key} is not finite")
+    refuse_misfits(source, problems)
+
+
+def refuse_misfits(source: object, problems: list[str]) -> None:
+    if problems:
+        more = f", and {len(problems) - _KEYS_SHOWN} more" if len(problems) > _KEYS_SHOWN else ""
+        raise InputError(
+            f"{source} does not fit the model: {'; '.join(problems[:_KEYS_SHOWN])}{more}"
+        )
+
+
+def part_of(key: str) -> str:
+    return key.partition(".")[0]
+
+
+def load_part(module: nn.Module, part: str, bundle: Path) -> None:
+    stored = read_tensors(bundle / WEIGHTS)
+    found = {key[len(part) + 1 :]: value for key, value in stored.items() if part_of(key) == part}
+    check_fit(bundle, found, module.state_dict())
+    module.load_state_dict(found)
+
+
+def only(weights: Mapping[str, Tensor], parts: Collection[str]) -> Weights:
+    return {key: value for key, value in weights.items() if part_of(key) in parts}
+
+
+def load_parts(model: nn.Module, parts: Collection[str], found: Weights, source: object) -> None:
+    """Each of these parts whole, and no other."""
+    check_fit(source, only(found, parts), only(model.state_dict(), parts))
+    model.load_state_dict(only(found, parts), strict=False)

@@ -1,0 +1,25 @@
+"""Turn another project's checkpoint into a bundle, with the importer that its weights call for."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from intone_models.bundles.import_source import Source, reading_settings
+from intone_models.bundles.torch_checkpoints import read_weights
+from intone_models.errors import InputError
+from intone_models.oscilla.importers.checkpoints import import_weights
+from intone_models.vocoders import nvidia_checkpoint
+
+
+def import_checkpoint(
+    source: Source, bundle: Path, language: str, clips: Mapping[str, Path]
+) -> str:
+    """Write a bundle, and say whose checkpoint it was. Each of `clips` becomes a voice."""
+    weights = read_weights(source.checkpoint)
+    if "generator.conv_pre.weight" in weights:
+        if clips:
+            raise InputError("BigVGAN is a vocoder, and has no voices to make from clips")
+        with reading_settings(source):
+            config = nvidia_checkpoint.configuration(source)
+        nvidia_checkpoint.import_generator(source.checkpoint, config, weights, bundle)
+        return "bigvgan"
+    return import_weights(source, weights, bundle, language, clips)

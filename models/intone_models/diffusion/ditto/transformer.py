@@ -1,0 +1,132 @@
+"""The diffusion transformer: rotary positions, cross-attention, one AdaLN and a long skip."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from intone_models.diffusion.ditto.config import TransformerConfig
+from intone_models.layers.masking import length_mask, masked_mean
+from intone_models.layers.noise_level import TimeEmbedding, zeroed
+
+_SLOWEST_TURN = -3
+_MODULATIONS = 9
+
+
+class Told(NamedTuple):
+    text: Tensor  # [B, N, C]
+    text_lengths: Tensor  # [B]
+    speaker: Tensor  # [B, S]
+    # [B]: true where the text is withheld.
+    withheld: Tensor
+
+
+def turns(positions: Tensor, channels: int) -> Tensor:
+    """Unit complex numbers [B, 1, T, channels / 2], for real positions [B, T]."""
+    speeds = torch.logspace(0, _SLOWEST_TURN, channels // 2, device=positions.device)
+    angles = positions[:, None, :, None] * speeds
+    return torch.polar(torch.ones_like(angles), angles)
+
+
+def rotate(x: Tensor, turn: Tensor) -> Tensor:
+    pairs = torch.view_as_complex(x.float().contiguous().unflatten(3, (-1, 2)))
+    return torch.view_as_real(pairs * turn).flatten(3).to(x.dtype)
+
+
+class _Attention(nn.Module):
+    def __init__(self, config: TransformerConfig) -> None:
+        super().__init__()
+        width, self.heads = config.channels, config.heads
+        self.query, self.key_value = nn.Linear(width, width), nn.Linear(width, 2 * width)
+        self.output = nn.Linear(width, width)
+
+    def forward(
+        self, x: Tensor, turn: Tensor, source: Tensor, its_turn: Tensor, mask: Tensor
+    ) -> Tensor:
+        q = self.query(x).unflatten(2, (self.heads, -1)).transpose(1, 2)
+        k, v = self.key_value(source).unflatten(2, (2, self.heads, -1)).permute(2, 0, 3, 1, 4)
+        y = functional.scaled_dot_product_attention(
+            rotate(q, turn), rotate(k, its_turn), v, mask[:, None]
+        )
+        return self.output(y.transpose(1, 2).flatten(2))
+
+
+class _Block(nn.Module):
+    def __init__(self, config: TransformerConfig) -> None:
+        super().__init__()
+        width, wide = config.channels, config.channels * config.expansion
+        self.own, self.cross = _Attention(config), _Attention(config)
+        self.widen, self.narrow = nn.Linear(width, 2 * wide), nn.Linear(wide, width)
+        # The block's own difference from the modulation that all share.
+        self.offsets = nn.Parameter(torch.zeros(_MODULATIONS, width))
+        self.dropout = nn.Dropout(config.dropout)
+        # Equal biases make a query start out closest to the keys at its own place in the text.
+        nn.init.ones_(self.cross.query.bias)
+        nn.init.ones_(self.cross.key_value.bias[:width])
+
+    def forward(
+        self, x: Tensor, shared: Tensor, turn: Tensor, mask: Tensor, *text: Tensor
+    ) -> Tensor:
+        def feed(y: Tensor) -> Tensor:
+            value, gate = self.widen(y).chunk(2, 2)
+            return self.narrow(value * functional.gelu(gate))
+
+        branches = (
+            lambda y: self.own(y, turn, y, turn, mask),
+            lambda y: self.cross(y, turn, *text),
+            feed,
+        )
+        for branch, told in zip(branches, (shared + self.offsets).split(3, 1), strict=True):
+            shift, scale, gate = told.split(1, 1)
+            y = torch.addcmul(shift, functional.layer_norm(x, x.shape[2:]), 1 + scale)
+            x = x + gate * self.dropout(branch(y))
+        return x
+
+
+class DiffusionTransformer(nn.Module):
+    def __init__(self, latents: int, text: int, speaker: int, config: TransformerConfig) -> None:
+        super().__init__()
+        width = config.channels
+        self.head_channels = width // config.heads
+        self.input, self.text = nn.Linear(2 * latents + 1, width), nn.Linear(text, width)
+        self.no_text = nn.Parameter(torch.zeros(width))
+        self.time, self.whole = TimeEmbedding(width), nn.Linear(width + speaker, width)
+        self.modulation = zeroed(nn.Linear(width, _MODULATIONS * width))
+        self.blocks = nn.ModuleList(_Block(config) for _ in range(config.layers))
+        self.skip, self.last_modulation = (
+            nn.Linear(2 * width, width),
+            zeroed(nn.Linear(width, 2 * width)),
+        )
+        self.output = zeroed(nn.Linear(width, latents))
+
+    def forward(
+        self,
+        noisy: Tensor,
+        known: Tensor,
+        masked: Tensor,
+        lengths: Tensor,
+        time: Tensor,
+        told: Told,
+    ) -> Tensor:
+        """The velocity of noisy [B, L, C]. `known` is read where `masked` [B, L, 1] is not set."""
+        in_text = length_mask(told.text_lengths, told.text.shape[1])
+        text = functional.layer_norm(self.text(told.text), self.no_text.shape)
+        text = torch.where(told.withheld[:, None, None], self.no_text, text)
+        summary = torch.cat([masked_mean(text.mT, in_text), told.speaker], 1)
+        condition = functional.silu(self.time(time) + self.whole(summary))
+        shared = self.modulation(condition).unflatten(1, (_MODULATIONS, -1))
+
+        # The text is laid out over the same length as the speech, so that they begin near aligned.
+        places = torch.arange(text.shape[1], device=text.device) + 0.5
+        text_turn = turns(places * (lengths / told.text_lengths)[:, None], self.head_channels)
+        turn = turns(
+            torch.arange(noisy.shape[1], device=text.device)[None] + 0.5, self.head_channels
+        )
+        x = first = self.input(torch.cat([noisy, known * ~masked, masked], 2))
+        mask = length_mask(lengths, x.shape[1])
+        for block in self.blocks:
+            x = block(x, shared, turn, mask, text, text_turn, in_text)
+        shift, scale = self.last_modulation(condition)[:, None].chunk(2, 2)
+        x = functional.layer_norm(self.skip(torch.cat([x, first], 2)), x.shape[2:])
+        return self.output(torch.addcmul(shift, x, 1 + scale)).float()

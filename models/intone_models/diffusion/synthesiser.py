@@ -1,0 +1,81 @@
+"""Speak with Grad-TTS or DiTTo-TTS."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from intone_models.audio import SAMPLE_RATE
+from intone_models.bundles.card import WEIGHTS, Card
+from intone_models.bundles.voice_styles import read_styles
+from intone_models.bundles.weights import is_discriminator, load_parts, part_of, read_tensors
+from intone_models.diffusion.bundle import MODELS, own_vocoder, read_voice_config
+from intone_models.diffusion.mel_model import MelModel
+from intone_models.errors import InputError
+from intone_models.prosody_encoder.speakers import SpeakerFeatures
+from intone_models.prosody_encoder.text_input import words_of_sentence
+from intone_models.synthesis.speech import Delivery, Take
+from intone_models.text.phonemised import Sentence
+from intone_models.vocoders.bundle import Vocoder
+
+
+class Plan(NamedTuple):
+    mel: Tensor
+    edges: np.ndarray
+
+
+def plan(model: MelModel, sentence: Sentence, speaker: Tensor, delivery: Delivery) -> Plan:
+    """speaker [1, S] may be a mean of embeddings."""
+    line = model.line(sentence.phonemes, words_of_sentence(sentence))
+    if not any(phone.is_sound for phone in line.phones):
+        raise InputError(f"the model has no sound for the phonemes {sentence.phonemes}")
+    firsts = np.array([phone.first for phone in line.phones])
+    # The edges take the rates of their neighbours.
+    rates = np.pad(sentence.ratios[firsts, 1], 1, "edge") * delivery.speed
+    speaker = torch.nn.functional.rms_norm(speaker, speaker.shape[1:]).to(model.device)
+    rng = torch.Generator(model.device).manual_seed(delivery.seed)
+    mel, frames = model.speak(sentence.phonemes, line, speaker, rates, rng)
+    phone = np.searchsorted(firsts, np.arange(len(sentence.phonemes)), "right") - 1
+    starts = np.cumsum(frames)[[*phone, len(firsts)]]
+    return Plan(mel, starts * model.config.mel.hop * SAMPLE_RATE // model.config.mel.rate)
+
+
+class MelSynthesiser:
+    batches = False
+
+    def __init__(
+        self, folder: Path, card: Card, device: str, vocoder: str | Path | None = None
+    ) -> None:
+        config = read_voice_config(folder)
+        self.model = model = MODELS[card.kind](config)
+        parts = {part for part in map(part_of, model.state_dict()) if not is_discriminator(part)}
+        load_parts(model, parts, read_tensors(folder / WEIGHTS), folder / WEIGHTS)
+        model.to(device).eval()
+        self.styles = read_styles(folder, card, config.speaker.dimensions)
+        self.vocoder = Vocoder(vocoder or own_vocoder(folder), config.mel, device)
+
+    @functools.cached_property
+    def features(self) -> SpeakerFeatures:
+        return SpeakerFeatures(self.model.config.speaker)
+
+    @torch.no_grad()
+    def plan(self, sentence: Sentence, delivery: Delivery) -> Plan:
+        if delivery.style not in (None, "voice"):
+            raise InputError(
+                f"the model cannot take its style from {delivery.style!r}; it has voice"
+            )
+        speaker = self.styles[delivery.voice, delivery.emotion][:1]
+        if delivery.reference is not None:
+            speaker = torch.from_numpy(delivery.reference)[None]
+        return plan(self.model, sentence, speaker, delivery)
+
+    def render(self, plans: Sequence[Plan]) -> list[Take]:
+        return [Take(self.vocoder(mel), edges) for mel, edges in plans]
+
+    @torch.no_grad()
+    def style_of(self, samples: np.ndarray) -> np.ndarray:
+        return self.model.embed_clip(self.features(samples)).cpu().numpy()

@@ -1,0 +1,96 @@
+"""Teach the starter voice's aligner a corpus's language and speakers, from the corpus itself."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from intone_models.alignment.aligner import Aligner
+from intone_models.bundles.card import STARTER, read_card, read_model_config
+from intone_models.bundles.weights import load_part
+from intone_models.errors import InputError
+from intone_models.markup.annotation.forced import Reading, token_ends
+from intone_models.oscilla import FRAMES_PER_SLOT
+from intone_models.oscilla.config import OscillaConfig
+from intone_models.oscilla.model import MELS
+from intone_models.text.espeak import speak
+from intone_models.text.languages import Language
+from intone_models.text.words import pack
+
+_STEPS, _BATCH, _RATE = 60, 16, 3e-3
+_ROUNDS = 2
+_PIECE_TOKENS, _PIECE_WORDS, _SYNTHETIC_PIECES = 80, 12, 100
+# Of ordinary speech, for the opening of a recording whose transcript goes on.
+_TOKENS_A_FRAME = 0.24
+
+
+class Excerpt(NamedTuple):
+    text: str
+    language: Language
+    samples: np.ndarray
+    # False for just the opening of a recording, with all of its text.
+    is_whole: bool = True
+
+
+def adapt_aligner(excerpts: Sequence[Excerpt]) -> Aligner:
+    """First on eSpeak's reading of the texts, whose pieces need no aligner to be cut out."""
+    config = read_model_config(STARTER, read_card(STARTER), OscillaConfig)
+    aligner = Aligner(len(config.symbols), MELS, config.aligner_channels or 0, FRAMES_PER_SLOT)
+    load_part(aligner, "aligner", STARTER)
+    rng = np.random.default_rng(0)
+    lines = [
+        (" ".join(words[part]), excerpt.language)
+        for excerpt in excerpts
+        for words in [excerpt.text.split()]
+        for part in pack(words, _PIECE_WORDS)
+    ]
+    chosen = (lines[index] for index in rng.permutation(len(lines))[:_SYNTHETIC_PIECES])
+    spoken = (Excerpt(text, lang, speak(text, lang.espeak_voice)) for text, lang in chosen)
+    _fit(aligner, [(reading.tokens, reading.mel) for reading, _ in _readings(spoken)], rng)
+    readings = list(_readings(excerpts))
+    for _ in range(_ROUNDS):
+        _fit(aligner, [piece for pair in readings for piece in _pieces(aligner, *pair)], rng)
+    return aligner.requires_grad_(False)
+
+
+def _readings(excerpts: Iterable[Excerpt]) -> Iterator[tuple[Reading, bool]]:
+    """What cannot be read is left out here, and reported when its own turn comes."""
+    for text, language, samples, is_whole in excerpts:
+        with contextlib.suppress(InputError):
+            yield Reading.of(text, language, samples), is_whole
+
+
+def _pieces(aligner: Aligner, reading: Reading, is_whole: bool) -> Iterator[tuple[Tensor, Tensor]]:
+    """Tokens and mel frames, cut between words. Neighbours share the space between them."""
+    try:
+        ends = np.append(0, token_ends(aligner, reading, None if is_whole else _TOKENS_A_FRAME))
+    except InputError:
+        return
+    gaps, first = np.flatnonzero(reading.words[: len(ends) - 1] < 0).tolist(), 0
+    for last in gaps:
+        if last - first >= _PIECE_TOKENS or last == gaps[-1]:
+            yield reading.tokens[first : last + 1], reading.mel[:, ends[first] : ends[last + 1]]
+            first = last
+
+
+def _fit(aligner: Aligner, pieces: list[tuple[Tensor, Tensor]], rng: np.random.Generator) -> None:
+    pieces = [
+        (tokens, mel)
+        for tokens, mel in pieces
+        if 2 < len(tokens) <= mel.shape[1] // FRAMES_PER_SLOT
+    ]
+    pieces.sort(key=lambda piece: piece[1].shape[1])
+    batches = [pieces[start : start + _BATCH] for start in range(0, len(pieces), _BATCH)]
+    optimiser = torch.optim.Adam(aligner.parameters(), _RATE)
+    # Many passes over a few seconds would only learn the first guess by heart.
+    for _ in range(min(_STEPS, 2 * len(pieces))):
+        tokens, mels = zip(*batches[rng.integers(len(batches))], strict=True)
+        mel = nn.utils.rnn.pad_sequence([mel.T for mel in mels], batch_first=True).transpose(1, 2)
+        lengths = torch.tensor([[len(t), m.shape[1]] for t, m in zip(tokens, mels, strict=True)]).T
+        padded = nn.utils.rnn.pad_sequence(list(tokens), batch_first=True)
+        optimiser.zero_grad()
+        aligner(padded, lengths[0], mel, lengths[1]).loss.mean().backward()
+        optimiser.step()

@@ -1,0 +1,77 @@
+"""Decode planned sentences, several at once where that is faster.
+
+Only the decoder and the generator are batched. Rounding in a batched predictor could move a
+duration by a slot, or the pitch by enough to shift the harmonics' phase, and so change the audio.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.layers.masking import stack_padded
+from intone_models.oscilla.model import OscillaTts, Prosody
+from intone_models.synthesis.speech import Take
+
+# The most audio in one batch, padding included.
+_GPU_SECONDS, _CPU_SECONDS = 120, 20
+# A row may be padded to this many times its length.
+_MOST_PADDING = 1.3
+# PyTorch builds and caches a kernel for each shape, so batches come in few lengths.
+_FRAME_STEP = 32
+
+
+class Plan(NamedTuple):
+    """One sentence as a batch of one row, with its ballast."""
+
+    text: Tensor
+    prosody: Prosody
+    style: Tensor
+    rng: torch.Generator
+    # The length without the ballast.
+    samples: int
+    edges: np.ndarray
+
+
+def render(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
+    takes: dict[int, Take] = {}
+    room = batch_frames(model)
+    for batch in _batches([plan.prosody.pitch.shape[1] for plan in plans], room):
+        takes |= dict(zip(batch, decode_together(model, [plans[i] for i in batch]), strict=True))
+    return [takes[index] for index in range(len(plans))]
+
+
+def decode_together(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
+    text = stack_padded([plan.text.mT for plan in plans]).mT
+    durations, pitch, energy = zip(*(plan.prosody for plan in plans), strict=True)
+    frames = max(row.shape[1] for row in pitch)
+    if len(plans) > 1:
+        frames += -frames % _FRAME_STEP
+    prosody = Prosody(
+        stack_padded(durations), stack_padded(pitch, frames), stack_padded(energy, frames)
+    )
+    style = torch.cat([plan.style for plan in plans])
+    rows = model.decode(text, prosody, style, [plan.rng for plan in plans]).cpu().numpy()
+    return [Take(row[: plan.samples], plan.edges) for row, plan in zip(rows, plans, strict=True)]
+
+
+def batch_frames(model: OscillaTts) -> float:
+    """The size of a batch. On a CPU, an upsampling generator is slower in batches: it gets 0."""
+    if not model.mel.window.is_cpu:
+        return _GPU_SECONDS * SAMPLE_RATE / HOP
+    return _CPU_SECONDS * SAMPLE_RATE / HOP * (model.config.generator.kind == "source_filter")
+
+
+def _batches(frames: Sequence[int], room: float) -> Iterator[list[int]]:
+    batch: list[int] = []
+    for index in sorted(range(len(frames)), key=frames.__getitem__):
+        size = frames[index]
+        if batch and (size * (len(batch) + 1) > room or size > _MOST_PADDING * frames[batch[0]]):
+            yield batch
+            batch = []
+        batch.append(index)
+    if batch:
+        yield batch

@@ -1,0 +1,1 @@
+"""Checkpoints of Kokoro, StyleTTS2, PL-BERT and JDC, converted to bundles."""

@@ -1,0 +1,52 @@
+"""The encoder: ALBERT over phoneme tokens."""
+
+from typing import Self
+
+from pydantic import model_validator
+from torch import Tensor, nn
+
+from intone_models.base_config import Depth, Section, Small, Width
+from intone_models.layers.masking import length_mask
+from intone_models.oscilla import MAX_TOKENS
+
+
+class BertConfig(Section):
+    channels: Width
+    layers: Depth = 12
+    heads: Small = 12
+    feed_forward: Width = 2048
+
+    @model_validator(mode="after")
+    def _heads_divide_channels(self) -> Self:
+        if self.channels % self.heads:
+            raise ValueError("channels must be a multiple of heads")
+        return self
+
+
+class PlBert(nn.Module):
+    def __init__(self, symbols: int, config: BertConfig) -> None:
+        # transformers takes seconds to import, and the small voices do without it.
+        from transformers import AlbertConfig, AlbertModel
+
+        super().__init__()
+        sizes = {
+            "vocab_size": symbols,
+            "hidden_size": config.channels,
+            "num_hidden_layers": config.layers,
+            "num_attention_heads": config.heads,
+            "intermediate_size": config.feed_forward,
+            "max_position_embeddings": MAX_TOKENS,
+        }
+        self.albert = AlbertModel(AlbertConfig.from_dict(sizes), add_pooling_layer=False)
+
+    def forward(self, tokens: Tensor, lengths: Tensor) -> Tensor:
+        """tokens [B, N] -> [B, N, channels]. A longer row than ALBERT takes goes in pieces."""
+        mask = length_mask(lengths, tokens.shape[1])[:, 0]
+        pieces = -(-tokens.shape[1] // MAX_TOKENS)
+        # One call whatever the length, since ZeRO 3 needs the same calls on every worker.
+        tokens, inside = (
+            nn.functional.pad(x, (0, -x.shape[1] % pieces)).view(len(x) * pieces, -1)
+            for x in (tokens, mask)
+        )
+        states = self.albert(tokens, attention_mask=inside.long()).last_hidden_state
+        return states.reshape(len(mask), -1, states.shape[2])[:, : mask.shape[1]] * mask[..., None]

@@ -1,0 +1,50 @@
+"""Speech that follows a very short sentence through the decoder, and is then cut off.
+
+Instance norm takes its statistics over time. Those of one word are unlike those of the whole
+sentences that a model learnt from, and the word's sounds come out as others.
+"""
+
+import functools
+
+import torch
+from torch import Tensor
+
+from intone_models.alignment.monotonic import durations_between
+from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.oscilla import FRAMES_PER_SLOT
+from intone_models.oscilla.model import OscillaTts, Prosody
+from intone_models.text.front_end import write_script
+from intone_models.text.phoneme_sets import spell
+
+_SENTENCES = {
+    "en": "She had seen the little boats go past his window many times before.",
+    "fr": "Chaque matin les petits bateaux passaient doucement sous la fenêtre du jardin.",
+    "ru": "Каждое утро маленькие лодки тихо проплывали под нашими окнами в сад.",
+    "de": "Sie hatte die kleinen Boote schon oft an seinem Fenster vorbeifahren sehen.",
+    "es": "Muchas veces había visto pasar los barcos pequeños junto a su ventana.",
+    "it": "Aveva visto molte volte le piccole barche passare sotto la sua finestra.",
+}
+
+
+@functools.cache
+def _phonemes(language: str) -> str:
+    return write_script(_SENTENCES[language.partition("-")[0]], language).sentences[0].phonemes
+
+
+def with_ballast(
+    model: OscillaTts, text: Tensor, prosody: Prosody, style: Tensor, language: str
+) -> tuple[Tensor, Prosody]:
+    """One row's encoded text and prosody, made up to the model's `shortest_seconds`."""
+    config = model.config
+    frames = (config.shortest_seconds or 0) * SAMPLE_RATE / HOP - prosody.pitch.shape[1]
+    if (slots := int(frames / FRAMES_PER_SLOT)) <= 0:
+        return text, prosody
+    spelt = spell(_phonemes(language), config.spelling, language, config.symbols)
+    more, context, lengths = model.read(spelt.text)
+    durations, *contours = model.predict(context, lengths, style)
+    kept = (
+        durations_between(durations.cumsum(1).clamp(max=slots)),
+        *(contour[:, : slots * FRAMES_PER_SLOT] for contour in contours),
+    )
+    joined = (torch.cat(pair, dim=1) for pair in zip(prosody, kept, strict=True))
+    return torch.cat([text, more], dim=1), Prosody(*joined)

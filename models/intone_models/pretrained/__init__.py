@@ -1,1 +1,0 @@
-"""Other projects' models: fetch them, read them safely, and convert them to our modules."""

@@ -1,0 +1,1 @@
+"""A voice: from phonemised sentences to finished speech with word times."""

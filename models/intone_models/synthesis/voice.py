@@ -1,0 +1,123 @@
+"""A loaded voice, whatever kind of model it holds."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from intone_models.audio.reference import read_reference
+from intone_models.bundles.card import Card
+from intone_models.errors import DamagedModelError, InputError, InputWarning
+from intone_models.synthesis.editing import finish
+from intone_models.synthesis.speech import SEEDS, Delivery, Speech, StyleSource, Take, concatenate
+from intone_models.text.document import RATES, Document, Markup, check_range
+from intone_models.text.front_end import write_script
+from intone_models.text.phonemised import Sentence
+
+MAX_PHONEMES = 2000
+_WARM_UP = "ðə vˈɔɪs."
+
+
+class Synthesiser(Protocol):
+    # Whether several plans render faster together than apart.
+    batches: bool
+
+    def plan(self, sentence: Sentence, delivery: Delivery) -> Any:
+        """Applies the speed, pitch and rate. Equal arguments give equal takes."""
+
+    def render(self, plans: Sequence[Any]) -> list[Take]:
+        """A take for each plan, which does not depend on the others."""
+
+    def style_of(self, samples: np.ndarray) -> np.ndarray:
+        """The style of a clip, for `Delivery.reference`."""
+
+
+class Voice:
+    """A loaded model, with one or more named voices. Make one with `load_voice`."""
+
+    def __init__(self, card: Card, synthesiser: Synthesiser) -> None:
+        self._card, self._synthesiser = card, synthesiser
+        self.sample_rate = card.sample_rate
+        self.voices = [speaker.name for speaker in card.voices]
+        self.batches = synthesiser.batches
+
+    def synthesise(
+        self,
+        text: str | Document | Markup,
+        *,
+        voice: str | None = None,
+        speed: float = 1.0,
+        seed: int = 0,
+        emotion: str | None = None,
+        style: StyleSource | None = None,
+        reference: str | os.PathLike[str] | None = None,
+    ) -> Speech:
+        """Samples and word times, for text, SSML, or a list of text, `Span` and `Break`.
+
+        `reference` is an audio file whose style to take. Warns of what it cannot honour.
+        """
+        check_range("speed", speed, RATES)
+        check_range("seed", seed, SEEDS)
+        script = write_script(text, self._card.cast(voice))
+        for warning in script.warnings:
+            warnings.warn(warning, InputWarning, stacklevel=2)
+        if reference is not None and emotion is not None:
+            raise InputError("give an emotion or a reference clip, not both: each sets the style")
+        heard = (
+            None
+            if reference is None
+            else self._synthesiser.style_of(read_reference(Path(reference)))
+        )
+        delivery = Delivery(script.lead, speed, seed, emotion, style, heard)
+        self._card.speaker(script.lead).check_emotion(emotion)
+        return concatenate(self.perform(s, delivery.by(s.voice)) for s in script.sentences)
+
+    def say(self, text: str, *, voice: str | None = None, speed: float = 1.0) -> np.ndarray:
+        """Float32 samples [N] at `sample_rate`: `synthesise` without the times."""
+        return self.synthesise(text, voice=voice, speed=speed).samples
+
+    def say_phonemes(
+        self, phonemes: str, *, voice: str | None = None, speed: float = 1.0, follows: bool = False
+    ) -> np.ndarray:
+        """One sentence of IPA, after a pause if it `follows` another. Both ends are faded."""
+        if not 0 < len(phonemes) <= MAX_PHONEMES:
+            raise InputError(f"a sentence takes 1 to {MAX_PHONEMES} phonemes, got {len(phonemes)}")
+        speaker = self._card.speaker(voice)
+        sentence = Sentence.plain(phonemes, speaker.language, follows)
+        return self.perform(sentence, Delivery(speaker.name, speed)).samples
+
+    def warm_up(self) -> None:
+        """Compile the kernels, and refuse a model that loads but does not speak."""
+        samples = self.say_phonemes(_WARM_UP)
+        if not samples.any():
+            raise InputError("the model gives only silence")
+
+    def perform(self, sentence: Sentence, delivery: Delivery) -> Speech:
+        """One sentence of a script. For Intone's own deployments, and not a public name."""
+        [speech] = self.perform_together([(sentence, delivery)])
+        if isinstance(speech, InputError):
+            raise speech
+        return speech
+
+    def perform_together(
+        self, lines: Sequence[tuple[Sentence, Delivery]]
+    ) -> list[Speech | InputError]:
+        """As `perform`, in batches where that is faster. A bad line does not spoil the others."""
+        plans, results = {}, dict[int, Speech | InputError]()
+        for index, (sentence, delivery) in enumerate(lines):
+            try:
+                check_range("speed", delivery.speed, RATES)
+                check_range("seed", delivery.seed, SEEDS)
+                self._card.speaker(delivery.voice).check_emotion(delivery.emotion)
+                plans[index] = self._synthesiser.plan(sentence, delivery)
+            except InputError as error:
+                results[index] = error
+        for index, take in zip(plans, self._synthesiser.render([*plans.values()]), strict=True):
+            if not np.isfinite(take.samples).all():
+                raise DamagedModelError("the model is damaged: its audio is not finite")
+            sentence, delivery = lines[index]
+            results[index] = finish(take, sentence, delivery.speed)
+        return [results[index] for index in range(len(lines))]

@@ -1,0 +1,240 @@
+"""Read text or SSML into a prosody document."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+from intone_models.errors import InputError
+from intone_models.text.document import (
+    PITCHES,
+    RATES,
+    VOLUMES,
+    Boundary,
+    Break,
+    Mark,
+    MarkedSpan,
+    Markup,
+    SayAs,
+    Span,
+    check_length,
+)
+from intone_models.text.ipa import tidy_ipa
+from intone_models.text.ssml import values
+from intone_models.text.ssml.events import Close, Open, Text, malformed, read_events
+from intone_models.text.traced import Traced
+
+MAX_DEPTH = 32
+_ROOT = re.compile(
+    r"[\s\ufeff]*+(?><!--.*?-->\s*)*+<(?:\?xml|!DOCTYPE|speak)(?![\w-])", re.I | re.S
+)
+_ATTRIBUTES = {
+    "speak": {"version"},
+    "p": set(),
+    "s": set(),
+    "lang": set(),
+    "voice": {"name", "language", "languages"},
+    "break": {"time", "strength"},
+    "mark": {"name"},
+    "bookmark": {"mark"},
+    "prosody": {"pitch", "rate", "volume"},
+    "emphasis": {"level"},
+    "say-as": {"interpret-as", "format"},
+    "sub": {"alias"},
+    "phoneme": {"alphabet", "ph"},
+}
+_STRAY_TAG = re.compile(rf"</(?:{'|'.join(_ATTRIBUTES)})>|<(?:break|mark|bookmark)\b[^<>]*/>")
+
+
+def is_ssml(text: str) -> bool:
+    return bool(_ROOT.match(text))
+
+
+def read_markup(
+    text: str, pitch: float = 1.0, volume: float = 1.0, max_depth: int = MAX_DEPTH
+) -> Markup:
+    """SSML if it starts with `<speak>`, and else plain text. The ratios apply to all of it."""
+    check_length(len(text))
+    if is_ssml(text):
+        return _Reader(text, _Context(values.Pitch(pitch), 1.0, volume)).read(max_depth)
+    stray = "tags were read as text: SSML must start with <speak>"
+    warnings = (stray,) if _STRAY_TAG.search(text) else ()
+    return Markup([Span(text, pitch=pitch, volume=volume)], warnings=warnings)
+
+
+@dataclass(frozen=True)
+class _Context:
+    """What the open elements say of the text within them."""
+
+    pitch: values.Pitch
+    rate: float
+    volume: float
+    voice: str | None = None
+    language: str | None = None
+
+
+class _Reader:
+    def __init__(self, source: str, default: _Context) -> None:
+        self.source, self.default = source, default
+        self.open: list[tuple[Open, _Context]] = []
+        self.document: list[Span | Break | Mark | Boundary] = []
+        self.origins: list[Traced] = []
+        self.pending: list[Traced] = []
+        # The depth of an element whose text is spoken as something else, and what that is.
+        self.replacing: tuple[int, dict[str, Any]] | None = None
+        self.language: str | None = None
+        self.warnings: dict[str, None] = {}
+
+    def read(self, max_depth: int) -> Markup:
+        for event in read_events(self.source, max_depth):
+            try:
+                match event:
+                    case Open():
+                        self._enter(event)
+                    case Close():
+                        self._leave(event.at)
+                    case Text():
+                        self.pending.append(self._traced(event))
+            except InputError as error:
+                raise malformed(self.source, event.at, error) from None
+        origins = Traced.join(self.origins).origins
+        return Markup(self.document, origins, self.language, tuple(self.warnings))
+
+    def _traced(self, event: Text) -> Traced:
+        # The layout of XML means nothing, whereas a blank line in plain text ends a sentence.
+        text = re.sub(r"[\t\r\n]", " ", event.text)
+        # Expat gives each reference, such as `&amp;`, as an event of its own.
+        if len(text) == 1 and self.source[event.at] == "&":
+            end = self.source.find(";", event.at, event.at + 12) + 1
+            return Traced.standing_for(text, event.at, max(end, event.at + 1))
+        return Traced.of(text, event.at)
+
+    def _enter(self, tag: Open) -> None:
+        if not self.open and tag.name != "speak":
+            raise InputError(f"the root must be <speak>, not <{tag.name[:40]}>")
+        context = self.open[-1][1] if self.open else self.default
+        if tag.name == "mstts:silence" and _asks_for_no_padding(tag):
+            pass
+        elif tag.name not in _ATTRIBUTES:
+            self._warn(f"<{tag.name[:40]}> is not supported, and only its text was spoken")
+        elif self.replacing:
+            self._warn(f"<{tag.name}> was ignored inside <{self.open[self.replacing[0]][0].name}>")
+        else:
+            self._flush()
+            for name in sorted(tag.attributes.keys() - _ATTRIBUTES[tag.name] - {"xml:lang"}):
+                if not name.startswith(("xml", "xsi:")):
+                    self._warn(f"the attribute {name[:40]} of <{tag.name}> is not supported")
+            context = self._apply(tag, context)
+        self.open.append((tag, context))
+
+    def _apply(self, tag: Open, context: _Context) -> _Context:
+        given, language = tag.attributes, tag.attributes.get("xml:lang")
+        match tag.name:
+            case "speak" if not self.open:
+                self.language = language
+                return context
+            case "p" | "s":
+                self.document.append(Boundary(tag.name == "p"))
+            case "break":
+                seconds = values.read_break(given.get("time"), given.get("strength", "medium"))
+                self.document.append(Break(seconds))
+            case "mark" | "bookmark":
+                self.document.append(Mark(_needed(tag, *_ATTRIBUTES[tag.name])))
+            case "lang":
+                language = _needed(tag, "xml:lang")
+            case "voice":
+                language = language or given.get("language") or given.get("languages")
+                if voice := given.get("name") or language:
+                    return replace(context, voice=voice, language=language)
+            case "prosody" | "emphasis":
+                context = self._within_range(self._prosody(tag, context))
+            case "sub" | "say-as" | "phoneme":
+                if spoken := self._replacement(tag):
+                    self.replacing = len(self.open), spoken
+        return replace(context, language=language or context.language)
+
+    def _prosody(self, tag: Open, around: _Context) -> _Context:
+        if tag.name == "emphasis":
+            pitch, rate, volume = values.read_emphasis(tag.attributes.get("level", "moderate"))
+            louder = replace(around, volume=around.volume * volume)
+            return replace(louder, pitch=around.pitch.times(pitch), rate=around.rate * rate)
+        readers: dict[str, Any] = {
+            "pitch": values.read_pitch,
+            "rate": values.read_rate,
+            "volume": values.read_volume,
+        }
+        changed = {
+            name: read(tag.attributes[name], getattr(around, name), getattr(self.default, name))
+            for name, read in readers.items()
+            if name in tag.attributes
+        }
+        return replace(around, **changed)
+
+    def _within_range(self, context: _Context) -> _Context:
+        def held(name: str, ratio: float, limits: tuple[float, float]) -> float:
+            if not limits[0] <= ratio <= limits[1]:
+                self._warn(f"a {name} was held within {limits[0]:g} to {limits[1]:g} times its own")
+            return min(max(ratio, limits[0]), limits[1])
+
+        return replace(
+            context,
+            pitch=context.pitch._replace(ratio=held("pitch", context.pitch.ratio, PITCHES)),
+            rate=held("rate", context.rate, RATES),
+            volume=held("volume", context.volume, VOLUMES),
+        )
+
+    def _replacement(self, tag: Open) -> dict[str, Any]:
+        if tag.name == "sub":
+            return {"alias": _needed(tag, "alias")}
+        if tag.name == "say-as":
+            kind, form = _needed(tag, "interpret-as"), tag.attributes.get("format", "")
+            return {"say_as": SayAs(kind.strip().lower(), form.strip().lower())}
+        phonemes, alphabet = _needed(tag, "ph"), tag.attributes.get("alphabet", "ipa")
+        if alphabet.strip().lower() == "ipa":
+            return {"phonemes": tidy_ipa(phonemes)}
+        self._warn(f"the alphabet {alphabet[:40]!r} is not supported, so the text was spoken")
+        return {}
+
+    def _leave(self, at: int) -> None:
+        tag = self.open[-1][0]
+        if self.replacing and self.replacing[0] == len(self.open) - 1:
+            written = Traced.join(self.pending).squeezed()
+            spoken = self.replacing[1]
+            stand_in = spoken.get("alias") or spoken.get("phonemes", "")
+            self.pending = [written or Traced.standing_for(stand_in, tag.at, at)]
+            self._flush(**spoken)
+            self.replacing = None
+        elif tag.name in _ATTRIBUTES and not self.replacing:
+            self._flush()
+            if tag.name in ("p", "s"):
+                self.document.append(Boundary(tag.name == "p"))
+        self.open.pop()
+
+    def _flush(self, **spoken: Any) -> None:
+        """End the span that is being read."""
+        if not self.pending:
+            return
+        written, self.pending = Traced.join(self.pending), []
+        if written:
+            context = self.open[-1][1]
+            pitch, base_hertz, added_hertz = context.pitch
+            span = MarkedSpan(
+                written.text, pitch, context.rate, context.volume, base_hertz, added_hertz
+            )
+            who = {"voice": context.voice, "language": context.language}
+            self.document.append(replace(span, **who | spoken))
+            self.origins.append(written)
+
+    def _warn(self, message: str) -> None:
+        self.warnings[message] = None
+
+
+def _asks_for_no_padding(tag: Open) -> bool:
+    """Azure puts silence around a text unless it is told not to. Intone never does."""
+    kind, value = (tag.attributes.get(name, "").strip().lower() for name in ("type", "value"))
+    return kind.startswith(("leading", "tailing", "trailing")) and value in ("0", "0ms", "0s")
+
+
+def _needed(tag: Open, attribute: str) -> str:
+    if attribute not in tag.attributes:
+        raise InputError(f"<{tag.name}> needs the attribute {attribute}")
+    return tag.attributes[attribute]

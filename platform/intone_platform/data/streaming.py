@@ -1,0 +1,217 @@
+"""Stream global batches from shards to the workers, through Ray Data.
+
+An epoch is the shards in a seeded order, grouped into *windows*. One Ray Data task reads a window,
+forms its global batches, and deals each batch's rows to the workers. So every worker sees the
+same number of batches, the batches do not depend on the number of workers, and a place in the
+data is just a window and a batch. A *lot* is the few windows that are read at once.
+"""
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import ray.data
+
+from intone_platform.cluster.capacity import alive_nodes
+from intone_platform.data.ray_data_caches import forgetting_earlier_datasets
+from intone_platform.data.sampling import Batches, Sampler, Topical
+from intone_platform.data.shards import Row, ShardEntry, Shards, Split, read_shard
+from intone_platform.errors import JobError, UsageError
+
+_MOST_TINY_WINDOWS = 8
+# Of a shard's bytes, at most.
+_SHARE_BESIDE_AUDIO = 0.1
+_ADDED = {"counts": pa.bool_(), "global_rows": pa.int64(), "topic": pa.string()}
+
+
+class Position(NamedTuple):
+    window: int = 0
+    batch: int = 0
+
+
+class Share(NamedTuple):
+    """One worker's part of a global batch."""
+
+    rows: list[Row]
+    # False for a filler: a repeated row that only keeps this worker in step with the others.
+    counts: list[bool]
+    global_rows: int
+    following: Position
+    topic: str = ""
+
+
+@dataclass(frozen=True)
+class Stream:
+    shards: Shards
+    split: Split
+    columns: tuple[str, ...]
+    sampler: Sampler
+    seed: int
+    window_rows: int
+    workers: int
+    # Each worker gets at least this many rows of each batch: one for each micro-batch.
+    min_share: int
+    parallel_reads: int
+    # A `label_selector` for the nodes that see the shards.
+    nodes: dict[str, str] = field(default_factory=dict)
+
+    @functools.cached_property
+    def _entries(self) -> list[ShardEntry]:
+        return [shard for shard in self.shards.manifest.shards if shard.rows[self.split]]
+
+    @functools.cached_property
+    def _rows(self) -> int:
+        return self.shards.manifest.rows(self.split)
+
+    @property
+    def windows_per_epoch(self) -> int:
+        return max(1, min(self._rows // self.window_rows, len(self._entries)))
+
+    @functools.cached_property
+    def reader_bytes(self) -> int:
+        """What a task needs: its window, and one worker's part both as it is built and as sent."""
+        stored = sum(e.size * e.rows[self.split] / sum(e.rows.values()) for e in self._entries)
+        if "audio" in self.shards.manifest.columns and "audio" not in self.columns:
+            stored *= _SHARE_BESIDE_AUDIO
+        return round(stored / self.windows_per_epoch * (1 + 2 / self.workers))
+
+    @property
+    def windows_per_lot(self) -> int:
+        """More than `parallel_reads` for a tiny corpus, whose windows hold a batch or two."""
+        per_window = self._rows // self.windows_per_epoch
+        return max(self.parallel_reads, min(self.window_rows // per_window, _MOST_TINY_WINDOWS))
+
+    def deal(self, first_window: int, windows: int) -> list[list[ray.ObjectRef]]:
+        """Read a lot into Ray's object store. Returns each worker's blocks, to pass to `read`.
+
+        One long dataset would be simpler, but Ray Data's scheduler spins, holding the GIL, for as
+        long as a slow consumer holds it back. A lot runs to its end and then costs nothing.
+        """
+        numbers = range(first_window, first_window + windows)
+        dealer = self.dealer(numbers)
+        items = [{"window": number} for number in numbers]
+        dataset = ray.data.from_items(items, override_num_blocks=windows).map_batches(
+            dealer.deal,
+            batch_size=1,
+            num_cpus=_reading_cpus(),
+            memory=min(self.reader_bytes, self._largest_memory()),
+            label_selector=self.nodes,
+            compute=ray.data.TaskPoolStrategy(size=self.parallel_reads),
+        )
+        dataset.context.execution_options.preserve_order = True
+        # A worker does not inherit the driver's setting.
+        dataset.context.enable_progress_bars = False
+        # They would warn at every lot that a process takes more than its window does.
+        dataset.context.issue_detectors_config.detectors = []
+        # This makes each row a block of its own, so that a worker fetches no other's audio.
+        dataset.context.target_max_block_size = 1
+        with forgetting_earlier_datasets():
+            blocks = dataset.to_arrow_refs()
+        return [blocks[rank :: self.workers] for rank in range(self.workers)]
+
+    def read(self, blocks: Sequence[ray.ObjectRef], rank: int, start: Position) -> Iterator[Share]:
+        for window, reference in enumerate(blocks, start.window):
+            block = ray.get(reference)
+            if block.select(["window", "rank"]).to_pydict() != {"window": [window], "rank": [rank]}:
+                raise JobError(f"Ray Data gave worker {rank} another's part of window {window}")
+            if problem := block["problem"][0].as_py():
+                raise UsageError(problem)
+            batches = list(pa.ipc.open_stream(block["batches"][0].as_buffer()))
+            for index in range(start.batch if window == start.window else 0, len(batches)):
+                batch, last = batches[index], index + 1 == len(batches)
+                yield Share(
+                    rows=batch.select(self.columns).to_pylist(),
+                    counts=batch["counts"].to_pylist(),
+                    global_rows=batch["global_rows"][0].as_py(),
+                    following=Position(window + 1, 0) if last else Position(window, index + 1),
+                    topic=batch["topic"][0].as_py(),
+                )
+
+    def _largest_memory(self) -> int:
+        """A task that asked for more than any of its nodes has would wait for ever."""
+        allowed = "".join(self.nodes.values())
+        nodes = (own for node, own in alive_nodes().items() if node in allowed or not allowed)
+        return int(max((own.get("memory", 0) for own in nodes if own.get("CPU")), default=0))
+
+    def dealer(self, windows: Sequence[int]) -> "Dealer":
+        files, seeds = {}, {}
+        for window in windows:
+            epoch, place = divmod(window, self.windows_per_epoch)
+            order = np.random.default_rng([self.seed, epoch]).permutation(len(self._entries))
+            chosen = (self._entries[index] for index in order[place :: self.windows_per_epoch])
+            files[window] = [self.shards.folder / entry.file for entry in chosen]
+            seeds[window] = [self.seed, epoch, place + 1]
+        own = self.split, self.columns, self.sampler, self.workers, self.min_share
+        return Dealer(files, seeds, *own)
+
+
+def _reading_cpus() -> float:
+    """None where other jobs could hold every CPU, lest each of them wait for data for ever."""
+    has_room = len(ray.nodes()) > 1 and ray.available_resources().get("CPU", 0) >= 1
+    return 0.25 if has_room else 0
+
+
+@dataclass(frozen=True)
+class Dealer:
+    """All that the tasks of one lot need, without the manifest, which may be large."""
+
+    files: dict[int, list[Path]]
+    seeds: dict[int, list[int]]
+    split: Split
+    columns: tuple[str, ...]
+    sampler: Sampler
+    workers: int
+    min_share: int
+
+    def batches(self, window: int) -> tuple[pa.Table, Batches]:
+        shards = (read_shard(file, self.split, self.columns) for file in self.files[window])
+        table = pa.concat_tables(shards)
+        # Samplers copy what they choose among, and none of them looks at the audio.
+        light = _without_audio(table).combine_chunks()
+        return table, self.sampler(light, np.random.default_rng(self.seeds[window]))
+
+    def deal(self, item: dict[str, np.ndarray]) -> Iterator[pa.Table]:
+        """Read a window, and yield one row for each worker, with its batches as Arrow IPC."""
+        window, problem = int(item["window"][0]), ""
+        try:
+            rows, batches = self.batches(window)
+        except UsageError as error:
+            # Ray Data would bury the message.
+            problem = str(error)
+        for rank in range(self.workers):
+            part = pa.py_buffer(b"") if problem else self._serialise(rows, batches, rank)
+            columns = {"window": [window], "rank": [rank], "problem": [problem]}
+            yield pa.table({**columns, "batches": _one_value(part)})
+
+    def _serialise(self, window: pa.Table, batches: Batches, rank: int) -> pa.Buffer:
+        light, added = _without_audio(window).combine_chunks().to_batches()[0], dict(_ADDED)
+        # Arrow's `take` would first join the shards' audio, which is a copy of the whole window.
+        clips: list[pa.Array] = []
+        if "audio" in window.column_names:
+            chunks = window["audio"].cast(pa.large_binary()).chunks
+            clips = [chunk.slice(row, 1) for chunk in chunks for row in range(len(chunk))]
+            added["audio"] = pa.large_binary()
+        schema, sink = pa.schema([*light.schema, *added.items()]), pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, schema) as writer:
+            for rows, topic in map(Topical.of, batches):
+                dealt = np.arange(rank, max(len(rows), self.workers * self.min_share), self.workers)
+                own = rows[dealt % len(rows)]
+                extra = [dealt < len(rows), [len(rows)] * len(dealt), [topic] * len(dealt)]
+                columns = [*light.take(own).columns, *map(pa.array, extra)]
+                columns += [pa.concat_arrays([clips[row] for row in own])] if clips else []
+                writer.write_batch(pa.record_batch(columns, schema))
+        return sink.getvalue()
+
+
+def _without_audio(table: pa.Table) -> pa.Table:
+    return table.select([name for name in table.column_names if name != "audio"])
+
+
+def _one_value(data: pa.Buffer) -> pa.Array:
+    """Without a copy."""
+    offsets = pa.py_buffer(np.array([0, data.size], np.int64))
+    return pa.Array.from_buffers(pa.large_binary(), 1, [None, offsets, data])

@@ -1,0 +1,77 @@
+"""One process at a time in a folder, on this machine or on S3."""
+
+import contextlib
+import secrets
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from intone_platform.errors import UsageError
+from intone_platform.notices import notices
+from intone_platform.storage.paths import is_remote
+
+LOCK = "lock"
+_RENEW_SECONDS, _RENEWALS_MISSED = 4.0, 5
+
+
+@contextlib.contextmanager
+def held(folder: Path, refusal: str) -> Iterator[None]:
+    if is_remote(folder):
+        with _leased(folder / LOCK, refusal):
+            yield
+        return
+    lock = FileLock(folder / LOCK, blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise UsageError(refusal) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def _leased(path: Path, refusal: str) -> Iterator[None]:
+    """The holder keeps rewriting an object. One that stays the same has lost its holder.
+
+    No two machines' clocks are compared.
+    """
+    if seen := _read(path):
+        notices.info(f"Seeing whether another process still holds {path.parent}")
+        for _ in range(_RENEWALS_MISSED):
+            time.sleep(_RENEW_SECONDS)
+            if (now := _read(path)) is None:
+                break
+            if now != seen:
+                raise UsageError(refusal)
+    path.write_bytes(claim := secrets.token_bytes(16))
+    # Of two that start together, the later write stands.
+    time.sleep(_RENEW_SECONDS / 8)
+    if _read(path) != claim:
+        raise UsageError(refusal)
+    released = threading.Event()
+
+    def renew() -> None:
+        while not released.wait(_RENEW_SECONDS):
+            with contextlib.suppress(OSError):
+                path.write_bytes(secrets.token_bytes(16))
+
+    (renewer := threading.Thread(target=renew, name="lease", daemon=True)).start()
+    try:
+        yield
+    finally:
+        released.set()
+        renewer.join()
+        with contextlib.suppress(OSError):
+            path.unlink()
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        return None

@@ -1,0 +1,51 @@
+"""Where a registered model came from: its run, recipe, data and code, and those of its parents."""
+
+import json
+from typing import Any
+
+from mlflow.entities import Run as Record
+from mlflow.exceptions import MlflowException
+
+from intone_platform.errors import UsageError
+from intone_platform.tracking import registry
+from intone_platform.tracking.runs import open_client
+
+RECIPE_TAG = "intone.recipe"
+_CODE_TAGS = ("version.intone", "mlflow.source.git.commit", "intone.source_digest")
+_IMPORT_PARAMS = ("source", "file", "sha256")
+
+
+def parents_of(run: Record) -> list[str]:
+    """The REFs that the run started from."""
+    init = run.data.params.get("init")
+    if not init:
+        return []
+    return json.loads(init) if init.startswith("[") else [init]
+
+
+def trace(ref: str, descendants: tuple[str, ...] = ()) -> dict[str, Any]:
+    """A folder or a starter has only its `model`. A parent that has gone has a `problem`."""
+    if (version := registry.find_version(ref)) is None:
+        return {"model": ref}
+    traced: dict[str, Any] = {"model": (exact := f"{version.name}/{version.version}")}
+    if not version.run_id or exact in descendants:
+        return traced
+    run = open_client().get_run(version.run_id)
+    params, tags, parents = run.data.params, run.data.tags, []
+    vocoder = [ref for ref in [params.get("vocoder", "")] if "/" in ref]
+    for parent in [*parents_of(run), *vocoder]:
+        try:
+            parents.append(trace(parent, (*descendants, exact)))
+        except (UsageError, MlflowException) as error:
+            parents.append({"model": parent, "problem": str(error)})
+    recipe = {"name": tags.get(RECIPE_TAG), "task": params.get("task")}
+    data = {k.removeprefix("shards."): v for k, v in params.items() if k.startswith("shards.")}
+    parts = {
+        "run_id": version.run_id,
+        "recipe": recipe | {"uri": f"runs:/{version.run_id}/recipe.yaml"} if recipe["task"] else {},
+        "data": data,
+        "imported": {name: params[name] for name in _IMPORT_PARAMS if name in params},
+        "code": {name: tags[name] for name in _CODE_TAGS if name in tags},
+        "evaluation_run_id": version.tags.get(registry.EVALUATION_TAG),
+    }
+    return traced | {name: part for name, part in parts.items() if part} | {"parents": parents}

@@ -1,0 +1,1 @@
+"""The HTTP app, and what all routes share: errors, keys, limits, request logs and metrics."""

@@ -1,0 +1,1 @@
+"""The markup graph: text to SSML."""

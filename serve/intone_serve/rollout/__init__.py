@@ -1,0 +1,1 @@
+"""Which versions of the models are served, and the replicas that hold them."""

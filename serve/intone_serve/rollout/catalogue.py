@@ -1,0 +1,71 @@
+"""The models being served, and how a request's names find one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from intone_models.bundles.card import Card
+from intone_models.errors import InputError
+from intone_models.text.languages import find_language
+from intone_models.text.voice_assignment import Cast
+from intone_platform.tracking.resolved_model import Model
+from intone_serve.http.errors import ApiError
+from intone_serve.speech.protocol import OPENAI_MODELS, OPENAI_VOICES
+
+
+@dataclass(frozen=True)
+class Served:
+    """One version of a model."""
+
+    model: Model
+    card: Card
+    # The NAME@ALIAS whose moves its deployment follows.
+    follows: str | None = None
+
+    @property
+    def label(self) -> str:
+        """NAME/VERSION, or just the name of a folder, whose path is no business of a client."""
+        return self.model.ref if self.model.version else self.model.name
+
+    def has_voice(self, name: str | None) -> bool:
+        return any(speaker.name == name for speaker in self.card.voices)
+
+    def knows(self, language: str) -> bool:
+        """Whether it writes SSML for this language, in any region."""
+        family = find_language(language).family
+        return any(find_language(code).family == family for code in self.card.languages)
+
+    def cast(self, voice: str | None) -> Cast:
+        is_default = voice in OPENAI_VOICES and not self.has_voice(voice)
+        try:
+            return self.card.cast(None if is_default else voice)
+        except InputError as error:
+            raise ApiError(400, str(error), "voice") from None
+
+
+class Catalogue:
+    """Each *slot* is one deployment, and the version that new requests get from it."""
+
+    def __init__(self, models: Sequence[Served]) -> None:
+        self.current = list(models)
+        # A client that took a version's label from the list must not fail when the alias moves.
+        self._replaced: dict[int, Served] = {}
+
+    def replace(self, slot: int, served: Served) -> None:
+        self._replaced[slot], self.current[slot] = self.current[slot], served
+
+    def ids(self) -> list[str]:
+        """Each version, then each name that stays good when its alias moves."""
+        moving = [(slot, s) for slot, s in enumerate(self.current) if s.follows]
+        names = [s.model.name if self.find(s.model.name)[0] == i else s.follows for i, s in moving]
+        return list(dict.fromkeys([*(s.label for s in self.current), *filter(None, names)]))
+
+    def find(self, name: str | None, voice: str | None = None) -> tuple[int, Served]:
+        """Only a model that is already served: a request never names one to load."""
+        slots = list(enumerate(self.current))
+        for slot, served in [*slots, *self._replaced.items()]:
+            if name is not None and name in (served.model.name, served.label, served.follows):
+                return slot, served
+        if name is None or OPENAI_MODELS.fullmatch(name):
+            return next((pair for pair in slots if pair[1].has_voice(voice)), slots[0])
+        message = f"the model {name[:100]!r} is not served; use {', '.join(self.ids())}"
+        raise ApiError(404, message, "model", "model_not_found")

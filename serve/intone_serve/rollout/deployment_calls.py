@@ -1,0 +1,79 @@
+"""Calls from the ingress to the other deployments, whose replicas may die or break at any time."""
+
+import asyncio
+import logging
+from typing import Any
+
+from grpc import RpcError
+from ray.exceptions import RayActorError, RayError
+from ray.serve.exceptions import RayServeException
+from ray.serve.handle import DeploymentHandle
+
+from intone_models.errors import InputError
+from intone_serve.http.errors import ApiError
+from intone_serve.rollout.model_failure import ModelFailure
+
+# A request that itself kills replicas must not get to kill them all.
+_ATTEMPTS, _PAUSE_SECONDS = 3, 0.2
+_ASK_ALL_SECONDS = 10
+_NO_ANSWER = (TimeoutError, RayError, RayServeException, RpcError)
+_log = logging.getLogger("ray.serve")
+
+
+async def call(stage: DeploymentHandle, wait_seconds: float, *arguments: Any) -> Any:
+    """Every stage gives the same result for the same arguments, so a lost call is made again."""
+    try:
+        async with asyncio.timeout(wait_seconds):
+            result = await _retried(stage, arguments)
+    except _NO_ANSWER as error:
+        _log.error(f"{stage.deployment_name} did not answer: {type(error).__name__}")
+        raise _unavailable() from None
+    if isinstance(result, InputError):
+        raise ApiError(400, str(result), "input")
+    if result is ModelFailure.ERROR:
+        raise ApiError(500, "the model failed; see the server's log")
+    if isinstance(result, ModelFailure):
+        raise _unavailable()
+    return result
+
+
+def _unavailable() -> ApiError:
+    return ApiError(503, "the service cannot answer just now", code="unavailable")
+
+
+async def _retried(stage: DeploymentHandle, arguments: tuple[Any, ...]) -> Any:
+    attempts = 0
+    while True:
+        try:
+            result = await _once(stage, arguments)
+        except RayActorError:
+            result = ModelFailure.BROKE
+        if not isinstance(result, ModelFailure) or result is ModelFailure.ERROR:
+            return result
+        # Serve goes on routing to a broken replica for some seconds, which is no call's fault.
+        if result is not ModelFailure.ALREADY_BROKEN:
+            attempts += 1
+            _log.warning(f"a replica of {stage.deployment_name} {result.value}")
+        if attempts == _ATTEMPTS:
+            return result
+        await asyncio.sleep(_PAUSE_SECONDS)
+
+
+async def _once(stage: DeploymentHandle, arguments: tuple[Any, ...]) -> Any:
+    response = stage.remote(*arguments)
+    try:
+        return await response
+    except asyncio.CancelledError:
+        response.cancel()
+        raise
+
+
+async def ask_all(stage: DeploymentHandle, method: str) -> list[Any]:
+    """The answer of each replica that gives one in time."""
+    try:
+        async with asyncio.timeout(2 * _ASK_ALL_SECONDS):
+            asked = stage.broadcast(method)
+            answers = await asked.results_async(timeout_s=_ASK_ALL_SECONDS, return_exceptions=True)
+    except _NO_ANSWER:
+        return []
+    return [answer for answer in answers if not isinstance(answer, BaseException)]

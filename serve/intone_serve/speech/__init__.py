@@ -1,0 +1,1 @@
+"""The speech graph: text or SSML to audio."""

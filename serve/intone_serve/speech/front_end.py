@@ -1,0 +1,47 @@
+"""The deployment that turns text or SSML into a script, within the service's limits."""
+
+from intone_models.errors import InputError
+from intone_models.text.document import RATES, Markup
+from intone_models.text.front_end import Draft, TextLimits, write_script
+from intone_models.text.phonemised import Script
+from intone_models.text.voice_assignment import Cast
+from intone_serve.settings import Limits
+
+# All may fall in one sentence, whose samples must fit a gRPC message of 2 GiB.
+_MOST_BREAK_SECONDS = 10 * 3600
+
+
+class FrontEnd:
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        break_seconds = min(limits.break_seconds, _MOST_BREAK_SECONDS)
+        self.text_limits = TextLimits(
+            limits.characters, limits.ssml_depth, break_seconds, limits.language_changes
+        )
+        write_script("<speak>Warm, at 9:05.</speak>", "en-us")
+
+    # A coroutine runs on the replica's own loop, and eSpeak takes one caller at a time anyway.
+    async def __call__(
+        self, text: str | Markup, cast: Cast, speed: float, opening: bool
+    ) -> Script | InputError:
+        """A refusal is returned, since Ray would log a raised one, and it may quote the text."""
+        try:
+            draft = Draft(text, cast, self.text_limits)
+            self._check_length(draft, speed)
+            return draft.script(opening)
+        except InputError as error:
+            return error
+
+    async def ready(self) -> bool:
+        return True
+
+    def _check_length(self, draft: Draft, speed: float) -> None:
+        seconds, slowest = draft.pace()
+        # Otherwise one sentence could take minutes, and others wait for it.
+        if slowest * speed < RATES[0] - 1e-9:
+            raise InputError(f"the speed times a rate is below the limit of {RATES[0]}")
+        if (total := seconds / speed + draft.break_seconds) > self.limits.output_seconds:
+            raise InputError(
+                f"the speech would last about {total:,.0f} seconds, and the limit is "
+                f"{self.limits.output_seconds:,g}"
+            )

@@ -1,0 +1,1 @@
+"""The style graph: embeddings and scores of speech and captions."""

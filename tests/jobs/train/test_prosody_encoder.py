@@ -1,0 +1,192 @@
+"""The prosody encoder's curriculum."""
+
+import copy
+import json
+from collections import Counter
+
+import mlflow.pyfunc
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+import torch
+from torch.nn import functional
+
+from intone_jobs.evaluate.encoder import EncoderEvaluation
+from intone_jobs.evaluate.pool import Selection
+from intone_jobs.prepare.preparation import Preparation
+from intone_jobs.prepare.utterance import Settings
+from intone_jobs.pyfunc.save import save_pyfunc
+from intone_jobs.train.planning import Request, plan_job, plan_training
+from intone_jobs.train.sweep import Sweep
+from intone_jobs.train.tasks.phoneme_batches import SharedPhoneme, choose_phones
+from intone_jobs.train.tasks.reference_clips import OtherClips
+from intone_models import InputError, load_voice
+from intone_models.prosody_encoder.config import SpeakerConfig
+from intone_models.text.phones import split_phones
+from intone_platform.data.streaming import Position
+from intone_platform.errors import UsageError
+from intone_platform.tracking import registry
+from intone_platform.tracking.runs import open_client
+from intone_platform.training.batch_loader import Feed
+from intone_platform.training.events import Metrics
+from intone_platform.training.launch import launch
+from intone_platform.training.resources import plan_workers
+from support.commands import intone
+from support.corpora import SENTENCES
+from support.mel_voices import stirred, tiny_settings, write_wespeaker
+
+RECIPE, TINY = "prosody-encoder-small", tiny_settings("prosody-encoder")
+
+
+def train(recipe, shards, name, *settings, init=()):
+    training = plan_training(Request(recipe, shards.folder, name, 1, settings, 2, init))
+    return training, training.run(save_pyfunc, lambda progress: None)
+
+
+@pytest.mark.parametrize("recipe", [RECIPE, "prosody-encoder-paper"])
+def test_the_sweep_has_every_row_of_table_3_and_aligns_before_it_listens(shards, recipe):
+    sweep = Sweep(Request(recipe, shards.folder, "t", 1, [TINY]), ["table3"])
+    jobs = {own.name: plan_training(own).job.recipe for own in sweep.requests}
+    stages = {name: [stage.name for stage in job.stages] for name, job in jobs.items()}
+    assert stages["t-1-2-3"] == ["mlm", "alignment", "mixed", "same"]
+    assert (stages["t-3"], stages["t-1-joint"][2], len(jobs)) == (
+        ["alignment", "same"],
+        "joint",
+        10,
+    )
+    assert jobs["t-2-softmax"].model["loss"] == "softmax"
+    assert "speaker_encoder" in jobs["t-2"].stages[1].parts - jobs["t-2-no-adaln"].stages[1].parts
+
+
+def test_what_cannot_train_is_refused_before_it_starts(shards):
+    for settings, message in [
+        (["curriculum=[mlm, third]"], "no stage third; the stages are alignment, mlm"),
+        (["curriculum=[mixed, mixed]"], "one stage twice"),
+        (["stages.2.needs=[]"], "no stage trains aligner"),
+        (["stages.2.optimisers.main.losses.same=1"], "must have one optimiser"),
+    ]:
+        with pytest.raises(UsageError, match=message):
+            plan_training(Request(RECIPE, shards.folder, "x", 1, [TINY, *settings]))
+    with pytest.raises(UsageError, match="the recipe's sweeps: table3"):
+        Sweep(Request(RECIPE, shards.folder, "x"), ["table9"])
+
+
+def test_a_batch_has_one_phoneme_or_half_of_its_pairs_do(shards):
+    rows, rng = list(shards.rows("train", ["phonemes", "seconds"])), np.random.default_rng(0)
+    phones, shares = [split_phones(row["phonemes"]) for row in rows], {1: Counter(), 0.5: Counter()}
+    for _ in range(100):
+        for batch, topic in SharedPhoneme(3)(pa.Table.from_pylist(rows), rng):
+            assert len(set(batch)) == len(batch) <= 3
+            for share, counts in shares.items():
+                for own in (phones[row] for row in batch):
+                    chosen = choose_phones(own, topic, 4, share, rng)
+                    assert len(set(chosen)) == len(chosen) > 0
+                    counts.update(own[index].name == topic for index in chosen)
+    assert shares[1][False] == 0
+    assert shares[0.5][True] / shares[0.5].total() == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_speaker_is_never_known_from_the_utterance_itself(shards):
+    clips, rows = OtherClips(shards, SpeakerConfig()), list(shards.rows("train"))
+    own = rows[0]["pitch"][: 3 * 80]
+    drawn = [clips.collate([rows[0] | {"draw": draw}]) for draw in range(20)]
+    lengths = {int(batch["reference_lengths"]) for batch in drawn}
+    assert len(own) not in lengths
+    assert len(lengths) == len(rows) - 1
+    assert clips.collate([rows[0] | {"speaker": "stranger"}])["reference_lengths"] == 0
+
+
+@pytest.mark.parametrize(
+    ("stage", "zero_stage"), [("same", 0), pytest.param("joint", 3, marks=pytest.mark.slow)]
+)
+def test_two_workers_share_a_phoneme_and_give_the_gradients_of_one_process(
+    shards, tmp_path, stage, zero_stage
+):
+    parts = ["phoneme_stream", "word_stream", "fusion", "speaker_encoder", "acoustic", "logits"]
+    main = {"parts": parts, "losses": {stage: 1}, "kind": "sgd", "lr": 0.002, "betas": [0, 0]}
+    stages = [{"name": stage, "steps": 3, "optimisers": {"main": main}}]
+    settings = [TINY, f"stages={json.dumps(stages)}", "curriculum=null", "every.log=1"]
+    engine = {"zero_stage": zero_stage, "accumulation": 2}
+    job = plan_job(RECIPE, shards.folder, 2, [*settings, f"engine={json.dumps(engine)}"])
+    torch.manual_seed(0)
+    task, events = job.build_task(), []
+    task.study(shards, set())
+    start = copy.deepcopy(stirred(task.model).state_dict())
+    weights = launch(
+        job, plan_workers(job.recipe.engine, 2), start, tmp_path / "run", events.append
+    )
+
+    task.begin(job.recipe.stages[0], shards)
+    stream = plan_job(RECIPE, shards.folder, 1, settings).stream("train", task, 0)
+    shares, model, losses = stream.read(stream.deal(0, 3)[0], 0, Position()), task.model, []
+    for _ in range(3):
+        step = Feed(stream, task, torch.device("cpu")).collate(next(shares))
+        batch = step.batches[0].tensors
+        used = batch["phone_frames"] > 0
+        symbols = batch["symbols"].take_along_dim(batch["places"][..., None], 1)[used]
+        assert (len(symbols.unique(dim=0)) == 1) == (stage == "same")
+        (text, audio), logits = (x[used] for x in model.embed_pairs(batch)), model.logits()
+        scores = logits["scale"] * text @ audio.T + logits["bias"]
+        losses.append(-functional.logsigmoid(scores * (2 * torch.eye(len(text)) - 1)).sum(1).mean())
+        model.zero_grad()
+        losses[-1].backward()
+        torch.optim.SGD(model.parameters(), 0.002).step()
+    logged = [e.values for e in events if isinstance(e, Metrics)]
+    found = [values[f"train/{stage}"] for values in logged if "lr/main" in values]
+    assert found == pytest.approx([loss.item() for loss in losses], 1e-3)
+    torch.testing.assert_close(weights, dict(model.state_dict()), rtol=0, atol=2e-5)
+    for part in parts:
+        assert max((weights[k] - start[k]).abs().max() for k in start if k.startswith(part)) > 1e-4
+    assert "validation/r1_diff" in logged[-1]
+
+
+@pytest.mark.slow
+def test_text_then_speech_with_wespeaker_then_a_frozen_encoder_in_a_voice(shards, rows, tmp_path):
+    (tmp_path / "text.txt").write_text("\n".join(SENTENCES), encoding="utf-8")
+    text = Preparation(tmp_path / "text.txt", Settings(), text_only=True).run(tmp_path / "s").shards
+    with pytest.raises(UsageError, match=r"no audio.*curriculum=\[mlm\]"):
+        train(RECIPE, text, "x", TINY)
+    write_wespeaker(speaker := tmp_path / "speaker.onnx")
+    first, _ = train(RECIPE, text, "read", TINY, "curriculum=[mlm]")
+    with pytest.raises(InputError, match="never trained fusion"):
+        EncoderEvaluation(registry.resolve("read"), Selection(shards, ["test"]), 2)
+
+    settings = ("curriculum=[mixed]", "model.loss=softmax", f"model.speaker.wespeaker={speaker}")
+    second, _ = train(RECIPE, shards, "heard", *settings, init=["read"])
+    speaker.unlink()
+    bpes = (own.task.model.word_stream.bpe for own in (first, second))
+    assert torch.equal(*(bpe.merges for bpe in bpes))
+    assert "fusion" in second.new_parts
+    save_pyfunc(registry.resolve("heard").folder, tmp_path / "pyfunc")
+    table = pd.DataFrame({"text": ["Yes."], "reference": [rows[0]["audio"]]})
+    found = mlflow.pyfunc.load_model(tmp_path / "pyfunc").predict(table).iloc[0]
+    assert (found["phonemes"], np.shape(found["embeddings"])) == (["j", "ˈɛ", "s"], (3, 8))
+
+    frozen = "stages.0.frozen_if_inherited=[phoneme_stream, word_stream, fusion]"
+    voice, _ = train("grad-tts-small", shards, "frozen", frozen, init=["heard"])
+    torch.testing.assert_close(*(own.task.model.fusion.state_dict() for own in (second, voice)))
+    (clip := tmp_path / "clip.flac").write_bytes(rows[0]["audio"])
+    assert load_voice(registry.resolve("frozen").folder).synthesise("A", reference=clip).seconds
+
+
+@pytest.mark.slow
+def test_one_command_sweeps_and_evaluates(cluster, shards):
+    arguments = ("train", RECIPE, "--data", shards.folder, "--name", "row", "--steps", 2)
+    arguments += ("--set", TINY, "--sweep", "curriculum=[mlm,joint],[same]", "--evaluate", "all")
+    header, *table = map(str.split, intone(*arguments, RAY_ADDRESS=cluster).stdout.splitlines())
+    command = ("evaluate", "row-1", "row-2", "--data", shards.folder, "--split", "all", "--json")
+    found = json.loads(intone(*command, RAY_ADDRESS=cluster).stdout)
+    for name in ("r1_sim", "r1_diff"):
+        assert {row[0]: row[header.index(name)] for row in table} == {
+            ref: f"{metrics[name]:.3f}" for ref, metrics in found.items()
+        }
+
+
+@pytest.mark.slow
+def test_the_paper_recipe_takes_a_step_of_each_stage_at_its_full_size(shards):
+    everything = "curriculum=[mlm, mixed, same, joint]"
+    training, done = train("prosody-encoder-paper", shards, "encoder-paper", everything)
+    assert sum(p.numel() for p in training.task.model.parameters()) > 20e6
+    metrics = open_client().get_run(done.run_id).data.metrics
+    assert all(0 < metrics[f"train/{loss}"] < 100 for loss in training.task.loss_names)

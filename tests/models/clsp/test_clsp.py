@@ -1,0 +1,164 @@
+import json
+
+import numpy as np
+import pytest
+import soundfile
+import torch
+from sklearn import metrics
+
+from intone_models import InputError, load_style_model
+from intone_models.clsp.bundle import write_bundle
+from intone_models.clsp.clips import Clip
+from intone_models.clsp.config import Schedule
+from intone_models.clsp.style_model import StyleModel
+from intone_models.clsp.style_search import Manner, choose_manner
+from intone_models.metrics.embeddings import accuracies, correlations, ranks, retrieval
+from intone_models.text.voice_assignment import NO_PITCH
+from support.corpora import vowels
+from support.peers import write_wavlm
+from support.styles import TINY, tiny_clsp, write_roberta, write_spear
+
+TEXTS = ["Slowly.", "A man speaks fast, in a low, calm voice, or a woman speaks slowly.", "high"]
+
+
+@pytest.fixture(scope="module")
+def clips():
+    lengths = {0.11: 100, 0.6: 300, 1.23: 150, 2.5: 200}
+    return [Clip.of_samples(vowels(*pair, silence=0), 24_000) for pair in lengths.items()]
+
+
+@pytest.fixture(scope="module", params=["small", "group", "layer", "spear"])
+def model(request, tmp_path_factory):
+    root = tmp_path_factory.mktemp(request.param)
+    if request.param == "small":
+        quiet = {"dropout": 0, "augmentation": 0}
+        return tiny_clsp(speech=TINY["speech"] | quiet)
+    if request.param == "spear":
+        speech = write_spear(root / "speech")
+    else:
+        quiet = dict.fromkeys(("hidden_dropout", "activation_dropout", "attention_dropout"), 0.0)
+        speech = write_wavlm(root / "speech", feat_extract_norm=request.param, **quiet)
+    bases = {"speech": {"base": str(speech)}, "text": {"base": str(write_roberta(root / "text"))}}
+    return tiny_clsp(**bases, trust_remote_code=request.param == "spear")
+
+
+@pytest.mark.parametrize("training", [False, True])
+def test_a_clips_embedding_does_not_depend_on_its_batchs_padding(model, clips, training):
+    model.train(training)
+    together = model.embed_speech(model.speech_encoder.collate(clips))
+    alone = torch.cat([model.embed_speech(model.speech_encoder.collate([c])) for c in clips])
+    torch.testing.assert_close(together, alone, atol=2e-6, rtol=0)
+    assert torch.pdist(alone).min() > 1e-3
+    torch.testing.assert_close(together.norm(dim=1), torch.ones(4))
+
+
+def test_nor_does_a_captions(model):
+    judge = StyleModel(model)
+    alone = np.concatenate([judge.embed_texts([text]) for text in TEXTS])
+    np.testing.assert_allclose(judge.embed_texts(TEXTS), alone, atol=2e-6)
+    assert np.abs(alone[0] - alone[1]).max() > 1e-4
+
+
+def test_a_bundle_holds_its_encoders_and_never_runs_their_code_unasked(model, tmp_path):
+    with torch.no_grad():
+        for parameter in model.parameters():
+            parameter += 0.01
+    write_bundle(tmp_path, model)
+    is_remote = model.config.trust_remote_code
+    if is_remote:
+        card = json.loads((tmp_path / "config.json").read_text())
+        card["model"]["trust_remote_code"] = True
+        (tmp_path / "config.json").write_text(json.dumps(card))
+        with pytest.raises(InputError, match=r"code of its own; .*INTONE_TRUST_REMOTE_CODE=1"):
+            load_style_model(tmp_path)
+    loaded = load_style_model(tmp_path, trust_remote_code=is_remote)
+    np.testing.assert_allclose(
+        loaded.score(vowels(), TEXTS), StyleModel(model).score(vowels(), TEXTS), atol=1e-6
+    )
+
+
+def test_the_scale_starts_at_the_papers_and_is_capped():
+    model = tiny_clsp()
+    assert model.temperature().item() == pytest.approx(1 / 0.07)
+    model.temperature.log_scale.data += 5
+    assert model.temperature().item() == pytest.approx(100)
+
+
+def test_gain_silence_and_sample_rate_are_not_style(style_bundle, tmp_path):
+    judge = load_style_model(style_bundle)
+    soundfile.write(tmp_path / "a.flac", vowels(rate=48_000, silence=1) / 4, 48_000, "PCM_24")
+    same = judge.embed_audio(vowels()) - judge.embed_audio(tmp_path / "a.flac")
+    other = judge.embed_audio(vowels()) - judge.embed_audio(vowels(hertz=250))
+    assert np.linalg.norm(same) < 0.1 * np.linalg.norm(other)
+    for samples, message in ((np.zeros(24_000), "silent"), (np.ones(9), "a clip lasts")):
+        with pytest.raises(InputError, match=message):
+            judge.embed_audio(samples)
+
+
+def test_unknown_words_are_passed_over_and_named_and_new_ones_keep_the_old():
+    model = tiny_clsp()
+    judge = StyleModel(model)
+    before = judge.embed_texts(["slow", "SLOWER, pirate!", "slowly"])
+    np.testing.assert_allclose(before, before[[0, 0, 0]], atol=1e-6)
+    assert judge.warnings(["slow pirate"])[0].endswith(": pirate")
+    assert (judge.understands("pirate"), judge.understands("faster")) == (False, True)
+    model.text_encoder.learn_words(["pirate parrot rum grog plank"])
+    assert judge.understands("pirate")
+    np.testing.assert_allclose(judge.embed_texts(["slow"])[0], before[0], atol=1e-6)
+
+
+def test_the_task_schedulers_follow_equation_5():
+    dynamic = Schedule(first=0.95, last=0.5, steps=10_000)
+    for step in (0, 2500, 10_000, 50_000):
+        assert dynamic.chance(step) == pytest.approx(max(0.5, 0.95 - step / 10_000 * 0.45))
+        assert Schedule(first=0.3).chance(step) == 0.3
+
+
+def test_the_measures_agree_with_scikit_learn():
+    rng = np.random.default_rng(0)
+    speech = rng.normal(size=(1100, 8))
+    text = speech + rng.normal(size=speech.shape)
+    found, scores, own = retrieval(ranks(speech, text)), speech @ text.T, np.arange(1100)
+    for depth in (1, 5, 10):
+        assert found[f"r{depth}"] == pytest.approx(
+            metrics.top_k_accuracy_score(own, scores, k=depth)
+        )
+    places = (np.argsort(-scores, axis=1)[:, :10] == own[:, None]) / np.arange(1, 11)
+    assert found["map10"] == pytest.approx(places.sum(1).mean())
+    assert retrieval(ranks(np.ones((20, 4)), np.ones((20, 4))))["r10"] == 0
+
+    truth, said = rng.choice([*"aaabbc"], 50), rng.choice([*"abc"], 50)
+    assert accuracies(truth, said) == pytest.approx(
+        {
+            "wa": metrics.accuracy_score(truth, said),
+            "ua": metrics.balanced_accuracy_score(truth, said),
+        }
+    )
+    # Worked by hand: one of the six pairs is the wrong way round.
+    assert correlations([1, 2, 3, 10], [1, 3, 2, 4]) == pytest.approx(
+        {"pearson": 13 / 250**0.5, "spearman": 0.8, "kendall": 4 / 6}
+    )
+
+
+def test_the_search_finds_the_best_manner_and_leaves_alone_what_was_not_asked_for():
+    """The axes are pace, pitch, calm, and something that every text has and high speech gains."""
+    anchors = np.array([[-1, 0, 0, 1], [1, 0, 0, 1], [0, -1, 0, 1], [0, 1, 0, 1]]).repeat(2, 0)
+
+    def search(*instruction, pitch=True):
+        walk = choose_manner(np.vstack([instruction, anchors]), [None, "sad", "calm"], heard, pitch)
+        try:
+            while True:
+                new = next(walk)
+                assert new not in heard
+                pace = np.log(max(new.rate, 0.8))
+                heard[new] = np.array([pace, new.semitones, new.emotion == "calm", new.semitones])
+        except StopIteration as done:
+            return done.value
+
+    heard = {}
+    assert search(-1, -1, 1, 1) == Manner("calm", 0.8, -4)
+    assert search(-1, 0.2, 0.01, 1) == Manner(None, 0.8, 0)
+    assert search(1, 1, 0, 1) == Manner(None, 1.32, 6)
+    assert search(0, 0, 0, 1) == Manner()
+    assert search(1, 1, 0, 1, pitch=False) == Manner(None, 1.32, 0, (NO_PITCH,))
+    assert search(1, 0, 0, 1, pitch=False) == Manner(None, 1.32)

@@ -1,0 +1,48 @@
+"""A sentence sounds the same whatever shares its batch."""
+
+import numpy as np
+import pytest
+import torch
+
+from intone_models import InputError, load_voice
+from intone_models.oscilla.batch_decoding import decode_together
+from intone_models.synthesis.speech import Delivery
+from intone_models.text.front_end import write_script
+from support.voices import write_untrained_bundle
+
+TEXT = (
+    "Yes. Thank you for calling. Thank you for waiting. The next train leaves from platform four."
+)
+SENTENCES = write_script(TEXT, "en-us").sentences
+
+
+def test_the_starter_says_the_same_together_as_apart():
+    voice = load_voice()
+    lines = [(s, Delivery("default", seed=seed)) for seed, s in enumerate(SENTENCES)]
+    apart = [voice.perform(*line) for line in lines]
+    model, rows = voice._synthesiser.model, []
+    model.decoder.register_forward_hook(lambda module, given, result: rows.append(len(result)))
+    *together, refused = voice.perform_together([*lines, (SENTENCES[0], Delivery("nobody"))])
+    assert max(rows) > 1
+    assert isinstance(refused, InputError)
+    for one, other in zip(apart, together, strict=True):
+        np.testing.assert_allclose(one.samples, other.samples, atol=1e-5)
+        assert one.words == other.words
+
+
+@pytest.mark.parametrize("kind", ["istftnet", "hifigan"])
+@torch.no_grad()
+def test_so_do_the_generators_that_only_a_gpu_batches(tmp_path, kind):
+    generator = {"kind": kind, "channels": 16, "block_kernels": [3], "dilations": [1]}
+    if kind == "hifigan":
+        generator |= {"rates": [10, 30], "kernels": [20, 60]}
+    synthesiser = load_voice(
+        write_untrained_bundle(tmp_path / "b", generator=generator)
+    )._synthesiser
+
+    def plans():
+        return [synthesiser.plan(s, Delivery("ann", seed=i)) for i, s in enumerate(SENTENCES)]
+
+    apart = [decode_together(synthesiser.model, [plan])[0] for plan in plans()]
+    for one, other in zip(apart, decode_together(synthesiser.model, plans()), strict=True):
+        np.testing.assert_allclose(one.samples, other.samples, atol=1e-4 * abs(one.samples).max())

@@ -1,0 +1,65 @@
+"""Starting from another model's weights, and leaving its activation."""
+
+from pathlib import Path
+
+import pytest
+import torch
+
+from intone_models import InputError, load_voice
+from intone_models.layers.activation import hand_over
+from intone_models.oscilla.synthesiser import speak
+from intone_models.oscilla.warm_start import inherit_settings, inherit_weights, settle_activation
+from intone_models.synthesis.speech import Delivery
+from intone_models.text.phonemised import Sentence
+from support.voices import TINY, tiny_model, write_untrained_bundle
+
+
+@torch.no_grad()
+def speech(model):
+    style = torch.ones(1, model.config.style_size)
+    return torch.from_numpy(
+        speak(model, Sentence.plain("jˈɛs.", "en-us"), style, Delivery("")).samples
+    )
+
+
+@pytest.fixture(scope="module")
+def snake(tmp_path_factory):
+    return write_untrained_bundle(tmp_path_factory.mktemp("parent") / "snake", activation="snake")
+
+
+def child_of(parent, **changes):
+    model = tiny_model(**inherit_settings(TINY, parent) | changes)
+    for parameter in model.parameters():
+        parameter.data.normal_()
+    inherit_weights(model, parent)
+    return model
+
+
+def test_a_child_keeps_its_parents_activation(snake):
+    child = child_of(snake)
+    assert child.config.activations == ("snake", None)
+    assert torch.equal(speech(child), speech(load_voice(snake)._synthesiser.model))
+
+
+def test_a_handover_starts_as_the_parent_and_ends_as_plain_oscilla(snake):
+    child, parent = child_of(snake, activation="oscilla"), speech(child_of(snake))
+    torch.testing.assert_close(speech(child), parent)
+    hand_over(child.generator, 0.5)
+    assert settle_activation(child)[0].activations == ("oscilla", "snake")
+    hand_over(child.generator, 1.0)
+    config, weights = settle_activation(child)
+    plain = tiny_model(**config.model_dump())
+    plain.load_state_dict(weights)
+    assert config.activations == ("oscilla", None)
+    torch.testing.assert_close(speech(plain), speech(child))
+    assert not torch.allclose(speech(child), parent, atol=1e-5)
+
+
+def test_a_convention_that_would_change_the_weights_meaning_is_refused(snake):
+    with pytest.raises(InputError, match=r"needs model\.features=gated"):
+        child_of(snake, features="continuous")
+
+
+def test_a_format_1_bundle_is_a_parent():
+    parent = Path(__file__).parents[2] / "formats/bundle-1"
+    assert torch.equal(speech(child_of(parent)), speech(load_voice(parent)._synthesiser.model))

@@ -1,0 +1,123 @@
+"""`/v1/style` and `instructions`, with an untrained model. A slow test steers with a real one."""
+
+import asyncio
+import base64
+import io
+from urllib.parse import unquote
+
+import numpy as np
+import pytest
+import soundfile
+
+from intone_models import load_style_model, load_voice
+from intone_models.audio.write import encode_audio
+from intone_models.bundles.card import STARTER, read_card
+from intone_models.clsp.instructions import Director
+from intone_models.clsp.style_search import Manner
+from intone_models.synthesis.speech import Delivery
+from intone_models.text.front_end import write_script
+from intone_serve.http.errors import ApiError
+from intone_serve.rollout.model_router import Fleet
+from intone_serve.settings import Limits
+from intone_serve.speech.instructions import Instructions
+from intone_serve.style.pipeline import StylePipeline
+from support.corpora import vowels
+from support.service import samples
+
+CAPTIONS = ["A man speaks slowly.", "A high voice, like a bird's."]
+
+
+def wav(audio, rate=24_000, **options):
+    soundfile.write(file := io.BytesIO(), audio, rate, format="WAV", **options)
+    return file.getvalue()
+
+
+def encoded(data):
+    return base64.b64encode(data).decode()
+
+
+def test_json_and_forms_give_the_bundles_own_scores_and_vectors(api, style_bundle):
+    expected, data = (
+        load_style_model(style_bundle).score(vowels(), CAPTIONS),
+        wav(vowels(), subtype="FLOAT"),
+    )
+    as_json = {"json": {"audio": encoded(data), "captions": CAPTIONS, "model": "judge"}}
+    for body in (as_json, {"files": {"file": ("../a.m3u8", data)}, "data": {"captions": CAPTIONS}}):
+        scored = api.request("POST", "/v1/style/score", **body).json()
+        vectors = api.request("POST", "/v1/style/embed", **body).json()
+        assert scored["scores"] == pytest.approx(expected, abs=1e-4)
+        assert np.dot(vectors["captions"], vectors["audio"]) == pytest.approx(expected, abs=1e-4)
+        odds = np.exp(expected / 0.07)
+        assert scored["probabilities"] == pytest.approx(odds / odds.sum(), abs=1e-3)
+        assert (scored["model"], scored["warnings"][0][-13:]) == ("judge", "like, bird, s")
+    assert (
+        api.request("POST", "/v1/style/embed", json={"captions": ["low"]}).json()["audio"] is None
+    )
+
+
+@pytest.mark.parametrize("kind", ["mp3", "opus", "aac", "flac"])
+def test_an_upload_is_known_by_its_content(api, kind):
+    data = encode_audio(vowels(), 24_000, kind)
+    response = api.request("POST", "/v1/style/embed", files={"file": ("clip", data)})
+    assert np.linalg.norm(response.json()["audio"]) == pytest.approx(1, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "status", "message"),
+    [
+        ({"audio": None}, 400, "send `audio`"),
+        ({"audio": "http://127.0.0.1:9/a.wav"}, 400, "not base64"),
+        ({"audio": b"#EXTM3U\nhttp://127.0.0.1:9/a.wav"}, 400, "not audio"),
+        ({"audio": wav(np.zeros(24_000))}, 400, "silent"),
+        ({"captions": []}, 400, "captions: "),
+        ({"captions": ["?!"]}, 400, "must have words"),
+        ({"model": "starter"}, 404, "is not served; use judge"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_input_is_refused_with_its_cause(api, changes, status, message):
+    body = {"audio": wav(vowels()), "captions": CAPTIONS} | changes
+    body = {key: encoded(v) if isinstance(v, bytes) else v for key, v in body.items()}
+    response = api.request("POST", "/v1/style/score", json=body)
+    assert (response.status_code, message in response.json()["error"]["message"]) == (status, True)
+
+
+def test_instructions_give_the_best_manner_and_are_cached(api, style_bundle):
+    voice, card = load_voice(), read_card(STARTER)
+    director = Director(voice, card, load_style_model(style_bundle))
+    words = ("slowly", "fast", "low", "high", "calm", "a man", "a woman", "a low voice")
+    chosen = ((text, director.choose(text, Delivery("default"))) for text in words)
+    text, manner = next(pair for pair in chosen if pair[1] != Manner())
+
+    def speak(instructions):
+        return api.speak(
+            "Good morning.", "starter", instructions=instructions, response_format="pcm"
+        )
+
+    first, before = speak(text), api.metric("sentences_total")
+    second = speak(f" {text}\n")
+    assert api.metric("sentences_total") == before + 1
+    assert first.headers["x-intone-style"] == f"{manner.describe()}; model=judge; cache=miss"
+    assert second.headers["x-intone-style"].endswith("cache=hit")
+    assert "x-intone-warning" not in first.headers
+    [sentence] = write_script("Good morning.", "en-us").sentences
+    expected = voice.perform(manner.sentence(sentence), manner.delivery(Delivery("default")))
+    assert first.content == second.content != speak("").content
+    np.testing.assert_allclose(samples(first.content), expected.samples, atol=2e-3)
+
+    unknown = speak("Whisper!")
+    assert (unknown.headers["x-intone-style"], unknown.content) == (
+        "not applied",
+        speak("").content,
+    )
+    assert "knows none of their words" in unquote(unknown.headers["x-intone-warning"])
+
+
+def test_with_no_style_model_the_response_says_so():
+    styles = StylePipeline(Fleet([], [], Limits(), None))
+    direction = asyncio.run(Instructions(styles).direct("slowly", None, None, None))
+    assert direction.warnings == [
+        "the instructions were not applied: no CLSP style model is deployed"
+    ]
+    with pytest.raises(ApiError, match="no CLSP style model is deployed"):
+        asyncio.run(styles.score(None))
