@@ -70,18 +70,6 @@ class TimedSpeech(BaseModel):
     warnings: list[str]
 
 
-class ModelInfo(BaseModel):
-    id: str
-    object: Literal["model"] = "model"
-    created: int = 0
-    owned_by: str = "intone"
-
-
-class ModelList(BaseModel):
-    object: Literal["list"] = "list"
-    data: list[ModelInfo]
-
-
 class VoiceInfo(BaseModel):
     id: str
     language: str

@@ -1,0 +1,54 @@
+"""The routes of OpenAI's speech API: `/v1/audio` and `/v1/models`."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Request, Response
+
+from intone_models.audio.write import MEDIA_TYPES
+from intone_serve.http.model_list import ModelInfo, ModelList
+from intone_serve.speech.pipeline import Pipeline
+from intone_serve.speech.protocol import EXAMPLES, SpeechRequest, TimedSpeech, VoiceInfo, VoiceList
+from intone_serve.speech.responses import respond
+
+_SPEECH: dict[int | str, dict[str, Any]] = {
+    200: {
+        "description": "Audio, events or JSON. `X-Intone-Model` names the version that spoke, "
+        "`X-Intone-Style` what the instructions did, and `X-Intone-Warning` what was not honoured.",
+        "content": {kind: {} for kind in (*MEDIA_TYPES.values(), "text/event-stream")},
+        "model": TimedSpeech,
+    }
+}
+
+
+def speech_routes(pipeline: Pipeline) -> APIRouter:
+    routes, catalogue = APIRouter(prefix="/v1"), pipeline.catalogue
+
+    @routes.post("/audio/speech", responses=_SPEECH)
+    async def speech(
+        body: Annotated[SpeechRequest, Body(openapi_examples=EXAMPLES)], request: Request
+    ) -> Response:
+        """Speak text or SSML."""
+        exchange = request.scope["exchange"]
+        return await respond(body, await pipeline.start(body, exchange), exchange)
+
+    @routes.get("/audio/voices")
+    async def list_voices() -> VoiceList:
+        models = {served.label: served.card for served in catalogue.current}
+        voices = [
+            VoiceInfo(id=voice.name, language=voice.language, model=label, emotions=voice.emotions)
+            for label, card in models.items()
+            for voice in card.voices
+        ]
+        return VoiceList(data=voices)
+
+    @routes.get("/models")
+    async def list_models() -> ModelList:
+        """Each version that is served, then each name that follows an alias."""
+        return ModelList(data=[ModelInfo(id=name) for name in catalogue.ids()])
+
+    @routes.get("/models/{model:path}")
+    async def retrieve_model(model: str) -> ModelInfo:
+        """The version that this name gets now."""
+        return ModelInfo(id=catalogue.find(model)[1].label)
+
+    return routes
