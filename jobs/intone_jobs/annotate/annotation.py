@@ -14,7 +14,6 @@ from intone_jobs.annotate.measuring import Measured
 from intone_jobs.annotate.settings import Settings
 from intone_jobs.annotate.sources import open_source
 from intone_jobs.annotate.statistics import Statistics
-from intone_jobs.evaluate.table import summary_of
 from intone_jobs.prepare.output import (
     PLOTS,
     STATISTICS,
@@ -26,6 +25,7 @@ from intone_jobs.prepare.output import (
 )
 from intone_jobs.prepare.splits import fill_empty_splits, split_of, transcript_key
 from intone_jobs.prepare.staging import staged
+from intone_jobs.scoring.summary import summary_of
 from intone_models.markup.annotation.function_words import LISTED
 from intone_models.text.languages import find_language
 from intone_platform.data.shards import SPLITS, Shards

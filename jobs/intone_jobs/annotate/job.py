@@ -104,7 +104,7 @@ def _adapt(lots: Sequence[Lot], settings: Settings) -> bytes:
     torch.set_num_threads(1)
     order = np.random.default_rng(0).permutation(len(lots))
     recordings = (recording for index in order for recording in recordings_of(lots[index]))
-    return packed(lambda device: Timer(settings.brought(), device).adapted_aligner(recordings))
+    return packed(lambda device: Timer(settings.on_worker(), device).adapted_aligner(recordings))
 
 
 class _Worker:
@@ -112,7 +112,7 @@ class _Worker:
         self, settings: Settings, aligner: Aligner | None, stage: Stage, witnesses: Sequence[Path]
     ) -> None:
         torch.set_num_threads(1)
-        self.stage, self.witnesses, own = stage, witnesses, settings.brought()
+        self.stage, self.witnesses, own = stage, witnesses, settings.on_worker()
         self.load = functools.cache(
             lambda device: (Timer(own, device, aligner), Measurer(own, device))
         )

@@ -1,10 +1,12 @@
 """How to annotate."""
 
+import os
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from intone_jobs.annotate.baseline_voices import Speaker
 from intone_jobs.corpora.text_files import TextFiles
+from intone_models.bundles.hub import anchored
 from intone_models.markup.annotation import LabelRules
 from intone_models.text.languages import find_language
 from intone_platform.storage.driver_files import all_brought
@@ -26,8 +28,14 @@ class Settings:
     # Of the SSML files.
     dialect: str = "w3c"
 
-    def brought(self) -> "Settings":
-        """On a worker, with its node's copies of the models."""
+    def resolved(self) -> "Settings":
+        """On the driver: with INTONE_WHISPER applied, and absolute paths for local models."""
+        names = (self.whisper or os.environ.get("INTONE_WHISPER"), self.demucs, self.tagger)
+        whisper, demucs, tagger = (anchored(name) if name else None for name in names)
+        return replace(self, whisper=whisper, demucs=demucs, tagger=tagger)
+
+    def on_worker(self) -> "Settings":
+        """With the paths of this node's copies of the models."""
         named = {name: getattr(self, name) for name in ("whisper", "demucs", "tagger")}
         return replace(self, **all_brought(named))
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from intone_jobs.endpoints.journal import Journal
 from intone_jobs.prepare.staging import Stage
 from intone_jobs.worker_results import packed, unpacked
 from intone_platform.cluster.capacity import check_seen, find_room
-from intone_platform.data.shards import Row, ShardEntry, Shards, read_shard, write_shard
+from intone_platform.data.shards import ShardEntry, Shards, read_shard, write_shard
 
 # One process keeps this many calls going with ease.
 _CALLS_FOR_A_TASK = 32
@@ -62,12 +62,13 @@ def _run_task(work: Work, at_once: int, item: dict[str, np.ndarray]) -> dict[str
 def _caption_shard(work: Work, at_once: int, file: str) -> Captioned:
     check_seen(work.stage.witness)
     rows, settings = read_shard(work.source / file, None).to_pylist(), work.settings
-    caption: Callable[[Row], Outcome] = lambda row: by_rule(row, settings, work.usual_lufs)  # noqa: E731
+    outcomes: Sequence[Outcome | Unanswered]
     if settings.captioner:
         journal = Journal(work.journals / f"{Path(file).stem}.jsonl")
-        caption = functools.partial(by_model, settings=settings, journal=journal)
+        outcomes = call_each(lambda row: by_model(row, settings, journal), rows, at_once)
+    else:
+        outcomes = [by_rule(row, settings, work.usual_lufs) for row in rows]
     done, kept = Captioned(rows=len(rows)), []
-    outcomes = call_each(caption, rows, at_once if settings.captioner else 1)
     for row, outcome in zip(rows, outcomes, strict=True):
         if isinstance(outcome, Unanswered):
             done.unanswered += 1

@@ -14,8 +14,8 @@ from intone_jobs.endpoints.chat import Chat, about_audio, audio_part
 from intone_jobs.endpoints.concurrent_calls import Unanswered, call_each
 from intone_jobs.endpoints.http import check_url
 from intone_jobs.endpoints.journal import Journal
-from intone_jobs.evaluate.mlflow_run import logged_run
-from intone_jobs.evaluate.table import columns_of, summary_of
+from intone_jobs.scoring.mlflow_run import logged_run
+from intone_jobs.scoring.summary import columns_of, summary_of
 from intone_models.clsp.captions import texts_of
 from intone_platform.data.shards import SPLITS, Row, Shards, read_shard
 from intone_platform.environment import home

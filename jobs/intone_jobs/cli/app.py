@@ -1,4 +1,4 @@
-"""The `intone` command: its subcommands, and how it ends."""
+"""The `intone` command: its subcommands, signal handling and exit statuses."""
 
 import os
 import signal
@@ -51,13 +51,13 @@ for command in (
     app.command()(command)
 app.add_typer(models.app, name="models")
 app.add_typer(runs.app, name="runs")
-_PASSING_ON = {"ignore_unknown_options": True}
-app.command(context_settings=_PASSING_ON)(submit.submit)
-app.command(context_settings=_PASSING_ON, hidden=True)(submit.supervise)
+_FORWARD_OPTIONS = {"ignore_unknown_options": True}
+app.command(context_settings=_FORWARD_OPTIONS)(submit.submit)
+app.command(context_settings=_FORWARD_OPTIONS, hidden=True)(submit.supervise)
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(is_requested: bool) -> None:
+    if is_requested:
         print(f"intone {metadata.version('intone')}")
         raise typer.Exit
 

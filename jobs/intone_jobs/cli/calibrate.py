@@ -12,25 +12,28 @@ from intone_jobs.cli.terminal import open_terminal
 
 def calibrate(
     engine: Annotated[
-        str, typer.Argument(metavar="REF", help=f"espeak, azure, or {options.REF_HELP}")
+        str,
+        typer.Argument(
+            metavar="REF", help=f"The engine to measure: espeak, azure, {options.REF_FORMS}."
+        ),
     ] = "starter",
-    voice: Annotated[str | None, typer.Option(help="One of that engine's voices.")] = None,
-    language: Annotated[
-        str | None, typer.Option(help="Default: the voice's own, or else fr-fr.")
+    voice: Annotated[
+        str | None, typer.Option(help="Which of the engine's voices to measure.")
     ] = None,
-    text: Annotated[str | None, typer.Option(help="Default: a sentence in that language.")] = None,
+    language: Annotated[
+        str | None,
+        typer.Option(help="The language to speak. Default: the voice's own, or else fr-fr."),
+    ] = None,
+    text: Annotated[
+        str | None, typer.Option(help="The text to speak. Default: a sentence in that language.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Measure how a voice realises SSML's pitch, rate, volume and breaks, without Ray."""
+    """Measure how closely a voice follows SSML's pitch, rate, volume and breaks, without Ray."""
     with open_terminal("calibrate") as terminal:
-        from intone_jobs.annotate.baseline_voices import Speaker
-        from intone_jobs.calibrate import job as calibration
-        from intone_models.text.languages import find_language
+        from intone_jobs.calibrate.workflow import calibrate_voice
 
-        speaker = Speaker.choose(engine, voice)
-        spoken = find_language(language or speaker.own_language() or "fr-fr")
-        terminal.stage(f"Sweeping {speaker.engine} in {spoken.code}")
-        responses = list(calibration.calibrate(speaker.load(), spoken, text))
+        responses = calibrate_voice(terminal, engine, voice, language, text)
         if as_json:
             terminal.result(json.dumps({r.setting: asdict(r) for r in responses}))
             return

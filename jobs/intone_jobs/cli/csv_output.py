@@ -1,4 +1,4 @@
-"""CSV in which a spreadsheet finds no formula."""
+"""CSV output, escaped so that a spreadsheet never runs a cell as a formula."""
 
 import csv
 import io

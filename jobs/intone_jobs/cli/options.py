@@ -18,49 +18,96 @@ def path(name: str) -> Path:
         raise typer.BadParameter(str(error)) from None
 
 
-REF_HELP = "NAME, NAME@ALIAS, NAME/VERSION, a bundle's folder or a starter."
+REF_FORMS = "NAME, NAME@ALIAS, NAME/VERSION, a bundle's folder or a starter's name"
 Address = Annotated[
     str | None,
     typer.Option(
-        help="A Ray cluster, as HOST:PORT or 'auto'. Default: RAY_ADDRESS, else a private one."
+        help="The Ray cluster to use, as HOST:PORT or 'auto'. Default: RAY_ADDRESS, or else a "
+        "private cluster on this machine."
     ),
 ]
 Language = Annotated[
-    str, typer.Option(help="Of rows that name none: en-us, en-gb, fr-fr, ru, de, es or it.")
+    str,
+    typer.Option(
+        help="The language of rows that do not name one: en-us, en-gb, fr-fr, ru, de, es or it."
+    ),
 ]
-Steps = Annotated[int | None, typer.Option(min=1, help="End every stage after this many steps.")]
+Steps = Annotated[
+    int | None, typer.Option(min=1, help="End each training stage after at most this many steps.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Data = Annotated[
-    Path, typer.Option(help="Shards from `intone prepare` or `annotate`.", parser=path)
+    Path,
+    typer.Option(
+        help="The folder of shards, from `intone prepare`, `annotate` or `caption`.", parser=path
+    ),
 ]
 Overrides = Annotated[
     list[str] | None,
-    typer.Option("--set", help="Change a setting, as in engine.zero_stage=2. Repeatable."),
+    typer.Option(
+        "--set", help="Override a recipe key, as in engine.zero_stage=2. May be repeated."
+    ),
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace other shards in the folder.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace any shards that --out already holds.")
+]
 Whisper = Annotated[
-    str | None, typer.Option(help="A Whisper folder or hub name. Default: INTONE_WHISPER.")
+    str | None,
+    typer.Option(
+        help="The Whisper model that transcribes speech, as a folder or a hub name. "
+        "Default: INTONE_WHISPER."
+    ),
 ]
 Seed = Annotated[
-    int, typer.Option(min=0, max=2**32 - 1, help="The same seed gives the same audio.")
+    int,
+    typer.Option(
+        min=0,
+        max=2**32 - 1,
+        help="The random seed of synthesis. The same seed gives the same audio.",
+    ),
 ]
 Style = Annotated[
     Literal["voice", "text", "diffusion"] | None,
-    typer.Option(help="Keep the voice's mean style, predict one from the text, or sample one."),
+    typer.Option(
+        help="Where the style comes from: the voice's mean, a prediction from the text, or a "
+        "sample by diffusion. Default: the model's own setting."
+    ),
 ]
-Split = Annotated[Literal["train", "validation", "test", "all"], typer.Option()]
-Workers = Annotated[int, typer.Option(min=1, help="At most, with one GPU each if any.")]
+Split = Annotated[
+    Literal["train", "validation", "test", "all"],
+    typer.Option(help="The split whose rows are scored, or all for every row."),
+]
+Workers = Annotated[
+    int,
+    typer.Option(
+        min=1, help="The most worker processes to use. Each takes a GPU if the cluster has any."
+    ),
+]
 Instructions = Annotated[
-    str | None, typer.Option(help="How to speak, as in 'slowly, in a low voice'.")
+    str | None,
+    typer.Option(help="How to speak, as in 'slowly, in a low voice'. Needs --style-model."),
 ]
-StyleModel = Annotated[str | None, typer.Option(help="The CLSP model that judges a style.")]
+StyleModel = Annotated[
+    str | None,
+    typer.Option(help="The REF of the CLSP model that matches speech to a described style."),
+]
 Vocoder = Annotated[
-    str | None, typer.Option(help="griffin-lim, or a BigVGAN's REF, in place of the model's own.")
+    str | None,
+    typer.Option(
+        help="The vocoder to use in place of the model's own: griffin-lim, or a BigVGAN's REF."
+    ),
 ]
 SpeakerModel = Annotated[
-    str | None, typer.Option(help="An x-vector model's folder or hub name, or a GE2E .pt file.")
+    str | None,
+    typer.Option(
+        help="The model that measures speaker similarity: an x-vector model's folder or hub name, "
+        "or a GE2E .pt file."
+    ),
 ]
 Scorers = Annotated[
     list[str] | None,
-    typer.Option("--scorer", help="NAME=MODEL adds a score, such as utmos=scorers.py:utmos."),
+    typer.Option(
+        "--scorer",
+        help="Add a score, as NAME=MODEL, such as utmos=scorers.py:utmos. May be repeated.",
+    ),
 ]

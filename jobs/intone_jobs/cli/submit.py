@@ -1,25 +1,16 @@
-"""`intone submit`, and the supervisor that runs its job on the cluster."""
+"""`intone submit`, and the hidden `intone supervise` that runs its job on the cluster."""
 
 import json
-import signal
-import subprocess
-import sys
-import time
-from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from intone_jobs.cli.terminal import Terminal, open_terminal, print_problem
+from intone_jobs.cli.terminal import Terminal, open_terminal, print_warning
 from intone_platform.errors import UsageError
 
 if TYPE_CHECKING:
-    from ray.job_submission import JobDetails
-
     from intone_jobs.submit.jobs_api import Jobs
-
-_POLL_SECONDS, _RERUNS = 2, 3
 
 
 def submit(
@@ -27,26 +18,40 @@ def submit(
         list[str],
         typer.Argument(
             metavar="COMMAND...",
-            help="Such as `train oscilla-small --data s3://…`; or `list`, `status ID`, `logs ID` "
-            "or `stop ID`.",
+            help="The command to run, such as `train oscilla-small --data s3://…`. To manage "
+            "submitted jobs, give `list`, `status ID`, `logs ID` or `stop ID`.",
         ),
     ],
     address: Annotated[
         str | None,
-        typer.Option(help="The dashboard's URL. Default: RAY_API_SERVER_ADDRESS, else port 8265."),
+        typer.Option(
+            help="The URL of Ray's dashboard. Default: RAY_API_SERVER_ADDRESS, or else port "
+            "8265 on this machine."
+        ),
     ] = None,
     wait: Annotated[
-        bool, typer.Option("--wait", "--follow", help="Show the log, and end as the job does.")
+        bool,
+        typer.Option(
+            "--wait", "--follow", help="Show the job's log until it ends, and fail if it fails."
+        ),
     ] = False,
-    job_id: Annotated[str | None, typer.Option("--id", help="Default: a new one.")] = None,
+    job_id: Annotated[
+        str | None, typer.Option("--id", help="The id to give the job. Default: a new one.")
+    ] = None,
     settings: Annotated[
-        list[str] | None, typer.Option("--env", help="NAME=VALUE, not a secret. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            "--env",
+            help="Set an environment variable for the job, as NAME=VALUE. Secrets "
+            "are refused. May be repeated.",
+        ),
     ] = None,
     working_dir: Annotated[
-        Path | None, typer.Option(help="A folder to send along, in which the job starts.")
+        Path | None,
+        typer.Option(help="A folder to upload, which becomes the job's working directory."),
     ] = None,
 ) -> None:
-    """Run a command on a Ray cluster, where it outlives this one."""
+    """Run a command as a job on a Ray cluster, where it continues after this command ends."""
     with open_terminal("submit") as terminal:
         from intone_jobs.submit.jobs_api import Jobs, check_command
 
@@ -61,8 +66,8 @@ def submit(
         check_command(arguments, working_dir)
         if not all(setting.find("=") > 0 for setting in settings or ()):
             raise UsageError("--env takes NAME=VALUE")
-        jobs, given = Jobs(address), dict(setting.split("=", 1) for setting in settings or ())
-        job_id = jobs.submit(arguments, job_id, given, working_dir)
+        jobs, variables = Jobs(address), dict(setting.split("=", 1) for setting in settings or ())
+        job_id = jobs.submit(arguments, job_id, variables, working_dir)
         terminal.result(job_id)
         terminal.note(f"It runs without this command. See `intone submit logs {job_id} --follow`")
         if wait:
@@ -72,58 +77,38 @@ def submit(
 def _manage(
     terminal: Terminal, jobs: "Jobs", verb: str, ids: list[str], wait: bool, as_json: bool
 ) -> None:
+    from intone_jobs.submit.monitoring import job_summary, wait_for_end
+
     if verb == "logs":
-        _follow(terminal, jobs, ids[0]) if wait else terminal.result(jobs.logs(ids[0]).rstrip())
+        if wait:
+            _follow(terminal, jobs, ids[0])
+        else:
+            terminal.result(jobs.logs(ids[0]).rstrip())
         return
     if verb == "stop":
         jobs.stop(ids[0])
-    while (verb == "stop" or (wait and ids)) and not jobs.find(ids[0]).status.is_terminal():
-        time.sleep(_POLL_SECONDS)
-    found = [_described(job) for job in ([jobs.find(ids[0])] if ids else jobs.all())]
+    if verb == "stop" or (wait and ids):
+        wait_for_end(jobs, ids[0])
+    summaries = [job_summary(job) for job in ([jobs.find(ids[0])] if ids else jobs.all())]
     if as_json:
-        terminal.result(json.dumps(found[0] if ids else found))
+        terminal.result(json.dumps(summaries[0] if ids else summaries))
         return
     header = ["id", "status", "started", "exit_status", "command"]
-    terminal.table(header, (["" if j[k] is None else str(j[k]) for k in header] for j in found))
-
-
-def _described(job: "JobDetails") -> dict[str, Any]:
-    started = datetime.fromtimestamp((job.start_time or 0) // 1000).astimezone()
-    return {
-        "id": job.submission_id,
-        "status": job.status.value,
-        "started": started.isoformat(),
-        "exit_status": job.driver_exit_code,
-        "command": (job.metadata or {}).get("intone.command", job.entrypoint),
-    }
+    rows = (["" if job[key] is None else str(job[key]) for key in header] for job in summaries)
+    terminal.table(header, rows)
 
 
 def _follow(terminal: Terminal, jobs: "Jobs", job_id: str) -> None:
-    shown = 0
-    while True:
-        job, lines = jobs.find(job_id), jobs.logs(job_id).splitlines(keepends=True)
-        for line in lines[shown:]:
-            if line.endswith("\n") or job.status.is_terminal():
-                terminal.result(line.rstrip("\n"))
-                shown += 1
-        if job.status.is_terminal():
-            break
-        time.sleep(_POLL_SECONDS)
-    terminal.stage(f"{job_id}: {job.status.value.lower()}")
-    if job.status.value != "SUCCEEDED":
-        if not job.driver_exit_code and job.message:
-            terminal.note(job.message)
-        raise typer.Exit(2 if job.driver_exit_code == 2 else 1)
+    from intone_jobs.submit.monitoring import follow_log
+
+    if status := follow_log(terminal, jobs, job_id, terminal.result):
+        raise typer.Exit(status)
 
 
-def supervise(arguments: list[str]) -> None:
-    """Run a command, and run it again if it is killed. Each job goes on from where it was."""
-    stops = []
-    # Ray signals the command too, which must have time to save its work.
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stops.append(True))
-    for reruns in range(_RERUNS + 1):
-        status = subprocess.run([sys.executable, sys.argv[0], *arguments], check=False).returncode
-        if status >= 0 or stops or reruns == _RERUNS:
-            raise typer.Exit(status if status >= 0 else 128 - status)
-        print_problem("warning", f"the job's driver was killed by signal {-status}; rerunning it")
+def supervise(
+    arguments: Annotated[list[str], typer.Argument(help="The command to run, with its arguments.")],
+) -> None:
+    """Run a command, and run it again if it is killed. Each job resumes from where it was."""
+    from intone_jobs.submit.supervisor import run_supervised
+
+    raise typer.Exit(run_supervised(arguments, print_warning))

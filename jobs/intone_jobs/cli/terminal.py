@@ -6,7 +6,6 @@ import os
 import sys
 import time
 import traceback
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -18,7 +17,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from intone_models.errors import InputError, InputWarning
+from intone_models.errors import InputError
 from intone_models.text.document import MAX_CHARACTERS, check_length
 from intone_platform.environment import home
 from intone_platform.errors import JobError, UsageError
@@ -30,16 +29,16 @@ _SECONDS_BETWEEN_LINES = 20
 
 
 def _console(file: TextIO) -> Console:
-    # Ids, paths and messages are text, never markup.
+    # Rich must not read square brackets in ids, paths and messages as its own markup.
     return Console(file=file, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def read_text_argument(text: str) -> str:
     if text != "-":
         return text
-    # No character takes more than four bytes, so any text over the limit is seen to be.
+    # A character takes at most four bytes, so this is enough to tell if the text is too long.
     data = sys.stdin.buffer.read(4 * MAX_CHARACTERS + 8)
-    # Before decoding, since the read may have ended inside a character. A mark takes four bytes.
+    # Checked before decoding, since the read may end inside a character. The 1 is for a BOM.
     check_length(len(data) // 4 - 1)
     return decode_unicode(data, "standard input")
 
@@ -49,15 +48,8 @@ def print_problem(kind: str, message: str, console: Console | None = None) -> No
     (console or _console(sys.stderr)).print(Text.assemble((f"{kind}: ", style), redact(message)))
 
 
-@contextlib.contextmanager
-def shown_warnings(show: Callable[[str], None]) -> Iterator[None]:
-    """Pass on the warnings that Intone itself gives within the block."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
-        yield
-    for warning in caught:
-        if warning.category is InputWarning:
-            show(str(warning.message))
+def print_warning(message: str) -> None:
+    print_problem("warning", message)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], file: TextIO) -> None:
@@ -69,6 +61,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], file: Text
 
 
 class Terminal:
+    """Results go to standard output, and progress to standard error. It is a `Reporter`."""
+
     def __init__(self, out: TextIO, err: TextIO, logs: Path) -> None:
         self._out, self._console, self.logs = out, _console(err), logs
         self._started = time.monotonic()
@@ -91,7 +85,7 @@ class Terminal:
 
     @contextlib.contextmanager
     def bar(self, detail: str) -> Iterator[Callable[[float, str], None]]:
-        """Yields `update(fraction, detail)`. Without a terminal, it prints a line now and then."""
+        """Yields `update(fraction, detail)`. Without a terminal, it prints occasional lines."""
         progress = Progress(
             TextColumn("     "),
             BarColumn(24),
@@ -104,34 +98,34 @@ class Terminal:
             redirect_stderr=False,
             disable=not self._console.is_terminal,
         )
-        task, printed = progress.add_task(detail, total=None), 0.0
+        task, last_printed = progress.add_task(detail, total=None), 0.0
 
         def update(fraction: float, detail: str) -> None:
-            nonlocal printed
+            nonlocal last_printed
             progress.update(task, total=1, completed=fraction, description=detail)
-            due = fraction == 1 or time.monotonic() - printed > _SECONDS_BETWEEN_LINES
+            due = fraction == 1 or time.monotonic() - last_printed > _SECONDS_BETWEEN_LINES
             if progress.disable and due:
-                printed = time.monotonic()
+                last_printed = time.monotonic()
                 self.note(f"{fraction:4.0%} {detail}")
 
         with contextlib.nullcontext() if progress.disable else progress:
             yield update
 
     @contextlib.contextmanager
-    def counter(self, total: int, things: str) -> Iterator[Callable[[int], None]]:
+    def counter(self, total: int, unit: str) -> Iterator[Callable[[int], None]]:
         """A bar, which yields `advance(count)`."""
         done = 0
 
         def advance(count: int) -> None:
             nonlocal done
             done += count
-            update(done / total, f"{done} of {total} {things}")
+            update(done / total, f"{done} of {total} {unit}")
 
         with self.bar("starting") as update:
             yield advance
 
 
-class _Notices(logging.Handler):
+class _NoticeHandler(logging.Handler):
     def __init__(self, terminal: Terminal) -> None:
         super().__init__()
         self.terminal = terminal
@@ -146,7 +140,7 @@ def open_terminal(command: str) -> Iterator[Terminal]:
     """Send this process's output, and that of its children, to a log for the rest of its life.
 
     Ray's threads go on printing while the interpreter exits, so the descriptors are not put back.
-    `sys.stdout` and `sys.stderr` are, for the command's last words.
+    `sys.stdout` and `sys.stderr` are restored, so that a final error message is seen.
     """
     logs = home() / "logs" / f"{datetime.now():%Y%m%d-%H%M%S}-{command}-{os.getpid()}"
     logs.mkdir(parents=True)
@@ -157,7 +151,7 @@ def open_terminal(command: str) -> Iterator[Terminal]:
             stream.flush()
             os.dup2(file.fileno(), number)
     terminal = Terminal(out, err, logs)
-    notices.addHandler(_Notices(terminal))
+    notices.addHandler(_NoticeHandler(terminal))
     try:
         yield terminal
     except KeyboardInterrupt as stop:
@@ -174,13 +168,3 @@ def open_terminal(command: str) -> Iterator[Terminal]:
         raise failure from None
     finally:
         sys.stdout, sys.stderr = out, err
-
-
-@contextlib.contextmanager
-def open_cluster(terminal: Terminal, address: str | None) -> Iterator[None]:
-    from intone_platform.cluster import connect
-
-    terminal.stage(f"Connecting to Ray at {address}" if address else "Starting Ray on this machine")
-    terminal.note(f"Logs go to {terminal.logs}")
-    with connect(address, terminal.logs / "ray"):
-        yield

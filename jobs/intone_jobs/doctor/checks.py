@@ -5,9 +5,9 @@ import platform
 import secrets
 import shutil
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import ray
 
@@ -21,7 +21,7 @@ from intone_platform.data.shards import SPLITS, ShardEntry, Shards, read_shard
 from intone_platform.errors import UsageError
 from intone_platform.notices import notices
 from intone_platform.storage.atomic import write_file
-from intone_platform.storage.paths import REQUESTS_AT_ONCE, is_remote, storage_root
+from intone_platform.storage.paths import is_remote, map_requests, storage_root
 from intone_platform.tracking.provenance import source_digest
 from intone_platform.tracking.runs import open_client, tracking_uri
 from intone_platform.training.job import Job
@@ -85,9 +85,9 @@ def check_data(folder: Path, read_all: bool) -> str:
             return str(error).strip()
         return None
 
-    with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
-        if problems := list(filter(None, pool.map(problem_of, chosen))):
-            raise UsageError("; ".join(problems))
+    # Local shards are read several at once too, since decoding them takes time.
+    if problems := list(filter(None, map_requests(problem_of, chosen, remote=True))):
+        raise UsageError("; ".join(problems))
     splits = ", ".join(f"{manifest.rows(split)} {split}" for split in SPLITS)
     return (
         f"{splits}; {len(chosen)} of {len(manifest.shards)} shards read; "
@@ -137,6 +137,20 @@ def check_resources(job: Job) -> str:
         room = find_room(job.shards.witness, path)
     resources = plan_workers(job.recipe.engine, job.workers, job.least_workers, room)
     return f"room for {resources.describe(min(job.workers, room.fitting(resources.bundle)))}"
+
+
+def check_gpu_memory(estimates: Sequence[dict[str, Any]], gpu_bytes: int) -> str:
+    """Only the weights, gradients and optimiser states are known well enough to refuse a job."""
+    gpu_gib = f"{gpu_bytes / GIB:.2f}"
+    for estimate in estimates:
+        if estimate["states"][estimate["zero_stage"]] > gpu_bytes:
+            raise UsageError(
+                f"the stage {estimate['stage']} cannot fit in {gpu_gib} GiB; raise "
+                "engine.zero_stage or --workers"
+            )
+    needed = max(estimate["totals"][estimate["zero_stage"]] for estimate in estimates)
+    advice = "; raise engine.accumulation" * (needed > gpu_bytes)
+    return f"about {needed / GIB:.2f} GiB are needed, and the smallest GPU has {gpu_gib}{advice}"
 
 
 def smallest_gpu() -> int | None:

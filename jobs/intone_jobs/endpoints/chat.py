@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import soxr
 
-from intone_jobs.endpoints.http import Patience, check_url, post
+from intone_jobs.endpoints.http import RetryPolicy, check_url, post
 from intone_jobs.endpoints.journal import Journal
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.read import decode_flac
@@ -40,17 +40,17 @@ class Chat:
     endpoint: str
     model: str
     key: str = field(default="", repr=False)
-    patience: Patience = field(default_factory=Patience)
+    retry: RetryPolicy = field(default_factory=RetryPolicy)
 
     @classmethod
     def at(
-        cls, endpoint: str, model: str, patience: Patience, variable: str = KEY_VARIABLE
+        cls, endpoint: str, model: str, retry: RetryPolicy, variable: str = KEY_VARIABLE
     ) -> "Chat":
         """With the key that the environment holds."""
         check_url(endpoint)
         if not model.strip():
             raise UsageError("the model's name is empty")
-        return cls(endpoint, model, os.environ.get(variable, "").strip(), patience)
+        return cls(endpoint, model, os.environ.get(variable, "").strip(), retry)
 
     def ask(
         self, messages: Sequence[Message], journal: Journal | None = None, **options: Any
@@ -63,7 +63,7 @@ class Chat:
         headers = {"Content-Type": "application/json"}
         headers |= {"Authorization": f"Bearer {self.key}"} if self.key else {}
         url = f"{self.endpoint.rstrip('/').removesuffix('/chat/completions')}/chat/completions"
-        reply = _reply_in(post(url, body, headers, self.patience, _fault_in))
+        reply = _reply_in(post(url, body, headers, self.retry, _fault_in))
         if journal:
             journal.add(digest, reply)
         return reply

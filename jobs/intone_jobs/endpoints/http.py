@@ -20,12 +20,12 @@ _CONNECT_SECONDS, _LONGEST_BACK_OFF_SECONDS, LONGEST_WAIT_SECONDS = 10, 30, 600
 
 
 @dataclass(frozen=True)
-class Patience:
+class RetryPolicy:
     attempts: int = 5
     # For the whole of one answer.
     seconds: float = 600
     # Whether to try again when no answer comes at all, as during a server's restart.
-    outlasts_silence: bool = False
+    retry_unanswered: bool = False
 
 
 class RefusedError(UsageError):
@@ -49,7 +49,7 @@ def post(
     url: str,
     body: bytes,
     headers: Mapping[str, str],
-    patience: Patience = Patience(),
+    retry: RetryPolicy = RetryPolicy(),
     fault_in: Callable[[bytes], str | None] = lambda answer: None,
 ) -> bytes:
     """Tries again while the service is busy, or `fault_in` finds one in its answer.
@@ -59,13 +59,13 @@ def post(
     host = check_url(url)
     if not all(value.isascii() and value.isprintable() for value in headers.values()):
         raise UsageError("a key must be printable ASCII, to fit in a header")
-    for attempt in range(patience.attempts):
+    for attempt in range(retry.attempts):
         asked = None
         try:
-            status, answer, asked = _exchange(url, body, headers, patience.seconds)
+            status, answer, asked = _exchange(url, body, headers, retry.seconds)
         except (requests.RequestException, HTTPError, TimeoutError) as error:
             problem = f"{host} does not answer: {type(error).__name__}"
-            if not patience.outlasts_silence:
+            if not retry.retry_unanswered:
                 break
         else:
             if status == 200 and (fault := fault_in(answer)) is None:
@@ -76,7 +76,7 @@ def post(
                 raise RefusedError(problem, status)
         if asked is not None and asked > LONGEST_WAIT_SECONDS:
             raise JobError(f"{problem}. It asks for a wait of {asked:,.0f} s; try again then")
-        if attempt + 1 < patience.attempts:
+        if attempt + 1 < retry.attempts:
             # The jitter keeps many callers from coming back together.
             back_off = min(2**attempt, _LONGEST_BACK_OFF_SECONDS) * random.uniform(0.5, 1)
             time.sleep(back_off if asked is None else asked)

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from intone_jobs.evaluate.mlflow_run import logged_run
-from intone_jobs.evaluate.pool import Scored, Selection, score_all
 from intone_jobs.evaluate.report import Report
-from intone_jobs.evaluate.table import columns_of, summary_of
+from intone_jobs.scoring.actor_pool import score_all
+from intone_jobs.scoring.mlflow_run import logged_run
+from intone_jobs.scoring.selection import Selection
+from intone_jobs.scoring.summary import Scored, columns_of, summary_of
 from intone_jobs.train.tasks.phoneme_pairs import embed_row, retrieval_of
 from intone_jobs.train.tasks.reference_clips import GROUP, OtherClips
 from intone_models.audio.read import decode_flac

@@ -15,7 +15,7 @@ from intone_serve.rollout.references import resolve
 
 
 @dataclass(frozen=True)
-class Following:
+class StyleInstructions:
     ref: str
     # For every row. Without it, each row is described by its own caption.
     instructions: str | None
@@ -23,7 +23,7 @@ class Following:
     @classmethod
     def choose(
         cls, ref: str | None, instructions: str | None, shards: Shards
-    ) -> "Following | None":
+    ) -> "StyleInstructions | None":
         if ref is None:
             if instructions is not None:
                 raise UsageError("--instructions needs --style-model, a CLSP model")

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from intone_jobs.endpoints.chat import Chat
-from intone_jobs.endpoints.http import Patience, check_url
-from intone_jobs.evaluate.mlflow_run import logged_run
-from intone_jobs.evaluate.pool import Scored, Selection, score_all
+from intone_jobs.endpoints.http import RetryPolicy, check_url
 from intone_jobs.evaluate.prompting import Prompt, choose_examples
 from intone_jobs.evaluate.rules import RULES, Rule
-from intone_jobs.evaluate.table import columns_of, summary_of
+from intone_jobs.scoring.actor_pool import score_all
+from intone_jobs.scoring.mlflow_run import logged_run
+from intone_jobs.scoring.selection import Selection
+from intone_jobs.scoring.summary import Scored, columns_of, summary_of
 from intone_models.bundles.hub import anchored
 from intone_models.markup.bundle import read_markup_card
 from intone_models.markup.marker import Marker, load_marker
@@ -87,7 +88,7 @@ class MarkupEvaluation:
                 "http://127.0.0.1:11434/v1"
             )
         self.params |= {"endpoint.host": check_url(options.endpoint), "shots": str(options.shots)}
-        chat = Chat.at(options.endpoint, name, Patience())
+        chat = Chat.at(options.endpoint, name, RetryPolicy())
         return Prompt(chat, choose_examples(training, options.shots)), statistics.median.numpy()
 
 

@@ -1,140 +1,85 @@
-"""Speak an utterance, and score it against its recording."""
+"""The evaluation of a voice or a vocoder: checked, run, summed up and logged."""
 
-import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-import numpy as np
-
-from intone_jobs.evaluate import style_embeddings
-from intone_jobs.evaluate.instruction_following import Following, score_following
-from intone_jobs.evaluate.pool import Scored, Selection
-from intone_jobs.evaluate.scorers import Scorers
-from intone_models.audio import SAMPLE_RATE
-from intone_models.audio.mel import VocoderMel
-from intone_models.audio.read import decode_flac
-from intone_models.bundles.card import Speaker, read_card
-from intone_models.clsp.instructions import Director
-from intone_models.clsp.style_search import Manner
-from intone_models.metrics.scorer import Ratio, Scorer, Utterance
-from intone_models.synthesis.speech import Delivery, Speech, StyleSource, concatenate
-from intone_models.text.front_end import write_script
-from intone_models.text.phonemised import Sentence
-from intone_models.vocoders.bundle import Vocoder, analyse, read_config
-from intone_models.voice_loading import load_voice
-from intone_platform.data.shards import Row
-from intone_platform.errors import JobError
-from intone_serve.rollout.references import find_vocoder, resolve
-
-COLUMNS = ("id", "speaker", "language", "text", "normalised_text", "phonemes", "audio")
+from intone_jobs.evaluate.report import Report
+from intone_jobs.evaluate.speech_scoring import COLUMNS, CopyScorer, Plan, SpeechScorer
+from intone_jobs.scoring.actor_pool import score_all
+from intone_jobs.scoring.mlflow_run import logged_run
+from intone_jobs.scoring.summary import Scored, columns_of, summary_of
+from intone_models.bundles.card import read_card
+from intone_models.diffusion.bundle import read_voice_config
+from intone_models.errors import InputError
+from intone_models.vocoders import BIGVGAN
+from intone_models.vocoders.bundle import Vocoder, read_config
+from intone_platform.tracking.resolved_model import Model
+from intone_serve.rollout.references import find_vocoder
 
 
-@dataclass(frozen=True)
-class Plan:
-    ref: str
-    rows: Selection
-    scorers: Scorers
-    # The voice for every row. Without it, a row gets its own speaker's, or else the first.
-    voice: str | None = None
-    style: StyleSource | None = None
-    seed: int = 0
-    following: Following | None = None
-    # `griffin-lim` or an exact REF, in place of the model's own.
-    vocoder: str | None = None
+class SpeechEvaluation:
+    """Making one checks what can be checked without Ray. `run` needs a cluster."""
 
+    def __init__(self, model: Model, plan: Plan) -> None:
+        self.model, self.plan = model, plan
+        card = read_card(model.folder)
+        plan.rows.shards.require(COLUMNS)
+        self.rows = plan.rows.count()
+        self.card, self.copies = card, card.kind == BIGVGAN
+        if self.copies and (plan.voice or plan.style or plan.following):
+            raise InputError(f"{model.ref} is a vocoder, and takes no voice, style or instructions")
+        if not (card.voices or self.copies):
+            raise InputError(f"{model.ref} is a {card.kind} model, which does not speak")
+        if not self.copies:
+            card.speaker(plan.voice)
+        if vocoder := find_vocoder(plan.vocoder):
+            Vocoder(vocoder, (read_config if self.copies else read_voice_config)(model.folder).mel)
 
-class SpeechScorer:
-    def __init__(self, plan: Plan, device: str) -> None:
-        self.plan, folder = plan, resolve(plan.ref).folder
-        self.card, self.voice = (
-            read_card(folder),
-            load_voice(folder, device=device, vocoder=find_vocoder(plan.vocoder)),
-        )
-        self.scorers = plan.scorers.load(device)
-        self.director = plan.following and Director(
-            self.voice, self.card, style_embeddings.load(plan.following.ref, device)
-        )
-        # Compiling is no part of the model's speed.
-        self.voice.warm_up()
-
-    def _speaker(self, row: Row) -> Speaker:
-        if self.plan.voice:
-            return self.card.speaker(self.plan.voice)
-        return max(
-            self.card.voices,
-            key=lambda s: (s.name == row["speaker"], s.language == row["language"]),
-        )
-
-    def _say(self, sentences: Sequence[Sentence], manner: Manner, asked: Delivery) -> Speech:
-        delivery = manner.delivery(asked)
-        return concatenate([self.voice.perform(manner.sentence(s), delivery) for s in sentences])
-
-    def __call__(self, row: Row) -> Scored:
-        speaker, label = self._speaker(row), row.get("emotion")
-        emotion = label if label in speaker.emotions else None
-        delivery = Delivery(
-            speaker.name, seed=self.plan.seed, emotion=emotion, style=self.plan.style
-        )
-        phonemic = row["normalised_text"] == row["phonemes"]
-        manner, director = Manner(emotion), self.director
-        description = self.plan.following and self.plan.following.description(row)
-        if director and description:
-            # The description alone must bring the emotion.
-            delivery = replace(delivery, emotion=None)
-            manner = director.choose(description, delivery)
-        started = time.perf_counter()
-        sentences: Sequence[Sentence] = [Sentence.plain(row["phonemes"], row["language"])]
-        if not phonemic:
-            sentences = write_script([row["text"]], row["language"]).sentences
-        speech = self._say(sentences, manner, delivery)
-        scored: Scored = {
-            **{name: row[name] for name in ("id", "speaker", "text")},
-            "voice": speaker.name,
-            "emotion": label or "",
-            "real_time_factor": Ratio(time.perf_counter() - started, speech.seconds),
+    def run(self, workers: int = 1, advance: Callable[[int], None] = lambda rows: None) -> Report:
+        plan = self.plan
+        settings = {
+            "model": self.model.ref,
+            **plan.rows.params(),
+            **{name: str(getattr(plan, name)) for name in ("voice", "style", "seed", "vocoder")},
+            **{f"scorer.{name}": model for name, model in plan.scorers.models.items()},
         }
-        if director and description:
-            plain = self._say(sentences, Manner(), delivery)
-            scored |= score_following(director.judge, description, speech.samples, plain.samples)
-            scored["manner"] = manner.describe()
-        return scored | _compare(self.scorers, row, speech.samples)
+        if plan.following:
+            settings["scorer.style_score"] = plan.following.ref
+            settings["scorer.instructions"] = plan.following.instructions or "each row's caption"
+        name = f"evaluate {self.model.name}"
+        with logged_run(name, settings, self.model, plan.scorers.missing) as log:
+            optional = ["emotion", *["captions"] * bool(plan.following)]
+            columns = [*COLUMNS, *plan.rows.shards.present(optional)]
+            load = functools.partial(CopyScorer if self.copies else SpeechScorer, plan)
+            scored = score_all(plan.rows, columns, load, workers, advance)
+            emotions = sorted({row["emotion"] for row in scored} - {""})
+            report = Report(
+                "",
+                summary_of(scored),
+                {e: summary_of([row for row in scored if row["emotion"] == e]) for e in emotions},
+                self._warnings(scored),
+            )
+            return replace(report, run_id=log(report.flat(), columns_of(scored)))
 
-
-class CopyScorer:
-    """A vocoder's copy of each recording, from that recording's own spectrogram."""
-
-    def __init__(self, plan: Plan, device: str) -> None:
-        folder = resolve(plan.ref).folder
-        self.mel = VocoderMel(read_config(folder).mel)
-        self.vocoder = Vocoder(find_vocoder(plan.vocoder) or folder, self.mel.config, device)
-        self.scorers = plan.scorers.load(device)
-        self.vocoder(analyse(self.mel, np.zeros(SAMPLE_RATE, np.float32)))
-
-    def __call__(self, row: Row) -> Scored:
-        mel, started = analyse(self.mel, decode_flac(row["audio"])), time.perf_counter()
-        made = self.vocoder(mel)
-        return {
-            **{name: row[name] for name in ("id", "speaker", "text")},
-            "emotion": row.get("emotion") or "",
-            "real_time_factor": Ratio(time.perf_counter() - started, len(made) / SAMPLE_RATE),
-            **_compare(self.scorers, row, made),
+    def _warnings(self, scored: Sequence[Scored]) -> list[str]:
+        emotions = {speaker.name: speaker.emotions for speaker in self.card.voices}
+        spoken = [row for row in scored if "voice" in row]
+        counts = {
+            "were spoken by a voice other than that of the recording": sum(
+                row["voice"] != row["speaker"] for row in spoken
+            ),
+            "have an emotion that the voice lacks, and were spoken without it": sum(
+                row["emotion"] not in ("", *emotions[row["voice"]]) for row in spoken
+            ),
+            "have no caption, and so no style score": sum(
+                bool(self.plan.following) and "style_score" not in row for row in scored
+            ),
+            "have no WER: their text is phonemes, or not in a language of this Whisper": sum(
+                "wer" in self.plan.scorers.models and "wer" not in row for row in scored
+            ),
+            "have no frame that is voiced in both, and so no F0 error": sum(
+                "f0_rmse" not in row for row in scored
+            ),
         }
-
-
-def _compare(scorers: Mapping[str, Scorer], row: Row, made: np.ndarray) -> Scored:
-    scored: Scored = {}
-    utterance = Utterance(
-        made, decode_flac(row["audio"]), SAMPLE_RATE, row["text"], row["language"]
-    )
-    for name, scorer in scorers.items():
-        # A recogniser writes words, and this row has only its phonemes.
-        if name == "wer" and row["normalised_text"] == row["phonemes"]:
-            continue
-        try:
-            scores = scorer(utterance)
-        except Exception as error:
-            raise JobError(f"the scorer {name} failed on {row['id']}: {error!r}") from None
-        if not all(isinstance(value, str) or np.isfinite(value).all() for value in scores.values()):
-            raise JobError(f"the scorer {name} gave {row['id']} a score that is not finite")
-        scored |= scores
-    return scored
+        return [f"{count} of {len(scored)} rows {what}" for what, count in counts.items() if count]

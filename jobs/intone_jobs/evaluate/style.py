@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from intone_jobs.evaluate.listener_ratings import Rating, read_ratings
-from intone_jobs.evaluate.mlflow_run import logged_run
-from intone_jobs.evaluate.pool import Selection
-from intone_jobs.evaluate.style_embeddings import embed_rows, embed_texts
 from intone_jobs.evaluate.zero_shot import Prompts, read_prompts, usual_prompts
+from intone_jobs.scoring.mlflow_run import logged_run
+from intone_jobs.scoring.selection import Selection
+from intone_jobs.scoring.style_embeddings import embed_rows, embed_texts
 from intone_models.clsp.bundle import read_style_card
 from intone_models.clsp.captions import KINDS, tags_of, texts_of
 from intone_models.metrics.embeddings import accuracies, correlations, ranks, retrieval

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from intone_jobs.corpora.records import Skipped
+from intone_jobs.progress import Reporter
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_platform.data.shards import (
     MANIFEST,
+    SPLITS,
     Manifest,
     ShardEntry,
     Shards,
@@ -28,6 +30,7 @@ SSML, STATISTICS, PLOTS = "ssml", "statistics.json", "statistics.png"
 REJECTED = "rejected.jsonl"
 # The ends of the names of a job's hidden folders.
 STAGE, ANSWERS = ".partial", ".answers"
+_SKIPS_SHOWN = 5
 
 
 class NothingUsableError(UsageError):
@@ -46,6 +49,31 @@ class Report:
     @property
     def seconds(self) -> float:
         return sum(shard.seconds for shard in self.shards.manifest.shards)
+
+    def as_dict(self) -> dict[str, object]:
+        """What `--json` prints."""
+        manifest = self.shards.manifest
+        return {
+            "out": str(self.shards.folder),
+            "kept": self.kept,
+            "skipped": [asdict(entry) for entry in self.skipped],
+            "splits": {split: manifest.rows(split) for split in SPLITS},
+            "seconds": round(self.seconds, 2),
+            "fingerprint": manifest.fingerprint,
+        }
+
+
+def describe_shards(reporter: Reporter, report: Report) -> None:
+    splits = ", ".join(f"{report.shards.manifest.rows(split)} {split}" for split in SPLITS)
+    reporter.note(f"{report.kept} utterances, {report.seconds / 60:.1f} minutes: {splits}")
+    if report.skipped:
+        reporter.note(
+            f"{len(report.skipped)} skipped, all listed in {report.shards.folder / SKIPPED}"
+        )
+    for entry in report.skipped[:_SKIPS_SHOWN]:
+        reporter.note(f"  {entry.id}: {entry.reason}")
+    if not report.shards.manifest.rows("validation"):
+        reporter.warn("training needs a minimum of 2 utterances with different transcripts")
 
 
 def check_apart(source: Path, out: Path) -> None:

@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from filelock import FileLock
 
 from intone_jobs.corpora.asterisk import PATTERN
+from intone_jobs.progress import Reporter
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
 from intone_platform.storage.atomic import write_folder
@@ -30,6 +31,13 @@ _APT_SECONDS, _HTTP_SECONDS = 150, 30
 
 class _FetchError(Exception):
     pass
+
+
+def default_corpus(reporter: Reporter, language: str) -> Path:
+    if not language.startswith("en"):
+        raise UsageError(f"the quickstart's recordings are English; give --corpus for {language}")
+    reporter.stage("Fetching Asterisk's English prompts (Allison Smith, CC BY-SA 3.0)")
+    return fetch_corpus()
 
 
 def fetch_corpus() -> Path:

@@ -1,1 +1,1 @@
-"""`intone models`: the jobs that add a version to the registry."""
+"""`intone models`: importing models, attaching vocoders, promotion and rollback."""

@@ -10,10 +10,12 @@ import numpy as np
 import ray.data
 
 from intone_jobs.corpora.records import Skipped
-from intone_jobs.evaluate import style_embeddings
-from intone_jobs.evaluate.pool import Scored, Selection, score_all
 from intone_jobs.prepare.output import Report, check_apart, existing, seal
 from intone_jobs.prepare.staging import staged
+from intone_jobs.scoring import style_embeddings
+from intone_jobs.scoring.actor_pool import score_all
+from intone_jobs.scoring.selection import Selection
+from intone_jobs.scoring.summary import Scored
 from intone_jobs.worker_results import packed, unpacked
 from intone_models.errors import InputError
 from intone_platform.cluster.capacity import find_room

@@ -13,7 +13,7 @@ from intone_jobs.caption.captioning import Captioning
 from intone_jobs.caption.judging import Judging
 from intone_jobs.endpoints import http
 from intone_jobs.endpoints.chat import Chat
-from intone_jobs.endpoints.http import Patience, post
+from intone_jobs.endpoints.http import RetryPolicy, post
 from intone_jobs.endpoints.journal import Journal
 from intone_platform.data.shards import SPLITS
 from intone_platform.errors import JobError, UsageError
@@ -21,7 +21,7 @@ from support.chat import chat_endpoint, completion
 from support.commands import Background, intone
 from support.remote import serving
 
-QUICK = Patience(2, 5, outlasts_silence=True)
+QUICK = RetryPolicy(2, 5, retry_unanswered=True)
 CLEAN = '<think>{"faults": ["absence"]}?</think>```json\n{"faults": []}\n```'
 
 
@@ -118,7 +118,7 @@ def test_a_job_that_fails_goes_on_without_paying_twice(cluster, shards, tmp_path
         return describe(asked)
 
     with chat_endpoint(reply) as endpoint:
-        settings = Settings(1, captioner=Chat(endpoint.url, "omni", patience=QUICK))
+        settings = Settings(1, captioner=Chat(endpoint.url, "omni", retry=QUICK))
         job = Captioning(shards.folder, tmp_path / "out", settings)
         with pytest.raises(JobError, match=r"answered 500: out of memory\nThe answers so far"):
             job.run(1)

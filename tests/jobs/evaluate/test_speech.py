@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from intone_jobs.evaluate.pool import Selection
-from intone_jobs.evaluate.report import Evaluation
 from intone_jobs.evaluate.scorers import Scorers
-from intone_jobs.evaluate.speech import Plan
+from intone_jobs.evaluate.speech import SpeechEvaluation
+from intone_jobs.evaluate.speech_scoring import Plan
 from intone_jobs.prepare.preparation import Preparation
 from intone_jobs.prepare.utterance import Settings
+from intone_jobs.scoring.selection import Selection
 from intone_models import InputError
 from intone_platform.data.shards import SPLITS
 from intone_platform.errors import JobError, UsageError
@@ -68,7 +68,9 @@ def test_every_metric_is_logged_for_each_utterance_and_emotion(cluster, emotiona
 
 def evaluate(bundle, shards, **models):
     model = resolve(str(bundle))
-    return Evaluation(model, Plan(model.ref, Selection(shards, ["test"]), Scorers(models))).run()
+    return SpeechEvaluation(
+        model, Plan(model.ref, Selection(shards, ["test"]), Scorers(models))
+    ).run()
 
 
 def test_a_scorer_without_a_model_says_so_and_gives_no_number(bundle, emotional):

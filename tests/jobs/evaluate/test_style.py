@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 from intone_jobs.evaluate.listener_ratings import Rating, read_ratings
-from intone_jobs.evaluate.pool import Selection
 from intone_jobs.evaluate.style import StyleEvaluation
 from intone_jobs.evaluate.zero_shot import usual_prompts
 from intone_jobs.pyfunc.save import save_pyfunc
+from intone_jobs.scoring.selection import Selection
 from intone_jobs.search.job import Search
 from intone_models import load_style_model
 from intone_models.clsp.captions import texts_of

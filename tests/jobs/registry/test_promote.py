@@ -3,7 +3,7 @@
 import pytest
 import torch
 
-from intone_jobs.evaluate.promotion_gate import Requirement, check_no_worse
+from intone_jobs.registry.promotion_gate import Requirement, check_no_worse
 from intone_models.bundles.weights import read_tensors, write_tensors
 from intone_platform.errors import UsageError
 from intone_platform.tracking import aliases, registry

@@ -9,10 +9,10 @@ import pyarrow as pa
 import pytest
 
 from intone_jobs.evaluate.markup import MarkupEvaluation, Options
-from intone_jobs.evaluate.pool import Selection
 from intone_jobs.prepare.preparation import Preparation
 from intone_jobs.prepare.utterance import Settings
 from intone_jobs.pyfunc.save import save_pyfunc
+from intone_jobs.scoring.selection import Selection
 from intone_jobs.train.planning import Request, find_recipe, plan_job, plan_training
 from intone_jobs.train.tasks.markup import Bootstrap
 from intone_models import InputError, load_marker

@@ -13,10 +13,10 @@ import torch
 from torch.nn import functional
 
 from intone_jobs.evaluate.encoder import EncoderEvaluation
-from intone_jobs.evaluate.pool import Selection
 from intone_jobs.prepare.preparation import Preparation
 from intone_jobs.prepare.utterance import Settings
 from intone_jobs.pyfunc.save import save_pyfunc
+from intone_jobs.scoring.selection import Selection
 from intone_jobs.train.planning import Request, plan_job, plan_training
 from intone_jobs.train.sweep import Sweep
 from intone_jobs.train.tasks.phoneme_batches import SharedPhoneme, choose_phones

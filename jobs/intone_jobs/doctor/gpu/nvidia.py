@@ -6,10 +6,8 @@ import sysconfig
 from pathlib import Path
 from typing import NamedTuple
 
+import pynvml
 import torch
-
-# Unlike CUDA, NVML works with a driver that is too old, and leaves no state in the process.
-from ray._private.thirdparty import pynvml
 
 from intone_jobs.doctor.gpu.results import CheckFailedError, Outcome, counted
 
@@ -32,7 +30,10 @@ class Driver(NamedTuple):
 
 
 def read_driver() -> Driver | None:
-    """None if there is no NVIDIA driver."""
+    """None if there is no NVIDIA driver.
+
+    Unlike CUDA, NVML works with a driver that is too old, and leaves no state in the process.
+    """
     try:
         pynvml.nvmlInit()
         try:

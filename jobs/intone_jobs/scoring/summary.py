@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from intone_jobs.evaluate.pool import Scored
 from intone_models.metrics.scorer import Ratio
 from intone_models.metrics.summary import summarise
+
+# One row's id and scores, by name.
+Scored = dict[str, Any]
 
 
 def _names(scored: Sequence[Scored]) -> list[str]:

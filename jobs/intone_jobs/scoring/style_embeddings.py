@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import ray
 
-from intone_jobs.evaluate.pool import Scored, Selection, score_all
+from intone_jobs.scoring.actor_pool import score_all
+from intone_jobs.scoring.selection import Selection
+from intone_jobs.scoring.summary import Scored
 from intone_jobs.worker_results import packed, unpacked
 from intone_models.clsp.clips import Clip
 from intone_models.clsp.style_model import StyleModel, load_style_model

@@ -1,0 +1,1 @@
+"""`intone markup`: plain text becomes SSML, without Ray."""

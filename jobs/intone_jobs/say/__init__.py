@@ -1,0 +1,1 @@
+"""`intone say`: text or SSML becomes an audio file, without Ray."""

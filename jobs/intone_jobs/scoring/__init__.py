@@ -1,0 +1,1 @@
+"""Scoring rows of shards and logging the result, for `evaluate`, `search` and `judge`."""

@@ -1,0 +1,1 @@
+"""`intone serve`: deploy the service of `intone_serve` on a cluster."""

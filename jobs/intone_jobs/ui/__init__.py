@@ -1,0 +1,1 @@
+"""`intone ui`: MLflow's web interface."""
