@@ -9,7 +9,6 @@ from typing import Any
 
 import ray
 from ray import serve
-from ray._common.network_utils import build_address
 
 from intone_models import clsp, markup
 from intone_models.bundles.card import Card
@@ -19,7 +18,11 @@ from intone_platform.ports import HOST
 from intone_serve import tuning
 from intone_serve.http.ingress import Ingress
 from intone_serve.markup.deployment import MarkupWriter
-from intone_serve.replica_port import listen_on_node_address
+from intone_serve.ray_serve_internals import (
+    bind_replica_port_to_node_address,
+    check_replica_port_patch,
+    format_address,
+)
 from intone_serve.rollout.catalogue import Served
 from intone_serve.rollout.replica_environment import registry_environment, registry_secrets
 from intone_serve.service import Service, plan_service
@@ -42,6 +45,8 @@ def build(settings: Settings) -> serve.Application:
 
 
 def build_graph(service: Service) -> serve.Application:
+    # Each replica checks this too, but Serve would restart it several times before giving up.
+    check_replica_port_patch()
     settings, resources = service.settings, _resources()
     # Only the ingress queues and refuses. Serve's own queue, which polls, would leave cores idle.
     room = settings.limits.queue * len(service.everything) + _SPARE_REQUESTS
@@ -111,7 +116,7 @@ def _deployment(
 
     async def __init__(self: Any, *arguments: Any) -> None:
         os.environ.update(secrets)
-        listen_on_node_address()
+        bind_replica_port_to_node_address()
         if inspect.isawaitable(started := stage.__init__(self, *arguments)):  # type: ignore[misc]
             await started
 
@@ -176,6 +181,6 @@ def serving(service: Service, port: int, host: str = HOST) -> Iterator[str]:
             controller_options={"runtime_env": {"env_vars": tuning.CONTROLLER}},
         )
         serve.run(build_graph(service), name=_APPLICATION)
-        yield f"http://{build_address(host, port)}"
+        yield f"http://{format_address(host, port)}"
     finally:
         serve.shutdown()

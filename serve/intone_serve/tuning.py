@@ -14,11 +14,11 @@ EVERY_PROCESS = {
 }
 # A replica takes from this both the largest call that it accepts and the largest answer. Both
 # are 4 MiB by default, which is less than an upload, a long script, or a sentence with long breaks.
-# The service's own limits bound them all. For the proxy, see `response_pieces`.
+# The service's own limits bound them all. For the proxy, see `response_chunks`.
 REPLICA = EVERY_PROCESS | {"RAY_SERVE_REPLICA_GRPC_MAX_MESSAGE_LENGTH": str(2**31 - 1)}
-# A handle keeps the defaults of the process that made it, which had none of those.
+# A handle keeps the defaults of the process that made it, which had none of those variables.
+# The ingress applies these options together with `ray_serve_internals.over_grpc`.
 HANDLE: dict[str, Any] = {
-    "_by_reference": False,
     "request_serialization": "pickle",
     "response_serialization": "pickle",
 }

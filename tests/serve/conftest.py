@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import pytest
 
 from intone_models import markup
@@ -44,3 +46,22 @@ def api(cluster, trained, bundle, style_bundle, versions, tmp_path_factory):
     )
     with serving(plan_service(settings), free_port()) as url:
         yield Api(url)
+
+
+@pytest.fixture
+def call_through_ray(monkeypatch):
+    """Call an ASGI app through Ray's own response queue, as a replica does, with no cluster.
+
+    The result is a generator of the batches for the proxy. Any wrapper is removed after the test.
+    """
+    from ray.serve._private.replica import UserCallableWrapper
+
+    unwrapped = UserCallableWrapper.call_http_entrypoint
+    monkeypatch.setattr(UserCallableWrapper, "call_http_entrypoint", unwrapped)
+
+    def call(app, scope, receive=None):
+        wrapper = Mock(_run_user_code_in_separate_thread=False)
+        wrapper._call_http_entrypoint = lambda _, *asgi_arguments: app(*asgi_arguments)
+        return UserCallableWrapper.call_http_entrypoint(wrapper, Mock(), Mock(), scope, receive)
+
+    return call

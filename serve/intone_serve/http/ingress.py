@@ -8,7 +8,6 @@ import numpy as np
 from fastapi import FastAPI
 from prometheus_client import Metric
 from ray import serve
-from ray.serve.context import _get_global_client
 from ray.serve.handle import DeploymentHandle
 
 from intone_models.audio import SAMPLE_RATE
@@ -17,7 +16,8 @@ from intone_serve import tuning
 from intone_serve.http.app import build_api
 from intone_serve.http.keys import check_exposure
 from intone_serve.http.metrics import IngressMetrics, exposition
-from intone_serve.http.response_chunks import send_responses_in_pieces
+from intone_serve.http.response_chunks import send_in_chunks
+from intone_serve.ray_serve_internals import over_grpc, proxy_host, wrap_http_responses
 from intone_serve.rollout.deployment_calls import ask_all
 from intone_serve.rollout.model_router import Fleet
 from intone_serve.service import Service
@@ -37,22 +37,19 @@ class Ingress:
         encoders: Sequence[DeploymentHandle],
     ) -> None:
         settings = service.settings
-        send_responses_in_pieces()
+        wrap_http_responses(send_in_chunks)
         # `serve deploy` sets the address apart from the application, so only here are both known.
-        client = _get_global_client()
-        assert client is not None
-        host = client.http_config.host or ""
-        check_exposure(host, service.key_digests, settings.allow_unauthenticated)
+        check_exposure(proxy_host(), service.key_digests, settings.allow_unauthenticated)
         metrics = IngressMetrics(served.model.name for served in service.models)
         voices, markers, stylists = (
-            Fleet(models, [s.options(**tuning.HANDLE) for s in stages], settings.limits, metrics)
+            Fleet(models, list(map(_tuned, stages)), settings.limits, metrics)
             for models, stages in (
                 (service.models, synthesisers),
                 (service.markers, writers),
                 (service.stylists, encoders),
             )
         )
-        front_end = front_end.options(**tuning.HANDLE)
+        front_end = _tuned(front_end)
         self.pipeline = Pipeline(front_end, voices, markers, stylists)
         self.api = build_api(self.pipeline, service.key_digests, self._scrape)
         for audio_format in MEDIA_TYPES:
@@ -82,3 +79,7 @@ class Ingress:
         while True:
             await asyncio.sleep(min(poll_seconds, 1))
             await self.pipeline.refresh()
+
+
+def _tuned(handle: DeploymentHandle) -> DeploymentHandle:
+    return over_grpc(handle).options(**tuning.HANDLE)

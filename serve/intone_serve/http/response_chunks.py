@@ -1,32 +1,24 @@
-"""Send a response to Serve's proxy in pieces that fit its gRPC channel, whoever started it.
+"""Split a response into chunks that fit the gRPC channel to Serve's proxy.
 
 The proxy takes its limit of 4 MiB from the controller's environment, which an application cannot
 set. Small ASGI messages are not enough: Ray 2.61 joins all that are waiting into one gRPC message,
-and never makes the sender wait. So they are divided after that join.
+and never makes the sender wait. So they are split after that join.
 """
 
-import contextlib
-from collections.abc import AsyncIterator, Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
-from ray.serve._private.replica import UserCallableWrapper
 from starlette.types import Message
+
+from intone_serve.ray_serve_internals import MessageBatches
 
 PIECE_BYTES = 1 << 20
 
 
-def send_responses_in_pieces() -> None:
-    """Call this once, in the ingress's constructor."""
-    joined = UserCallableWrapper.call_http_entrypoint
-
-    async def divided(*arguments: Any, **options: Any) -> AsyncIterator[list[Message]]:
-        # Closing Ray's generator is what cancels the request of a client that has left.
-        async with contextlib.aclosing(joined(*arguments, **options)) as batches:
-            async for batch in batches:
-                for piece in divide(batch):
-                    yield piece
-
-    UserCallableWrapper.call_http_entrypoint = divided  # type: ignore[method-assign]
+async def send_in_chunks(batches: MessageBatches) -> MessageBatches:
+    """The wrapper that the ingress gives to `wrap_http_responses`."""
+    async for batch in batches:
+        for chunk in divide(batch):
+            yield chunk
 
 
 def divide(messages: Iterable[Message]) -> Iterator[list[Message]]:
