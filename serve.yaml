@@ -1,5 +1,5 @@
 # For `serve deploy serve.yaml` on your cluster, or `intone serve --config serve.yaml`.
-# docs/reference/serving.md explains each key.
+# docs/reference/settings.md lists every key, and docs/reference/serving.md explains their use.
 http_options:
   # 0.0.0.0 needs an API key: `api_key_file` below, or INTONE_API_KEY on the cluster's nodes.
   host: 127.0.0.1
@@ -12,11 +12,11 @@ applications:
     args:
       models:
         - starter
-        # A name follows its champion, and can differ from `synthesiser` in any key:
+        # A registered name follows its champion. An entry can override any key of `synthesiser`:
         # - {ref: kokoro, gpus: 0.25, max_replicas: 8}
-        # A model that writes SSML takes the place of ssml-starter, and differs from `markup`:
+        # A markup model replaces ssml-starter. Its entry can override any key of `markup`:
         # - {ref: my-cascade, gpus: 0.5}
-        # A CLSP model serves /v1/style and follows `instructions`, and differs from `style`:
+        # A CLSP model serves /v1/style and `instructions`. Its entry can override `style`:
         # - my-clsp
       # api_key_file: /run/secrets/intone-keys
       ingress: {min_replicas: 1, max_replicas: 2, target_requests: 16}

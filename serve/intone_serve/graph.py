@@ -23,7 +23,7 @@ from intone_serve.ray_serve_internals import (
     check_replica_port_patch,
     format_address,
 )
-from intone_serve.rollout.catalogue import Served
+from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.replica_environment import registry_environment, registry_secrets
 from intone_serve.service import Service, plan_service
 from intone_serve.settings import Inference, Scaling, Settings
@@ -32,8 +32,8 @@ from intone_serve.speech.synthesiser import Synthesiser
 from intone_serve.style.deployment import StyleEncoder
 
 _APPLICATION = "intone"
-_MOST_THREADS = 4
-# Beyond the requests that the ingress admits, room for those that it is refusing.
+_MAX_THREADS = 4
+# Beyond the requests that the ingress admits, capacity for those that it is refusing.
 _SPARE_REQUESTS = 256
 # The ingress writes one line for a request, in place of one for each call within it.
 _NO_ACCESS_LOG = {"enable_access_log": False}
@@ -47,50 +47,51 @@ def build(settings: Settings) -> serve.Application:
 def build_graph(service: Service) -> serve.Application:
     # Each replica checks this too, but Serve would restart it several times before giving up.
     check_replica_port_patch()
-    settings, resources = service.settings, _resources()
+    settings, resources = service.settings, _cluster_resources()
     # Only the ingress queues and refuses. Serve's own queue, which polls, would leave cores idle.
-    room = settings.limits.queue * len(service.everything) + _SPARE_REQUESTS
-    share, synthesisers = _share(service), []
-    cores = min(resources.get("CPU", 1), _MOST_THREADS)
-    environment = registry_environment() | tuning.SYNTHESISER
-    for slot, (served, own) in enumerate(zip(service.models, service.synthesis, strict=True)):
-        gpus = share * bool(resources.get("GPU")) if own.gpus is None else own.gpus
-        deployment = _deployment(Synthesiser, own, room, share, gpus, environment)
-        synthesisers.append(
-            deployment.options(name=f"Synthesiser{slot}").bind(
-                served, _with_threads(own, cores), settings.poll_seconds
-            )
-        )
-    helpers = len(service.markers) + len(service.stylists)
+    max_ongoing = settings.limits.queue * len(service.everything) + _SPARE_REQUESTS
+    cores, has_gpus = min(resources.get("CPU", 1), _MAX_THREADS), bool(resources.get("GPU"))
 
-    def helper(stage: type, slot: int, served: Served, own: Inference) -> serve.Application:
+    def synthesiser(slot: int, served: ServedModel, inference: Inference) -> serve.Application:
+        fraction = _synthesiser_fraction(service)
+        gpus = fraction * has_gpus if inference.gpus is None else inference.gpus
+        environment = registry_environment() | tuning.SYNTHESISER
+        deployment = _deployment(Synthesiser, inference, max_ongoing, fraction, gpus, environment)
+        return deployment.options(name=f"Synthesiser{slot}").bind(
+            served, _with_threads(inference, cores), settings.poll_seconds
+        )
+
+    def auxiliary(
+        replica_class: type, slot: int, served: ServedModel, inference: Inference
+    ) -> serve.Application:
         # A small model takes a few milliseconds on one core, and must not take a voice's resources.
         is_large = _is_large(served.card)
-        gpus = 0.5 / helpers * bool(is_large and resources.get("GPU"))
-        gpus = gpus if own.gpus is None else own.gpus
-        deployment = _deployment(stage, own, room, 0, gpus, registry_environment())
-        return deployment.options(name=f"{stage.__name__}{slot}").bind(
-            served, _with_threads(own, cores if is_large else 1), settings.poll_seconds
+        fraction = 0.5 / (len(service.markup_models) + len(service.style_models))
+        gpus = fraction * (is_large and has_gpus) if inference.gpus is None else inference.gpus
+        environment = registry_environment()
+        deployment = _deployment(replica_class, inference, max_ongoing, 0, gpus, environment)
+        return deployment.options(name=f"{replica_class.__name__}{slot}").bind(
+            served, _with_threads(inference, cores if is_large else 1), settings.poll_seconds
         )
 
-    markers = enumerate(zip(service.markers, service.marking, strict=True))
-    stylists = enumerate(zip(service.stylists, service.styling, strict=True))
-    writers = [helper(MarkupWriter, slot, *pair) for slot, pair in markers]
-    encoders = [helper(StyleEncoder, slot, *pair) for slot, pair in stylists]
-    front_end = _deployment(FrontEnd, settings.front_end, room).bind(settings.limits)
-    ingress = _deployment(Ingress, settings.ingress, room, environment=tuning.INGRESS).options(
+    # Users' Serve configs and metrics hold the deployments' names, which come from these classes.
+    synthesisers = [synthesiser(i, *pair) for i, pair in enumerate(service.voice_models)]
+    writers = [auxiliary(MarkupWriter, i, *pair) for i, pair in enumerate(service.markup_models)]
+    encoders = [auxiliary(StyleEncoder, i, *pair) for i, pair in enumerate(service.style_models)]
+    front_end = _deployment(FrontEnd, settings.front_end, max_ongoing).bind(settings.limits)
+    ingress = _deployment(Ingress, settings.ingress, max_ongoing, environment=tuning.INGRESS)
+    return ingress.options(
         max_queued_requests=_SPARE_REQUESTS, backpressure_config={"retry_after_s": 1}
-    )
-    return ingress.bind(service, front_end, synthesisers, writers, encoders)
+    ).bind(service, front_end, synthesisers, writers, encoders)
 
 
-def _resources() -> dict[str, float]:
-    """Of the cluster at its largest, where its nodes are known. Serve itself waits for others."""
+def _cluster_resources() -> dict[str, float]:
+    """The cluster's totals at its largest. Empty if unknown, since Serve itself waits for nodes."""
     try:
-        room = find_room()
+        capacity = find_room()
     except UsageError:
         return {}
-    return {kind: room.total(kind) for kind in ("CPU", "GPU")}
+    return {kind: capacity.total(kind) for kind in ("CPU", "GPU")}
 
 
 def _is_large(card: Card) -> bool:
@@ -99,14 +100,16 @@ def _is_large(card: Card) -> bool:
     return card.kind != markup.TAGGER
 
 
-def _with_threads(own: Inference, cores: float) -> Inference:
-    return own.model_copy(update={"threads": own.threads or max(math.floor(own.cpus or cores), 1)})
+def _with_threads(inference: Inference, cores: float) -> Inference:
+    return inference.model_copy(
+        update={"threads": inference.threads or max(math.floor(inference.cpus or cores), 1)}
+    )
 
 
 def _deployment(
-    stage: type,
+    replica_class: type,
     scaling: Scaling,
-    room: int,
+    max_ongoing: int,
     cpus: float = 0,
     gpus: float = 0,
     environment: Mapping[str, str] = {},
@@ -117,11 +120,11 @@ def _deployment(
     async def __init__(self: Any, *arguments: Any) -> None:
         os.environ.update(secrets)
         bind_replica_port_to_node_address()
-        if inspect.isawaitable(started := stage.__init__(self, *arguments)):  # type: ignore[misc]
+        if inspect.isawaitable(started := replica_class.__init__(self, *arguments)):  # type: ignore[misc]
             await started
 
-    guarded = type(stage.__name__, (stage,), {"__init__": __init__})
-    if hasattr(stage, "__serve_build_asgi_app__"):
+    guarded = type(replica_class.__name__, (replica_class,), {"__init__": __init__})
+    if hasattr(replica_class, "__serve_build_asgi_app__"):
         guarded = serve.ingress()(guarded)
     replicas: dict[str, Any] = {"num_replicas": scaling.min_replicas}
     if (scaling.max_replicas or 0) > scaling.min_replicas:
@@ -140,7 +143,7 @@ def _deployment(
             "num_gpus": gpus,
             "runtime_env": {"env_vars": {**tuning.REPLICA, **environment}},
         },
-        max_ongoing_requests=room,
+        max_ongoing_requests=max_ongoing,
         health_check_period_s=2,
         graceful_shutdown_wait_loop_s=0.5,
         logging_config=_NO_ACCESS_LOG,
@@ -149,23 +152,26 @@ def _deployment(
 
 
 def check_resources(service: Service) -> None:
-    """For a cluster that cannot grow, where Serve would wait for ever."""
+    """Refuse replicas that cannot fit a cluster of fixed size, where Serve would wait for ever."""
     settings, resources = service.settings, ray.cluster_resources()
-    models = (*service.synthesis, *service.marking, *service.styling)
-    stages = (settings.ingress, settings.front_end, *models)
+    voices = [inference for _, inference in service.voice_models]
+    models = [*voices, *(inference for _, inference in service.markup_models)]
+    models += [inference for _, inference in service.style_models]
+    deployments = (settings.ingress, settings.front_end, *models)
+    fraction = _synthesiser_fraction(service)
     needs = {
-        "CPU": sum(stage.min_replicas * (stage.cpus or 0) for stage in stages)
-        + sum(s.min_replicas * _share(service) for s in service.synthesis if s.cpus is None),
-        "GPU": sum(stage.min_replicas * (stage.gpus or 0) for stage in models),
+        "CPU": sum(scaling.min_replicas * (scaling.cpus or 0) for scaling in deployments)
+        + sum(voice.min_replicas * fraction for voice in voices if voice.cpus is None),
+        "GPU": sum(model.min_replicas * (model.gpus or 0) for model in models),
     }
     for name, need in needs.items():
-        if need > (has := resources.get(name, 0)) + 1e-6:
-            raise UsageError(f"the replicas ask for {need:g} {name}s, and there are {has:g}")
+        if need > (available := resources.get(name, 0)) + 1e-6:
+            raise UsageError(f"the replicas ask for {need:g} {name}s, and there are {available:g}")
 
 
-def _share(service: Service) -> float:
-    """Unless told otherwise, the voices together reserve half a CPU, and half a GPU if any."""
-    return 0.5 / len(service.models)
+def _synthesiser_fraction(service: Service) -> float:
+    """By default the voices together reserve half a CPU, and half a GPU if any."""
+    return 0.5 / len(service.voice_models)
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""A service whose models and keys have been found and checked, which needs no Ray."""
+"""Resolve and check a service's models and keys, before any Ray process starts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,59 +8,54 @@ from intone_models import clsp
 from intone_models.bundles.card import Card, read_card
 from intone_platform.errors import UsageError
 from intone_serve.http.keys import read_digests
-from intone_serve.rollout.catalogue import Served
+from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.references import MARKUP_STARTER_REF, STARTER_REF, alias_of, resolve
 from intone_serve.settings import Inference, ModelEntry, Settings, Synthesis
 
 
 @dataclass(frozen=True)
 class Service:
+    """Each model is paired with the settings of its deployment."""
+
     settings: Settings
-    # The voices, and then the models that write SSML, each with its deployment's settings.
-    models: Sequence[Served]
-    synthesis: Sequence[Synthesis]
-    markers: Sequence[Served]
-    marking: Sequence[Inference]
     key_digests: Sequence[bytes]
+    voice_models: Sequence[tuple[ServedModel, Synthesis]]
+    markup_models: Sequence[tuple[ServedModel, Inference]]
     # The CLSP models, of which there may be none.
-    stylists: Sequence[Served] = ()
-    styling: Sequence[Inference] = ()
+    style_models: Sequence[tuple[ServedModel, Inference]]
 
     @property
-    def everything(self) -> list[Served]:
-        return [*self.models, *self.markers, *self.stylists]
+    def everything(self) -> list[ServedModel]:
+        pairs = (*self.voice_models, *self.markup_models, *self.style_models)
+        return [served for served, _ in pairs]
 
 
 def plan_service(settings: Settings) -> Service:
     """Find each REF's version, and refuse a broken one before anything is deployed."""
     digests = read_digests(settings.api_key_file)
-    found: dict[tuple[str, str | None], tuple[Served, ModelEntry]] = {}
-    for served, entry in map(_checked, settings.models):
-        found.setdefault((served.model.ref, served.follows), (served, entry))
-    voices = [pair for pair in found.values() if pair[0].card.voices]
-    markers = [pair for pair in found.values() if pair[0].card.languages]
-    stylists = [pair for pair in found.values() if pair[0].card.kind == clsp.KIND]
-    voices = voices or [_checked(ModelEntry(ref=STARTER_REF))]
-    markers = markers or [_checked(ModelEntry(ref=MARKUP_STARTER_REF))]
-    for kind in (voices, markers, stylists):
-        if len({served.label for served, _ in kind}) < len(
-            {served.model.ref for served, _ in kind}
-        ):
+    unique: dict[tuple[str, str | None], tuple[ServedModel, ModelEntry]] = {}
+    for served, entry in map(_resolve_and_check, settings.models):
+        unique.setdefault((served.model.ref, served.follows), (served, entry))
+    voice_models = [pair for pair in unique.values() if pair[0].card.voices]
+    markup_models = [pair for pair in unique.values() if pair[0].card.languages]
+    style_models = [pair for pair in unique.values() if pair[0].card.kind == clsp.KIND]
+    voice_models = voice_models or [_resolve_and_check(ModelEntry(ref=STARTER_REF))]
+    markup_models = markup_models or [_resolve_and_check(ModelEntry(ref=MARKUP_STARTER_REF))]
+    for models in (voice_models, markup_models, style_models):
+        labels = {served.label for served, _ in models}
+        if len(labels) < len({served.model.ref for served, _ in models}):
             raise UsageError("two of the models' folders have the same name; rename one")
     return Service(
         settings,
-        [served for served, _ in voices],
-        [settings.synthesis(entry) for _, entry in voices],
-        [served for served, _ in markers],
-        [settings.inference(entry, settings.markup) for _, entry in markers],
         digests,
-        [served for served, _ in stylists],
-        [settings.inference(entry, settings.style) for _, entry in stylists],
+        [(served, settings.synthesis(entry)) for served, entry in voice_models],
+        [(served, settings.inference(entry, settings.markup)) for served, entry in markup_models],
+        [(served, settings.inference(entry, settings.style)) for served, entry in style_models],
     )
 
 
 def check_works(folder: Path, card: Card) -> None:
-    """Load a model as its deployment would, and try it."""
+    """Load a model as its deployment would, and run it on a short test input."""
     from intone_models import load_marker, load_style_model, load_voice
 
     if card.kind == clsp.KIND:
@@ -69,8 +64,8 @@ def check_works(folder: Path, card: Card) -> None:
         (load_marker if card.languages else load_voice)(folder).warm_up()
 
 
-def _checked(entry: ModelEntry) -> tuple[Served, ModelEntry]:
+def _resolve_and_check(entry: ModelEntry) -> tuple[ServedModel, ModelEntry]:
     model = resolve(entry.ref)
     card = read_card(model.folder)
     check_works(model.folder, card)
-    return Served(model, card, alias_of(entry.ref, model)), entry
+    return ServedModel(model, card, alias_of(entry.ref, model)), entry

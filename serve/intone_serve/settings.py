@@ -26,36 +26,48 @@ class _Strict(BaseModel):
 
 class Limits(_Strict):
     body_bytes: int = Field(128 << 10, gt=0)
+    """The largest request body, in bytes; `/v1/style` adds enough for its upload and captions."""
     characters: int = Field(4096, gt=0, le=MAX_CHARACTERS)
-    # Of an audio file that is sent to `/v1/style`.
+    """The most characters to speak or mark up in one request, not counting SSML tags."""
     upload_bytes: int = Field(10 << 20, gt=0, le=1 << 28)
+    """The largest audio file that `/v1/style` accepts, in bytes."""
     upload_seconds: float = Field(60, gt=0, le=LONGEST_SECONDS)
+    """The longest audio that `/v1/style` accepts, in seconds."""
     ssml_depth: int = Field(MAX_DEPTH, gt=0)
+    """The deepest nesting of SSML tags, counting `<speak>`."""
     break_seconds: float = Field(120, ge=0)
+    """The most seconds of breaks in one request; a setting above 36,000 counts as 36,000."""
     language_changes: int = Field(200, ge=0)
+    """The most changes of language in one speech request."""
     output_seconds: float = Field(1800, gt=0)
-    # Requests in progress for one model, on one ingress replica.
+    """The longest speech of one request, in seconds, as estimated before synthesis."""
     queue: int = Field(32, gt=0)
-    # For one step of a request, the start of a new replica included.
+    """The most requests in progress for one model on one ingress replica; more get a 429."""
     wait_seconds: float = Field(120, gt=0)
+    """Seconds that one step of a request may take before a 503, a new replica's start included."""
 
     @property
     def upload_body_bytes(self) -> int:
-        """A file in base64, perhaps broken into lines, and its captions."""
+        """The body limit of `/v1/style`: a file in base64, perhaps in lines, and its captions."""
         return self.upload_bytes * 3 // 2 + _CAPTIONS_BYTES + self.body_bytes
 
 
 class Scaling(_Strict):
-    # A replica must always be there to follow the registry and to answer health checks.
     min_replicas: int = Field(1, ge=1)
+    """The fewest replicas; at least one must follow the registry and answer health checks."""
     max_replicas: int | None = None
+    """The most replicas; the deployment autoscales only if this is above `min_replicas`."""
     target_requests: float = Field(16, gt=0)
+    """The number of requests in progress on each replica that autoscaling aims for."""
     upscale_seconds: float = Field(10, ge=0)
+    """Seconds that a higher load must last before replicas are added."""
     downscale_seconds: float = Field(300, ge=0)
+    """Seconds that a lower load must last before replicas are removed."""
     cpus: float | None = Field(None, ge=0)
+    """CPUs reserved for each replica; if unset, voices divide 0.5, and the rest reserve none."""
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
+    def _check_replica_range(self) -> Self:
         if self.max_replicas is not None and self.max_replicas < self.min_replicas:
             raise ValueError("max_replicas is below min_replicas")
         return self
@@ -63,35 +75,50 @@ class Scaling(_Strict):
 
 class Inference(Scaling):
     target_requests: float = Field(4, gt=0)
+    """The number of calls in progress on each replica that autoscaling aims for."""
     gpus: float | None = Field(None, ge=0, le=1)
+    """Each replica's fraction of a GPU; if unset, voices divide 0.5, and other large models 0.5."""
     threads: int | None = Field(None, ge=1)
-    # In one layer of the model, after which its thread counts as hung.
+    """PyTorch threads; if unset, `cpus`, or the cluster's cores up to 4, or 1 for a small model."""
     stall_seconds: float = Field(60, gt=0)
+    """Seconds in one layer of the model after which the replica counts as hung, and is replaced."""
 
 
 class Synthesis(Inference):
     max_batch: int = Field(8, ge=1)
+    """The most sentences in one batch; 1 turns batching off."""
 
 
 class ModelEntry(Synthesis):
     """A REF, with the settings in which its deployment differs from the others."""
 
     ref: str
+    """The model to serve: `NAME`, `NAME@ALIAS`, `NAME/VERSION` or a bundle's folder."""
 
 
 class Settings(_Strict):
     models: list[ModelEntry] = Field(
         [ModelEntry(ref=STARTER_REF)], min_length=1, max_length=MAX_MODELS
     )
+    """The voice, markup and style models, each as a REF or as a `ref` with settings of its own."""
     ingress: Scaling = Scaling()
+    """Replicas and resources of the deployment that takes HTTP requests."""
     front_end: Scaling = Scaling()
+    """Replicas and resources of the deployment that turns text or SSML into phonemes."""
     synthesiser: Synthesis = Synthesis()
+    """Settings of each voice model's deployment, unless its entry in `models` overrides them."""
     markup: Inference = Inference()
+    """Settings of each markup model's deployment, unless its entry in `models` overrides them."""
     style: Inference = Inference()
+    """Settings of each style model's deployment, unless its entry in `models` overrides them."""
     limits: Limits = Limits()
+    """Limits on the size, number and waiting time of requests."""
     poll_seconds: float = Field(5, ge=0.1)
+    """Seconds between a replica's checks of the registry for a moved alias."""
     api_key_file: Path | None = None
+    """A file with one API key on each line, which adds to any keys in `INTONE_API_KEY`."""
     allow_unauthenticated: bool = False
+    """Whether the service may listen beyond loopback with no API key."""
 
     @field_validator("models", mode="before")
     @classmethod
@@ -101,13 +128,13 @@ class Settings(_Strict):
         return [{"ref": model} if isinstance(model, str) else model for model in models]
 
     @model_validator(mode="after")
-    def _each_model_is_whole(self) -> Self:
+    def _check_overrides(self) -> Self:
         for model in self.models:
             self.synthesis(model)
         return self
 
     def serving(self, refs: Sequence[str]) -> "Settings":
-        """With these models, and what was set for any of them."""
+        """A copy that serves these models, and keeps the overrides of any that are listed."""
         if len(refs) > MAX_MODELS:
             raise UsageError(f"one service takes at most {MAX_MODELS} models")
         entries = {model.ref: model for model in self.models}
@@ -115,34 +142,42 @@ class Settings(_Strict):
         return self.model_copy(update={"models": models})
 
     def synthesis(self, model: ModelEntry) -> Synthesis:
-        own = model.model_dump(exclude_unset=True, exclude={"ref"})
-        return Synthesis(**self.synthesiser.model_dump() | own)
+        overrides = model.model_dump(exclude_unset=True, exclude={"ref"})
+        return Synthesis(**self.synthesiser.model_dump() | overrides)
 
-    def inference(self, model: ModelEntry, usual: Inference) -> Inference:
-        own = model.model_dump(exclude_unset=True, exclude={"ref", "max_batch"})
+    def inference(self, model: ModelEntry, defaults: Inference) -> Inference:
+        overrides = model.model_dump(exclude_unset=True, exclude={"ref", "max_batch"})
         try:
-            return Inference(**usual.model_dump() | own)
+            return Inference(**defaults.model_dump() | overrides)
         except ValidationError as error:
             raise invalid(f"settings for {model.ref}", error) from None
 
 
 class _Application(_Strict):
     name: Literal["intone"] = "intone"
+    """The Serve application's name, which `intone serve` requires to be `intone`."""
     route_prefix: Literal["/"] = "/"
+    """The path above all routes, which `intone serve` requires to be `/`."""
     import_path: Literal["intone_serve.graph:build"] = "intone_serve.graph:build"
+    """The function that builds the application from `args`."""
     args: Settings = Settings()
+    """Intone's own settings."""
 
 
 class _HttpOptions(_Strict):
     host: str = HOST
+    """The address to listen on; any but loopback needs an API key or `allow_unauthenticated`."""
     port: int = Field(8000, ge=1, le=65535)
+    """The TCP port to listen on."""
 
 
 class ConfigFile(_Strict):
     """The part of Ray Serve's format that `intone serve` honours. It refuses the rest."""
 
     http_options: _HttpOptions = _HttpOptions()
+    """Where Serve's HTTP proxy listens."""
     applications: tuple[_Application] = (_Application(),)
+    """A list of exactly one Serve application."""
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -1,4 +1,4 @@
-"""Settings that only a whole process can have. None changes a result."""
+"""Environment variables and handle options for the service's processes. None changes a result."""
 
 from typing import Any
 
@@ -12,9 +12,9 @@ EVERY_PROCESS = {
     # Those calls would otherwise go to the user's HTTP proxy.
     "no_grpc_proxy": "0.0.0.0/0,::/0",
 }
-# A replica takes from this both the largest call that it accepts and the largest answer. Both
-# are 4 MiB by default, which is less than an upload, a long script, or a sentence with long breaks.
-# The service's own limits bound them all. For the proxy, see `response_chunks`.
+# This limits both the calls that a replica accepts and the results that it receives. The default of
+# 4 MiB is less than an upload, a long phonemised text, or a sentence with long breaks. The
+# service's own limits bound them all. For the proxy, see `response_chunks`.
 REPLICA = EVERY_PROCESS | {"RAY_SERVE_REPLICA_GRPC_MAX_MESSAGE_LENGTH": str(2**31 - 1)}
 # A handle keeps the defaults of the process that made it, which had none of those variables.
 # The ingress applies these options together with `ray_serve_internals.over_grpc`.
@@ -29,7 +29,8 @@ CONTROLLER = EVERY_PROCESS | {
     "RAY_SERVE_PROXY_READY_CHECK_TIMEOUT_S": "20",
     "RAY_SERVE_HTTP_PROXY_CALLBACK_IMPORT_PATH": "intone_serve.early_body.middlewares",
 }
-# Otherwise glibc raises both after a long response, and each thread then keeps tens of megabytes.
+# Otherwise glibc raises both thresholds after a long response, and each thread then keeps tens of
+# megabytes.
 INGRESS = {"MALLOC_MMAP_THRESHOLD_": str(1 << 20), "MALLOC_TRIM_THRESHOLD_": str(2 << 20)}
 SYNTHESISER = {
     # oneDNN builds each convolution anew for each length, and by default keeps only 1,024.

@@ -23,10 +23,10 @@ from support.service import (
     LONG_BREAKS,
     PAGE,
     Api,
-    heard,
     padded_wav,
     register,
     replicas,
+    response_samples,
     under_load,
     wait_until,
 )
@@ -44,9 +44,13 @@ def check_large_responses(api):
     expected = load_voice().say(LONG_BREAKS)
     for how in ({}, {"timestamps": True}, {"stream_format": "sse"}):
         response = api.post(input=LONG_BREAKS, response_format="wav", **how)
-        np.testing.assert_allclose(heard(response, "wav"), expected, atol=1e-4)
+        np.testing.assert_allclose(response_samples(response, "wav"), expected, atol=1e-4)
     page = api.post(input=PAGE, response_format="wav")
-    assert int(page.headers["content-length"]) == 44 + 2 * len(heard(page, "wav")) > GRPC_BYTES
+    assert (
+        int(page.headers["content-length"])
+        == 44 + 2 * len(response_samples(page, "wav"))
+        > GRPC_BYTES
+    )
 
 
 def test_serve_deploy_takes_the_shipped_file_and_scales_the_synthesiser_alone(tmp_path):
@@ -106,7 +110,7 @@ def test_the_highest_limits_that_settings_allow_are_served(tmp_path, bundle, sty
         service.watch(until=service.out.read_text)
         api = Api(f"http://127.0.0.1:{port}")
         for text in (PAGE * 25, "7" * 100_000):
-            # The second event comes only once the whole script, of 4 to 25 MB, has arrived.
+            # The second event needs the whole phonemised text, of 4 to 25 MB, to have arrived.
             with api.stream(text, stream_format="sse", response_format="pcm") as response:
                 events = (json.loads(line[6:]) for line in response.iter_lines() if line)
                 assert [next(events)["type"] for _ in range(3)] == ["speech.audio.delta"] * 3

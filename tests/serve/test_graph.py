@@ -1,4 +1,4 @@
-"""The deployments: their sockets, their turns and batches, and their deaths."""
+"""The deployments: their sockets, fair scheduling, batching, and recovery from killed replicas."""
 
 import contextlib
 import json
@@ -77,12 +77,12 @@ def test_killed_replicas_fail_no_request(api, bundle):
         return samples(api.speak(SENTENCE * 4, "untrained", response_format="pcm").content)
 
     with under_load(ask, pause=0) as answers:
-        victims = [*replicas("Synthesiser1"), *replicas("FrontEnd")]
-        for victim in victims:
-            victim.kill()
+        killed = [*replicas("Synthesiser1"), *replicas("FrontEnd")]
+        for process in killed:
+            process.kill()
         done = len(answers)
         wait_until(lambda: len(answers) > done + 9)
-    assert len(victims) == 2
+    assert len(killed) == 2
     expected = load_voice(bundle).say(SENTENCE * 4)
     for answer in answers:
         np.testing.assert_allclose(answer, expected, atol=1e-4)

@@ -16,7 +16,7 @@ from intone_platform.errors import UsageError
 from intone_serve import ray_serve_internals as internals
 from intone_serve import tuning
 from intone_serve.graph import build_graph
-from intone_serve.http.response_chunks import PIECE_BYTES, send_in_chunks
+from intone_serve.http.response_chunks import CHUNK_BYTES, send_in_chunks
 
 
 @pytest.fixture(autouse=True)
@@ -91,7 +91,7 @@ def test_messages_that_ray_joins_are_split_and_closing_cancels_the_request(call_
 
         async def app(scope, receive, send):
             for _ in range(3):
-                await send({"type": "http.response.body", "body": bytes(PIECE_BYTES)})
+                await send({"type": "http.response.body", "body": bytes(CHUNK_BYTES)})
             try:
                 await asyncio.Future()
             finally:

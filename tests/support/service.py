@@ -84,7 +84,7 @@ def decoded(data):
         return file.format.name, np.concatenate([frame.to_ndarray()[0] for frame in frames])
 
 
-def heard(response, audio_format):
+def response_samples(response, audio_format):
     """The samples of a speech response of any kind, which must be complete."""
     assert response.status_code == 200, response.text
     kind, data = response.headers["content-type"], response.content
@@ -100,7 +100,7 @@ def heard(response, audio_format):
 
 
 def padded_wav(audio, size=0, rate=24_000):
-    """A reader passes over whatever follows the samples."""
+    """A WAV file of at least `size` bytes. A reader ignores the padding after the samples."""
     soundfile.write(file := io.BytesIO(), audio, rate, format="WAV")
     return file.getvalue().ljust(size, b"\0")
 
@@ -133,13 +133,13 @@ def under_load(ask, clients=3, pause=0.1):
 
 
 def replicas(deployment="", under=None):
-    """Only among the processes that this one, or `under`, started."""
-    found = []
+    """A deployment's replica processes, among the descendants of this process or of `under`."""
+    processes = []
     for process in (under or psutil.Process()).children(recursive=True):
         with contextlib.suppress(psutil.NoSuchProcess):
             if f"ServeReplica:intone:{deployment}" in " ".join(process.cmdline()):
-                found.append(process)
-    return found
+                processes.append(process)
+    return processes
 
 
 def register(name, bundle):

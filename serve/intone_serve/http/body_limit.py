@@ -12,14 +12,14 @@ class BodyLimit:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         is_upload = scope.get("path", "").endswith(("/v1/style/score", "/v1/style/embed"))
-        received, most = 0, self.max_upload_bytes if is_upload else self.max_bytes
+        received, limit = 0, self.max_upload_bytes if is_upload else self.max_bytes
 
-        async def counted() -> Message:
+        async def receive_counted() -> Message:
             nonlocal received
             message = await receive()
             received += len(message.get("body", b""))
-            if received > most:
-                raise HTTPException(413, f"the body is over the limit of {most:,} bytes")
+            if received > limit:
+                raise HTTPException(413, f"the body is over the limit of {limit:,} bytes")
             return message
 
-        await self.app(scope, counted, send)
+        await self.app(scope, receive_counted, send)

@@ -1,4 +1,4 @@
-"""API keys. A deployment, which Ray stores, holds only their digests."""
+"""API keys. Ray stores a deployment's arguments, so those hold only the keys' digests."""
 
 import hashlib
 import hmac
@@ -19,7 +19,7 @@ KEY_VARIABLE = "INTONE_API_KEY"
 
 
 def read_digests(file: Path | None) -> tuple[bytes, ...]:
-    """Of the keys in the variable, between commas, and of those in the file, one on a line."""
+    """Digests of the keys in the variable (comma-separated) and in the file (one on each line)."""
     keys = os.environ.get(KEY_VARIABLE, "").split(",")
     if file is not None:
         lines = [line.strip() for line in read_text(file).splitlines()]
@@ -54,15 +54,15 @@ class RequireKey:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         # An application may be under a route prefix.
         guarded = scope["type"] == "http" and "/v1/" in scope["path"]
-        if guarded and not self._admits(Headers(scope=scope).get("authorization", "")):
+        if guarded and not self._is_authorised(Headers(scope=scope).get("authorization", "")):
             message = "the API key is missing or wrong; send it as `Authorization: Bearer KEY`"
             await ApiError(401, message, code="invalid_api_key").response()(scope, receive, send)
         else:
             await self.app(scope, receive, send)
 
-    def _admits(self, authorization: str) -> bool:
+    def _is_authorised(self, authorization: str) -> bool:
         scheme, _, key = authorization.partition(" ")
-        # Digests have one length, and every one is compared, so the time shows nothing of a key.
-        given = _digest(key.strip())
-        matches = sum(hmac.compare_digest(given, digest) for digest in self.digests)
+        # All digests have one length and all are compared, so timing reveals nothing of a key.
+        presented = _digest(key.strip())
+        matches = sum(hmac.compare_digest(presented, digest) for digest in self.digests)
         return matches > 0 and scheme.lower() == "bearer"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, generate_latest
 from ray import serve
 
-_SECONDS = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120)
+_BUCKET_SECONDS = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120)
 
 
 class _Metrics:
@@ -23,28 +23,30 @@ class _Metrics:
             ]
         return families
 
-    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
-        return Counter(name, meaning, labels, "intone", registry=self._registry)
+    def _counter(self, name: str, description: str, *labels: str) -> Counter:
+        return Counter(name, description, labels, "intone", registry=self._registry)
 
-    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
-        return Gauge(name, meaning, labels, "intone", registry=self._registry)
+    def _gauge(self, name: str, description: str, *labels: str) -> Gauge:
+        return Gauge(name, description, labels, "intone", registry=self._registry)
 
-    def _seconds(self, name: str, meaning: str) -> Histogram:
-        options = {"registry": self._registry, "buckets": _SECONDS}
-        return Histogram(name, meaning, ["model"], "intone", **options)  # type: ignore[arg-type]
+    def _histogram(self, name: str, description: str) -> Histogram:
+        options = {"registry": self._registry, "buckets": _BUCKET_SECONDS}
+        return Histogram(name, description, ["model"], "intone", **options)  # type: ignore[arg-type]
 
 
 class IngressMetrics(_Metrics):
     def __init__(self, names: Iterable[str]) -> None:
         super().__init__()
         self.requests = self._counter("requests", "Requests, by outcome.", "route", "status")
-        self.latency = self._seconds("request_latency_seconds", "To the last byte.")
-        self.first_audio = self._seconds("time_to_first_audio_seconds", "To the first of speech.")
-        self.audio = self._counter("audio_seconds", "Speech made.", "model")
-        self.queue = self._gauge("queue_depth", "Requests in progress.", "model")
+        self.latency = self._histogram("request_latency_seconds", "Time to a response's last byte.")
+        self.first_audio = self._histogram(
+            "time_to_first_audio_seconds", "Time to the first audio."
+        )
+        self.audio = self._counter("audio_seconds", "Audio synthesised.", "model")
+        self.queue_depth = self._gauge("queue_depth", "Requests in progress.", "model")
         self.version = self._gauge("model_version", "The version that an alias serves.", "alias")
         for name in names:
-            for metric in (self.latency, self.first_audio, self.audio, self.queue):
+            for metric in (self.latency, self.first_audio, self.audio, self.queue_depth):
                 metric.labels(name)
 
 
@@ -58,13 +60,17 @@ class RolloutMetrics(_Metrics):
 class SynthesiserMetrics(_Metrics):
     def __init__(self, name: str) -> None:
         super().__init__()
-        self.sentences = self._counter("sentences", "Sentences spoken.", "model").labels(name)
-        self.batches = self._counter("batches", "The batches they were in.", "model").labels(name)
-        self.busy = self._counter("synthesis_seconds", "The time they took.", "model").labels(name)
-        self.waiting = self._gauge("sentences_in_progress", "On a replica.", "model").labels(name)
+        self.sentences = self._counter("sentences", "Sentences synthesised.", "model").labels(name)
+        self.batches = self._counter("batches", "Batches synthesised.", "model").labels(name)
+        self.synthesis_seconds = self._counter(
+            "synthesis_seconds", "Time in synthesis.", "model"
+        ).labels(name)
+        self.in_progress = self._gauge(
+            "sentences_in_progress", "Sentences at a replica.", "model"
+        ).labels(name)
 
 
-class _Gathered:
+class _MergedFamilies:
     def __init__(self, replicas: Iterable[list[Metric]]) -> None:
         self.families: dict[str, Metric] = {}
         for family in (family for replica in replicas for family in replica):
@@ -76,4 +82,4 @@ class _Gathered:
 
 
 def exposition(replicas: Iterable[list[Metric]]) -> bytes:
-    return generate_latest(_Gathered(replicas))
+    return generate_latest(_MergedFamilies(replicas))

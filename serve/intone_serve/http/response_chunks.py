@@ -11,23 +11,23 @@ from starlette.types import Message
 
 from intone_serve.ray_serve_internals import MessageBatches
 
-PIECE_BYTES = 1 << 20
+CHUNK_BYTES = 1 << 20
 
 
 async def send_in_chunks(batches: MessageBatches) -> MessageBatches:
     """The wrapper that the ingress gives to `wrap_http_responses`."""
     async for batch in batches:
-        for chunk in divide(batch):
+        for chunk in split_into_chunks(batch):
             yield chunk
 
 
-def divide(messages: Iterable[Message]) -> Iterator[list[Message]]:
+def split_into_chunks(messages: Iterable[Message]) -> Iterator[list[Message]]:
     """Lists of messages with the same meaning, each with at most `PIECE_BYTES` of body."""
     batch: list[Message] = []
     size = 0
-    for part in (part for message in messages for part in _parts(message)):
+    for part in (part for message in messages for part in _split_message(message)):
         length = len(part.get("body", b""))
-        if size + length > PIECE_BYTES:
+        if size + length > CHUNK_BYTES:
             yield batch
             batch, size = [], 0
         batch.append(part)
@@ -35,12 +35,12 @@ def divide(messages: Iterable[Message]) -> Iterator[list[Message]]:
     yield batch
 
 
-def _parts(message: Message) -> Iterator[Message]:
+def _split_message(message: Message) -> Iterator[Message]:
     body = message.get("body", b"")
-    if len(body) <= PIECE_BYTES:
+    if len(body) <= CHUNK_BYTES:
         yield message
         return
-    for start in range(0, len(body), PIECE_BYTES):
-        stop = start + PIECE_BYTES
+    for start in range(0, len(body), CHUNK_BYTES):
+        stop = start + CHUNK_BYTES
         more = stop < len(body) or message.get("more_body", False)
         yield {**message, "body": body[start:stop], "more_body": more}

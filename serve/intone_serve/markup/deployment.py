@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from intone_models.errors import InputError
 from intone_models.text.document import Break, Span
 from intone_platform.tracking.resolved_model import Model
-from intone_serve.rollout.catalogue import Served
+from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.model_failure import ModelFailure
 from intone_serve.rollout.replica import ModelReplica
 from intone_serve.settings import Inference
@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 
 class MarkupWriter(ModelReplica["Marker"]):
     async def __init__(  # type: ignore[misc]
-        self, deployed: Served, own: Inference, poll_seconds: float
+        self, deployed: ServedModel, settings: Inference, poll_seconds: float
     ) -> None:
         from intone_models import load_marker
 
-        await self.start(load_marker, deployed, own, poll_seconds)
+        await self.start(load_marker, deployed, settings, poll_seconds)
 
     async def __call__(
         self, model: Model, text: str, language: str | None

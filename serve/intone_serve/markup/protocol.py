@@ -85,5 +85,5 @@ def describe(
         spans=spans,
         parts=parts,
         model=model,
-        warnings=[problem for problem, holds in problems.items() if holds],
+        warnings=[problem for problem, applies in problems.items() if applies],
     )

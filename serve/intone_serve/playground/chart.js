@@ -2,7 +2,7 @@
 
 import { STEP_SECONDS } from "./pitch.js";
 
-const HEIGHT = 220, LEFT = 52, TOP = 20, BOTTOM = 38, LEAST_PIXELS_PER_SECOND = 110;
+const HEIGHT = 220, LEFT = 52, TOP = 20, BOTTOM = 38, MIN_PIXELS_PER_SECOND = 110;
 const TICKS_HZ = [60, 80, 100, 125, 150, 200, 250, 300, 400, 500];
 
 /** Returns each word's box, a function that moves the playhead, and the time at a click. */
@@ -14,7 +14,7 @@ export function drawChart(svg, track, { seconds, words, marks }) {
     return svg.appendChild(element);
   };
   const scroller = svg.parentElement, floor = HEIGHT - BOTTOM;
-  const scale = Math.max((scroller.clientWidth - LEFT - 2) / seconds, LEAST_PIXELS_PER_SECOND);
+  const scale = Math.max((scroller.clientWidth - LEFT - 2) / seconds, MIN_PIXELS_PER_SECOND);
   const voiced = track.filter(Boolean).sort((a, b) => a - b);
   const low = (voiced[0] ?? 100) / 1.1, high = (voiced.at(-1) ?? 300) * 1.1;
   const x = (time) => LEFT + time * scale;
@@ -50,8 +50,8 @@ export function drawChart(svg, track, { seconds, words, marks }) {
     timeAt: (event) => (event.clientX - svg.getBoundingClientRect().left - LEFT) / scale,
     moveTo(time) {
       playhead.setAttribute("transform", `translate(${x(time)})`);
-      const seen = x(time) - scroller.scrollLeft;
-      if (seen < 0 || seen > scroller.clientWidth) scroller.scrollLeft = x(time) - LEFT;
+      const visibleX = x(time) - scroller.scrollLeft;
+      if (visibleX < 0 || visibleX > scroller.clientWidth) scroller.scrollLeft = x(time) - LEFT;
     },
   };
 }

@@ -19,19 +19,20 @@ const WAV_HEADER_BYTES = 44;
 const $ = (id) => document.getElementById(id);
 const nameOf = (voice) => voice?.model.split("/")[0];
 const audio = $("audio");
-let voices = [], shown = null, takes = null;
+// `shown` is the result in the player. `comparison` holds the results with and without markup.
+let voices = [], shown = null, comparison = null;
 
 function request() {
   const voice = voices[$("voice").value];
   const emotion = $("emotion").value || undefined, speed = Number($("speed").value);
   const input = $("input").value;
-  // A name outlives its version, so a copied command has the version only if it must.
+  // A name stays valid after a rollout, so a copied command names a version only if it must.
   const isAmbiguous = voices.some((v) => nameOf(v) === nameOf(voice) && v.model !== voice.model);
   const model = isAmbiguous ? voice.model : nameOf(voice);
   const auto_prosody = $("auto").checked || undefined;
   const instructions = $("instructions").value.trim() || undefined;
-  const delivery = { emotion, speed, instructions, auto_prosody };
-  return { model, voice: voice?.id, ...delivery, response_format: "wav", input };
+  const options = { emotion, speed, instructions, auto_prosody };
+  return { model, voice: voice?.id, ...options, response_format: "wav", input };
 }
 
 async function call(path, body) {
@@ -47,7 +48,7 @@ async function call(path, body) {
   throw new Error(problem?.error.message ?? `The service answered ${response.status}.`);
 }
 
-async function attempt(action) {
+async function showingErrors(action) {
   $("error").hidden = true;
   try {
     await action();
@@ -89,45 +90,47 @@ function showCurl() {
 async function speak() {
   // A rollout may have changed the versions since the page was opened.
   await loadVoices();
-  const asked = request(), first = await record(asked);
-  const isCompared = asked.auto_prosody && !/^\s*<(speak|\?xml|!--)/.test(asked.input);
-  takes = isCompared && {
+  const body = request(), first = await synthesise(body);
+  const isCompared = body.auto_prosody && !/^\s*<(speak|\?xml|!--)/.test(body.input);
+  comparison = isCompared && {
     with: first,
-    without: await record({ ...asked, auto_prosody: false }),
+    without: await synthesise({ ...body, auto_prosody: false }),
     language: voices[$("voice").value].language,
   };
-  if (takes) await writeMarkup();
-  $("markup").hidden = $("takes").hidden = !takes;
+  if (comparison) await writeMarkup();
+  $("markup").hidden = $("comparison").hidden = !comparison;
   play(first);
 }
 
-async function record(asked) {
+async function synthesise(body) {
   const started = performance.now();
-  const speech = await call("v1/audio/speech", JSON.stringify({ ...asked, timestamps: true }));
-  return { asked, speech, took: Math.round(performance.now() - started) };
+  const speech = await call("v1/audio/speech", JSON.stringify({ ...body, timestamps: true }));
+  return { body, speech, milliseconds: Math.round(performance.now() - started) };
 }
 
 async function writeMarkup() {
   // The model that auto_prosody chose: the first for the voice's language, or else the first.
   const { data } = await call("v1/ssml/models"), family = (code) => code.split("-")[0];
-  const isKnown = data.some((m) => m.languages.map(family).includes(family(takes.language)));
-  const asked = { input: takes.with.asked.input, dialect: $("dialect").value };
-  if (isKnown) asked.language = takes.language;
-  showMarkup($("phrases"), $("ssml"), await call("v1/ssml", JSON.stringify(asked)));
+  const wanted = family(comparison.language);
+  const isKnown = data.some((m) => m.languages.map(family).includes(wanted));
+  const body = { input: comparison.with.body.input, dialect: $("dialect").value };
+  if (isKnown) body.language = comparison.language;
+  showMarkup($("phrases"), $("ssml"), await call("v1/ssml", JSON.stringify(body)));
 }
 
-function play(take) {
-  const { asked, speech, took } = take;
-  for (const name of ["with", "without"]) $(name).ariaPressed = take === takes?.[name];
+function play(result) {
+  const { body, speech, milliseconds } = result;
+  for (const name of ["with", "without"]) $(name).ariaPressed = result === comparison?.[name];
   const wav = Uint8Array.from(atob(speech.audio), (byte) => byte.charCodeAt(0));
   const sampleRate = new DataView(wav.buffer).getUint32(24, true);
 
   $("result").hidden = false;
-  $("facts").textContent = `${speech.seconds.toFixed(1)} s from ${speech.model}, in ${took} ms`;
+  const seconds = speech.seconds.toFixed(1);
+  $("facts").textContent = `${seconds} s from ${speech.model}, in ${milliseconds} ms`;
   $("warnings").replaceChildren(...speech.warnings.map((text) => element("li", text)));
   const track = trackPitch(new Int16Array(wav.buffer, WAV_HEADER_BYTES), sampleRate);
   const chart = drawChart($("pitch"), track, speech);
-  shown = { words: speech.words, spans: showWords(asked.input, speech.words), chart };
+  shown = { words: speech.words, spans: showWords(body.input, speech.words), chart };
   URL.revokeObjectURL(audio.src);
   audio.src = URL.createObjectURL(new Blob([wav], { type: "audio/wav" }));
   // A browser may refuse to start by itself; the player's own button then does.
@@ -159,7 +162,7 @@ function playFrom(seconds) {
   audio.play();
 }
 
-function follow() {
+function highlightWord() {
   const time = audio.currentTime;
   shown.words.forEach((word, index) => {
     const now = word.start_seconds <= time && time < word.end_seconds;
@@ -168,23 +171,23 @@ function follow() {
   shown.chart.moveTo(time);
 }
 
-function followWhilePlaying() {
-  follow();
-  if (!audio.paused) requestAnimationFrame(followWhilePlaying);
+function highlightWhilePlaying() {
+  highlightWord();
+  if (!audio.paused) requestAnimationFrame(highlightWhilePlaying);
 }
 
-audio.onplay = followWhilePlaying;
-audio.onseeked = follow;
+audio.onplay = highlightWhilePlaying;
+audio.onseeked = highlightWord;
 $("pitch").onclick = (event) => playFrom(shown.chart.timeAt(event));
-for (const name of ["with", "without"]) $(name).onclick = () => play(takes[name]);
-$("dialect").onchange = () => attempt(writeMarkup);
+for (const name of ["with", "without"]) $(name).onclick = () => play(comparison[name]);
+$("dialect").onchange = () => showingErrors(writeMarkup);
 $("voice").oninput = showEmotions;
-$("key").onchange = () => attempt(loadVoices);
+$("key").onchange = () => showingErrors(loadVoices);
 $("form").oninput = showCurl;
 $("form").onsubmit = async (event) => {
   event.preventDefault();
   $("speak").disabled = true;
-  await attempt(speak);
+  await showingErrors(speak);
   $("speak").disabled = false;
 };
 $("input").onkeydown = (event) => {
@@ -211,4 +214,4 @@ for (const button of document.querySelectorAll("[data-example]")) {
   };
 }
 $("input").value ||= EXAMPLES.text;
-attempt(loadVoices);
+showingErrors(loadVoices);

@@ -3,9 +3,9 @@
 const percent = (ratio) => `${ratio < 1 ? "−" : "+"}${Math.abs(100 * (ratio - 1)).toFixed(1)}%`;
 
 function element(name, className, ...children) {
-  const made = Object.assign(document.createElement(name), { className });
-  made.append(...children);
-  return made;
+  const node = Object.assign(document.createElement(name), { className });
+  node.append(...children);
+  return node;
 }
 
 export function showMarkup(phrases, source, { spans, ssml }) {

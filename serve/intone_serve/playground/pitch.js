@@ -10,11 +10,11 @@ export function trackPitch(pcm, sampleRate) {
     const around = pcm.subarray(index * DECIMATION, (index + 2) * DECIMATION);
     return around.reduce((sum, value) => sum + value, 0) / around.length / 32768;
   });
-  const longest = Math.ceil(rate / LOWEST_HZ);
+  const maxLag = Math.ceil(rate / LOWEST_HZ);
   const track = Array.from({ length: audio.length / rate / STEP_SECONDS }, (_, step) => {
-    const start = Math.round(step * STEP_SECONDS * rate) - longest;
-    const frame = audio.subarray(Math.max(start, 0), start + 2.5 * longest);
-    const lag = frame.length > 2 * longest ? period(frame, longest) : 0;
+    const start = Math.round(step * STEP_SECONDS * rate) - maxLag;
+    const frame = audio.subarray(Math.max(start, 0), start + 2.5 * maxLag);
+    const lag = frame.length > 2 * maxLag ? period(frame, maxLag) : 0;
     return lag > rate / HIGHEST_HZ ? rate / lag : 0;
   });
   // A value that few of its neighbours agree with is noise.
@@ -24,10 +24,10 @@ export function trackPitch(pcm, sampleRate) {
   });
 }
 
-function period(frame, longest) {
-  const size = frame.length - longest, dips = [1];
+function period(frame, maxLag) {
+  const size = frame.length - maxLag, dips = [1];
   if (frame.reduce((sum, value) => sum + value * value, 0) / frame.length < SILENCE) return 0;
-  for (let lag = 1, total = 0; lag <= longest; lag++) {
+  for (let lag = 1, total = 0; lag <= maxLag; lag++) {
     let difference = 0;
     for (let i = 0; i < size; i++) difference += (frame[i] - frame[i + lag]) ** 2;
     total += difference;

@@ -13,7 +13,7 @@ from intone_serve.speech.protocol import OPENAI_MODELS, OPENAI_VOICES
 
 
 @dataclass(frozen=True)
-class Served:
+class ServedModel:
     """One version of a model."""
 
     model: Model
@@ -23,18 +23,18 @@ class Served:
 
     @property
     def label(self) -> str:
-        """NAME/VERSION, or just the name of a folder, whose path is no business of a client."""
+        """NAME/VERSION, or just the name of a folder, whose path is hidden from clients."""
         return self.model.ref if self.model.version else self.model.name
 
     def has_voice(self, name: str | None) -> bool:
         return any(speaker.name == name for speaker in self.card.voices)
 
-    def knows(self, language: str) -> bool:
+    def supports_language(self, language: str) -> bool:
         """Whether it writes SSML for this language, in any region."""
         family = find_language(language).family
         return any(find_language(code).family == family for code in self.card.languages)
 
-    def cast(self, voice: str | None) -> Cast:
+    def assign_voice(self, voice: str | None) -> Cast:
         is_default = voice in OPENAI_VOICES and not self.has_voice(voice)
         try:
             return self.card.cast(None if is_default else voice)
@@ -43,24 +43,26 @@ class Served:
 
 
 class Catalogue:
-    """Each *slot* is one deployment, and the version that new requests get from it."""
+    """The version that new requests get from each deployment. A *slot* is a deployment's index."""
 
-    def __init__(self, models: Sequence[Served]) -> None:
+    def __init__(self, models: Sequence[ServedModel]) -> None:
         self.current = list(models)
         # A client that took a version's label from the list must not fail when the alias moves.
-        self._replaced: dict[int, Served] = {}
+        self._replaced: dict[int, ServedModel] = {}
 
-    def replace(self, slot: int, served: Served) -> None:
+    def replace(self, slot: int, served: ServedModel) -> None:
         self._replaced[slot], self.current[slot] = self.current[slot], served
 
     def ids(self) -> list[str]:
-        """Each version, then each name that stays good when its alias moves."""
-        moving = [(slot, s) for slot, s in enumerate(self.current) if s.follows]
-        names = [s.model.name if self.find(s.model.name)[0] == i else s.follows for i, s in moving]
+        """Each version, then each name that stays valid when its alias moves."""
+        following = [(slot, s) for slot, s in enumerate(self.current) if s.follows]
+        names = [
+            s.model.name if self.find(s.model.name)[0] == i else s.follows for i, s in following
+        ]
         return list(dict.fromkeys([*(s.label for s in self.current), *filter(None, names)]))
 
-    def find(self, name: str | None, voice: str | None = None) -> tuple[int, Served]:
-        """Only a model that is already served: a request never names one to load."""
+    def find(self, name: str | None, voice: str | None = None) -> tuple[int, ServedModel]:
+        """Find a model that is already served, and its slot. A request never loads a model."""
         slots = list(enumerate(self.current))
         for slot, served in [*slots, *self._replaced.items()]:
             if name is not None and name in (served.model.name, served.label, served.follows):

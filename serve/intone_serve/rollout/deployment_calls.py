@@ -14,19 +14,19 @@ from intone_serve.http.errors import ApiError
 from intone_serve.rollout.model_failure import ModelFailure
 
 # A request that itself kills replicas must not get to kill them all.
-_ATTEMPTS, _PAUSE_SECONDS = 3, 0.2
-_ASK_ALL_SECONDS = 10
+_ATTEMPTS, _RETRY_DELAY_SECONDS = 3, 0.2
+_BROADCAST_SECONDS = 10
 _NO_ANSWER = (TimeoutError, RayError, RayServeException, RpcError)
 _log = logging.getLogger("ray.serve")
 
 
-async def call(stage: DeploymentHandle, wait_seconds: float, *arguments: Any) -> Any:
-    """Every stage gives the same result for the same arguments, so a lost call is made again."""
+async def call(deployment: DeploymentHandle, wait_seconds: float, *arguments: Any) -> Any:
+    """Call one replica. Every deployment is deterministic, so a lost call is safely retried."""
     try:
         async with asyncio.timeout(wait_seconds):
-            result = await _retried(stage, arguments)
+            result = await _call_with_retries(deployment, arguments)
     except _NO_ANSWER as error:
-        _log.error(f"{stage.deployment_name} did not answer: {type(error).__name__}")
+        _log.error(f"{deployment.deployment_name} did not answer: {type(error).__name__}")
         raise _unavailable() from None
     if isinstance(result, InputError):
         raise ApiError(400, str(result), "input")
@@ -41,26 +41,26 @@ def _unavailable() -> ApiError:
     return ApiError(503, "the service cannot answer just now", code="unavailable")
 
 
-async def _retried(stage: DeploymentHandle, arguments: tuple[Any, ...]) -> Any:
+async def _call_with_retries(deployment: DeploymentHandle, arguments: tuple[Any, ...]) -> Any:
     attempts = 0
     while True:
         try:
-            result = await _once(stage, arguments)
+            result = await _call_once(deployment, arguments)
         except RayActorError:
             result = ModelFailure.BROKE
         if not isinstance(result, ModelFailure) or result is ModelFailure.ERROR:
             return result
-        # Serve goes on routing to a broken replica for some seconds, which is no call's fault.
+        # Serve goes on routing to a broken replica for some seconds, so that is no attempt.
         if result is not ModelFailure.ALREADY_BROKEN:
             attempts += 1
-            _log.warning(f"a replica of {stage.deployment_name} {result.value}")
+            _log.warning(f"a replica of {deployment.deployment_name} {result.value}")
         if attempts == _ATTEMPTS:
             return result
-        await asyncio.sleep(_PAUSE_SECONDS)
+        await asyncio.sleep(_RETRY_DELAY_SECONDS)
 
 
-async def _once(stage: DeploymentHandle, arguments: tuple[Any, ...]) -> Any:
-    response = stage.remote(*arguments)
+async def _call_once(deployment: DeploymentHandle, arguments: tuple[Any, ...]) -> Any:
+    response = deployment.remote(*arguments)
     try:
         return await response
     except asyncio.CancelledError:
@@ -68,12 +68,14 @@ async def _once(stage: DeploymentHandle, arguments: tuple[Any, ...]) -> Any:
         raise
 
 
-async def ask_all(stage: DeploymentHandle, method: str) -> list[Any]:
+async def call_all_replicas(deployment: DeploymentHandle, method: str) -> list[Any]:
     """The answer of each replica that gives one in time."""
     try:
-        async with asyncio.timeout(2 * _ASK_ALL_SECONDS):
-            asked = stage.broadcast(method)
-            answers = await asked.results_async(timeout_s=_ASK_ALL_SECONDS, return_exceptions=True)
+        async with asyncio.timeout(2 * _BROADCAST_SECONDS):
+            broadcast = deployment.broadcast(method)
+            answers = await broadcast.results_async(
+                timeout_s=_BROADCAST_SECONDS, return_exceptions=True
+            )
     except _NO_ANSWER:
         return []
     return [answer for answer in answers if not isinstance(answer, BaseException)]

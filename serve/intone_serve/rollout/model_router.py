@@ -10,30 +10,35 @@ from ray.serve.handle import DeploymentHandle
 
 from intone_serve.http.errors import ApiError
 from intone_serve.http.metrics import IngressMetrics
-from intone_serve.rollout.catalogue import Catalogue, Served
-from intone_serve.rollout.deployment_calls import ask_all, call
+from intone_serve.rollout.catalogue import Catalogue, ServedModel
+from intone_serve.rollout.deployment_calls import call, call_all_replicas
 from intone_serve.settings import Limits
 
 _log = logging.getLogger("ray.serve")
 
 
-class Fleet:
+class ModelRouter:
     def __init__(
         self,
-        models: Sequence[Served],
-        stages: Sequence[DeploymentHandle],
+        models: Sequence[ServedModel],
+        deployments: Sequence[DeploymentHandle],
         limits: Limits,
         metrics: IngressMetrics,
     ) -> None:
-        self.catalogue, self.stages = Catalogue(models), stages
+        self.catalogue, self.deployments = Catalogue(models), deployments
         self.limits, self.metrics = limits, metrics
-        self._admitted = [0] * len(models)
+        self._in_progress = [0] * len(models)
 
     async def refresh(self) -> bool:
-        """Move each slot to the version that its replicas all have warm. True if each has any."""
-        answers = await asyncio.gather(*(ask_all(stage, "followed") for stage in self.stages))
+        """Switch each slot to a version once all its replicas have it warm.
+
+        True if every slot has a replica that answers.
+        """
+        answers = await asyncio.gather(
+            *(call_all_replicas(handle, "followed") for handle in self.deployments)
+        )
         for slot, replicas in enumerate(answers):
-            # A replica that has not reached the registry since it started has no say.
+            # A replica that has not reached the registry since it started is ignored.
             followed = {served.model.folder: served for served in replicas if served}
             if len(followed) == 1 and self.catalogue.current[slot].model.folder not in followed:
                 self.catalogue.replace(slot, *followed.values())
@@ -42,18 +47,21 @@ class Fleet:
                 self.metrics.version.labels(served.follows).set(served.model.version or 0)
         return all(answers)
 
-    async def call(self, slot: int, served: Served, *arguments: Any) -> Any:
-        return await call(self.stages[slot], self.limits.wait_seconds, served.model, *arguments)
+    async def call(self, slot: int, served: ServedModel, *arguments: Any) -> Any:
+        return await call(
+            self.deployments[slot], self.limits.wait_seconds, served.model, *arguments
+        )
 
     @contextlib.contextmanager
-    def admission(self, slot: int) -> Iterator[None]:
+    def admit(self, slot: int) -> Iterator[None]:
+        """Count a request towards its model's `queue` limit, or refuse it with a 429."""
         name = self.catalogue.current[slot].model.name
-        if self._admitted[slot] >= self.limits.queue:
+        if self._in_progress[slot] >= self.limits.queue:
             message = f"{name} already has {self.limits.queue} requests in progress"
             raise ApiError(429, message, code="rate_limit_exceeded")
-        self._admitted[slot] += 1
+        self._in_progress[slot] += 1
         try:
-            with self.metrics.queue.labels(name).track_inprogress():
+            with self.metrics.queue_depth.labels(name).track_inprogress():
                 yield
         finally:
-            self._admitted[slot] -= 1
+            self._in_progress[slot] -= 1

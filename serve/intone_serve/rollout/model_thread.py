@@ -2,7 +2,7 @@
 
 Each thread that calls PyTorch gets its own team of OpenMP threads. Once a process has more of
 those than cores, they sleep at every barrier, and a sentence takes six times as long. So a model
-is loaded with no team at all.
+is loaded on a thread that is limited to itself, and starts no team.
 """
 
 import asyncio
@@ -14,53 +14,56 @@ from typing import Any, TypeVar
 import torch
 
 from intone_models.errors import InputError
-from intone_serve.rollout.health import Health
+from intone_serve.rollout.health import ModelHealth
 from intone_serve.rollout.model_failure import ModelFailure
 
 Result = TypeVar("Result")
 
 
-class Worker:
+class ModelThread:
     def __init__(self, threads: int, device: str, stall_seconds: float) -> None:
         self._threads, self._device, self._executor = threads, device, ThreadPoolExecutor(1)
-        self._health = Health(stall_seconds)
-        self._given_up: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
+        self._health = ModelHealth(stall_seconds)
+        self._failed: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
 
     async def run(
         self, work: Callable[..., Result], model: Any, *arguments: Any
     ) -> Result | InputError | ModelFailure:
         if self._health.fault:
             return ModelFailure.ALREADY_BROKEN
-        call = self._submit(self._health.attempt, work, model, *arguments)
+        call = self._submit(self._health.run_guarded, work, model, *arguments)
         try:
-            await asyncio.wait([call, self._given_up], return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait([call, self._failed], return_when=asyncio.FIRST_COMPLETED)
             return call.result() if call.done() else ModelFailure.BROKE
         finally:
             call.cancel()
 
     def check_health(self) -> None:
-        """Never waits for the thread. Calls that wait for a hung one end, to be made elsewhere."""
+        """Raise if the model is broken or hung, without waiting for its thread.
+
+        Calls that are waiting for the thread then end, and the ingress retries them elsewhere.
+        """
         self._health.check_progress()
         if self._health.fault:
-            if not self._given_up.done():
-                self._given_up.set_result(None)
+            if not self._failed.done():
+                self._failed.set_result(None)
             raise RuntimeError(self._health.fault)
 
-    async def warmed(self, load: Callable[..., Result], folder: Path) -> Result:
+    async def load_and_warm_up(self, load: Callable[..., Result], folder: Path) -> Result:
         """Requests go on meanwhile, and a version that fails here does not harm the replica."""
         model = await asyncio.to_thread(self._load, load, folder)
-        await self._submit(self._warm, model)
+        await self._submit(self._warm_up, model)
         return model
 
     def _submit(self, function: Callable[..., Result], *arguments: Any) -> asyncio.Future[Result]:
-        call = self._executor.submit(self._health.watched, function, *arguments)
+        call = self._executor.submit(self._health.run_monitored, function, *arguments)
         return asyncio.wrap_future(call)
 
     def _load(self, load: Callable[..., Result], folder: Path) -> Result:
         _use_threads(1)
         return load(folder, device=self._device)
 
-    def _warm(self, model: Any) -> None:
+    def _warm_up(self, model: Any) -> None:
         _use_threads(self._threads)
         model.warm_up()
 

@@ -20,7 +20,7 @@ def resolve(ref: str | None) -> Model:
     """The starter voice if `ref` is None. A user's own model hides a starter of the same name."""
     if ref is None or ref in _STARTERS:
         return _STARTERS[ref or STARTER_REF]
-    # MLflow takes seconds to import, and the first words should not wait for it.
+    # MLflow takes seconds to import, and the starter voice should not wait for it.
     from intone_platform.tracking import registry
 
     starter = _STARTERS.get(f"intone:{ref}")
@@ -30,12 +30,12 @@ def resolve(ref: str | None) -> Model:
 
 
 def alias_of(ref: str, model: Model) -> str | None:
-    """The NAME@ALIAS that a REF, which gave this model, goes on meaning as the registry changes."""
+    """The NAME@ALIAS to follow for a REF that resolved to `model`. None if the REF is fixed."""
     if model.version is None or "/" in ref:
         return None
     return ref if "@" in ref else f"{ref}@{CHAMPION}"
 
 
 def find_vocoder(name: str | None) -> str | Path | None:
-    """As `load_voice` takes it, for `griffin-lim` or a REF."""
+    """Turn `griffin-lim` or a REF into the `vocoder` argument of `load_voice`."""
     return name if name in (None, GRIFFIN_LIM) else resolve(name).folder

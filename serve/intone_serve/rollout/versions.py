@@ -9,61 +9,62 @@ from typing import Generic, TypeVar
 
 from intone_models.bundles.card import read_card
 from intone_platform.tracking.resolved_model import Model
-from intone_serve.rollout.catalogue import Served
+from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.references import resolve
 
 Loaded = TypeVar("Loaded")
 # A replica that starts during an outage waits this long, and then loads the deployed version.
-_FIRST_LOOK_SECONDS = 20
+_FIRST_POLL_SECONDS = 20
 _IDLE_SECONDS = _RETRY_BROKEN_SECONDS = 60
 _log = logging.getLogger("ray.serve")
 
 
-class Versions(Generic[Loaded]):
-    def __init__(self, deployed: Served, load: Callable[[Path], Awaitable[Loaded]]) -> None:
+class LoadedVersions(Generic[Loaded]):
+    def __init__(self, deployed: ServedModel, load: Callable[[Path], Awaitable[Loaded]]) -> None:
         self.deployed, self._load = deployed, load
         # What the alias named when this replica last saw it move. It is loaded and warm.
-        self.followed: Served | None = None
+        self.followed: ServedModel | None = None
         # Why the alias cannot be followed just now.
         self.problem: str | None = None
-        self._held: dict[Path, asyncio.Task[Loaded]] = {}
-        self._used: dict[Path, float] = {}
-        self._broken: tuple[Path, float] | None = None
+        self._load_tasks: dict[Path, asyncio.Task[Loaded]] = {}
+        self._last_used: dict[Path, float] = {}
+        # The folder of a version that did not load, and the time after which to retry it.
+        self._failed_version: tuple[Path, float] | None = None
 
     async def start(self, poll_seconds: float) -> Loaded:
         if self.deployed.follows:
-            first_look = asyncio.create_task(self._look())
-            self._following = asyncio.create_task(self._follow(first_look, poll_seconds))
-            await asyncio.wait([first_look], timeout=_FIRST_LOOK_SECONDS)
+            first_poll = asyncio.create_task(self._poll_registry())
+            self._polling_task = asyncio.create_task(self._follow(first_poll, poll_seconds))
+            await asyncio.wait([first_poll], timeout=_FIRST_POLL_SECONDS)
         return await self.loaded((self.followed or self.deployed).model)
 
     async def loaded(self, model: Model) -> Loaded:
         """A request names its version, which a replica that started later may have to load."""
-        self._used[model.folder] = time.monotonic()
-        if model.folder not in self._held:
-            self._held[model.folder] = asyncio.create_task(self._warmed(model))
-        return await asyncio.shield(self._held[model.folder])
+        self._last_used[model.folder] = time.monotonic()
+        if model.folder not in self._load_tasks:
+            self._load_tasks[model.folder] = asyncio.create_task(self._fetch_and_load(model))
+        return await asyncio.shield(self._load_tasks[model.folder])
 
-    async def _warmed(self, model: Model) -> Loaded:
+    async def _fetch_and_load(self, model: Model) -> Loaded:
         try:
             # A version that this node has fetched before needs no registry.
-            here = model if model.folder.is_dir() else await asyncio.to_thread(resolve, model.ref)
-            return await self._load(here.folder)
+            local = model if model.folder.is_dir() else await asyncio.to_thread(resolve, model.ref)
+            return await self._load(local.folder)
         except Exception:
-            del self._held[model.folder]
+            del self._load_tasks[model.folder]
             raise
 
-    async def _follow(self, first_look: asyncio.Task[None], poll_seconds: float) -> None:
-        await first_look
+    async def _follow(self, first_poll: asyncio.Task[None], poll_seconds: float) -> None:
+        await first_poll
         while True:
             await asyncio.sleep(poll_seconds)
-            self._drop_idle()
-            await self._look()
+            self._unload_idle()
+            await self._poll_registry()
 
-    async def _look(self) -> None:
+    async def _poll_registry(self) -> None:
         try:
-            model = await asyncio.to_thread(self._aliased)
-            if model and not await self._adopt(model):
+            model = await asyncio.to_thread(self._new_alias_target)
+            if model and not await self._switch_to(model):
                 return
             problem = None
         # Whatever a database, a server or a bundle raises, the old version must go on serving.
@@ -74,8 +75,8 @@ class Versions(Generic[Loaded]):
             _log.warning(f"cannot follow {self.deployed.follows}, so {kept} stays: {problem}")
         self.problem = problem
 
-    def _aliased(self) -> Model | None:
-        """What the alias names, if that is news."""
+    def _new_alias_target(self) -> Model | None:
+        """The version that the alias names, or None if it is unset or has not moved."""
         from intone_platform.tracking import registry
 
         name, _, alias = str(self.deployed.follows).partition("@")
@@ -84,20 +85,21 @@ class Versions(Generic[Loaded]):
             return None
         return registry.resolve(f"{name}/{version}")
 
-    async def _adopt(self, model: Model) -> bool:
+    async def _switch_to(self, model: Model) -> bool:
         """False if this version failed a moment ago, and was not tried again."""
-        if self._broken and self._broken[0] == model.folder and time.monotonic() < self._broken[1]:
+        failed = self._failed_version
+        if failed and failed[0] == model.folder and time.monotonic() < failed[1]:
             return False
-        self._broken = model.folder, time.monotonic() + _RETRY_BROKEN_SECONDS
+        self._failed_version = model.folder, time.monotonic() + _RETRY_BROKEN_SECONDS
         await self.loaded(model)
-        self.followed = Served(model, read_card(model.folder), self.deployed.follows)
-        self._broken = None
+        self.followed = ServedModel(model, read_card(model.folder), self.deployed.follows)
+        self._failed_version = None
         _log.info(f"{model.ref} is loaded and warm")
         return True
 
-    def _drop_idle(self) -> None:
+    def _unload_idle(self) -> None:
         newest = (self.followed or self.deployed).model.folder
-        for folder, loading in list(self._held.items()):
-            idle = time.monotonic() - self._used[folder] > _IDLE_SECONDS
+        for folder, loading in list(self._load_tasks.items()):
+            idle = time.monotonic() - self._last_used[folder] > _IDLE_SECONDS
             if idle and loading.done() and folder != newest:
-                del self._held[folder]
+                del self._load_tasks[folder]

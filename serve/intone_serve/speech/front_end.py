@@ -1,4 +1,4 @@
-"""The deployment that turns text or SSML into a script, within the service's limits."""
+"""The deployment that turns text or SSML into phonemised sentences, within the service's limits."""
 
 from intone_models.errors import InputError
 from intone_models.text.document import RATES, Markup
@@ -7,14 +7,14 @@ from intone_models.text.phonemised import Script
 from intone_models.text.voice_assignment import Cast
 from intone_serve.settings import Limits
 
-# All may fall in one sentence, whose samples must fit a gRPC message of 2 GiB.
-_MOST_BREAK_SECONDS = 10 * 3600
+# All the breaks may fall in one sentence, whose samples must fit a gRPC message of 2 GiB.
+_MAX_BREAK_SECONDS = 10 * 3600
 
 
 class FrontEnd:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        break_seconds = min(limits.break_seconds, _MOST_BREAK_SECONDS)
+        break_seconds = min(limits.break_seconds, _MAX_BREAK_SECONDS)
         self.text_limits = TextLimits(
             limits.characters, limits.ssml_depth, break_seconds, limits.language_changes
         )
@@ -22,13 +22,16 @@ class FrontEnd:
 
     # A coroutine runs on the replica's own loop, and eSpeak takes one caller at a time anyway.
     async def __call__(
-        self, text: str | Markup, cast: Cast, speed: float, opening: bool
+        self, text: str | Markup, voices: Cast, speed: float, first_only: bool
     ) -> Script | InputError:
-        """A refusal is returned, since Ray would log a raised one, and it may quote the text."""
+        """With `first_only`, the result may stop after the first sentence, to be ready sooner.
+
+        An `InputError` is returned, since Ray would log a raised one, and it may quote the text.
+        """
         try:
-            draft = Draft(text, cast, self.text_limits)
+            draft = Draft(text, voices, self.text_limits)
             self._check_length(draft, speed)
-            return draft.script(opening)
+            return draft.script(first_only)
         except InputError as error:
             return error
 

@@ -1,4 +1,4 @@
-"""A speech request's `instructions`: the manner that the first style model finds to fit best."""
+"""A speech request's `instructions`: the speaking style that the first style model scores best."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -12,80 +12,89 @@ from intone_models.clsp.captions import check_description
 from intone_models.clsp.style_search import ANCHORS, Manner, choose_manner, probes
 from intone_models.errors import InputError
 from intone_models.synthesis.speech import Delivery, Speech
-from intone_serve.rollout.catalogue import Served
+from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.style.pipeline import NO_MODEL, StylePipeline
 
-_INSTRUCTIONS_KEPT, _VOICES_KEPT = 4096, 128
-# Says a sentence of text.
-Rehearse = Callable[[str, Manner, Delivery], Awaitable[Speech]]
+_CACHED_INSTRUCTIONS, _CACHED_VOICES = 4096, 128
+# Synthesises one sentence of text in a style.
+SynthesiseProbe = Callable[[str, Manner, Delivery], Awaitable[Speech]]
 
 
-class Direction(NamedTuple):
+class StyleChoice(NamedTuple):
     # None if the instructions were not applied.
-    manner: Manner | None
+    style: Manner | None
     warnings: list[str]
-    judge: str = ""
+    # The label of the model that chose it.
+    style_model: str = ""
     is_cached: bool = False
 
     def describe(self) -> str:
-        if self.manner is None:
+        if self.style is None:
             return "not applied"
         cache = "hit" if self.is_cached else "miss"
-        return f"{self.manner.describe()}; model={self.judge}; cache={cache}"
+        return f"{self.style.describe()}; model={self.style_model}; cache={cache}"
 
 
 @dataclass
-class _Repertoire:
-    heard: dict[Manner, np.ndarray] = field(default_factory=dict)
-    # So that requests that come together do not each rehearse the same manner.
+class _ProbeCache:
+    embeddings: dict[Manner, np.ndarray] = field(default_factory=dict)
+    # So that concurrent requests do not each synthesise the probes of the same style.
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
-def _declined(reason: str) -> Direction:
-    return Direction(None, [f"the instructions were not applied: {reason}"])
+def _not_applied(reason: str) -> StyleChoice:
+    return StyleChoice(None, [f"the instructions were not applied: {reason}"])
 
 
-class Instructions:
-    def __init__(self, styles: StylePipeline) -> None:
-        self.styles = styles
+class InstructionInterpreter:
+    def __init__(self, style_pipeline: StylePipeline) -> None:
+        self.style_pipeline = style_pipeline
         # Every key holds both models' versions, so a rollout needs no flush.
-        self._chosen: LRUCache[tuple[object, ...], Direction] = LRUCache(_INSTRUCTIONS_KEPT)
-        self._voices: LRUCache[tuple[object, ...], _Repertoire] = LRUCache(_VOICES_KEPT)
+        self._choices: LRUCache[tuple[object, ...], StyleChoice] = LRUCache(_CACHED_INSTRUCTIONS)
+        self._probe_caches: LRUCache[tuple[object, ...], _ProbeCache] = LRUCache(_CACHED_VOICES)
 
-    async def direct(
-        self, text: str, served: Served, asked: Delivery, rehearse: Rehearse
-    ) -> Direction:
-        if not self.styles.fleet.catalogue.current:
-            return _declined(NO_MODEL)
+    async def choose(
+        self, text: str, served: ServedModel, requested: Delivery, synthesise_probe: SynthesiseProbe
+    ) -> StyleChoice:
+        if not self.style_pipeline.router.catalogue.current:
+            return _not_applied(NO_MODEL)
         text = " ".join(text.split())
         try:
             check_description(text)
         except InputError as error:
-            return _declined(str(error))
-        judge = self.styles.fleet.catalogue.current[0]
-        voice = judge.model.ref, served.model.ref, asked.voice, asked.style
-        if known := self._chosen.get(key := (*voice, asked.emotion, text)):
-            return known._replace(is_cached=True)
-        found = await self.styles.encode(0, judge, [], [text])
-        if not found.understood:
-            return _declined("the style model knows none of their words")
+            return _not_applied(str(error))
+        style_model = self.style_pipeline.router.catalogue.current[0]
+        voice = style_model.model.ref, served.model.ref, requested.voice, requested.style
+        if cached := self._choices.get(key := (*voice, requested.emotion, text)):
+            return cached._replace(is_cached=True)
+        found = await self.style_pipeline.encode(0, style_model, [], [text])
+        if not found.is_understood:
+            return _not_applied("the style model knows none of their words")
 
-        speaker, plain = served.card.speaker(asked.voice), Delivery(asked.voice, style=asked.style)
-        own = self._voices.setdefault(voice, _Repertoire())
-        emotions = [asked.emotion] if asked.emotion else [None, *speaker.emotions]
-        anchors = await self.styles.encode(0, judge, [], ANCHORS)
+        speaker, plain = (
+            served.card.speaker(requested.voice),
+            Delivery(requested.voice, style=requested.style),
+        )
+        own = self._probe_caches.setdefault(voice, _ProbeCache())
+        emotions = [requested.emotion] if requested.emotion else [None, *speaker.emotions]
+        anchors = await self.style_pipeline.encode(0, style_model, [], ANCHORS)
         texts = np.concatenate([found.texts, anchors.texts])
-        search = choose_manner(texts, emotions, own.heard, served.card.controls_pitch)
+        search = choose_manner(texts, emotions, own.embeddings, served.card.controls_pitch)
         try:
             while True:
-                manner = next(search)
+                style = next(search)
                 async with own.lock:
-                    if manner not in own.heard:
-                        takes = [await rehearse(t, manner, plain) for t in probes(speaker.language)]
-                        heard = await self.styles.encode(0, judge, [t.samples for t in takes], [])
-                        own.heard[manner] = np.mean(heard.clips, 0)
+                    if style not in own.embeddings:
+                        takes = [
+                            await synthesise_probe(t, style, plain)
+                            for t in probes(speaker.language)
+                        ]
+                        clips = await self.style_pipeline.encode(
+                            0, style_model, [t.samples for t in takes], []
+                        )
+                        own.embeddings[style] = np.mean(clips.clips, 0)
         except StopIteration as done:
-            self._chosen[key] = Direction(
-                done.value, [*found.warnings, *done.value.warnings], judge.label
+            self._choices[key] = StyleChoice(
+                done.value, [*found.warnings, *done.value.warnings], style_model.label
             )
-        return self._chosen[key]
+        return self._choices[key]

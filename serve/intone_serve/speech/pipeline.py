@@ -1,6 +1,5 @@
-"""A speech request's way through the graph, as the ingress leads it."""
+"""The ingress's side of the speech graph: it calls markup, the front end and a synthesiser."""
 
-import asyncio
 import contextlib
 from collections.abc import AsyncGenerator
 from dataclasses import dataclass
@@ -14,98 +13,97 @@ from intone_models.synthesis.speech import Delivery, Speech
 from intone_models.text.document import Markup
 from intone_models.text.phonemised import Script, Sentence
 from intone_serve.http.errors import ApiError
-from intone_serve.http.request_log import Exchange
+from intone_serve.http.request_log import RequestRecord
 from intone_serve.markup.pipeline import MarkupPipeline
-from intone_serve.rollout.catalogue import Served
+from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.deployment_calls import call
-from intone_serve.rollout.model_router import Fleet
-from intone_serve.speech.instructions import Direction, Instructions
+from intone_serve.rollout.model_router import ModelRouter
+from intone_serve.speech.instructions import InstructionInterpreter, StyleChoice
 from intone_serve.speech.protocol import SpeechRequest
 from intone_serve.style.pipeline import StylePipeline
 
 
-class Piece(NamedTuple):
+class SpokenSentence(NamedTuple):
     speech: Speech
     phonemes: int
     is_last: bool
 
 
 @dataclass(frozen=True)
-class Performance:
-    """A request that was accepted. All of its pieces come from this one version."""
+class SpeechStream:
+    """The speech of an accepted request. All of its sentences come from one model version."""
 
-    served: Served
+    served: ServedModel
     warnings: list[str]
-    pieces: AsyncGenerator[Piece, None]
+    sentences: AsyncGenerator[SpokenSentence, None]
     # None for a request without instructions.
-    direction: Direction | None = None
+    style_choice: StyleChoice | None = None
 
 
-class Pipeline:
+class SpeechPipeline:
     def __init__(
-        self, front_end: DeploymentHandle, voices: Fleet, markers: Fleet, stylists: Fleet
+        self,
+        front_end: DeploymentHandle,
+        router: ModelRouter,
+        markup: MarkupPipeline,
+        style: StylePipeline,
     ) -> None:
-        self.front_end, self.voices, self.markup = front_end, voices, MarkupPipeline(markers)
-        self.catalogue, self.limits, self.metrics = voices.catalogue, voices.limits, voices.metrics
-        self.fleets, self.styles = (voices, markers, stylists), StylePipeline(stylists)
-        self.instructions = Instructions(self.styles)
+        self.front_end, self.router, self.markup = front_end, router, markup
+        self.instructions = InstructionInterpreter(style)
 
-    async def refresh(self) -> bool:
-        """Follow any rollouts. True if every model has a replica."""
-        return all(await asyncio.gather(*(fleet.refresh() for fleet in self.fleets)))
-
-    async def start(self, request: SpeechRequest, exchange: Exchange) -> Performance:
-        """Refuses all that can be refused without synthesis."""
-        slot, served = self.catalogue.find(request.model, request.voice_name)
-        exchange.served, exchange.characters = served, len(request.input)
-        cast = served.cast(request.voice_name)
-        exchange.held.enter_context(self.voices.admission(slot))
-        wait, warnings = self.limits.wait_seconds, list[str]()
+    async def start(self, request: SpeechRequest, record: RequestRecord) -> SpeechStream:
+        """Admit and check a request. Its sentences are synthesised as the result is read."""
+        slot, served = self.router.catalogue.find(request.model, request.voice_name)
+        record.served, record.characters = served, len(request.input)
+        voices = served.assign_voice(request.voice_name)
+        record.cleanup.enter_context(self.router.admit(slot))
+        wait, warnings = self.router.limits.wait_seconds, list[str]()
         text: str | Markup = request.input
         if request.auto_prosody:
-            language = served.card.speaker(cast.chosen).language
+            language = served.card.speaker(voices.chosen).language
             text, warnings = await self.markup.for_speech(request.input, language)
 
-        async def write(speed: float, opening: bool) -> Script:
-            return await call(self.front_end, wait, text, cast, speed, opening)
+        async def phonemise(speed: float, first_only: bool) -> Script:
+            return await call(self.front_end, wait, text, voices, speed, first_only)
 
-        async def perform(sentence: Sentence, manner: Manner, asked: Delivery) -> Speech:
-            delivery = manner.delivery(asked).by(sentence.voice)
-            return await self.voices.call(slot, served, manner.sentence(sentence), delivery)
+        async def synthesise(sentence: Sentence, style: Manner, base: Delivery) -> Speech:
+            styled = style.delivery(base).by(sentence.voice)
+            return await self.router.call(slot, served, style.sentence(sentence), styled)
 
-        async def rehearse(probe: str, manner: Manner, asked: Delivery) -> Speech:
-            line = await call(self.front_end, wait, probe, served.cast(asked.voice), 1.0, True)
-            return await perform(line.sentences[0], manner, asked)
+        async def synthesise_probe(probe: str, style: Manner, base: Delivery) -> Speech:
+            probe_voices = served.assign_voice(base.voice)
+            phonemised = await call(self.front_end, wait, probe, probe_voices, 1.0, True)
+            return await synthesise(phonemised.sentences[0], style, base)
 
-        script = await write(request.speed, opening=True)
+        phonemised = await phonemise(request.speed, first_only=True)
         try:
-            served.card.speaker(script.lead).check_emotion(request.emotion)
+            served.card.speaker(phonemised.lead).check_emotion(request.emotion)
         except InputError as error:
             raise ApiError(400, str(error), "emotion") from None
-        delivery = Delivery(
-            script.lead, request.speed, request.seed, request.emotion, request.style
+        options = Delivery(
+            phonemised.lead, request.speed, request.seed, request.emotion, request.style
         )
-        manner, direction = Manner(request.emotion), None
+        style, choice = Manner(request.emotion), None
         if (instructions := request.instructions or "").strip():
-            direction = await self.instructions.direct(instructions, served, delivery, rehearse)
-            manner, warnings = direction.manner or manner, warnings + direction.warnings
-        if manner.rate < 1:
+            choice = await self.instructions.choose(instructions, served, options, synthesise_probe)
+            style, warnings = choice.style or style, warnings + choice.warnings
+        if style.rate < 1:
             # Slower speech must still keep to the limits.
-            script = await write(manner.speed(request.speed), opening=True)
+            phonemised = await phonemise(style.speed(request.speed), first_only=True)
 
-        async def speak(sentence: Sentence) -> Speech:
-            speech = await perform(sentence, manner, delivery)
-            exchange.audio_seconds += speech.seconds
-            return speech
+        async def speak(sentence: Sentence, is_last: bool) -> SpokenSentence:
+            speech = await synthesise(sentence, style, options)
+            record.audio_seconds += speech.seconds
+            return SpokenSentence(speech, len(sentence.phonemes), is_last)
 
-        async def pieces() -> AsyncGenerator[Piece, None]:
-            first, *rest = script.sentences
-            yield Piece(await speak(first), len(first.phonemes), script.complete and not rest)
-            # The first sentence is being heard while the others get their phonemes.
-            if not script.complete:
-                _, *rest = (await write(request.speed, opening=False)).sentences
+        async def speak_all() -> AsyncGenerator[SpokenSentence, None]:
+            first, *rest = phonemised.sentences
+            yield await speak(first, phonemised.complete and not rest)
+            # The client plays the first sentence while the others are phonemised.
+            if not phonemised.complete:
+                _, *rest = (await phonemise(request.speed, first_only=False)).sentences
             for sentence in rest:
-                yield Piece(await speak(sentence), len(sentence.phonemes), sentence is rest[-1])
+                yield await speak(sentence, sentence is rest[-1])
 
-        spoken = await exchange.held.enter_async_context(contextlib.aclosing(pieces()))
-        return Performance(served, [*warnings, *script.warnings], spoken, direction)
+        spoken = await record.cleanup.enter_async_context(contextlib.aclosing(speak_all()))
+        return SpeechStream(served, [*warnings, *phonemised.warnings], spoken, choice)

@@ -6,11 +6,12 @@ from fastapi import APIRouter, Body, Request, Response
 
 from intone_models.audio.write import MEDIA_TYPES
 from intone_serve.http.model_list import ModelInfo, ModelList
-from intone_serve.speech.pipeline import Pipeline
+from intone_serve.http.request_log import RECORD_KEY
+from intone_serve.speech.pipeline import SpeechPipeline
 from intone_serve.speech.protocol import EXAMPLES, SpeechRequest, TimedSpeech, VoiceInfo, VoiceList
 from intone_serve.speech.responses import respond
 
-_SPEECH: dict[int | str, dict[str, Any]] = {
+_SPEECH_RESPONSES: dict[int | str, dict[str, Any]] = {
     200: {
         "description": "Audio, events or JSON. `X-Intone-Model` names the version that spoke, "
         "`X-Intone-Style` what the instructions did, and `X-Intone-Warning` what was not honoured.",
@@ -20,16 +21,16 @@ _SPEECH: dict[int | str, dict[str, Any]] = {
 }
 
 
-def speech_routes(pipeline: Pipeline) -> APIRouter:
-    routes, catalogue = APIRouter(prefix="/v1"), pipeline.catalogue
+def speech_routes(pipeline: SpeechPipeline) -> APIRouter:
+    routes, catalogue = APIRouter(prefix="/v1"), pipeline.router.catalogue
 
-    @routes.post("/audio/speech", responses=_SPEECH)
+    @routes.post("/audio/speech", responses=_SPEECH_RESPONSES)
     async def speech(
         body: Annotated[SpeechRequest, Body(openapi_examples=EXAMPLES)], request: Request
     ) -> Response:
         """Speak text or SSML."""
-        exchange = request.scope["exchange"]
-        return await respond(body, await pipeline.start(body, exchange), exchange)
+        record = request.scope[RECORD_KEY]
+        return await respond(body, await pipeline.start(body, record), record)
 
     @routes.get("/audio/voices")
     async def list_voices() -> VoiceList:

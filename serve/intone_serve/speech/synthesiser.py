@@ -1,4 +1,4 @@
-"""The deployment that speaks one model's sentences.
+"""The deployment that synthesises one model's sentences.
 
 A request has one sentence here at a time, and sentences are taken in order of arrival. So the
 requests take turns, and a short one waits for no more than one sentence of each long one.
@@ -17,7 +17,7 @@ from intone_models.synthesis.speech import Delivery, Speech
 from intone_models.text.phonemised import Sentence
 from intone_platform.tracking.resolved_model import Model
 from intone_serve.http.metrics import SynthesiserMetrics
-from intone_serve.rollout.catalogue import Served
+from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.model_failure import ModelFailure
 from intone_serve.rollout.replica import ModelReplica
 from intone_serve.settings import Synthesis
@@ -28,62 +28,69 @@ if TYPE_CHECKING:
 _Outcome = Speech | InputError | ModelFailure
 
 
-class _Line(NamedTuple):
+class _SentenceRequest(NamedTuple):
     voice: "Voice"
     sentence: Sentence
-    delivery: Delivery
+    options: Delivery
 
 
 class Synthesiser(ModelReplica["Voice"]):
     async def __init__(  # type: ignore[misc]
-        self, deployed: Served, own: Synthesis, poll_seconds: float
+        self, deployed: ServedModel, settings: Synthesis, poll_seconds: float
     ) -> None:
         from intone_models import load_voice
 
-        self.meters, self.max_batch = SynthesiserMetrics(deployed.model.name), own.max_batch
-        self._size_batches(await self.start(load_voice, deployed, own, poll_seconds))
+        self.synthesis_metrics, self.max_batch = (
+            SynthesiserMetrics(deployed.model.name),
+            settings.max_batch,
+        )
+        self._set_batch_size(await self.start(load_voice, deployed, settings, poll_seconds))
 
-    async def __call__(self, model: Model, sentence: Sentence, delivery: Delivery) -> _Outcome:
-        with self.meters.waiting.track_inprogress():
-            return await self._speak(_Line(await self.versions.loaded(model), sentence, delivery))
+    async def __call__(self, model: Model, sentence: Sentence, options: Delivery) -> _Outcome:
+        with self.synthesis_metrics.in_progress.track_inprogress():
+            voice = await self.versions.loaded(model)
+            return await self._synthesise_batched(_SentenceRequest(voice, sentence, options))
 
     async def metrics(self) -> list[Metric]:
-        return [*await super().metrics(), *self.meters.collect()]
+        return [*await super().metrics(), *self.synthesis_metrics.collect()]
 
-    # No sentence waits for company: a batch is whatever arrived during the one before.
+    # No sentence waits for a batch to fill: a batch is whatever arrived during the one before.
     @serve.batch(max_batch_size=1, batch_wait_timeout_s=0)
-    async def _speak(self, lines: list[_Line]) -> list[_Outcome]:
-        self._size_batches(lines[-1].voice)
-        self.meters.batches.inc()
-        self.meters.sentences.inc(len(lines))
+    async def _synthesise_batched(self, requests: list[_SentenceRequest]) -> list[_Outcome]:
+        self._set_batch_size(requests[-1].voice)
+        self.synthesis_metrics.batches.inc()
+        self.synthesis_metrics.sentences.inc(len(requests))
         started, results = time.perf_counter(), dict[int, _Outcome]()
-        # During a rollout, the lines may be for two versions.
-        for voice in {line.voice for line in lines}:
-            own = {index: line for index, line in enumerate(lines) if line.voice is voice}
-            results.update(zip(own, await self._together([*own.values()]), strict=True))
-        self.meters.busy.inc(time.perf_counter() - started)
-        return [results[index] for index in range(len(lines))]
+        # During a rollout, the sentences may be for two versions.
+        for voice in {request.voice for request in requests}:
+            group = {i: request for i, request in enumerate(requests) if request.voice is voice}
+            outcomes = await self._synthesise_or_split([*group.values()])
+            results.update(zip(group, outcomes, strict=True))
+        self.synthesis_metrics.synthesis_seconds.inc(time.perf_counter() - started)
+        return [results[index] for index in range(len(requests))]
 
-    async def _together(self, lines: list[_Line]) -> list[_Outcome]:
-        results = await self.worker.run(_perform, lines[0].voice, lines)
+    async def _synthesise_or_split(self, requests: list[_SentenceRequest]) -> list[_Outcome]:
+        results = await self.model_thread.run(_synthesise, requests[0].voice, requests)
         if isinstance(results, list):
             return results
-        if len(lines) == 1 or results is ModelFailure.BROKE:
-            return [results] * len(lines)
-        # One line may be the cause, or the batch too large for the memory.
-        return [result for line in lines for result in await self._together([line])]
+        if len(requests) == 1 or results is ModelFailure.BROKE:
+            return [results] * len(requests)
+        # One sentence may be the cause, or the batch too large for the memory.
+        return [
+            result for request in requests for result in await self._synthesise_or_split([request])
+        ]
 
-    def _size_batches(self, voice: "Voice") -> None:
-        # A batch's results leave together, which only delays them where it is no faster.
+    def _set_batch_size(self, voice: "Voice") -> None:
+        # A batch's results return together, which only delays them unless batching is faster.
         size = self.max_batch if voice.batches else 1
-        self._speak.set_max_batch_size(size)  # type: ignore[attr-defined]
+        self._synthesise_batched.set_max_batch_size(size)  # type: ignore[attr-defined]
 
 
-def _perform(voice: "Voice", lines: list[_Line]) -> list[_Outcome]:
-    return list(map(_packed, voice.perform_together([line[1:] for line in lines])))
+def _synthesise(voice: "Voice", requests: list[_SentenceRequest]) -> list[_Outcome]:
+    return list(map(_as_pcm16, voice.perform_together([request[1:] for request in requests])))
 
 
-def _packed(result: Speech | InputError) -> Speech | InputError:
+def _as_pcm16(result: Speech | InputError) -> Speech | InputError:
     """Every format starts from 16 bits, which are half the bytes to send."""
     if isinstance(result, InputError):
         return result

@@ -8,7 +8,7 @@ import numpy as np
 from intone_models.audio import SAMPLE_RATE
 from intone_models.errors import DamagedModelError, InputError
 from intone_platform.tracking.resolved_model import Model
-from intone_serve.rollout.catalogue import Served
+from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.model_failure import ModelFailure
 from intone_serve.rollout.replica import ModelReplica
 from intone_serve.settings import Inference
@@ -17,46 +17,52 @@ if TYPE_CHECKING:
     from intone_models.clsp.style_model import StyleModel
 
 
-class Embedded(NamedTuple):
+class Embeddings(NamedTuple):
     clips: list[np.ndarray]
     texts: np.ndarray
+    # Cosines times this are logits.
     scale: float
-    # False if the model would pass over every word of some text.
-    understood: bool
+    # False if the model would ignore every word of some text.
+    is_understood: bool
     warnings: list[str]
 
 
 class StyleEncoder(ModelReplica["StyleModel"]):
     async def __init__(  # type: ignore[misc]
-        self, deployed: Served, own: Inference, poll_seconds: float
+        self, deployed: ServedModel, settings: Inference, poll_seconds: float
     ) -> None:
         from intone_models import load_style_model
 
-        await self.start(load_style_model, deployed, own, poll_seconds)
+        await self.start(load_style_model, deployed, settings, poll_seconds)
 
     async def __call__(
         self,
         model: Model,
         clips: Sequence[bytes | np.ndarray],
         texts: Sequence[str],
-        seconds: float,
-    ) -> Embedded | InputError | ModelFailure:
-        """A clip is a file of at most `seconds`, or a synthesiser's samples."""
-        return await self.run(model, _embed, clips, texts, seconds)
+        max_seconds: float,
+    ) -> Embeddings | InputError | ModelFailure:
+        """A clip is a file of at most `max_seconds`, or a synthesiser's samples."""
+        return await self.run(model, _embed, clips, texts, max_seconds)
 
 
 def _embed(
-    model: "StyleModel", clips: Sequence[bytes | np.ndarray], texts: Sequence[str], seconds: float
-) -> Embedded:
+    model: "StyleModel",
+    clips: Sequence[bytes | np.ndarray],
+    texts: Sequence[str],
+    max_seconds: float,
+) -> Embeddings:
     from intone_models.audio.upload import decode_upload
 
-    samples = (decode_upload(c, SAMPLE_RATE, seconds) if isinstance(c, bytes) else c for c in clips)
-    heard, read = list(map(model.embed_audio, samples)), model.embed_texts(texts)
-    if not all(np.isfinite(vectors).all() for vectors in (*heard, read)):
+    samples = (
+        decode_upload(c, SAMPLE_RATE, max_seconds) if isinstance(c, bytes) else c for c in clips
+    )
+    clip_vectors, text_vectors = list(map(model.embed_audio, samples)), model.embed_texts(texts)
+    if not all(np.isfinite(vectors).all() for vectors in (*clip_vectors, text_vectors)):
         raise DamagedModelError("the model is damaged: its embeddings are not finite")
-    return Embedded(
-        heard,
-        read,
+    return Embeddings(
+        clip_vectors,
+        text_vectors,
         model.scale,
         all(map(model.understands, texts)),
         model.warnings(texts),

@@ -1,4 +1,4 @@
-"""A request's way through the style graph, for `/v1/style`."""
+"""The ingress's side of the style graph, for `/v1/style` and for `instructions`."""
 
 from collections.abc import Sequence
 
@@ -8,9 +8,10 @@ from fastapi import Request
 from intone_models.clsp.captions import check_description
 from intone_models.errors import InputError
 from intone_serve.http.errors import ApiError
-from intone_serve.rollout.catalogue import Served
-from intone_serve.rollout.model_router import Fleet
-from intone_serve.style.deployment import Embedded
+from intone_serve.http.request_log import RECORD_KEY
+from intone_serve.rollout.catalogue import ServedModel
+from intone_serve.rollout.model_router import ModelRouter
+from intone_serve.style.deployment import Embeddings
 from intone_serve.style.protocol import (
     Body,
     EmbedRequest,
@@ -24,54 +25,60 @@ NO_MODEL = "no CLSP style model is deployed"
 
 
 class StylePipeline:
-    def __init__(self, fleet: Fleet) -> None:
-        self.fleet = fleet
+    def __init__(self, router: ModelRouter) -> None:
+        self.router = router
 
     async def score(self, request: Request) -> ScoreResponse:
-        served, found = await self._answer(request, ScoreRequest)
-        scores = found.texts @ found.clips[0]
-        odds = np.exp(found.scale * (scores - scores.max()))
+        served, embeddings = await self._embed_request(request, ScoreRequest)
+        scores = embeddings.texts @ embeddings.clips[0]
+        odds = np.exp(embeddings.scale * (scores - scores.max()))
         return ScoreResponse(
             scores=scores.clip(-1, 1).tolist(),
             probabilities=(odds / odds.sum()).tolist(),
             model=served.label,
-            warnings=found.warnings,
+            warnings=embeddings.warnings,
         )
 
     async def embed(self, request: Request) -> EmbedResponse:
-        served, found = await self._answer(request, EmbedRequest)
+        served, embeddings = await self._embed_request(request, EmbedRequest)
         return EmbedResponse(
-            audio=found.clips[0].tolist() if found.clips else None,
-            captions=found.texts.tolist(),
+            audio=embeddings.clips[0].tolist() if embeddings.clips else None,
+            captions=embeddings.texts.tolist(),
             model=served.label,
-            warnings=found.warnings,
+            warnings=embeddings.warnings,
         )
 
     async def encode(
-        self, slot: int, served: Served, clips: Sequence[bytes | np.ndarray], texts: Sequence[str]
-    ) -> Embedded:
-        return await self.fleet.call(slot, served, clips, texts, self.fleet.limits.upload_seconds)
+        self,
+        slot: int,
+        served: ServedModel,
+        clips: Sequence[bytes | np.ndarray],
+        texts: Sequence[str],
+    ) -> Embeddings:
+        return await self.router.call(slot, served, clips, texts, self.router.limits.upload_seconds)
 
-    async def _answer(self, request: Request, kind: type[Body]) -> tuple[Served, Embedded]:
-        if not self.fleet.catalogue.current:
+    async def _embed_request(
+        self, request: Request, body_type: type[Body]
+    ) -> tuple[ServedModel, Embeddings]:
+        if not self.router.catalogue.current:
             message = f"{NO_MODEL}; add one with `intone serve --model REF`"
             raise ApiError(404, message, "model", "model_not_found")
-        body, audio = await read_body(request, kind)
-        slot, served = self.fleet.catalogue.find(body.model)
-        exchange = request.scope["exchange"]
-        exchange.served, exchange.speaks = served, False
-        exchange.characters = sum(map(len, body.captions))
-        if audio is None and (kind is ScoreRequest or not body.captions):
+        body, audio = await read_body(request, body_type)
+        slot, served = self.router.catalogue.find(body.model)
+        record = request.scope[RECORD_KEY]
+        record.served, record.is_speech = served, False
+        record.characters = sum(map(len, body.captions))
+        if audio is None and (body_type is ScoreRequest or not body.captions):
             raise ApiError(400, "send `audio` in base64, or a form with a `file`", "audio")
-        if len(audio or b"") > (most := self.fleet.limits.upload_bytes):
-            raise ApiError(413, f"the audio file is over the limit of {most:,} bytes", "audio")
+        if len(audio or b"") > (limit := self.router.limits.upload_bytes):
+            raise ApiError(413, f"the audio file is over the limit of {limit:,} bytes", "audio")
         try:
             for caption in body.captions:
                 check_description(caption)
         except InputError as error:
             raise ApiError(400, str(error), "captions") from None
         try:
-            with self.fleet.admission(slot):
+            with self.router.admit(slot):
                 clips = [] if audio is None else [audio]
                 return served, await self.encode(slot, served, clips, body.captions)
         except ApiError as error:

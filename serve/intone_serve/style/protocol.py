@@ -15,7 +15,7 @@ from intone_serve.http.errors import ApiError
 from intone_serve.settings import MAX_CAPTIONS
 
 Text = Annotated[str, Field(min_length=1, max_length=MAX_CAPTION_CHARACTERS)]
-_AUDIO = "A WAV, FLAC, MP3, Ogg, AAC, M4A or WebM file, in base64."
+_AUDIO_DESCRIPTION = "A WAV, FLAC, MP3, Ogg, AAC, M4A or WebM file, in base64."
 _FORM = "multipart/form-data"
 
 
@@ -25,12 +25,12 @@ class _StyleRequest(BaseModel):
 
 
 class ScoreRequest(_StyleRequest):
-    audio: str | None = Field(None, description=_AUDIO)
+    audio: str | None = Field(None, description=_AUDIO_DESCRIPTION)
     captions: list[Text] = Field(min_length=1, max_length=MAX_CAPTIONS)
 
 
 class EmbedRequest(_StyleRequest):
-    audio: str | None = Field(None, description=_AUDIO)
+    audio: str | None = Field(None, description=_AUDIO_DESCRIPTION)
     captions: list[Text] = Field([], max_length=MAX_CAPTIONS)
 
 
@@ -51,21 +51,23 @@ class EmbedResponse(BaseModel):
 Body = TypeVar("Body", ScoreRequest, EmbedRequest)
 
 
-def described(kind: type[Body]) -> dict[str, Any]:
-    """For OpenAPI, since FastAPI gives a route only one kind of body."""
-    schema = kind.model_json_schema()
+def openapi_request_body(body_type: type[Body]) -> dict[str, Any]:
+    """Describe both the JSON and the form, since FastAPI gives a route only one kind of body."""
+    schema = body_type.model_json_schema()
     fields = {name: field for name, field in schema["properties"].items() if name != "audio"}
     form = schema | {"properties": {"file": {"type": "string", "format": "binary"}, **fields}}
     content = {_FORM: {"schema": form}, "application/json": {"schema": schema}}
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def read_body(request: Request, kind: type[Body]) -> tuple[Body, bytes | None]:
+async def read_body(request: Request, body_type: type[Body]) -> tuple[Body, bytes | None]:
     """The request, and the bytes of its audio file if it has one."""
     is_form = request.headers.get("content-type", "").lower().startswith(_FORM)
-    fields, upload = await _form(request) if is_form else (_json(await request.body()), None)
+    fields, upload = (
+        await _read_form(request) if is_form else (_parse_json(await request.body()), None)
+    )
     try:
-        body = kind.model_validate(fields)
+        body = body_type.model_validate(fields)
     except ValidationError as error:
         first: Any = error.errors()[0]
         raise RequestValidationError([first | {"loc": ("body", *first["loc"])}]) from None
@@ -81,14 +83,14 @@ async def read_body(request: Request, kind: type[Body]) -> tuple[Body, bytes | N
         ) from None
 
 
-def _json(data: bytes) -> Any:
+def _parse_json(data: bytes) -> Any:
     try:
         return json.loads(data)
     except (ValueError, RecursionError):
         raise ApiError(400, f"the body must be JSON or {_FORM}") from None
 
 
-async def _form(request: Request) -> tuple[dict[str, Any], bytes | None]:
+async def _read_form(request: Request) -> tuple[dict[str, Any], bytes | None]:
     fields: dict[str, Any] = {}
     upload = None
     async with request.form(max_files=1, max_fields=MAX_CAPTIONS + 8) as form:

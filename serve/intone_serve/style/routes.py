@@ -9,19 +9,19 @@ from intone_serve.style.protocol import (
     EmbedResponse,
     ScoreRequest,
     ScoreResponse,
-    described,
+    openapi_request_body,
 )
 
 
 def style_routes(pipeline: StylePipeline) -> APIRouter:
     routes = APIRouter(prefix="/v1/style")
 
-    @routes.post("/score", openapi_extra=described(ScoreRequest))
+    @routes.post("/score", openapi_extra=openapi_request_body(ScoreRequest))
     async def score_style(request: Request) -> ScoreResponse:
         """How well a clip's speaking style fits each caption."""
         return await pipeline.score(request)
 
-    @routes.post("/embed", openapi_extra=described(EmbedRequest))
+    @routes.post("/embed", openapi_extra=openapi_request_body(EmbedRequest))
     async def embed_style(request: Request) -> EmbedResponse:
         """Vectors for a clip, for captions, or for both. Their dot product is the score."""
         return await pipeline.embed(request)
@@ -29,6 +29,6 @@ def style_routes(pipeline: StylePipeline) -> APIRouter:
     @routes.get("/models")
     async def list_style_models() -> ModelList:
         """The first follows the speech API's `instructions`."""
-        return ModelList(data=[ModelInfo(id=name) for name in pipeline.fleet.catalogue.ids()])
+        return ModelList(data=[ModelInfo(id=name) for name in pipeline.router.catalogue.ids()])
 
     return routes

@@ -13,7 +13,7 @@ from intone_serve.http.errors import ApiError
 from intone_serve.rollout.deployment_calls import call
 from intone_serve.settings import ConfigFile
 from support.corpora import vowels
-from support.service import PAGE, SENTENCE, heard, padded_wav
+from support.service import PAGE, SENTENCE, padded_wav, response_samples
 
 slow = pytest.mark.slow
 
@@ -91,7 +91,7 @@ def speak(api, body):
 @pytest.mark.parametrize("name", [pytest.param(n, marks=[slow] * (n in COSTLY)) for n in SPEECH])
 def test_speech_just_inside_a_limit_is_spoken(api, name):
     request, inside, _, _ = SPEECH[name]
-    assert heard(speak(api, request(inside)), "pcm").any()
+    assert response_samples(speak(api, request(inside)), "pcm").any()
 
 
 @pytest.mark.parametrize("name", SPEECH)

@@ -102,6 +102,6 @@ def test_a_promotion_is_followed_with_no_failed_request(api, tmp_path):
 
 
 @pytest.mark.parametrize("ref", ["starter", "ssml-starter"])
-def test_a_starter_stands_for_the_kind_of_model_that_is_not_named(ref):
+def test_a_starter_is_added_for_the_kind_of_model_that_is_not_named(ref):
     service = plan_service(Settings(models=[ref]))
     assert [served.label for served in service.everything] == ["starter", "ssml-starter"]

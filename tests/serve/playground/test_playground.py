@@ -58,7 +58,7 @@ def speak(page, text):
     page.get_by_role("button", name="Speak").click()
 
 
-def test_ssml_is_played_with_its_words_lit_and_its_pitch_drawn(playground):
+def test_ssml_is_played_with_its_words_highlighted_and_its_pitch_drawn(playground):
     playground.get_by_role("button", name="SSML").click()
     playground.get_by_role("button", name="Speak").click()
     expect(playground.locator("#facts")).to_contain_text("from starter")

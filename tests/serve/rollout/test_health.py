@@ -12,9 +12,12 @@ import torch
 
 from support.service import STALL_SECONDS, replicas, wait_until
 
-SPEAKER = "Synthesiser1"
+SYNTHESISER = "Synthesiser1"
 REQUESTS = {
-    SPEAKER: ("/v1/audio/speech", {"input": "Hi.", "model": "untrained", "response_format": "pcm"}),
+    SYNTHESISER: (
+        "/v1/audio/speech",
+        {"input": "Hi.", "model": "untrained", "response_format": "pcm"},
+    ),
     "MarkupWriter0": ("/v1/ssml", {"input": "Bonjour à tous."}),
     "StyleEncoder0": ("/v1/style/embed", {"captions": ["a low voice"]}),
 }
@@ -83,8 +86,10 @@ def test_an_error_that_the_model_survives_leaves_its_replica(
 @pytest.mark.parametrize("deployment", REQUESTS)
 def test_a_model_that_is_broken_for_good_is_replaced_and_no_request_fails(api, deployment):
     process, expected = process_of(deployment), ask(api, deployment).content
-    poison = raising(torch.AcceleratorError, "CUDA error: an illegal memory access was encountered")
-    with before_each_layer(deployment, poison), ThreadPoolExecutor(3) as pool:
+    fatal_error = raising(
+        torch.AcceleratorError, "CUDA error: an illegal memory access was encountered"
+    )
+    with before_each_layer(deployment, fatal_error), ThreadPoolExecutor(3) as pool:
         answers = [pool.submit(ask, api, deployment) for _ in range(3)]
         wait_until(lambda: api.request("GET", "/healthz").status_code == 503)
         assert [answer.result().content for answer in answers] == [expected] * 3
@@ -94,12 +99,12 @@ def test_a_model_that_is_broken_for_good_is_replaced_and_no_request_fails(api, d
 
 @pytest.mark.slow
 def test_a_hung_model_is_replaced_and_no_request_fails(api):
-    process, expected = process_of(SPEAKER), ask(api, SPEAKER).content
+    process, expected = process_of(SYNTHESISER), ask(api, SYNTHESISER).content
     with (
-        before_each_layer(SPEAKER, lambda _: threading.Event().wait()),
+        before_each_layer(SYNTHESISER, lambda _: threading.Event().wait()),
         ThreadPoolExecutor(3) as pool,
     ):
-        assert [answer.content for answer in pool.map(ask, [api] * 3, [SPEAKER] * 3)] == [
+        assert [answer.content for answer in pool.map(ask, [api] * 3, [SYNTHESISER] * 3)] == [
             expected
         ] * 3
     wait_until(lambda: not process.is_running())
@@ -107,7 +112,11 @@ def test_a_hung_model_is_replaced_and_no_request_fails(api):
 
 @pytest.mark.slow
 def test_a_sentence_that_takes_far_longer_than_stall_seconds_is_not_a_hang(api):
-    process, expected, pause = process_of(SPEAKER), ask(api, SPEAKER).content, STALL_SECONDS / 6
-    with before_each_layer(SPEAKER, lambda count: time.sleep(pause * (count < 12))):
-        assert ask(api, SPEAKER).content == expected
-    assert process_of(SPEAKER) == process
+    process, expected, pause = (
+        process_of(SYNTHESISER),
+        ask(api, SYNTHESISER).content,
+        STALL_SECONDS / 6,
+    )
+    with before_each_layer(SYNTHESISER, lambda count: time.sleep(pause * (count < 12))):
+        assert ask(api, SYNTHESISER).content == expected
+    assert process_of(SYNTHESISER) == process

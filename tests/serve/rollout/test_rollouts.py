@@ -25,7 +25,7 @@ def expected(api, versions):
 
 
 @contextlib.contextmanager
-def heard(api, expected):
+def checked_load(api, expected):
     """Yields the versions that spoke. Each answer must be, all through, the one it names."""
 
     def ask():
@@ -39,7 +39,7 @@ def heard(api, expected):
 
 
 def test_a_new_version_waits_for_its_promotion_and_no_request_fails_or_mixes(api, expected):
-    with heard(api, expected) as versions:
+    with checked_load(api, expected) as versions:
         aliases.move("rolling", "champion", 1)
         assert set(versions) == {"rolling/1"}
         moved = intone("models", "promote", "rolling/2").stdout
@@ -50,7 +50,7 @@ def test_a_new_version_waits_for_its_promotion_and_no_request_fails_or_mixes(api
 
 
 def test_a_broken_version_leaves_the_old_one_serving(api, expected):
-    with heard(api, expected) as versions:
+    with checked_load(api, expected) as versions:
         # As MLflow's own interface would, with none of the checks of `promote`.
         aliases.move("rolling", "champion", 3)
         wait_until(lambda: api.metric("rollout_blocked", model="rolling") == 1)
@@ -62,13 +62,13 @@ def test_a_broken_version_leaves_the_old_one_serving(api, expected):
 def test_requests_go_on_while_the_registry_is_locked(api, expected):
     with contextlib.closing(sqlite3.connect(home() / "mlflow.db", timeout=30)) as database:
         database.execute("begin exclusive")
-        with heard(api, expected) as versions:
+        with checked_load(api, expected) as versions:
             wait_until(lambda: len(versions) > 12)
         assert api.request("GET", "/healthz").ok
 
 
 def test_a_rollback_is_followed(api, expected):
-    with heard(api, expected) as versions:
+    with checked_load(api, expected) as versions:
         moved = intone("models", "rollback", "rolling").stdout
         wait_until(lambda: versions[-1] == "rolling/1")
     assert moved == "rolling@champion is rolling/1 (was rolling/2)\n"

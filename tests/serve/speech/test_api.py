@@ -73,13 +73,13 @@ def test_each_format_is_one_file_with_all_of_the_speech(api, starter, name, stre
     )
     assert response.headers["content-type"] == MEDIA_TYPES[name]
     assert ("content-length" not in response.headers) == streamed
-    (container, heard), expected = decoded(response.content), starter.say(LONG)
+    (container, audio), expected = decoded(response.content), starter.say(LONG)
     assert container == {"opus": "ogg"}.get(name, name)
     if name in ("flac", "wav"):
-        np.testing.assert_allclose(heard, expected, atol=1e-4)
+        np.testing.assert_allclose(audio, expected, atol=1e-4)
     else:
-        assert -50 <= len(heard) - len(expected) <= 2048
-        assert np.sum(heard**2) == pytest.approx(np.sum(expected**2), rel=0.15)
+        assert -50 <= len(audio) - len(expected) <= 2048
+        assert np.sum(audio**2) == pytest.approx(np.sum(expected**2), rel=0.15)
 
 
 def test_wav_and_flac_have_their_true_length_unless_a_stream_is_asked_for(api, starter):
@@ -114,8 +114,8 @@ def test_times_point_into_the_callers_own_ssml_as_those_of_say_do(api, tmp_path)
     assert json.loads((tmp_path / "a.json").read_text()) == {
         k: timed[k] for k in ("words", "marks")
     }
-    heard = decoded(base64.b64decode(timed["audio"]))[1]
-    np.testing.assert_allclose(heard, soundfile.read(tmp_path / "a.wav")[0], atol=1e-4)
+    audio = decoded(base64.b64decode(timed["audio"]))[1]
+    np.testing.assert_allclose(audio, soundfile.read(tmp_path / "a.wav")[0], atol=1e-4)
 
 
 def test_models_and_voices_are_listed(api):

@@ -17,9 +17,9 @@ from intone_models.clsp.style_search import Manner
 from intone_models.synthesis.speech import Delivery
 from intone_models.text.front_end import write_script
 from intone_serve.http.errors import ApiError
-from intone_serve.rollout.model_router import Fleet
+from intone_serve.rollout.model_router import ModelRouter
 from intone_serve.settings import Limits
-from intone_serve.speech.instructions import Instructions
+from intone_serve.speech.instructions import InstructionInterpreter
 from intone_serve.style.pipeline import StylePipeline
 from support.corpora import vowels
 from support.service import samples
@@ -82,12 +82,12 @@ def test_bad_input_is_refused_with_its_cause(api, changes, status, message):
     assert (response.status_code, message in response.json()["error"]["message"]) == (status, True)
 
 
-def test_instructions_give_the_best_manner_and_are_cached(api, style_bundle):
+def test_instructions_give_the_best_speaking_style_and_are_cached(api, style_bundle):
     voice, card = load_voice(), read_card(STARTER)
-    director = Director(voice, card, load_style_model(style_bundle))
+    selector = Director(voice, card, load_style_model(style_bundle))
     words = ("slowly", "fast", "low", "high", "calm", "a man", "a woman", "a low voice")
-    chosen = ((text, director.choose(text, Delivery("default"))) for text in words)
-    text, manner = next(pair for pair in chosen if pair[1] != Manner())
+    chosen = ((text, selector.choose(text, Delivery("default"))) for text in words)
+    text, style = next(pair for pair in chosen if pair[1] != Manner())
 
     def speak(instructions):
         return api.speak(
@@ -97,11 +97,11 @@ def test_instructions_give_the_best_manner_and_are_cached(api, style_bundle):
     first, before = speak(text), api.metric("sentences_total")
     second = speak(f" {text}\n")
     assert api.metric("sentences_total") == before + 1
-    assert first.headers["x-intone-style"] == f"{manner.describe()}; model=judge; cache=miss"
+    assert first.headers["x-intone-style"] == f"{style.describe()}; model=judge; cache=miss"
     assert second.headers["x-intone-style"].endswith("cache=hit")
     assert "x-intone-warning" not in first.headers
     [sentence] = write_script("Good morning.", "en-us").sentences
-    expected = voice.perform(manner.sentence(sentence), manner.delivery(Delivery("default")))
+    expected = voice.perform(style.sentence(sentence), style.delivery(Delivery("default")))
     assert first.content == second.content != speak("").content
     np.testing.assert_allclose(samples(first.content), expected.samples, atol=2e-3)
 
@@ -114,10 +114,8 @@ def test_instructions_give_the_best_manner_and_are_cached(api, style_bundle):
 
 
 def test_with_no_style_model_the_response_says_so():
-    styles = StylePipeline(Fleet([], [], Limits(), None))
-    direction = asyncio.run(Instructions(styles).direct("slowly", None, None, None))
-    assert direction.warnings == [
-        "the instructions were not applied: no CLSP style model is deployed"
-    ]
+    styles = StylePipeline(ModelRouter([], [], Limits(), None))
+    choice = asyncio.run(InstructionInterpreter(styles).choose("slowly", None, None, None))
+    assert choice.warnings == ["the instructions were not applied: no CLSP style model is deployed"]
     with pytest.raises(ApiError, match="no CLSP style model is deployed"):
         asyncio.run(styles.score(None))
