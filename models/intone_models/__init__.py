@@ -1,5 +1,6 @@
 """Speech models in plain PyTorch, with their text and audio processing."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from intone_models import moved_modules
@@ -9,25 +10,30 @@ from intone_models.text.document import Break, Span
 if TYPE_CHECKING:
     from intone_models.clsp.style_model import load_style_model
     from intone_models.markup.marker import load_marker
+    from intone_models.predictors import load_predictor
     from intone_models.voice_loading import load_voice
 
-__all__ = ["Break", "InputError", "Span", "load_marker", "load_style_model", "load_voice"]
+__all__ = [
+    "Break",
+    "InputError",
+    "Span",
+    "load_marker",
+    "load_predictor",
+    "load_style_model",
+    "load_voice",
+]
+# Data workers and the command line use this package too, and must not pay for importing torch.
+_LAZY_MODULES = {
+    "load_marker": "markup.marker",
+    "load_predictor": "predictors",
+    "load_style_model": "clsp.style_model",
+    "load_voice": "voice_loading",
+}
 
 moved_modules.install()
 
 
 def __getattr__(name: str) -> Any:
-    # Data workers and the command line use this package too, and must not pay for torch.
-    if name == "load_voice":
-        from intone_models.voice_loading import load_voice
-
-        return load_voice
-    if name == "load_marker":
-        from intone_models.markup.marker import load_marker
-
-        return load_marker
-    if name == "load_style_model":
-        from intone_models.clsp.style_model import load_style_model
-
-        return load_style_model
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _LAZY_MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_LAZY_MODULES[name]}"), name)

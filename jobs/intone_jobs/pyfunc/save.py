@@ -42,17 +42,15 @@ _ENCODER = ModelSignature(
     params=ParamSchema([ParamSpec("language", "string", "en-us")]),
 )
 _VOCODER = ModelSignature(Schema([ColSpec(_TABLE, "mel")]), Schema([ColSpec("binary", "audio")]))
+_PREDICTOR = "predictor_model.py"
 _KINDS = {
-    "clsp": ("style_model.py", _STYLE),
+    "clsp": (_PREDICTOR, _STYLE),
     **dict.fromkeys(markup.KINDS, ("markup_model.py", _MARKUP)),
     **dict.fromkeys(("oscilla", "grad-tts", "ditto"), ("speech_model.py", _SPEECH)),
-    "prosody-encoder": ("encoder_model.py", _ENCODER),
-    "bigvgan": ("vocoder_model.py", _VOCODER),
-    "plbert": (
-        "plbert_model.py",
-        ModelSignature(Schema([ColSpec("string", "phonemes")]), _VECTORS),
-    ),
-    "jdc": ("jdc_model.py", ModelSignature(Schema([ColSpec("binary", "flac")]), _VECTORS)),
+    "prosody-encoder": (_PREDICTOR, _ENCODER),
+    "bigvgan": (_PREDICTOR, _VOCODER),
+    "plbert": (_PREDICTOR, ModelSignature(Schema([ColSpec("string", "phonemes")]), _VECTORS)),
+    "jdc": (_PREDICTOR, ModelSignature(Schema([ColSpec("binary", "flac")]), _VECTORS)),
 }
 _REQUIREMENTS = (
     *("av", "espeakng-loader", "mlflow", "numba", "numpy", "pandas", "pydantic"),

@@ -1,13 +1,21 @@
 """The script that MLflow stores with a voice and runs to load it, in place of a pickle."""
 
+import io
 from typing import Any
 
 import mlflow.models
+import numpy as np
 import pandas as pd
+import soundfile
 from mlflow.pyfunc import PythonModel, PythonModelContext
 
 from intone_models import load_voice
-from intone_models.audio.write import encode_audio
+
+
+def _wav(samples: np.ndarray, rate: int) -> bytes:
+    file, pcm = io.BytesIO(), np.rint(samples * 32768).clip(-32768, 32767).astype(np.int16)
+    soundfile.write(file, pcm, rate, format="WAV")
+    return file.getvalue()
 
 
 class SpeechModel(PythonModel):
@@ -26,7 +34,7 @@ class SpeechModel(PythonModel):
         clips = [self.voice.say(text, voice=voice, speed=speed) for text in texts]
         return pd.DataFrame(
             {
-                "audio": [encode_audio(clip, rate, "wav") for clip in clips],
+                "audio": [_wav(clip, rate) for clip in clips],
                 "sample_rate": rate,
                 "seconds": [len(clip) / rate for clip in clips],
             }
