@@ -1,0 +1,54 @@
+"""Real pretrained models. This is the only place in which the tests may reach the model hub."""
+
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+MINILM = "sentence-transformers/all-MiniLM-L6-v2"
+WHISPER_TINY = "openai/whisper-tiny"
+DISTILGPT2 = "distilbert/distilgpt2"
+ROBERTA = "FacebookAI/roberta-base"
+WAV2VEC2 = "facebook/wav2vec2-base-960h"
+_DOWNLOAD = """
+import sys
+from huggingface_hub import snapshot_download
+snapshot_download(sys.argv[1], allow_patterns=["*.json", "*.txt", "model.safetensors"])
+"""
+_CONVERTED = tempfile.TemporaryDirectory(prefix="intone-whisper-")
+
+
+@functools.cache
+def _download_error(name):
+    from huggingface_hub import try_to_load_from_cache
+
+    if isinstance(try_to_load_from_cache(name, "model.safetensors"), str):
+        return None
+    # The tests' own process is offline, and the hub's client reads that setting only once.
+    online = os.environ | {"HF_HUB_OFFLINE": "0", "HF_HUB_DISABLE_TELEMETRY": "1"}
+    command = [sys.executable, "-c", _DOWNLOAD, name]
+    done = subprocess.run(command, env=online, capture_output=True, text=True)
+    return done.stderr.strip().splitlines()[-1] if done.returncode else None
+
+
+def hub_model(name):
+    """The name, once the model is in the hub's cache. Skips the test if it cannot be fetched."""
+    assert name in (MINILM, WHISPER_TINY, DISTILGPT2, ROBERTA, WAV2VEC2)
+    if error := _download_error(name):
+        pytest.skip(f"{name} cannot be downloaded: {error}")
+    return name
+
+
+@functools.cache
+def faster_whisper_tiny():
+    """Whisper tiny in faster-whisper's format, which transcribes much faster on a CPU."""
+    name, folder = hub_model(WHISPER_TINY), Path(_CONVERTED.name, "tiny")
+    from ctranslate2.converters import TransformersConverter
+
+    converter = TransformersConverter(name, copy_files=["tokenizer.json"])
+    converter.convert(str(folder), quantization="int8")
+    return folder
