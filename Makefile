@@ -1,21 +1,41 @@
+SHELL := bash
+.SHELLFLAGS := -o pipefail -c
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --python $(BIN)/python --constraint constraints.txt
 
-.PHONY: setup quickstart lint test test-slow constraints
+# Each group of slow tests takes at most half an hour on two cores.
+SLOW_GROUPS := models training recipes jobs serve recovery clusters
+slow-models := tests/kernels tests/models tests/gpu tests/limits tests/formats tests/test_docs.py
+slow-training := tests/platform
+slow-recipes := tests/jobs/train
+slow-jobs := tests/jobs --ignore tests/jobs/train
+slow-serve := tests/serve
+slow-recovery := tests/recovery
+slow-clusters := tests/clusters
 
+.PHONY: install setup quickstart lint docs test test-slow constraints
+
+install: .venv/.intone
 setup: .venv/.installed
 
 # Ray starts many Python processes, and each would compile its imports if bytecode is not written.
-.venv/.installed: pyproject.toml constraints.txt tests/peers.txt
+.venv/.intone: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Intone needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
-	$(INSTALL) --quiet --compile-bytecode --editable '.[dev]'
-	$(INSTALL) --quiet --no-deps --requirement tests/peers.txt
-	touch $@
+	@echo "Creating the virtual environment .venv"
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
+	@echo "Installing Intone and its dependencies. PyTorch's CUDA libraries are most of the download."
+	@$(INSTALL) --compile-bytecode --editable . 2>&1 | sed -u '/^ [-+~] /d'
+	@touch $@
 
-quickstart: setup
+.venv/.installed: .venv/.intone tests/peers.txt
+	@echo "Installing the extras, the development tools and the projects that the tests compare with"
+	@$(INSTALL) --quiet --compile-bytecode --editable '.[dev]'
+	@$(INSTALL) --quiet --no-deps --requirement tests/peers.txt
+	@touch $@
+
+quickstart: install
 	$(BIN)/intone quickstart $(ARGS)
 
 lint: setup
@@ -24,11 +44,18 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: setup
+	$(BIN)/python docs/generate
+	$(BIN)/mkdocs build --strict
+
 test: setup
 	$(BIN)/pytest -m 'not slow' $(ARGS)
 
 test-slow: setup
 	$(BIN)/pytest -m slow $(ARGS)
+
+$(SLOW_GROUPS:%=test-slow-%): test-slow-%: setup
+	$(BIN)/pytest -m slow $(slow-$*) $(ARGS)
 
 constraints: setup
 	$(BIN)/uv pip compile --quiet --all-extras --python-platform linux --python-version 3.11 \
