@@ -1,32 +1,35 @@
 """Find the emotion, rate and pitch at which a voice best fits an instruction.
 
-A *manner* is judged by how the voice says a few fixed sentences in it. That does not depend on the
-instruction, so a voice's embeddings serve all of its instructions. Nothing here needs torch.
+A candidate speaking style is scored on *probes*: a few fixed sentences that the voice says in that
+style. Their embedding does not depend on the instruction, so it is cached for each voice. Nothing
+here needs torch.
 
 A raw score would also reward whatever went with the instruction in the model's corpus: "slowly"
 raises the pitch if slow speech was high there. So rate and pitch are each scored along their own
 direction in the model's space, and one that the instruction hardly points along is left alone.
-The instruction says which way to go, and the speech how far: beyond the voices that it was trained
-on, a model may not tell low from lower.
+The instruction sets the direction of a change, and the probes set its size, because a model may not
+tell low from lower outside the range of the voices that it was trained on.
 """
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from intone_models.bundles.card import Card
 from intone_models.synthesis.speech import Delivery
 from intone_models.text.document import PITCHES, RATES
 from intone_models.text.languages import find_language
 from intone_models.text.phonemised import Sentence
 from intone_models.text.voice_assignment import NO_PITCH
 
-# The steps down from the voice's own, and those up.
+# The candidate values below the voice's own, and those above it.
 _STEPS = {
     "rate": ((0.9, 0.8, 0.72), (1.1, 1.2, 1.32)),
     "semitones": ((-1.5, -3, -4), (2, 4, 6)),
 }
+# Captions for the low end and the high end of each axis.
 _POLES = {
     "rate": (
         ("Speak slowly.", "A speaker talks at a slow pace."),
@@ -37,12 +40,12 @@ _POLES = {
         ("Speak in a high voice.", "A speaker talks at a high pitch."),
     ),
 }
-# The texts whose embeddings `choose_manner` takes.
+# The search needs these texts' embeddings, which depend only on the style model.
 ANCHORS = tuple(text for poles in _POLES.values() for pole in poles for text in pole)
-# How far an instruction must lean towards a pole, where that pole's own words lean by 1.
-_LEAST_LEANING = 0.4
+# The least component of an instruction along an axis, on which each pole's own captions are at ±1.
+_MIN_COMPONENT = 0.4
 # The cosine that a further step or another emotion must gain, or noise would choose it.
-_COST_OF_A_STEP, _COST_OF_AN_EMOTION = 0.01, 0.02
+_STEP_PENALTY, _EMOTION_PENALTY = 0.01, 0.02
 _PROBES = {
     "en": ("We left the keys on the table.", "The next train goes at seven."),
     "fr": ("Les clés sont sur la table.", "Le train partira vers midi."),
@@ -54,69 +57,104 @@ _PROBES = {
 
 
 class Manner(NamedTuple):
+    """An emotion, and changes of rate and pitch. The methods apply it to what was requested."""
+
     emotion: str | None = None
     rate: float = 1.0
     semitones: float = 0
     warnings: tuple[str, ...] = ()
 
-    def speed(self, asked: float) -> float:
-        return float(np.clip(asked * self.rate, *RATES))
+    def speed(self, requested: float) -> float:
+        return float(np.clip(requested * self.rate, *RATES))
 
-    def delivery(self, asked: Delivery) -> Delivery:
-        return replace(asked, speed=self.speed(asked.speed), emotion=self.emotion)
+    def delivery(self, requested: Delivery) -> Delivery:
+        return replace(requested, speed=self.speed(requested.speed), emotion=self.emotion)
 
-    def sentence(self, written: Sentence) -> Sentence:
+    def sentence(self, plain: Sentence) -> Sentence:
         if not self.semitones:
-            return written
-        ratios = written.ratios.copy()
+            return plain
+        ratios = plain.ratios.copy()
         ratios[:, 0] = np.clip(ratios[:, 0] * 2 ** (self.semitones / 12), *PITCHES)
-        return replace(written, ratios=ratios)
+        return replace(plain, ratios=ratios)
 
     def describe(self) -> str:
         emotion = f"; emotion={self.emotion}" if self.emotion else ""
         return f"rate={self.rate:g}; pitch={self.semitones:+g}st{emotion}"
 
 
-def probes(language: str) -> Sequence[str]:
-    return _PROBES[find_language(language).family]
+class StyleSearch:
+    """The search for one instruction and one voice, whose caller synthesises and embeds the probes.
+
+    Iterating yields each candidate that is not in `cache`. The caller says `probe_texts` in that
+    style, from `probe_options`, and passes their embeddings to `record`. After the last candidate,
+    `best` is the result. An emotion in `requested` is kept.
+    """
+
+    best: Manner
+
+    def __init__(
+        self,
+        instruction: np.ndarray,
+        anchors: np.ndarray,
+        card: Card,
+        requested: Delivery,
+        cache: dict[Manner, np.ndarray],
+    ) -> None:
+        """`instruction` [dimensions] and `anchors` [len(ANCHORS), dimensions] are embeddings."""
+        speaker, self._cache = card.speaker(requested.voice), cache
+        self.probe_texts = _PROBES[find_language(speaker.language).family]
+        self.probe_options = Delivery(requested.voice, style=requested.style)
+        emotions = [requested.emotion] if requested.emotion else [None, *speaker.emotions]
+        texts = np.vstack([instruction, anchors])
+        self._candidates = choose_manner(texts, emotions, cache, card.controls_pitch)
+
+    def __iter__(self) -> Iterator[Manner]:
+        self.best = yield from self._candidates
+
+    def record(self, candidate: Manner, probe_embeddings: Sequence[np.ndarray]) -> None:
+        self._cache[candidate] = np.mean(probe_embeddings, 0)
 
 
 def choose_manner(
     texts: np.ndarray,
     emotions: Sequence[str | None],
-    heard: Mapping[Manner, np.ndarray],
+    cache: Mapping[Manner, np.ndarray],
     controls_pitch: bool = True,
 ) -> Generator[Manner, None, Manner]:
-    """`texts` embeds the instruction and then `ANCHORS`. The first of `emotions` is the usual one.
+    """`texts` embeds the instruction and then `ANCHORS`. The first of `emotions` is the default.
 
-    It yields each manner whose mean embedding the caller must first put in `heard`.
+    Yields each style whose probes' mean embedding the caller must put in `cache`, and returns the
+    best style.
     """
 
-    def scores(line: Sequence[Manner], towards: np.ndarray) -> Generator[Manner, None, np.ndarray]:
-        yield from (manner for manner in line if manner not in heard)
-        return np.array([heard[manner] @ towards for manner in line])
+    def scores(
+        candidates: Sequence[Manner], target: np.ndarray
+    ) -> Generator[Manner, None, np.ndarray]:
+        yield from (style for style in candidates if style not in cache)
+        return np.array([cache[style] @ target for style in candidates])
 
     instruction, poles = texts[0], texts[1:].reshape(len(_POLES), 2, -1, texts.shape[1]).mean(2)
     best = Manner(emotions[0])
     if emotions[1:]:
-        line = [Manner(emotion) for emotion in emotions]
-        found = yield from scores(line, instruction)
-        best = line[int(np.argmax(found - _COST_OF_AN_EMOTION * (np.arange(len(line)) > 0)))]
+        candidates = [Manner(emotion) for emotion in emotions]
+        similarities = yield from scores(candidates, instruction)
+        penalties = _EMOTION_PENALTY * (np.arange(len(candidates)) > 0)
+        best = candidates[int(np.argmax(similarities - penalties))]
 
     # Solving for both at once takes out what the two directions have in common.
     directions = (poles[:, 1] - poles[:, 0]) / 2
-    leanings = np.linalg.lstsq(directions.T, instruction - poles.mean((0, 1)), rcond=1e-3)[0]
+    components = np.linalg.lstsq(directions.T, instruction - poles.mean((0, 1)), rcond=1e-3)[0]
     chosen: dict[str, Any] = {}
-    for name, direction, leaning in zip(_STEPS, directions, leanings, strict=True):
-        if abs(leaning) < _LEAST_LEANING:
+    for name, direction, component in zip(_STEPS, directions, components, strict=True):
+        if abs(component) < _MIN_COMPONENT:
             continue
         if name == "semitones" and not controls_pitch:
             chosen["warnings"] = (NO_PITCH,)
         else:
             changes: list[dict[str, Any]] = [
-                {name: step} for step in _STEPS[name][int(leaning > 0)]
+                {name: step} for step in _STEPS[name][int(component > 0)]
             ]
-            line = [best._replace(**change) for change in changes]
-            found = yield from scores(line, leaning * direction)
-            chosen |= changes[np.argmax(found - _COST_OF_A_STEP * np.arange(len(line)))]
+            candidates = [best._replace(**change) for change in changes]
+            similarities = yield from scores(candidates, component * direction)
+            chosen |= changes[np.argmax(similarities - _STEP_PENALTY * np.arange(len(candidates)))]
     return best._replace(**chosen)

@@ -9,13 +9,13 @@ import numpy as np
 from cachetools import LRUCache
 
 from intone_models.clsp.captions import check_description
-from intone_models.clsp.style_search import ANCHORS, Manner, choose_manner, probes
+from intone_models.clsp.style_search import ANCHORS, Manner, StyleSearch
 from intone_models.errors import InputError
 from intone_models.synthesis.speech import Delivery, Speech
 from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.style.pipeline import NO_MODEL, StylePipeline
 
-_CACHED_INSTRUCTIONS, _CACHED_VOICES = 4096, 128
+_CACHED_INSTRUCTIONS, _CACHED_VOICES, _CACHED_STYLE_MODELS = 4096, 128, 2
 # Synthesises one sentence of text in a style.
 SynthesiseProbe = Callable[[str, Manner, Delivery], Awaitable[Speech]]
 
@@ -49,9 +49,10 @@ def _not_applied(reason: str) -> StyleChoice:
 class InstructionInterpreter:
     def __init__(self, style_pipeline: StylePipeline) -> None:
         self.style_pipeline = style_pipeline
-        # Every key holds both models' versions, so a rollout needs no flush.
+        # Each key includes its models' versions, so a rollout needs no flush.
         self._choices: LRUCache[tuple[object, ...], StyleChoice] = LRUCache(_CACHED_INSTRUCTIONS)
         self._probe_caches: LRUCache[tuple[object, ...], _ProbeCache] = LRUCache(_CACHED_VOICES)
+        self._anchors: LRUCache[str, np.ndarray] = LRUCache(_CACHED_STYLE_MODELS)
 
     async def choose(
         self, text: str, served: ServedModel, requested: Delivery, synthesise_probe: SynthesiseProbe
@@ -67,34 +68,31 @@ class InstructionInterpreter:
         voice = style_model.model.ref, served.model.ref, requested.voice, requested.style
         if cached := self._choices.get(key := (*voice, requested.emotion, text)):
             return cached._replace(is_cached=True)
-        found = await self.style_pipeline.encode(0, style_model, [], [text])
-        if not found.is_understood:
+        instruction = await self.style_pipeline.encode(0, style_model, [], [text])
+        if not instruction.is_understood:
             return _not_applied("the style model knows none of their words")
 
-        speaker, plain = (
-            served.card.speaker(requested.voice),
-            Delivery(requested.voice, style=requested.style),
+        anchors = await self._embed_anchors(style_model)
+        cache = self._probe_caches.setdefault(voice, _ProbeCache())
+        search = StyleSearch(
+            instruction.texts[0], anchors, served.card, requested, cache.embeddings
         )
-        own = self._probe_caches.setdefault(voice, _ProbeCache())
-        emotions = [requested.emotion] if requested.emotion else [None, *speaker.emotions]
-        anchors = await self.style_pipeline.encode(0, style_model, [], ANCHORS)
-        texts = np.concatenate([found.texts, anchors.texts])
-        search = choose_manner(texts, emotions, own.embeddings, served.card.controls_pitch)
-        try:
-            while True:
-                style = next(search)
-                async with own.lock:
-                    if style not in own.embeddings:
-                        takes = [
-                            await synthesise_probe(t, style, plain)
-                            for t in probes(speaker.language)
-                        ]
-                        clips = await self.style_pipeline.encode(
-                            0, style_model, [t.samples for t in takes], []
-                        )
-                        own.embeddings[style] = np.mean(clips.clips, 0)
-        except StopIteration as done:
-            self._choices[key] = StyleChoice(
-                done.value, [*found.warnings, *done.value.warnings], style_model.label
-            )
+        for style in search:
+            async with cache.lock:
+                if style not in cache.embeddings:
+                    clips = [
+                        (await synthesise_probe(probe, style, search.probe_options)).samples
+                        for probe in search.probe_texts
+                    ]
+                    embedded = await self.style_pipeline.encode(0, style_model, clips, [])
+                    search.record(style, embedded.clips)
+        warnings = [*instruction.warnings, *search.best.warnings]
+        self._choices[key] = StyleChoice(search.best, warnings, style_model.label)
         return self._choices[key]
+
+    async def _embed_anchors(self, style_model: ServedModel) -> np.ndarray:
+        version = style_model.model.ref
+        if version not in self._anchors:
+            embedded = await self.style_pipeline.encode(0, style_model, [], ANCHORS)
+            self._anchors[version] = embedded.texts
+        return self._anchors[version]

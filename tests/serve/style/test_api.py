@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import io
+from types import SimpleNamespace
 from urllib.parse import unquote
 
 import numpy as np
@@ -13,13 +14,16 @@ from intone_models import load_style_model, load_voice
 from intone_models.audio.write import encode_audio
 from intone_models.bundles.card import STARTER, read_card
 from intone_models.clsp.instructions import Director
-from intone_models.clsp.style_search import Manner
+from intone_models.clsp.style_search import ANCHORS, Manner
 from intone_models.synthesis.speech import Delivery
 from intone_models.text.front_end import write_script
+from intone_platform.tracking.resolved_model import Model
 from intone_serve.http.errors import ApiError
+from intone_serve.rollout.catalogue import Catalogue, ServedModel
 from intone_serve.rollout.model_router import ModelRouter
 from intone_serve.settings import Limits
 from intone_serve.speech.instructions import InstructionInterpreter
+from intone_serve.style.deployment import Embeddings
 from intone_serve.style.pipeline import StylePipeline
 from support.corpora import vowels
 from support.service import samples
@@ -111,6 +115,27 @@ def test_instructions_give_the_best_speaking_style_and_are_cached(api, style_bun
         speak("").content,
     )
     assert "knows none of their words" in unquote(unknown.headers["x-intone-warning"])
+
+
+def test_the_anchors_are_embedded_once_for_each_version_of_the_style_model():
+    def version(number):
+        return ServedModel(Model("clsp", f"clsp/{number}", STARTER), read_card(STARTER))
+
+    async def encode(slot, served, clips, texts):
+        if texts == ANCHORS:
+            embedded_by.append(served.model.ref)
+        # With one vector for every text, an instruction changes nothing, and needs no probe.
+        return Embeddings([], np.ones((len(texts), 4)), 1.0, True, [])
+
+    embedded_by, catalogue = [], Catalogue([version(1)])
+    pipeline = SimpleNamespace(encode=encode, router=SimpleNamespace(catalogue=catalogue))
+    interpreter = InstructionInterpreter(pipeline)
+    for number in (1, 2):
+        catalogue.replace(0, version(number))
+        for text in ("slowly", "fast"):
+            choice = asyncio.run(interpreter.choose(text, version(0), Delivery("default"), None))
+            assert (choice.style, choice.is_cached) == (Manner(), False)
+    assert embedded_by == ["clsp/1", "clsp/2"]
 
 
 def test_with_no_style_model_the_response_says_so():
