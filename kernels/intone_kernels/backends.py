@@ -16,8 +16,8 @@ def backend_for(device: torch.device | str, dtype: torch.dtype = torch.float32) 
 
     The fused paths compute in single precision, so float64 always goes to the reference.
     """
-    kind = device.type if isinstance(device, torch.device) else device.partition(":")[0]
-    return _BY_DEVICE.get(kind, "reference") if dtype in FUSED_DTYPES else "reference"
+    device_type = device.type if isinstance(device, torch.device) else device.partition(":")[0]
+    return _BY_DEVICE.get(device_type, "reference") if dtype in FUSED_DTYPES else "reference"
 
 
 def is_fused(x: Tensor) -> bool:
@@ -25,5 +25,8 @@ def is_fused(x: Tensor) -> bool:
 
 
 def implementation(op: str, x: Tensor) -> ModuleType:
-    """Imported on first use: a laptop need not load Triton, nor a GPU worker Numba."""
+    """The module that implements `op` on x's device.
+
+    It is imported on first use, so that a laptop need not load Triton, nor a GPU worker Numba.
+    """
     return importlib.import_module(f"intone_kernels.{_PACKAGES[backend_for(x.device)]}.{op}")

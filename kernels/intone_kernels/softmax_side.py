@@ -5,15 +5,16 @@ from typing import NamedTuple
 from torch import Tensor
 
 
-class Side(NamedTuple):
-    """With these for both sides, the gradient of logit (i, j) is, up to a constant factor,
+class SoftmaxSide(NamedTuple):
+    """The rows, or the columns, of the logits, with what their softmax's gradient needs.
 
-    Σ over sides of share·exp(logit − logsumexp) − [the pairs match]·target(i)·target(j).
+    Given both sides, the gradient of logit (i, j) is, up to a constant factor,
+    Σ over sides of softmax_weight·exp(logit − logsumexp) − [the pairs match]·target(i)·target(j).
     """
 
     embeddings: Tensor  # [R, D]
     logsumexp: Tensor  # [R]
-    # [R], int32: the row of `a` that this one belongs with, or -1 for another rank's.
+    # [R], int32: the row of `a` that this one is a positive of, or -1 if that is on another rank.
     pair: Tensor
-    target: Tensor  # [R]
-    share: float
+    target: Tensor  # [R]: this side's factor in the target probability of a positive pair
+    softmax_weight: float

@@ -40,8 +40,8 @@ def compare(x, lengths, activation, **options):
 )
 def test_values_and_gradients(device, activation, shape, lengths, dtype):
     x = (2 * torch.randn(shape) + 1).to(device, dtype)
-    found = compare(x, lengths, activation, tolerance=TOLERANCE.get(dtype, 1e-6))
-    assert found[0].dtype == dtype
+    actual = compare(x, lengths, activation, tolerance=TOLERANCE.get(dtype, 1e-6))
+    assert actual[0].dtype == dtype
 
 
 @pytest.mark.parametrize(("spread", "offset"), [(3e3, 0), (1, 1e4), (0, 7)])
@@ -57,7 +57,7 @@ def test_strided_input_and_no_lengths(device, activation):
 
 
 @pytest.mark.filterwarnings("ignore:invalid value")
-def test_nan_in_the_padding_changes_nothing_and_in_a_row_spoils_that_row(device, activation):
+def test_nan_in_the_padding_changes_nothing_and_elsewhere_stays_in_its_row(device, activation):
     inputs, upstream = inputs_for(torch.randn(2, 4, 30, device=device)), torch.randn(2, 4, 30)
     fused = functools.partial(
         adain_activation, lengths=torch.tensor([99, 11]), activation=activation
@@ -66,9 +66,9 @@ def test_nan_in_the_padding_changes_nothing_and_in_a_row_spoils_that_row(device,
     inputs[0][1, :, 11:] = upstream[1, :, 11:] = torch.nan
     torch.testing.assert_close(results(fused, inputs, upstream), clean, rtol=0, atol=0)
     inputs[0][0, 1, 4] = torch.nan
-    for found in results(fused, inputs, upstream)[:2]:
-        assert found[0, 1].isnan().all()
-        assert found.isnan().sum() == 30
+    for actual in results(fused, inputs, upstream)[:2]:
+        assert actual[0, 1].isnan().all()
+        assert actual.isnan().sum() == 30
 
 
 def test_wrong_arguments_are_named(activation):

@@ -47,11 +47,11 @@ def test_strided_embeddings_and_a_scale_with_an_axis(device, name):
 
 
 @each_loss
-@pytest.mark.parametrize("spoilt", [0, 1, 2])
+@pytest.mark.parametrize("nan_input", [0, 1, 2])
 @pytest.mark.filterwarnings("ignore:invalid value", "ignore:All-NaN", "ignore:divide by zero")
-def test_nan_is_passed_on(device, name, spoilt):
+def test_nan_propagates(device, name, nan_input):
     inputs = loss_inputs(name, 35, 9, device=device)
-    inputs[spoilt].view(-1)[-1] = torch.nan
+    inputs[nan_input].view(-1)[-1] = torch.nan
     assert all(result.isnan().any() for result in results(LOSSES[name][0], inputs))
 
 

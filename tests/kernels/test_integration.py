@@ -26,7 +26,7 @@ def case(name, size):
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("backend", ["aot_eager", pytest.param("inductor", marks=pytest.mark.slow)])
-def test_one_graph_serves_every_size(name, backend):
+def test_a_new_size_does_not_recompile(name, backend):
     torch.compiler.reset()
     function = case(name, 5)[0]
     compiled = torch.compile(function, fullgraph=True, dynamic=True, backend=backend)
@@ -40,11 +40,11 @@ def test_one_graph_serves_every_size(name, backend):
 def test_autocast(name):
     function, inputs = case(name, 11)
     with torch.autocast(DEVICE, torch.bfloat16):
-        found = results(function, inputs)
+        actual = results(function, inputs)
         compiled = results(torch.compile(function, fullgraph=True, backend="aot_eager"), inputs)
-    assert {result.dtype for result in found} == {torch.float32}
-    assert_near(found, results(function, inputs), 0 if DEVICE == "cpu" else 5e-2)
-    assert_near(compiled, found, 1e-6)
+    assert {result.dtype for result in actual} == {torch.float32}
+    assert_near(actual, results(function, inputs), 0 if DEVICE == "cpu" else 5e-2)
+    assert_near(compiled, actual, 1e-6)
 
 
 def test_the_ops_pass_pytorchs_own_checks():

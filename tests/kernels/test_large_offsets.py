@@ -10,7 +10,7 @@ from intone_kernels import adain_activation, oscilla
 from intone_kernels.gpu import info_nce, siglip
 from intone_kernels.gpu.launch import HALF_TILES
 from intone_kernels.reference import contrastive
-from intone_kernels.softmax_side import Side
+from intone_kernels.softmax_side import SoftmaxSide
 from support.kernels import assert_near, interpret_triton, results, unit_rows
 
 pytestmark = pytest.mark.skipif(
@@ -39,7 +39,7 @@ def last_programs(monkeypatch):
             last = functools.partial(setattr, interpreter_builder, "grid_idx", (programs - 1, 0, 0))
             patch.setattr(interpreter_builder, "set_grid_idx", lambda *_: last())
             # These copy every argument there and back, which would touch all its pages.
-            patch.setattr(self, "_init_args_hst", lambda *given: given)
+            patch.setattr(self, "_init_args_hst", lambda *unchanged: unchanged)
             patch.setattr(self, "_restore_args_dev", lambda *_: None)
             return call(self, *arguments, **keywords)
 
@@ -48,7 +48,7 @@ def last_programs(monkeypatch):
 
 
 def ending_in(tail, rows=ROWS):
-    """Memory that is never written takes no room."""
+    """A huge tensor whose last rows are `tail`. Pages that are never written take no memory."""
     whole = tail.new_empty(rows, *tail.shape[1:])
     whole[-len(tail) :] = tail
     return whole
@@ -66,12 +66,12 @@ def check_activation(name, device, dtype, tolerance):
     large = ending_in(x).requires_grad_()
     assert large[:-1].numel() > 2**31
     y = function(large, *map(ending_in, styles), alpha)
-    found = y[-1:].detach().clone()
+    actual = y[-1:].detach().clone()
     # Free the result's memory before the gradient takes as much.
     edge = torch.autograd.graph.get_gradient_edge(y)
     del y
     (grad,) = torch.autograd.grad([edge], large, [ending_in(upstream)])
-    assert_near([found, grad[-1:]], expected[:2], tolerance)
+    assert_near([actual, grad[-1:]], expected[:2], tolerance)
 
 
 @pytest.mark.parametrize("name", ["oscilla", "adain"])
@@ -97,9 +97,9 @@ def test_triton_losses(last_programs, monkeypatch):
     info_nce.launch_over_rows(info_nce.forward_kernel, many, few, scale, logsumexp, *sizes)
     assert_near([logsumexp[-count:]], [logits.logsumexp(1)], 1e-5)
 
-    def side(embeddings, share):
+    def side(embeddings, softmax_weight):
         zeros = scale.new_zeros(len(embeddings))
-        return Side(embeddings, zeros, zeros.int(), zeros, share)
+        return SoftmaxSide(embeddings, zeros, zeros.int(), zeros, softmax_weight)
 
     out = ending_in(scale.new_zeros(count, SIZE))
     sides = *side(many, 0.1), *side(few, 0.0)

@@ -52,13 +52,13 @@ def test_strided_and_broadcast_inputs(device):
 
 
 @pytest.mark.filterwarnings("ignore:invalid value")
-def test_nan_is_passed_on_and_goes_no_further(device):
+def test_nan_propagates_only_where_it_does_in_the_reference(device):
     x, alpha = torch.randn(1, 4, 40, device=device), torch.ones(4, device=device)
     x[0, 0, 3], x[0, 1, 39], alpha[2] = torch.nan, torch.inf, torch.nan
     pairs = zip(results(oscilla, [x, alpha]), results(reference.oscilla, [x, alpha]), strict=True)
-    for found, expected in pairs:
+    for actual, expected in pairs:
         assert 0 < expected.isnan().sum() < expected.numel()
-        torch.testing.assert_close(found, expected, equal_nan=True)
+        torch.testing.assert_close(actual, expected, equal_nan=True)
 
 
 def test_backward_keeps_only_the_inputs(device):

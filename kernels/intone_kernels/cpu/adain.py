@@ -9,21 +9,21 @@ from intone_kernels.cpu.jit import (
     Float,
     as_rows,
     empty,
-    exact,
-    over_rows,
-    summing,
+    ordered_jit,
+    parallel_jit,
+    reduction_jit,
     torch_threads,
 )
 from intone_kernels.cpu.periodic import activate
 
 
-@exact
+@ordered_jit
 def _centre(x: Float, first: Float, mean: Float) -> Float:
-    """A function of its own, so that a caller's freedom to reorder sums does not reach it."""
+    """A separate function, so that a `reduction_jit` caller cannot reorder these subtractions."""
     return (x - first) - mean
 
 
-@summing
+@reduction_jit
 def _moments(x: Array, eps: float) -> tuple[Float, Float]:
     first, total, squares = x[0], Float(0), Float(0)
     for t in range(len(x)):
@@ -35,7 +35,7 @@ def _moments(x: Array, eps: float) -> tuple[Float, Float]:
     return mean, Float(1 / np.sqrt(squares / len(x) + eps))
 
 
-@exact
+@ordered_jit
 def _forward_row(
     x: Array, mean: Float, gain: Float, shift: Float, alpha: Float, is_snake: bool, y: Array
 ) -> None:
@@ -44,7 +44,7 @@ def _forward_row(
         y[t] = activate(_centre(x[t], first, mean) * gain + shift, alpha, is_snake)[0]
 
 
-@summing
+@reduction_jit
 def _backward_row(
     grad: Array,
     x: Array,
@@ -58,21 +58,21 @@ def _backward_row(
     first, mean, inverse_sigma = x[0], moments[0], moments[1]
     grad_scale, grad_shift, grad_alpha = Float(0), Float(0), Float(0)
     for t in range(len(x)):
-        normal = _centre(x[t], first, mean) * inverse_sigma
-        _, by_x, by_alpha = activate(normal * scale + shift, alpha, is_snake)
-        grad_alpha += grad[t] * by_alpha
-        inner = grad[t] * by_x
-        grad_x[t] = inner
-        grad_scale += inner * normal
-        grad_shift += inner
-    along, level = grad_scale * inverse_sigma / Float(len(x)), grad_shift / Float(len(x))
+        normalised = _centre(x[t], first, mean) * inverse_sigma
+        _, dy_dx, dy_dalpha = activate(normalised * scale + shift, alpha, is_snake)
+        grad_alpha += grad[t] * dy_dalpha
+        grad_modulated = grad[t] * dy_dx
+        grad_x[t] = grad_modulated
+        grad_scale += grad_modulated * normalised
+        grad_shift += grad_modulated
+    slope, intercept = grad_scale * inverse_sigma / Float(len(x)), grad_shift / Float(len(x))
     for t in range(len(x)):
-        projection = level + _centre(x[t], first, mean) * along
+        projection = intercept + _centre(x[t], first, mean) * slope
         grad_x[t] = (grad_x[t] - projection) * (scale * inverse_sigma)
     return grad_scale, grad_shift, grad_alpha
 
 
-@over_rows
+@parallel_jit
 def _forward(
     x: Array,
     scale: Array,
@@ -85,18 +85,20 @@ def _forward(
     moments: Array,
 ) -> None:
     for row in prange(len(x)):
-        length, a = lengths[np.int64(row) // len(alpha)], alpha[np.int64(row) % len(alpha)]
+        length, row_alpha = lengths[np.int64(row) // len(alpha)], alpha[np.int64(row) % len(alpha)]
         mean, inverse_sigma = Float(0), Float(0)
         if length > 0:
-            inside = x[row][:length]
-            mean, inverse_sigma = _moments(inside, eps)
-            _forward_row(inside, mean, inverse_sigma * scale[row], shift[row], a, is_snake, y[row])
+            unpadded = x[row][:length]
+            mean, inverse_sigma = _moments(unpadded, eps)
+            _forward_row(
+                unpadded, mean, inverse_sigma * scale[row], shift[row], row_alpha, is_snake, y[row]
+            )
         moments[row, 0], moments[row, 1] = mean, inverse_sigma
         for t in range(length, x.shape[1]):
             y[row, t] = 0
 
 
-@over_rows
+@parallel_jit
 def _backward(
     grad: Array,
     x: Array,
@@ -110,14 +112,21 @@ def _backward(
     sums: Array,
 ) -> None:
     for row in prange(len(x)):
-        length, a = lengths[np.int64(row) // len(alpha)], alpha[np.int64(row) % len(alpha)]
-        found = Float(0), Float(0), Float(0)
+        length, row_alpha = lengths[np.int64(row) // len(alpha)], alpha[np.int64(row) % len(alpha)]
+        row_sums = Float(0), Float(0), Float(0)
         if length > 0:
-            inside = x[row][:length]
-            found = _backward_row(
-                grad[row], inside, moments[row], scale[row], shift[row], a, is_snake, grad_x[row]
+            unpadded = x[row][:length]
+            row_sums = _backward_row(
+                grad[row],
+                unpadded,
+                moments[row],
+                scale[row],
+                shift[row],
+                row_alpha,
+                is_snake,
+                grad_x[row],
             )
-        sums[row, 0], sums[row, 1], sums[row, 2] = found
+        sums[row, 0], sums[row, 1], sums[row, 2] = row_sums
         for t in range(length, x.shape[1]):
             grad_x[row, t] = 0
 

@@ -7,14 +7,14 @@ import numpy as np
 from numba import prange
 from torch import Tensor
 
-from intone_kernels.cpu.jit import Array, Float, empty, over_rows, summing, torch_threads
+from intone_kernels.cpu.jit import Array, Float, empty, parallel_jit, reduction_jit, torch_threads
 from intone_kernels.cpu.periodic import activate
 
-# Frames that are summed in single precision before their sums join in double.
+# Frames that are summed in single precision before those sums are combined in double precision.
 _CHUNK = 128
 
 
-@summing
+@reduction_jit
 def _chunk_moments(x: Array, mean: Array, squares: Array) -> None:
     """Each channel's mean, and its sum of squares about that mean."""
     for t in range(len(x)):
@@ -27,13 +27,13 @@ def _chunk_moments(x: Array, mean: Array, squares: Array) -> None:
             squares[c] += (x[t, c] - mean[c]) * (x[t, c] - mean[c])
 
 
-@over_rows
+@parallel_jit
 def _moments(x: Array, means: Array, squares: Array) -> None:
     for chunk in prange(len(means)):
         _chunk_moments(x[chunk * _CHUNK : (chunk + 1) * _CHUNK], means[chunk], squares[chunk])
 
 
-@over_rows
+@parallel_jit
 def _apply(
     x: Array, mean: Array, gain: Array, shift: Array, alpha: Array, is_snake: bool, y: Array
 ) -> None:
@@ -53,13 +53,13 @@ def forward(
         y[row, length:] = 0
         if length == 0:
             continue
-        inside = x[row].detach().T[:length].numpy()
+        unpadded = x[row].detach().T[:length].numpy()
         counts = np.diff([*range(0, length, _CHUNK), length])
         means, squares = np.zeros((2, len(counts), x.shape[1]), np.float32)
         with torch_threads():
-            _moments(inside, means, squares)
+            _moments(unpadded, means, squares)
             mean = counts @ means / length
             variance = (squares.sum(0, float) + counts @ np.square(means - mean)) / length
             gain = Float(scales[row] / np.sqrt(variance + eps))
-            _apply(inside, Float(mean), gain, shifts[row], alphas, snake, y[row].numpy())
+            _apply(unpadded, Float(mean), gain, shifts[row], alphas, snake, y[row].numpy())
     return y.mT

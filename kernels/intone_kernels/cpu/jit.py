@@ -1,10 +1,11 @@
 """Numba, set up to share PyTorch's threads and memory.
 
-Numba brings its own compiler. A loop is compiled once for all sizes, and cached on disk by the
-age of its own file: after editing a file that it calls into, delete this folder's `__pycache__`.
+Numba brings its own compiler. A loop is compiled once for all sizes, and cached on disk until its
+own file changes. After editing a file that it calls into, delete this folder's `__pycache__`.
 """
 
 import contextlib
+import functools
 import math
 import threading
 from collections.abc import Callable, Iterator
@@ -18,21 +19,24 @@ from torch import Tensor
 Array = np.ndarray
 Float = np.float32
 
-# Full fast-math would assume that there is no NaN, and undo the sine's range reduction.
-exact = numba.njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
-# A sum may be reordered, or it could not be vectorised.
-summing = numba.njit(fastmath={"contract", "reassoc", "nsz"}, error_model="numpy")
+# Keeps the order of operations. Full fast-math would assume that there is no NaN, and would undo
+# the sine's range reduction.
+ordered_jit = numba.njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
+# May reorder a sum, which could not be vectorised otherwise.
+reduction_jit = numba.njit(fastmath={"contract", "reassoc", "nsz"}, error_model="numpy")
 # Numba's own thread pool, which it uses where there is no OpenMP, takes one caller at a time.
 _lock = threading.Lock()
-_HUGE_ELEMENTS = 8 << 20
+_HUGE_PAGE_ELEMENTS = 8 << 20
 
 
-def over_rows(function: Callable[..., None]) -> Any:
-    loop = numba.njit(parallel=True, nogil=True, error_model="numpy")(function)
-    # With no writable folder, each process compiles the same loop for itself.
-    with contextlib.suppress(RuntimeError):
-        loop.enable_caching()
-    return loop
+def parallel_jit(function: Callable[..., None]) -> Any:
+    """Compile an outer loop, whose `prange` runs on several threads."""
+    jit = functools.partial(numba.njit, parallel=True, nogil=True, error_model="numpy")
+    try:
+        return jit(cache=True)(function)
+    except RuntimeError:
+        # With no writable folder for the cache, each process compiles the loop for itself.
+        return jit()(function)
 
 
 @contextlib.contextmanager
@@ -60,6 +64,6 @@ def as_rows(x: Tensor) -> np.ndarray:
 
 def empty(*shape: int) -> Tensor:
     # Fresh memory costs more to fault in than to fill, and NumPy asks for it in huge pages.
-    if math.prod(shape) >= _HUGE_ELEMENTS:
+    if math.prod(shape) >= _HUGE_PAGE_ELEMENTS:
         return torch.from_numpy(np.empty(shape, np.float32))
     return torch.empty(shape, dtype=torch.float32, device="cpu")

@@ -9,37 +9,37 @@ from intone_kernels.cpu.jit import (
     Float,
     as_rows,
     empty,
-    exact,
-    over_rows,
-    summing,
+    ordered_jit,
+    parallel_jit,
+    reduction_jit,
     torch_threads,
 )
 from intone_kernels.cpu.periodic import oscilla
 
 
-@exact
+@ordered_jit
 def _forward_row(x: Array, alpha: Float, y: Array) -> None:
     for t in range(len(x)):
         y[t] = oscilla(x[t], alpha)[0]
 
 
-@summing
+@reduction_jit
 def _backward_row(grad: Array, x: Array, alpha: Float, grad_x: Array) -> Float:
     grad_alpha = Float(0)
     for t in range(len(x)):
-        _, by_x, by_alpha = oscilla(x[t], alpha)
-        grad_x[t] = grad[t] * by_x
-        grad_alpha += grad[t] * by_alpha
+        _, dy_dx, dy_dalpha = oscilla(x[t], alpha)
+        grad_x[t] = grad[t] * dy_dx
+        grad_alpha += grad[t] * dy_dalpha
     return grad_alpha
 
 
-@over_rows
+@parallel_jit
 def _forward(x: Array, alpha: Array, y: Array) -> None:
     for row in prange(len(x)):
         _forward_row(x[row], alpha[np.int64(row) % len(alpha)], y[row])
 
 
-@over_rows
+@parallel_jit
 def _backward(grad: Array, x: Array, alpha: Array, grad_x: Array, grad_alpha: Array) -> None:
     for row in prange(len(x)):
         channel = np.int64(row) % len(alpha)
@@ -54,9 +54,13 @@ def forward(x: Tensor, alpha: Tensor) -> Tensor:
 
 
 def backward(grad: Tensor, x: Tensor, alpha: Tensor) -> tuple[Tensor, Tensor]:
-    grad_x, by_row = empty(*x.shape), empty(*x.shape[:2])
+    grad_x, grad_alpha_by_row = empty(*x.shape), empty(*x.shape[:2])
     with torch_threads():
         _backward(
-            as_rows(grad), as_rows(x), alpha.detach().numpy(), as_rows(grad_x), as_rows(by_row)
+            as_rows(grad),
+            as_rows(x),
+            alpha.detach().numpy(),
+            as_rows(grad_x),
+            as_rows(grad_alpha_by_row),
         )
-    return grad_x.to(x.dtype), by_row.sum(0)
+    return grad_x.to(x.dtype), grad_alpha_by_row.sum(0)

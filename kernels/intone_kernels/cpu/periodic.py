@@ -3,9 +3,9 @@
 import numpy as np
 
 from intone_kernels import approximations as fit
-from intone_kernels.cpu.jit import Float, exact
+from intone_kernels.cpu.jit import Float, ordered_jit
 
-Four = tuple[Float, ...]
+Coefficients = tuple[Float, ...]
 _PI, _SINE, _COSINE, _NUMERATOR, _DENOMINATOR = (
     tuple(map(Float, values))
     for values in (fit.PI_PARTS, fit.SINE, fit.COSINE, fit.TANH_NUMERATOR, fit.TANH_DENOMINATOR)
@@ -13,33 +13,36 @@ _PI, _SINE, _COSINE, _NUMERATOR, _DENOMINATOR = (
 _ONE, _TWO = Float(1), Float(2)
 
 
-@exact
-def _series(square: Float, c: Four) -> Float:
+@ordered_jit
+def _series(square: Float, c: Coefficients) -> Float:
     return _ONE + square * (c[0] + square * (c[1] + square * (c[2] + square * c[3])))
 
 
-@exact
+@ordered_jit
 def _clamp(x: Float, limit: Float) -> Float:
-    # Both comparisons are false for NaN, which is therefore passed on.
+    # Both comparisons are false for NaN, which therefore propagates.
     x = limit if x > limit else x
     return -limit if x < -limit else x
 
 
-@exact
+@ordered_jit
 def _sine_cosine(x: Float) -> tuple[Float, Float]:
-    """Both up to one common sign, which no product of two of them sees."""
-    turns = np.rint(x * Float(fit.INVERSE_PI))
-    r = _clamp(x - turns * _PI[0] - turns * _PI[1] - turns * _PI[2], Float(fit.REDUCED_LIMIT))
+    """sin x and cos x, up to a common sign, which cancels in any product of two of them."""
+    half_turns = np.rint(x * Float(fit.INVERSE_PI))
+    r = _clamp(
+        x - half_turns * _PI[0] - half_turns * _PI[1] - half_turns * _PI[2],
+        Float(fit.REDUCED_LIMIT),
+    )
     return r * _series(r * r, _SINE), _series(r * r, _COSINE)
 
 
-@exact
+@ordered_jit
 def _tanh(u: Float) -> Float:
     u = _clamp(u, Float(fit.TANH_LIMIT))
     return u * _series(u * u, _NUMERATOR) / _series(u * u, _DENOMINATOR)
 
 
-@exact
+@ordered_jit
 def oscilla(x: Float, alpha: Float) -> tuple[Float, Float, Float]:
     """The value, and its derivatives by x and α. The compiler drops those that are not used."""
     sine, cosine = _sine_cosine(x)
@@ -48,7 +51,7 @@ def oscilla(x: Float, alpha: Float) -> tuple[Float, Float, Float]:
     return x + tanh, _ONE + _TWO * alpha * sine * cosine * gate, sine * sine * gate
 
 
-@exact
+@ordered_jit
 def snake(x: Float, alpha: Float) -> tuple[Float, Float, Float]:
     alpha = Float(fit.SMALLEST_ALPHA) if abs(alpha) < Float(fit.SMALLEST_ALPHA) else alpha
     sine, cosine = _sine_cosine(alpha * x)
@@ -56,6 +59,6 @@ def snake(x: Float, alpha: Float) -> tuple[Float, Float, Float]:
     return x + ratio * sine, _ONE + _TWO * sine * cosine, ratio * (_TWO * x * cosine - ratio)
 
 
-@exact
+@ordered_jit
 def activate(x: Float, alpha: Float, is_snake: bool) -> tuple[Float, Float, Float]:
     return snake(x, alpha) if is_snake else oscilla(x, alpha)

@@ -11,7 +11,7 @@ LOWEST_EXPONENT = -60.0
 
 
 def logit_tiles(a: Tensor, b: Tensor, scale: Tensor) -> Iterator[tuple[slice, slice, Tensor]]:
-    """Yield rows, columns and their scaled logits, whose memory the next tile takes over."""
+    """Yield rows, columns and their scaled logits, whose memory the next tile reuses."""
     buffer = a.new_empty(min(TILE, len(a)) * min(TILE, len(b)))
     for top in range(0, len(a), TILE):
         rows = slice(top, top + TILE)
@@ -22,7 +22,7 @@ def logit_tiles(a: Tensor, b: Tensor, scale: Tensor) -> Iterator[tuple[slice, sl
             yield rows, columns, torch.mm(scaled, b[columns].T, out=logits)
 
 
-def accumulate(tile: Tensor, a: Tensor, b: Tensor, toward_a: Tensor, toward_b: Tensor) -> None:
+def accumulate(tile: Tensor, a: Tensor, b: Tensor, grad_a: Tensor, grad_b: Tensor) -> None:
     """Add a tile of the logits' gradient to the sums for its rows of a and b."""
-    toward_a.addmm_(tile, b)
-    toward_b.addmm_(tile.T, a)
+    grad_a.addmm_(tile, b)
+    grad_b.addmm_(tile.T, a)

@@ -53,8 +53,8 @@ def forward_kernel(
     alpha = tl.load(alphas + row % channels)
     for start in range(0, size, BLOCK):
         time = start + block
-        styled = _centred(x, time, length, first, mean) * gain + shift
-        result, _by_x, _by_alpha = activate(styled, alpha, SNAKE)
+        modulated = _centred(x, time, length, first, mean) * gain + shift
+        result, _dy_dx, _dy_dalpha = activate(modulated, alpha, SNAKE)
         tl.store(y + time, tl.where(time < length, result, 0.0), time < size)
 
 
@@ -84,29 +84,29 @@ def backward_kernel(
     scale, shift = tl.load(scales + row), tl.load(shifts + row)
     alpha = tl.load(alphas + row % channels)
 
-    for_scale = tl.zeros([BLOCK], tl.float32)
-    for_shift = tl.zeros([BLOCK], tl.float32)
-    for_alpha = tl.zeros([BLOCK], tl.float32)
+    scale_terms = tl.zeros([BLOCK], tl.float32)
+    shift_terms = tl.zeros([BLOCK], tl.float32)
+    alpha_terms = tl.zeros([BLOCK], tl.float32)
     for start in range(0, length, BLOCK):
         time = start + block
-        normal = _centred(x, time, length, first, mean) * inverse_sigma
-        incoming = tl.load(grad + time, time < length, 0.0).to(tl.float32)
-        _result, by_x, by_alpha = activate(normal * scale + shift, alpha, SNAKE)
-        for_scale += incoming * by_x * normal
-        for_shift += incoming * by_x
-        for_alpha += incoming * by_alpha
-    grad_scale, grad_shift = tl.sum(for_scale), tl.sum(for_shift)
+        normalised = _centred(x, time, length, first, mean) * inverse_sigma
+        grad_y = tl.load(grad + time, time < length, 0.0).to(tl.float32)
+        _result, dy_dx, dy_dalpha = activate(normalised * scale + shift, alpha, SNAKE)
+        scale_terms += grad_y * dy_dx * normalised
+        shift_terms += grad_y * dy_dx
+        alpha_terms += grad_y * dy_dalpha
+    grad_scale, grad_shift = tl.sum(scale_terms), tl.sum(shift_terms)
     tl.store(sums + 3 * row, grad_scale)
     tl.store(sums + 3 * row + 1, grad_shift)
-    tl.store(sums + 3 * row + 2, tl.sum(for_alpha))
+    tl.store(sums + 3 * row + 2, tl.sum(alpha_terms))
 
     # The activation is computed again: that is cheaper than memory, and loses no precision.
     for start in range(0, size, BLOCK):
         time = start + block
-        normal = _centred(x, time, length, first, mean) * inverse_sigma
-        incoming = tl.load(grad + time, time < length, 0.0).to(tl.float32)
-        _result, by_x, by_alpha = activate(normal * scale + shift, alpha, SNAKE)
-        projected = incoming * by_x - (grad_shift + normal * grad_scale) / count
+        normalised = _centred(x, time, length, first, mean) * inverse_sigma
+        grad_y = tl.load(grad + time, time < length, 0.0).to(tl.float32)
+        _result, dy_dx, dy_dalpha = activate(normalised * scale + shift, alpha, SNAKE)
+        projected = grad_y * dy_dx - (grad_shift + normalised * grad_scale) / count
         result = tl.where(time < length, projected * scale * inverse_sigma, 0.0)
         tl.store(grad_x + time, result, time < size)
 

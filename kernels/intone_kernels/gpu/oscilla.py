@@ -10,7 +10,7 @@ from intone_kernels.gpu.periodic import activate
 
 
 @triton.jit
-def _place(
+def _locate_block(
     channels: tl.tensor, size: tl.tensor, BLOCK: tl.constexpr
 ) -> tuple[tl.tensor, tl.tensor, tl.tensor]:
     """This program's channel, its 64-bit offsets, and which of them lie in the row."""
@@ -28,10 +28,10 @@ def forward_kernel(
     size: tl.tensor,
     BLOCK: tl.constexpr,
 ) -> None:
-    channel, at, inside = _place(channels, size, BLOCK)
-    values = tl.load(x + at, inside, 0.0).to(tl.float32)
+    channel, offsets, inside = _locate_block(channels, size, BLOCK)
+    values = tl.load(x + offsets, inside, 0.0).to(tl.float32)
     result, _, _ = activate(values, tl.load(alpha + channel), False)
-    tl.store(y + at, result, inside)
+    tl.store(y + offsets, result, inside)
 
 
 @triton.jit
@@ -45,13 +45,13 @@ def backward_kernel(
     size: tl.tensor,
     BLOCK: tl.constexpr,
 ) -> None:
-    channel, at, inside = _place(channels, size, BLOCK)
-    values = tl.load(x + at, inside, 0.0).to(tl.float32)
-    incoming = tl.load(grad + at, inside, 0.0).to(tl.float32)
-    _, by_x, by_alpha = activate(values, tl.load(alpha + channel), False)
-    tl.store(grad_x + at, incoming * by_x, inside)
+    channel, offsets, inside = _locate_block(channels, size, BLOCK)
+    values = tl.load(x + offsets, inside, 0.0).to(tl.float32)
+    grad_y = tl.load(grad + offsets, inside, 0.0).to(tl.float32)
+    _, dy_dx, dy_dalpha = activate(values, tl.load(alpha + channel), False)
+    tl.store(grad_x + offsets, grad_y * dy_dx, inside)
     # A sum for each program, where atomics would make α's gradient vary from run to run.
-    tl.store(partial_sums + tl.program_id(0), tl.sum(incoming * by_alpha))
+    tl.store(partial_sums + tl.program_id(0), tl.sum(grad_y * dy_dalpha))
 
 
 def _blocks(x: Tensor) -> tuple[int, int, int]:

@@ -27,9 +27,9 @@ def _clamp(x: tl.tensor, limit: tl.constexpr) -> tl.tensor:
 
 @triton.jit
 def _sine_cosine(x: tl.tensor) -> tuple[tl.tensor, tl.tensor]:
-    """Both up to one common sign, which no product of two of them sees."""
-    turns = tl.floor(x * _INVERSE_PI + 0.5)
-    r = _clamp(x - turns * _PI[0] - turns * _PI[1] - turns * _PI[2], _REDUCED_LIMIT)
+    """sin x and cos x, up to a common sign, which cancels in any product of two of them."""
+    half_turns = tl.floor(x * _INVERSE_PI + 0.5)
+    r = _clamp(x - half_turns * _PI[0] - half_turns * _PI[1] - half_turns * _PI[2], _REDUCED_LIMIT)
     return r * _series(r * r, _SINE), _series(r * r, _COSINE)
 
 
@@ -43,14 +43,14 @@ def activate(
         sine, cosine = _sine_cosine(alpha * x)
         ratio = sine * (1.0 / alpha)
         y = x + ratio * sine
-        by_x = 1.0 + 2.0 * sine * cosine
-        by_alpha = ratio * (2.0 * x * cosine - ratio)
+        dy_dx = 1.0 + 2.0 * sine * cosine
+        dy_dalpha = ratio * (2.0 * x * cosine - ratio)
     else:
         sine, cosine = _sine_cosine(x)
         u = _clamp(alpha * (sine * sine), _TANH_LIMIT)
         tanh = u * _series(u * u, _NUMERATOR) / _series(u * u, _DENOMINATOR)
         gate = 1.0 - tanh * tanh
         y = x + tanh
-        by_x = 1.0 + 2.0 * alpha * sine * cosine * gate
-        by_alpha = sine * sine * gate
-    return y, by_x, by_alpha
+        dy_dx = 1.0 + 2.0 * alpha * sine * cosine * gate
+        dy_dalpha = sine * sine * gate
+    return y, dy_dx, dy_dalpha

@@ -5,7 +5,7 @@ import triton.language as tl
 from torch import Tensor
 
 from intone_kernels.gpu.launch import launch_over_rows
-from intone_kernels.gpu.tiles import accumulate, own_rows, products
+from intone_kernels.gpu.tiles import accumulate, products, program_rows
 
 
 @triton.jit
@@ -31,7 +31,7 @@ def kernel(
     COLUMNS: tl.constexpr,
     DEPTH: tl.constexpr,
 ) -> None:
-    rows, factor, shift = own_rows(ROWS), tl.load(scale), tl.load(bias)
+    rows, factor, shift = program_rows(ROWS), tl.load(scale), tl.load(bias)
     loss = tl.zeros([ROWS], tl.float32)
     total = tl.zeros([ROWS], tl.float32)
     for start in range(0, b_count, COLUMNS):
@@ -41,26 +41,31 @@ def kernel(
         # With the positives negated, every pair's loss is softplus and its slope the sigmoid.
         sign = tl.where((rows + offset)[:, None] == columns[None, :], -1.0, 1.0)
         z = sign * logits
-        small = tl.exp(-tl.abs(z))
-        loss += tl.sum(tl.where(inside, tl.maximum(z, 0.0) + _log1p(small), 0.0), 1)
+        exp_neg_abs = tl.exp(-tl.abs(z))
+        loss += tl.sum(tl.where(inside, tl.maximum(z, 0.0) + _log1p(exp_neg_abs), 0.0), 1)
         if TRAINING:
-            tile = tl.where(inside, sign * tl.where(z > 0, 1.0, small) / (1.0 + small), 0.0)
+            tile = tl.where(
+                inside, sign * tl.where(z > 0, 1.0, exp_neg_abs) / (1.0 + exp_neg_abs), 0.0
+            )
             total += tl.sum(tile, 1)
             accumulate(tile, b, out, rows, columns, a_count, b_count, width, DEPTH)
     tl.store(row_sums + 2 * rows, loss, rows < a_count)
     tl.store(row_sums + 2 * rows + 1, total, rows < a_count)
 
 
-def sums(
+def loss_and_gradients(
     a: Tensor, b: Tensor, scale: Tensor, bias: Tensor, offset: int, training: bool
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    def of_rows(own: Tensor, other: Tensor, shift: int) -> tuple[Tensor, Tensor]:
-        totals, out = scale.new_empty(len(own), 2), scale.new_zeros(own.shape if training else 0)
-        arguments = scale, bias, totals, out, shift, len(own), *other.shape
-        launch_over_rows(kernel, own, other, *arguments, TRAINING=training)
+    def launch_for_rows(row_side: Tensor, column_side: Tensor, shift: int) -> tuple[Tensor, Tensor]:
+        totals, out = (
+            scale.new_empty(len(row_side), 2),
+            scale.new_zeros(row_side.shape if training else 0),
+        )
+        arguments = scale, bias, totals, out, shift, len(row_side), *column_side.shape
+        launch_over_rows(kernel, row_side, column_side, *arguments, TRAINING=training)
         return totals.sum(0), out
 
     a, b = a.contiguous(), b.contiguous()
-    totals, toward_a = of_rows(a, b, offset)
-    toward_b = of_rows(b, a, -offset)[1] if training else toward_a.clone()
-    return totals[0], totals[1], toward_a, toward_b
+    totals, grad_a = launch_for_rows(a, b, offset)
+    grad_b = launch_for_rows(b, a, -offset)[1] if training else grad_a.clone()
+    return totals[0], totals[1], grad_a, grad_b

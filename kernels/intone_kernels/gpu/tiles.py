@@ -8,12 +8,12 @@ programs, and results do not vary from run to run.
 import triton
 import triton.language as tl
 
-# A probability of 1/N would underflow float16, so a tile is raised before it is rounded.
+# A probability of 1/N would underflow float16, so a tile is scaled up before it is rounded.
 _HEADROOM = tl.constexpr(4096.0)
 
 
 @triton.jit
-def own_rows(ROWS: tl.constexpr) -> tl.tensor:
+def program_rows(ROWS: tl.constexpr) -> tl.tensor:
     return tl.program_id(0).to(tl.int64) * ROWS + tl.arange(0, ROWS)
 
 
@@ -41,9 +41,9 @@ def products(
     total = tl.zeros([rows.shape[0], columns.shape[0]], tl.float32)
     for start in range(0, width, DEPTH):
         depths = start + tl.arange(0, DEPTH)
-        a_at, a_inside = _slice_of(rows, a_count, depths, width)
-        b_at, b_inside = _slice_of(columns, b_count, depths, width)
-        left, right = tl.load(a + a_at, a_inside, 0.0), tl.load(b + b_at, b_inside, 0.0)
+        a_offsets, a_inside = _slice_of(rows, a_count, depths, width)
+        b_offsets, b_inside = _slice_of(columns, b_count, depths, width)
+        left, right = tl.load(a + a_offsets, a_inside, 0.0), tl.load(b + b_offsets, b_inside, 0.0)
         # At a scale of 100, TF32's ten bits would move a logit by a hundredth.
         total = tl.dot(left, tl.trans(right), total, input_precision="ieee")
     return total
@@ -65,9 +65,9 @@ def accumulate(
     rounded = (tile * _HEADROOM).to(b.dtype.element_ty)
     for start in range(0, width, DEPTH):
         depths = start + tl.arange(0, DEPTH)
-        at, inside = _slice_of(rows, a_count, depths, width)
-        b_at, b_inside = _slice_of(columns, b_count, depths, width)
-        part = tl.dot(rounded, tl.load(b + b_at, b_inside, 0.0), input_precision="ieee")
-        tl.store(out + at, tl.load(out + at, inside, 0.0) + part / _HEADROOM, inside)
+        offsets, inside = _slice_of(rows, a_count, depths, width)
+        b_offsets, b_inside = _slice_of(columns, b_count, depths, width)
+        part = tl.dot(rounded, tl.load(b + b_offsets, b_inside, 0.0), input_precision="ieee")
+        tl.store(out + offsets, tl.load(out + offsets, inside, 0.0) + part / _HEADROOM, inside)
     # Another thread of this program may read these sums for the next tile.
     tl.debug_barrier()

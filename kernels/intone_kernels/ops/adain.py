@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from intone_kernels.backends import backend_for, implementation, is_fused
-from intone_kernels.ops.library import check_floats, define, differentiate, wrong_shapes
+from intone_kernels.ops.library import check_floats, define_op, register_backward, shape_error
 from intone_kernels.reference import adain as reference
 
 _NAME = "adain_activation"
@@ -30,16 +30,16 @@ def adain_activation(
     check_floats(_NAME, x=x, scale=scale, shift=shift, alpha=alpha)
     if x.ndim != 3 or not scale.shape == shift.shape == x.shape[:2] or alpha.shape != x.shape[1:2]:
         expected = "x [B, C, T], scale and shift [B, C] and alpha [C]"
-        raise wrong_shapes(_NAME, expected, x, scale, shift, alpha)
+        raise shape_error(_NAME, expected, x, scale, shift, alpha)
     if activation not in ("oscilla", "snake"):
         raise ValueError(f"the activation must be 'oscilla' or 'snake', got {activation!r}")
     if lengths is None:
         lengths = torch.full(x.shape[:1], x.shape[2], device=x.device)
     elif lengths.shape != x.shape[:1]:
-        raise wrong_shapes(_NAME, "x [B, C, T] and lengths [B]", x, lengths)
+        raise shape_error(_NAME, "x [B, C, T] and lengths [B]", x, lengths)
     elif lengths.is_floating_point() or lengths.dtype == torch.bool:
         raise TypeError(f"{_NAME} takes lengths as integers, got {lengths.dtype}")
-    # Refusing a length instead would make the GPU wait for its value at every call.
+    # Refusing a length that is out of range would need a GPU synchronisation at every call.
     lengths = lengths.to(x.device, torch.int64).clamp(0, x.shape[2])
     is_snake = activation == "snake"
     if not is_fused(x) or x.numel() == 0:
@@ -64,7 +64,7 @@ def _forward(
 ) -> tuple[Tensor, Tensor]:
     """The result, and moments [B, C, 2]: each row's mean less its first value, and its 1/σ.
 
-    Measuring from the first value keeps the digits of a signal that rides on a large offset.
+    Measuring from the first value keeps the precision of a signal with a large offset.
     """
     return implementation("adain", x).forward(x, scale, shift, alpha, lengths, snake, eps)
 
@@ -85,8 +85,8 @@ def _backward(
     )
 
 
-def _fake(x: Tensor, per_row: int) -> tuple[Tensor, Tensor]:
-    return x.new_empty(x.shape), x.new_empty((*x.shape[:2], per_row), dtype=torch.float32)
+def _fake(x: Tensor, values_per_row: int) -> tuple[Tensor, Tensor]:
+    return x.new_empty(x.shape), x.new_empty((*x.shape[:2], values_per_row), dtype=torch.float32)
 
 
 def _save(ctx: Any, inputs: tuple[Any, ...], output: tuple[Tensor, Tensor]) -> None:
@@ -99,6 +99,6 @@ def _gradients(ctx: Any, grad: Tensor, _: Tensor) -> tuple[Tensor | None, ...]:
     return grad_x, rows[..., 0], rows[..., 1], rows[..., 2].sum(0), None, None, None
 
 
-_op = define(_NAME, _forward, lambda x, *_: _fake(x, 2))
-_backward_op = define(f"{_NAME}_backward", _backward, lambda grad, x, *_: _fake(x, 3))
-differentiate(_op, _save, _gradients)
+_op = define_op(_NAME, _forward, lambda x, *_: _fake(x, 2))
+_backward_op = define_op(f"{_NAME}_backward", _backward, lambda grad, x, *_: _fake(x, 3))
+register_backward(_op, _save, _gradients)

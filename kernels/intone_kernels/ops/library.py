@@ -10,7 +10,7 @@ from torch import Tensor
 _LIBRARY = torch.library.Library("intone", "DEF")
 
 
-def define(name: str, run: Callable[..., Any], fake: Callable[..., Any]) -> Any:
+def define_op(name: str, run: Callable[..., Any], fake: Callable[..., Any]) -> Any:
     """Make `run` the op `intone::name`. `fake` gives the compiler its results' shapes."""
     _LIBRARY.define(torch.library.infer_schema(run, mutates_args=(), op_name=name))
     _LIBRARY.impl(name, run, "CompositeExplicitAutograd")
@@ -18,10 +18,10 @@ def define(name: str, run: Callable[..., Any], fake: Callable[..., Any]) -> Any:
     return getattr(torch.ops.intone, name).default
 
 
-def differentiate(op: Any, save: Callable[..., None], backward: Callable[..., Any]) -> None:
-    # Without the guard, a second derivative would silently miss this op's share.
-    once = torch.autograd.function.once_differentiable(backward)
-    torch.library.register_autograd(op, once, setup_context=save, lib=_LIBRARY)
+def register_backward(op: Any, save: Callable[..., None], backward: Callable[..., Any]) -> None:
+    # Without the guard, a second derivative would silently omit this op's contribution.
+    first_order_only = torch.autograd.function.once_differentiable(backward)
+    torch.library.register_autograd(op, first_order_only, setup_context=save, lib=_LIBRARY)
 
 
 def check_floats(op: str, **tensors: Tensor) -> None:
@@ -29,12 +29,12 @@ def check_floats(op: str, **tensors: Tensor) -> None:
     first = next(iter(tensors.values()))
     for name, tensor in tensors.items():
         if not isinstance(tensor, Tensor) or not tensor.is_floating_point():
-            found = tensor.dtype if isinstance(tensor, Tensor) else type(tensor).__name__
-            raise TypeError(f"{op} takes {name} as a floating-point tensor, got {found}")
+            actual = tensor.dtype if isinstance(tensor, Tensor) else type(tensor).__name__
+            raise TypeError(f"{op} takes {name} as a floating-point tensor, got {actual}")
         if tensor.device != first.device:
             raise ValueError(f"{op} got {name} on {tensor.device}, and its input on {first.device}")
 
 
-def wrong_shapes(op: str, expected: str, *tensors: Tensor) -> ValueError:
-    found = " and ".join(str(list(tensor.shape)) for tensor in tensors)
-    return ValueError(f"{op} takes {expected}, got {found}")
+def shape_error(op: str, expected: str, *tensors: Tensor) -> ValueError:
+    actual = " and ".join(str(list(tensor.shape)) for tensor in tensors)
+    return ValueError(f"{op} takes {expected}, got {actual}")

@@ -5,7 +5,7 @@ from typing import Any
 from torch import Tensor
 
 from intone_kernels.backends import implementation, is_fused
-from intone_kernels.ops.library import check_floats, define, differentiate, wrong_shapes
+from intone_kernels.ops.library import check_floats, define_op, register_backward, shape_error
 from intone_kernels.reference import oscilla as reference
 
 
@@ -13,7 +13,7 @@ def oscilla(x: Tensor, alpha: Tensor) -> Tensor:
     """Return x + tanh(α·sin²x) in x's dtype, for x [B, C, T] and alpha [C]."""
     check_floats("oscilla", x=x, alpha=alpha)
     if x.ndim != 3 or alpha.shape != x.shape[1:2]:
-        raise wrong_shapes("oscilla", "x [B, C, T] and alpha [C]", x, alpha)
+        raise shape_error("oscilla", "x [B, C, T] and alpha [C]", x, alpha)
     if not is_fused(x) or x.numel() == 0:
         return reference.oscilla(x, alpha.to(x.dtype))
     return _op(x, alpha.float().contiguous())
@@ -31,10 +31,10 @@ def _save(ctx: Any, inputs: tuple[Tensor, ...], output: Tensor) -> None:
     ctx.save_for_backward(*inputs)
 
 
-_op = define("oscilla", _forward, lambda x, alpha: x.new_empty(x.shape))
-_backward_op = define(
+_op = define_op("oscilla", _forward, lambda x, alpha: x.new_empty(x.shape))
+_backward_op = define_op(
     "oscilla_backward",
     _backward,
     lambda grad, x, alpha: (x.new_empty(x.shape), alpha.new_empty(alpha.shape)),
 )
-differentiate(_op, _save, lambda ctx, grad: _backward_op(grad, *ctx.saved_tensors))
+register_backward(_op, _save, lambda ctx, grad: _backward_op(grad, *ctx.saved_tensors))

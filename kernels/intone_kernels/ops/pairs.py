@@ -4,27 +4,27 @@ import torch
 from torch import Tensor
 
 from intone_kernels.backends import is_fused
-from intone_kernels.ops.library import check_floats, wrong_shapes
+from intone_kernels.ops.library import check_floats, shape_error
 from intone_kernels.ops.ranks import is_distributed
 
 
-def prepare(
+def prepare_arguments(
     op: str, a: Tensor, b: Tensor, positives: int, across_ranks: bool, **scalars: Tensor
 ) -> tuple[Tensor, Tensor, list[Tensor], bool]:
     """Returns a and b in one dtype, the scalars with no axes, and whether other ranks take part."""
     check_floats(op, a=a, b=b, **scalars)
     if a.ndim != 2 or a.shape[1] == 0 or b.shape != (positives * a.shape[0], a.shape[1]):
         rows = "N" if positives == 1 else f"{positives}N"
-        raise wrong_shapes(op, f"embeddings [N, D] and [{rows}, D]", a, b)
+        raise shape_error(op, f"embeddings [N, D] and [{rows}, D]", a, b)
     for name, value in scalars.items():
         if value.numel() != 1:
-            raise wrong_shapes(op, f"{name} as one number", value)
+            raise shape_error(op, f"{name} as one number", value)
     across = across_ranks and is_distributed()
     if a.shape[0] == 0 and not across:
         raise ValueError(f"{op} needs at least one row")
 
     dtype = torch.promote_types(a.dtype, b.dtype)
-    # Autocast buys tensor cores on a GPU. On the CPU it would only cost precision.
+    # On a GPU, autocast's dtype enables tensor cores. On the CPU it would only cost precision.
     if a.is_cuda and dtype != torch.float64 and torch.is_autocast_enabled("cuda"):
         dtype = torch.get_autocast_dtype("cuda")
     a, b = a.to(dtype), b.to(dtype)

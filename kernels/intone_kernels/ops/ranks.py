@@ -4,21 +4,21 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from intone_kernels.ops.library import define
+from intone_kernels.ops.library import define_op
 
 
 def is_distributed() -> bool:
     return dist.is_available() and dist.is_initialized() and dist.get_world_size() > 1
 
 
-class Ranks:
-    """The sizes of every rank's batch. Without `across`, this rank is the only one."""
+class RankGroup:
+    """Collectives over batches of unequal sizes. Without `across`, this rank is the only one."""
 
     def __init__(self, rows: int, device: torch.device, across: bool) -> None:
-        self.across, self.rows, self.sizes, self.before = across, rows, [rows], 0
+        self.across, self.rows, self.sizes, self.row_offset = across, rows, [rows], 0
         if across:
             self.sizes = self.stack(torch.full((), rows, device=device)).tolist()
-            self.before = sum(self.sizes[: dist.get_rank()])
+            self.row_offset = sum(self.sizes[: dist.get_rank()])
         self.total = sum(self.sizes)
         if self.total == 0:
             raise ValueError("a contrastive loss needs at least one row")
@@ -31,20 +31,19 @@ class Ranks:
         dist.all_gather(parts, x.contiguous())
         return torch.stack(parts)
 
-    def gather(self, x: Tensor, each: int = 1) -> Tensor:
-        """Join every rank's x [each·rows, ...] in rank order."""
+    def gather(self, x: Tensor, per_row: int = 1) -> Tensor:
+        """Join every rank's x [per_row·rows, ...] in rank order. `per_row` counts positives."""
         if not self.across:
             return x
-        padded = x.new_zeros(each * max(self.sizes), *x.shape[1:])
+        padded = x.new_zeros(per_row * max(self.sizes), *x.shape[1:])
         padded[: len(x)] = x
         parts = zip(self.stack(padded), self.sizes, strict=True)
-        return torch.cat([part[: each * size] for part, size in parts])
+        return torch.cat([part[: per_row * size] for part, size in parts])
 
-    def own(self, x: Tensor, each: int = 1) -> Tensor:
-        """This rank's part of what `gather` made."""
-        return (
-            x[each * self.before : each * (self.before + self.rows)].clone() if self.across else x
-        )
+    def local_part(self, x: Tensor, per_row: int = 1) -> Tensor:
+        """This rank's part of a result of `gather`."""
+        start = per_row * self.row_offset
+        return x[start : start + per_row * self.rows].clone() if self.across else x
 
     def sum(self, x: Tensor) -> Tensor:
         """Sums in place."""
@@ -59,10 +58,10 @@ def _sum_over_ranks(x: Tensor) -> Tensor:
     return total
 
 
-_sum_op = define("sum_over_ranks", _sum_over_ranks, torch.empty_like)
+_sum_op = define_op("sum_over_ranks", _sum_over_ranks, torch.empty_like)
 
 
-def upstream(grad: Tensor, across: bool) -> tuple[Tensor, Tensor]:
+def upstream_gradients(grad: Tensor, across: bool) -> tuple[Tensor, Tensor]:
     """The loss's incoming gradient, for this rank's rows and for a parameter that all ranks hold.
 
     Every rank returns the same loss, so a row gets the sum of their gradients. A shared parameter

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from intone_kernels.backends import implementation, is_fused
-from intone_kernels.ops.library import define, differentiate
-from intone_kernels.ops.pairs import dot, prepare
-from intone_kernels.ops.ranks import Ranks, upstream
+from intone_kernels.ops.library import define_op, register_backward
+from intone_kernels.ops.pairs import dot, prepare_arguments
+from intone_kernels.ops.ranks import RankGroup, upstream_gradients
 from intone_kernels.reference import contrastive as reference
 
 
@@ -21,7 +21,7 @@ def siglip_loss(
     a process group, every rank must call this, and gets the loss of all their rows together,
     unless `across_ranks` is false.
     """
-    a, b, (scale, bias), across = prepare(
+    a, b, (scale, bias), across = prepare_arguments(
         "siglip_loss", a, b, 1, across_ranks, scale=scale, bias=bias
     )
     if not is_fused(a):
@@ -37,17 +37,17 @@ def _forward(
 
     A pair's gradient needs no other pair, so taking it now saves computing the logits again.
     """
-    ranks = Ranks(len(a), a.device, across)
-    loss, grad_bias, toward_a, toward_b = implementation("siglip", a).sums(
-        a, ranks.gather(b), scale, bias, ranks.before, training
+    ranks = RankGroup(len(a), a.device, across)
+    loss, grad_bias, grad_a, grad_b = implementation("siglip", a).loss_and_gradients(
+        a, ranks.gather(b), scale, bias, ranks.row_offset, training
     )
     grad_scale = torch.zeros_like(loss)
     if training:
-        grad_scale = dot(a, toward_a)
-        toward_a.mul_(scale / ranks.total)
-        toward_b = ranks.own(ranks.sum(toward_b)).mul_(scale / ranks.total)
+        grad_scale = dot(a, grad_a)
+        grad_a.mul_(scale / ranks.total)
+        grad_b = ranks.local_part(ranks.sum(grad_b)).mul_(scale / ranks.total)
     totals = ranks.sum(torch.stack([loss, grad_scale, grad_bias])) / ranks.total
-    return totals[0].clone(), toward_a, toward_b, totals[1:].clone()
+    return totals[0].clone(), grad_a, grad_b, totals[1:].clone()
 
 
 def _fake(
@@ -66,10 +66,10 @@ def _save(ctx: Any, inputs: tuple[Any, ...], output: tuple[Tensor, ...]) -> None
 
 def _gradients(ctx: Any, grad: Tensor, *_: Tensor | None) -> tuple[Tensor | None, ...]:
     grad_a, grad_b, scalars = ctx.saved_tensors
-    for_rows, for_scalars = upstream(grad, ctx.across)
-    rows = ((for_rows * x).to(ctx.dtype) for x in (grad_a, grad_b))
-    return *rows, *(for_scalars * scalars).unbind(), None, None
+    row_upstream, scalar_upstream = upstream_gradients(grad, ctx.across)
+    rows = ((row_upstream * x).to(ctx.dtype) for x in (grad_a, grad_b))
+    return *rows, *(scalar_upstream * scalars).unbind(), None, None
 
 
-_op = define("siglip_loss", _forward, _fake)
-differentiate(_op, _save, _gradients)
+_op = define_op("siglip_loss", _forward, _fake)
+register_backward(_op, _save, _gradients)

@@ -21,5 +21,5 @@ def adain_activation(
     x = torch.where(inside, x, 0)
     centred = torch.where(inside, x - x.sum(2, keepdim=True) / count, 0)
     variance = centred.square().sum(2, keepdim=True) / count
-    styled = centred * torch.rsqrt(variance + eps) * scale[..., None] + shift[..., None]
-    return torch.where(inside, (snake if is_snake else oscilla)(styled, alpha), 0)
+    modulated = centred * torch.rsqrt(variance + eps) * scale[..., None] + shift[..., None]
+    return torch.where(inside, (snake if is_snake else oscilla)(modulated, alpha), 0)

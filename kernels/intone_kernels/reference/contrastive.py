@@ -13,10 +13,10 @@ def info_nce(a: Tensor, b: Tensor, scale: Tensor, weights: Sequence[float] = (1.
     One weight gives symmetric InfoNCE; (λ, 1 − λ) gives equation 4 of the CLSP paper.
     """
     logits = (scale * a) @ b.T
-    own = torch.arange(len(a), device=a.device)
+    row_numbers = torch.arange(len(a), device=a.device)
     positives = torch.arange(len(b), device=a.device).view(len(weights), -1).T
-    forwards = -(logits.log_softmax(1).gather(1, positives) * a.new_tensor(weights)).sum(1).mean()
-    return (forwards + cross_entropy(logits.T, own.repeat(len(weights)))) / 2
+    a_to_b = -(logits.log_softmax(1).gather(1, positives) * a.new_tensor(weights)).sum(1).mean()
+    return (a_to_b + cross_entropy(logits.T, row_numbers.repeat(len(weights)))) / 2
 
 
 def siglip_loss(a: Tensor, b: Tensor, scale: Tensor, bias: Tensor) -> Tensor:
