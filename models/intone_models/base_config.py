@@ -1,4 +1,4 @@
-"""What every model's configuration is made of."""
+"""The base classes and bounded number types of every model's configuration."""
 
 from typing import Annotated, Literal, Self
 
@@ -12,14 +12,18 @@ Kernel = Literal[1, 3, 5, 7, 9, 11]
 
 
 class Section(BaseModel):
+    """A part of a configuration. It is immutable, and refuses unknown keys and NaN or infinity."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Attending(Section):
-    """The sizes of a transformer. Rotary positions turn a head's channels in pairs."""
+    """The sizes of a transformer. Rotary position embeddings rotate a head's channels in pairs."""
 
     channels: Width
+    """The width of the transformer, in channels, which must be an even multiple of `heads`."""
     heads: Small = 2
+    """The number of attention heads."""
 
     @model_validator(mode="after")
     def _heads_divide_channels(self) -> Self:

@@ -13,7 +13,7 @@ from intone_models.vocoders import nvidia_checkpoint
 def import_checkpoint(
     source: Source, bundle: Path, language: str, clips: Mapping[str, Path]
 ) -> str:
-    """Write a bundle, and say whose checkpoint it was. Each of `clips` becomes a voice."""
+    """Write a bundle, and return the kind of checkpoint. Each of `clips` becomes a voice."""
     weights = read_weights(source.checkpoint)
     if "generator.conv_pre.weight" in weights:
         if clips:

@@ -16,7 +16,7 @@ def load_voice(
     device: str = "cpu",
     vocoder: str | os.PathLike[str] | None = None,
 ) -> Voice:
-    """Load a bundle's folder, or else the starter voice. Raises `InputError` if it is not whole.
+    """Load a bundle's folder, or else the starter voice. Raises `InputError` if it is damaged.
 
     `vocoder` is "griffin-lim" or a BigVGAN bundle, in place of a Grad-TTS or DiTTo voice's own.
     """
@@ -26,7 +26,7 @@ def load_voice(
         if vocoder is not None:
             raise InputError("an OscillaTTS voice makes its own waveform, and takes no vocoder")
         return Voice(card, OscillaSynthesiser(folder, card, device))
-    # The first words of the starter should not wait for the other models' code.
+    # Imported late, so that loading the starter voice does not wait for the other models' code.
     from intone_models.diffusion.synthesiser import MODELS, MelSynthesiser
 
     if card.kind not in MODELS or not card.voices:

@@ -1,7 +1,8 @@
 """A learnt aligner: a left-to-right hidden Markov model whose Gaussians come from the text.
 
-It explains the audio, where an attention aligner only has to tell tokens apart. That finds
-phoneme boundaries within a few hundred steps, with no pretrained recogniser.
+It models the audio's likelihood, whereas an attention aligner only has to tell tokens apart. That
+finds phoneme boundaries within a few hundred steps, with no pretrained recogniser.
+Its unit of time is the slot, which is `frames_per_slot` mel frames.
 """
 
 import math
@@ -58,7 +59,7 @@ class Aligner(nn.Module):
         self, tokens: Tensor, token_lengths: Tensor, mel: Tensor, frame_lengths: Tensor
     ) -> Tensor:
         """The alignment's durations [B, N] alone, without the sum over all paths."""
-        scores = self._near_diagonal(tokens, token_lengths, mel, frame_lengths)
+        scores = self._scores_with_diagonal_prior(tokens, token_lengths, mel, frame_lengths)
         return best_durations(scores, frame_lengths // self.frames_per_slot, token_lengths)
 
     def _sum_paths(
@@ -67,29 +68,35 @@ class Aligner(nn.Module):
         """The scores, the counts of slots and tokens on the host, and the loss."""
         slots = frame_lengths // self.frames_per_slot
         lengths = lengths_on_host(slots, token_lengths)
-        scores = self._near_diagonal(tokens, token_lengths, mel, frame_lengths)
+        scores = self._scores_with_diagonal_prior(tokens, token_lengths, mel, frame_lengths)
         with torch.autocast(mel.device.type, enabled=False):
             total = log_sum_of_paths(scores, *lengths)
         return scores, lengths, -total / (slots * _ACOUSTIC_SCALE * 2 * _CEPSTRA)
 
-    def _near_diagonal(
+    def _scores_with_diagonal_prior(
         self, tokens: Tensor, token_lengths: Tensor, mel: Tensor, frame_lengths: Tensor
     ) -> Tensor:
         slots = frame_lengths // self.frames_per_slot
         with torch.autocast(mel.device.type, enabled=False):
             scores = self.scores(tokens, token_lengths, mel, frame_lengths)
-            when = torch.arange(scores.shape[1], device=mel.device) / slots[:, None]
-            where = torch.arange(scores.shape[2], device=mel.device) / token_lengths[:, None]
-            return scores - 0.5 * ((when[..., None] - where[:, None]) / _DIAGONAL_WIDTH) ** 2
+            audio_position = torch.arange(scores.shape[1], device=mel.device) / slots[:, None]
+            text_position = (
+                torch.arange(scores.shape[2], device=mel.device) / token_lengths[:, None]
+            )
+            return (
+                scores
+                - 0.5
+                * ((audio_position[..., None] - text_position[:, None]) / _DIAGONAL_WIDTH) ** 2
+            )
 
     def scores(
         self, tokens: Tensor, token_lengths: Tensor, mel: Tensor, frame_lengths: Tensor
     ) -> Tensor:
-        """How well each token explains each slot [B, slots, N], by the sound alone."""
+        """The scaled log-likelihood [B, slots, N] of each slot under each token, with no prior."""
         features = self._features(mel, frame_lengths)
         text = self.embedding(tokens).transpose(1, 2)
         text = text * length_mask(token_lengths, tokens.shape[1])
-        # Context learns slowly, or a token could come to stand for its neighbour's sound.
+        # Context learns slowly, or a token could come to model its neighbour's sound.
         mean, spread = (self.gaussians(text) + _CONTEXT_SCALE * self.context(text)).chunk(2, 1)
         log_sigma = torch.tanh(spread)
         precision = torch.exp(-2 * log_sigma)
@@ -103,8 +110,8 @@ class Aligner(nn.Module):
         cepstra = self.dct @ mel
         cepstra = (cepstra - masked_mean(cepstra, mask)[..., None]) * mask
         time = torch.arange(mel.shape[2], device=mel.device)
-        later = torch.minimum(time + 1, lengths[:, None] - 1)[:, None].expand_as(cepstra)
-        slopes = (cepstra.gather(2, later) - cepstra[..., (time - 1).clamp(min=0)]) * mask
+        next_frame = torch.minimum(time + 1, lengths[:, None] - 1)[:, None].expand_as(cepstra)
+        slopes = (cepstra.gather(2, next_frame) - cepstra[..., (time - 1).clamp(min=0)]) * mask
         features = torch.cat([cepstra, slopes], dim=1)
         features = features * (masked_mean(features.square(), mask) + 1e-4).rsqrt()[..., None]
         return nn.functional.avg_pool1d(features, self.frames_per_slot).transpose(1, 2)

@@ -10,7 +10,7 @@ _IMPOSSIBLE = -1e4
 
 
 def lengths_on_host(frame_lengths: Tensor, token_lengths: Tensor) -> tuple[Tensor, Tensor]:
-    """Both in one copy. Given these, the functions below need not wait for a GPU to read them."""
+    """Copy both to the CPU in one transfer, which spares the functions below a GPU sync."""
     frames, tokens = torch.stack([frame_lengths, token_lengths]).cpu()
     if (frames < tokens).any():
         raise ValueError("a row has more tokens than frames, so it has no alignment")
@@ -54,8 +54,8 @@ def best_durations(scores: Tensor, frame_lengths: Tensor, token_lengths: Tensor 
     durations = np.zeros((batch, tokens), np.int64)
     counts = [tokens] * batch if token_lengths is None else token_lengths.tolist()
     for row, (frames, count) in enumerate(zip(frame_lengths.tolist(), counts, strict=True)):
-        own = np.ascontiguousarray(values[row, :frames, :count])
-        search(own, token_lengths is None, durations[row])
+        row_scores = np.ascontiguousarray(values[row, :frames, :count])
+        search(row_scores, token_lengths is None, durations[row])
     return torch.from_numpy(durations).to(scores.device, non_blocking=True)
 
 

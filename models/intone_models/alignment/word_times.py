@@ -11,7 +11,7 @@ from intone_models.audio.silences import FRAME_SECONDS
 from intone_models.errors import InputError
 from intone_models.text.words import split_words
 
-_LEAST_MATCH = 0.5
+_MIN_MATCH_FRACTION = 0.5
 
 
 class TimedWord(NamedTuple):
@@ -27,29 +27,33 @@ def text_of(timed: Sequence[TimedWord]) -> str:
 
 def match_times(text: str, timed: Sequence[TimedWord]) -> np.ndarray:
     """Carry times over to a text that is divided, punctuated or in places spelt differently."""
-    ours, our_word = _letters([text[start:end] for start, end in split_words(text)])
-    theirs, their_word = _letters([word.text for word in timed])
-    place, matches = np.zeros(len(theirs), int), 0
-    for edit in Levenshtein.opcodes(theirs, ours):
+    text_letters, text_word_of = _letters([text[start:end] for start, end in split_words(text)])
+    timed_letters, timed_word_of = _letters([word.text for word in timed])
+    text_index, matches = np.zeros(len(timed_letters), int), 0
+    for edit in Levenshtein.opcodes(timed_letters, text_letters):
         tag, start, end, first = edit.tag, edit.src_start, edit.src_end, edit.dest_start
         matches += (end - start) * (tag == "equal")
-        place[start:end] = first - 1 if tag == "delete" else first + np.arange(end - start)
+        text_index[start:end] = first - 1 if tag == "delete" else first + np.arange(end - start)
     # Numbers are written in fewer letters than they are spoken in, so they do not count.
-    if not ours or not theirs or matches < _LEAST_MATCH * sum(map(str.isalpha, ours)):
+    if (
+        not text_letters
+        or not timed_letters
+        or matches < _MIN_MATCH_FRACTION * sum(map(str.isalpha, text_letters))
+    ):
         raise InputError("the timed words do not match the transcript")
-    times = np.tile([np.inf, -np.inf], (our_word[-1] + 1, 1))
+    times = np.tile([np.inf, -np.inf], (text_word_of[-1] + 1, 1))
     # A timed word goes to the word that has its middle letter.
     for word, first, letters in zip(
-        *np.unique(their_word, return_index=True, return_counts=True), strict=True
+        *np.unique(timed_word_of, return_index=True, return_counts=True), strict=True
     ):
         letter = first + letters // 2
-        own = times[our_word[max(place[letter], 0)]]
-        own[:] = min(own[0], timed[word].start), max(own[1], timed[word].end)
+        word_time = times[text_word_of[max(text_index[letter], 0)]]
+        word_time[:] = min(word_time[0], timed[word].start), max(word_time[1], timed[word].end)
     return fill_untimed(times)
 
 
 def fill_untimed(times: np.ndarray) -> np.ndarray:
-    """A word from infinity to minus infinity takes no time, at the end of the one before."""
+    """Give each untimed word, marked (inf, -inf), zero length at the end of the word before."""
     ends = np.maximum.accumulate(times[:, 1]).clip(times[:, 0].min())
     return np.column_stack([np.minimum(times[:, 0], ends), ends])
 
@@ -60,13 +64,13 @@ def open_pauses(times: np.ndarray, pauses: np.ndarray, reach: float) -> np.ndarr
     An estimate of word times is vague about a pause, whereas the signal shows it exactly.
     """
     gaps = np.column_stack([[-np.inf, *times[:, 1]], [*times[:, 0], np.inf]])
-    found = np.tile([np.inf, -np.inf], (len(gaps), 1))
+    silences = np.tile([np.inf, -np.inf], (len(gaps), 1))
     for start, end in (pauses - [0.5, 0]).clip(0) * FRAME_SECONDS:
         overlap = np.minimum(gaps[:, 1], end) - np.maximum(gaps[:, 0], start)
         if overlap[nearest := overlap.argmax()] > -reach:
-            found[nearest] = min(found[nearest, 0], start), max(found[nearest, 1], end)
+            silences[nearest] = min(silences[nearest, 0], start), max(silences[nearest, 1], end)
     closed = np.repeat([times[0, 0], *gaps[1:-1].mean(1), times[-1, 1]], 2).reshape(-1, 2)
-    edges = np.where(np.isfinite(found), found, closed).ravel()[1:-1]
+    edges = np.where(np.isfinite(silences), silences, closed).ravel()[1:-1]
     return np.maximum.accumulate(edges).reshape(-1, 2)
 
 

@@ -1,4 +1,4 @@
-"""Reading, writing and analysing audio. Only `mel` needs torch."""
+"""Reading, writing and analysing audio. Only `mel` and `distances` need torch."""
 
 SAMPLE_RATE = 24_000
 HOP = 300

@@ -1,4 +1,4 @@
-"""Spectral distances between a made waveform and a real one, with one value for each row."""
+"""Spectral distances between a generated waveform and a real one, with one value for each row."""
 
 from typing import Literal
 
@@ -10,7 +10,7 @@ from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.audio.mel import LogMel
 from intone_models.layers.masking import length_mask, row_mean
 
-# Mels, FFT, window and hop. Short windows see plosives, and long ones see harmonics.
+# Mels, FFT, window and hop. Short windows resolve plosives, and long ones harmonics.
 _RESOLUTIONS = {
     "absolute": ((40, 512, 400, 150), (128, 1024, 1024, HOP)),
     "relative": ((64, 512, 240, 50), (128, 1024, 600, 120), (128, 2048, 1200, 240)),
@@ -26,14 +26,14 @@ class MelDistance(nn.Module):
         self.relative = kind == "relative"
         self.resolutions = nn.ModuleList(LogMel(*sizes) for sizes in _RESOLUTIONS[kind])
 
-    def forward(self, made: Tensor, real: Tensor, lengths: Tensor) -> Tensor:
-        """made and real [B, N], lengths [B] in samples."""
+    def forward(self, generated: Tensor, real: Tensor, lengths: Tensor) -> Tensor:
+        """generated and real [B, N], lengths [B] in samples."""
         distances = []
         for transform in self.resolutions:
             assert isinstance(transform, LogMel)
             target = transform(real)
             mask = length_mask(lengths // transform.hop, target.shape[2])
-            distance = row_mean((transform(made) - target).abs().mean(1), mask)
+            distance = row_mean((transform(generated) - target).abs().mean(1), mask)
             scale = row_mean(target.abs().mean(1), mask) if self.relative else 1
             distances.append(distance / scale)
         return torch.stack(distances).mean(0)
@@ -54,9 +54,9 @@ class FlatnessDistance(nn.Module):
         self.register_buffer("window", torch.hann_window(_FFT), persistent=False)
         self.register_buffer("bands", bands / bands.sum(0), persistent=False)
 
-    def forward(self, made: Tensor, real: Tensor, lengths: Tensor) -> Tensor:
-        with torch.autocast(made.device.type, enabled=False):
-            error = (self._flatness(made) - self._flatness(real)).abs().mean(2)
+    def forward(self, generated: Tensor, real: Tensor, lengths: Tensor) -> Tensor:
+        with torch.autocast(generated.device.type, enabled=False):
+            error = (self._flatness(generated) - self._flatness(real)).abs().mean(2)
         return row_mean(error, length_mask((lengths - _FFT) // (2 * HOP) + 1, error.shape[1]))
 
     def _flatness(self, audio: Tensor) -> Tensor:

@@ -8,7 +8,7 @@ from intone_models.errors import InputError
 SILENCE_DBFS, LUFS = -70.0, -23.0
 _TRIM_BELOW_PEAK_DB = 40.0
 _TRIM_MARGIN_SECONDS = 0.075
-_PEAK = 0.99
+_MAX_PEAK = 0.99
 
 
 def frame_energy(samples: np.ndarray, hop: int) -> np.ndarray:
@@ -26,7 +26,7 @@ def trim_silence(samples: np.ndarray, rate: int, hop: int) -> np.ndarray:
 
 
 def audible_part(samples: np.ndarray, rate: int, hop: int) -> slice:
-    """What `trim_silence` keeps of samples without a DC offset."""
+    """The range that `trim_silence` keeps. The samples must have no DC offset."""
     energy = frame_energy(samples, hop)
     if energy.size == 0 or energy.max() < SILENCE_DBFS:
         raise InputError(f"the audio is silent: it never reaches {SILENCE_DBFS:g} dBFS")
@@ -39,7 +39,7 @@ def normalise_loudness(samples: np.ndarray, rate: int, lufs: float) -> np.ndarra
     """Scale audible samples [N] to `lufs` (ITU-R BS.1770), or as near as is free of clipping."""
     full_scale = samples / np.abs(samples).max()
     gain = 10 ** ((lufs - loudness(full_scale, rate)) / 20)
-    return (full_scale * min(gain, _PEAK)).astype(np.float32)
+    return (full_scale * min(gain, _MAX_PEAK)).astype(np.float32)
 
 
 def loudness(samples: np.ndarray, rate: int) -> float:

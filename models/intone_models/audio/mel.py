@@ -10,14 +10,14 @@ from torchaudio.functional import melscale_fbanks
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.base_config import Section
 
-# About the mean and the deviation of a `VocoderMel` of levelled speech.
+# About the mean and the deviation of a `VocoderMel` of loudness-normalised speech.
 MEL_CENTRE, MEL_SPREAD = -5.5, 2.2
 
 
 def _spectrum(padded: Tensor, window: Tensor, fft: int, hop: int, frames: int) -> Tensor:
     """[B, frames, bins, 2]: the real and imaginary parts."""
-    pieces = padded.unfold(1, len(window), hop)[:, :frames]
-    return torch.view_as_real(torch.fft.rfft(pieces * window, fft))
+    windows = padded.unfold(1, len(window), hop)[:, :frames]
+    return torch.view_as_real(torch.fft.rfft(windows * window, fft))
 
 
 class LogMel(nn.Module):
@@ -54,16 +54,25 @@ class LogMel(nn.Module):
 
 
 class MelConfig(Section):
-    """The defaults are those of HiFi-GAN, and of BigVGAN's 22 kHz models with 8 kHz mels."""
+    """A vocoder's mel spectrogram.
+
+    The defaults are those of HiFi-GAN, and of BigVGAN's 22 kHz models with 8 kHz mels.
+    """
 
     rate: int = Field(22_050, ge=8_000, le=48_000)
+    """The sample rate of the audio, in hertz."""
     mels: int = Field(80, ge=16, le=256)
+    """The number of mel bands."""
     fft: int = Field(1024, ge=64, le=8192, multiple_of=2)
+    """The size of the Fourier transform, in samples."""
     window: int = Field(1024, ge=64, le=8192, multiple_of=2)
+    """The length of the Hann window, in samples: at least two hops, and at most `fft`."""
     hop: int = Field(256, ge=16, le=1024, multiple_of=2)
+    """The distance between frames, in samples, which may last at most 12.5 ms."""
     low_hertz: float = Field(0, ge=0)
-    # None is half the rate.
+    """The lower edge of the lowest mel band, in hertz."""
     high_hertz: float | None = 8000
+    """The upper edge of the highest mel band, in hertz, or null for half the sample rate."""
 
     @model_validator(mode="after")
     def _sizes_fit(self) -> Self:
@@ -71,7 +80,7 @@ class MelConfig(Section):
             raise ValueError("the window must be at least two hops, and at most the fft")
         if not self.low_hertz < (self.high_hertz or self.rate / 2) <= self.rate / 2:
             raise ValueError("the bands must lie between 0 and half the rate")
-        # A shard's row may have a phoneme in every two of its own frames.
+        # Shards allow a phoneme for every two frames of `HOP`; longer frames might be too few.
         if self.hop * SAMPLE_RATE > HOP * self.rate:
             raise ValueError(f"a hop may last at most {1000 * HOP / SAMPLE_RATE:g} ms")
         return self

@@ -58,13 +58,13 @@ def _best_path(hertz: np.ndarray, strength: np.ndarray, cost_scale: float) -> np
     cost = _OCTAVE_JUMP_COST * np.abs(octave[:-1, :, None] - octave[1:, None, :])
     cost[:, 0, 1:] = cost[:, 1:, 0] = _VOICING_CHANGE_COST
     cost *= cost_scale
-    came_from = np.zeros(hertz.shape, int)
+    backpointers = np.zeros(hertz.shape, int)
     score = strength[0]
     for frame in range(1, len(hertz)):
         options = score[:, None] - cost[frame - 1]
-        came_from[frame] = options.argmax(axis=0)
+        backpointers[frame] = options.argmax(axis=0)
         score = options.max(axis=0) + strength[frame]
     path = np.full(len(hertz), score.argmax())
     for frame in range(len(hertz) - 1, 0, -1):
-        path[frame - 1] = came_from[frame, path[frame]]
+        path[frame - 1] = backpointers[frame, path[frame]]
     return path

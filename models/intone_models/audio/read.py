@@ -44,16 +44,16 @@ def read_audio(
     parts = [(start, min(seconds or np.inf, max_seconds + 1))]
     [(channels, native_rate)] = _decode(path, parts, max_channels)
     if len(channels) > max_seconds * native_rate:
-        raise _too_long(max_seconds)
+        raise _too_long_error(max_seconds)
     return _to_mono(channels, native_rate, rate, channel)
 
 
 def read_long_audio(
     path: Path, rate: int, max_seconds: float, seconds: float | None = None
 ) -> np.ndarray:
-    """As `read_audio`, but only the result is ever in memory whole, and not the file's channels."""
+    """As `read_audio`, but in blocks, so that only the mono result is ever in memory whole."""
     if seconds is None and _has_audio_at(path, max_seconds):
-        raise _too_long(max_seconds)
+        raise _too_long_error(max_seconds)
     end = min(seconds or np.inf, max_seconds + 1)
     starts = itertools.count(0, _BLOCK_SECONDS)
     # The second beyond the block shows whether another follows.
@@ -62,7 +62,7 @@ def read_long_audio(
     with contextlib.closing(_decode(path, parts, MAX_CHANNELS)) as decoded:
         for channels, native_rate in decoded:
             if len(channels) > (max_seconds - len(blocks) * _BLOCK_SECONDS) * native_rate:
-                raise _too_long(max_seconds)
+                raise _too_long_error(max_seconds)
             block = _to_mono(channels, native_rate, rate)
             if len(block) < (_BLOCK_SECONDS + 0.5) * rate:
                 break
@@ -70,12 +70,15 @@ def read_long_audio(
     return np.concatenate([*blocks, block])
 
 
-def _too_long(max_seconds: float) -> InputError:
+def _too_long_error(max_seconds: float) -> InputError:
     return InputError(f"the audio is too long: the limit is {max_seconds:g} s")
 
 
 def _has_audio_at(path: Path, start: float) -> bool:
-    """Where that is quick to tell. Whatever is wrong with the file shows when it is read."""
+    """Whether the file reaches `start` seconds. False also if its format cannot seek there.
+
+    Errors are left for the full read to report.
+    """
     with contextlib.suppress(InputError):
         if path.suffix.lower() not in _DEMUXERS:
             [(channels, _)] = _decode(path, [(start, 0.01)], MAX_CHANNELS)
@@ -91,9 +94,9 @@ def _decode(
         if path.stat().st_size == 0:
             raise InputError("the audio file is empty")
         if path.suffix.lower() in _DEMUXERS:
-            yield from _with_av(path, parts, max_channels)
+            yield from _decode_with_av(path, parts, max_channels)
         else:
-            yield from (_with_soundfile(path, *part, max_channels) for part in parts)
+            yield from (_decode_with_soundfile(path, *part, max_channels) for part in parts)
     except FileNotFoundError:
         raise InputError(f"the audio file is missing: {path}") from None
     except (soundfile.LibsndfileError, av.FFmpegError) as error:
@@ -116,7 +119,7 @@ def _to_mono(
     return mono if native_rate == rate else soxr.resample(mono, native_rate, rate)
 
 
-class _Unseeking(soundfile.SoundFile):
+class _SequentialSoundFile(soundfile.SoundFile):
     """soundfile seeks after each read, which in FLAC is a search that decodes frames again."""
 
     def seekable(self) -> bool:
@@ -125,7 +128,7 @@ class _Unseeking(soundfile.SoundFile):
 
 def decode_flac(data: bytes) -> np.ndarray:
     """Return the float32 samples [N] of a shard's audio column."""
-    with _Unseeking(io.BytesIO(data)) as file:
+    with _SequentialSoundFile(io.BytesIO(data)) as file:
         return file.read(file.frames, dtype="float32")
 
 
@@ -145,7 +148,7 @@ def _check_header(rate: int, channels: int, max_channels: int) -> None:
         raise InputError(f"the audio has {channels} channels, and the limit is {max_channels}")
 
 
-def _with_soundfile(
+def _decode_with_soundfile(
     path: Path, start: float, seconds: float, max_channels: int
 ) -> tuple[np.ndarray, int]:
     with soundfile.SoundFile(path) as file:
@@ -157,9 +160,12 @@ def _with_soundfile(
             file.seek(first)
         expected = min(file.frames - first, round(seconds * file.samplerate))
         channels = file.read(expected, dtype="float32", always_2d=True)
-        short = _SHORT_CHUNK.search(file.extra_info)
+        short_chunk = _SHORT_CHUNK.search(file.extra_info)
         truncated = (
-            (short is not None and int(short[2]) + 2 < int(short[1]) < _UNKNOWN_SIZE)
+            (
+                short_chunk is not None
+                and int(short_chunk[2]) + 2 < int(short_chunk[1]) < _UNKNOWN_SIZE
+            )
             or "lacks an end-of-stream" in file.extra_info
             or (len(channels) < expected and _declares_length(path, file))
         )
@@ -176,7 +182,7 @@ def _declares_length(path: Path, file: soundfile.SoundFile) -> bool:
         return re.search(rb"\0\0(Xing|Info)\0", raw.read(1 << 20)) is not None
 
 
-def _with_av(
+def _decode_with_av(
     path: Path, parts: Iterable[_Part], max_channels: int
 ) -> Iterator[tuple[np.ndarray, int]]:
     """These formats cannot seek to a sample, so one pass from the start serves all the parts."""
@@ -188,16 +194,16 @@ def _with_av(
         to_float = av.AudioResampler(format="fltp")
         pieces = (p.to_ndarray().T for f in file.decode(audio=0) for p in to_float.resample(f))
         # The decoded samples that end at `position`.
-        held: list[np.ndarray] = []
+        buffered: list[np.ndarray] = []
         position = 0
         for start, seconds in parts:
             first, last = round(start * rate), round((start + seconds) * rate)
             while position < last and (piece := next(pieces, None)) is not None:
                 if position <= first:
-                    held.clear()
-                held.append(piece)
+                    buffered.clear()
+                buffered.append(piece)
                 position += len(piece)
-            held = [np.concatenate(held) if held else np.zeros((0, 1), np.float32)]
-            offset = position - len(held[0])
-            held[0] = held[0][max(first - offset, 0) :]
-            yield held[0][: max(last - first, 0)], rate
+            buffered = [np.concatenate(buffered) if buffered else np.zeros((0, 1), np.float32)]
+            offset = position - len(buffered[0])
+            buffered[0] = buffered[0][max(first - offset, 0) :]
+            yield buffered[0][: max(last - first, 0)], rate

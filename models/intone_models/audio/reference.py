@@ -1,4 +1,4 @@
-"""A reference clip, whose style a model is to take."""
+"""Read a reference clip, whose style a model is to imitate."""
 
 from pathlib import Path
 
@@ -20,7 +20,7 @@ def read_reference(clip: Path) -> np.ndarray:
 
 
 def levelled(samples: np.ndarray) -> np.ndarray:
-    """Trimmed and levelled as training audio is."""
+    """Trim the silence and normalise the loudness, as is done to training audio."""
     samples = trim_silence(samples, SAMPLE_RATE, HOP)
     if len(samples) < SHORTEST_SECONDS * SAMPLE_RATE:
         raise InputError(f"it has less than {SHORTEST_SECONDS} s of sound")

@@ -24,7 +24,7 @@ _CONTAINER_AND_CODEC = {
     "flac": ("flac", "flac"),
 }
 # Write each packet at once, and end an Ogg page after 0.1 s rather than 1 s.
-_PROMPT = {"flush_packets": "1", "page_duration": "100000"}
+_LOW_LATENCY_OPTIONS = {"flush_packets": "1", "page_duration": "100000"}
 _UNKNOWN_SIZE = 2**32 - 1
 # Hours of audio are converted in blocks, since each step would otherwise copy all of it.
 _BLOCK = 1 << 20
@@ -66,7 +66,7 @@ def _wav_header(rate: int, size: int) -> bytes:
 
 
 class AudioStream:
-    """One file, made piece by piece. Its one header gives no length, as none is known yet."""
+    """Encodes one file piece by piece. The header gives no length, as none is known yet."""
 
     def __init__(self, rate: int, audio_format: AudioFormat) -> None:
         self._pipe, self._encoder = _Pipe(), None
@@ -104,17 +104,17 @@ class _Pipe:
 class _Encoder:
     def __init__(self, target: io.BytesIO | _Pipe, rate: int, audio_format: AudioFormat) -> None:
         container, codec = _CONTAINER_AND_CODEC[audio_format]
-        options = _PROMPT if isinstance(target, _Pipe) else {}
+        options = _LOW_LATENCY_OPTIONS if isinstance(target, _Pipe) else {}
         self._file = av.open(target, "w", format=container, container_options=options)
         stream = self._file.add_stream(codec, rate=rate, layout="mono")
         assert isinstance(stream, av.AudioStream)
         stream.bit_rate = 64_000
-        self._stream, self._rate, self._done = stream, rate, 0
+        self._stream, self._rate, self._samples_written = stream, rate, 0
 
     def add(self, pcm: np.ndarray) -> None:
         frame = av.AudioFrame.from_ndarray(pcm[None], format="s16", layout="mono")
-        frame.sample_rate, frame.pts = self._rate, self._done
-        self._done += len(pcm)
+        frame.sample_rate, frame.pts = self._rate, self._samples_written
+        self._samples_written += len(pcm)
         self._file.mux(self._stream.encode(frame))
 
     def close(self) -> None:

@@ -35,7 +35,7 @@ class Card(BaseModel):
     kind: str
     sample_rate: int
     voices: list[Speaker] = []
-    # Of a model that writes SSML. The first is the default.
+    # The languages of a model that writes SSML. The first is the default.
     languages: list[str] = []
     # False for a model that has no pitch to change.
     controls_pitch: bool = True

@@ -1,8 +1,9 @@
 """Models that the user names: a folder, or a repository on the Hugging Face hub."""
 
+import contextlib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,11 +14,11 @@ from intone_models.errors import InputError
 
 _HUB_NAME = re.compile(r"([\w][\w.-]*/[\w.-]+)(?:@([\w./-]+))?")
 # Read only while training with masking, so published checkpoints often leave it out.
-_NEVER_READ = "masked_spec_embed"
+_MASKING_WEIGHT = "masked_spec_embed"
 
 
 def anchored(name: str) -> str:
-    """With a whole path if it is a local one, since workers have another working directory."""
+    """Make a local path absolute, as workers have another working directory. Hub names stay."""
     path = os.path.expanduser(name)  # noqa: PTH111 - Path raises for an unknown user
     return str(Path(path).absolute()) if Path(path).exists() else name
 
@@ -30,40 +31,34 @@ def fetch(source: str, patterns: Sequence[str]) -> Path:
     """A local file or folder, or else the files of OWNER/NAME[@REVISION] that match."""
     if (path := Path(source).expanduser()).exists():
         return path
-    if not (named := _HUB_NAME.fullmatch(source)):
+    if not (hub_name := _HUB_NAME.fullmatch(source)):
         raise InputError(f"{source} is neither a file or folder, nor a hub name like OWNER/NAME")
     import huggingface_hub
 
-    try:
+    with _loading(source):
         return Path(
             huggingface_hub.snapshot_download(
-                named[1], revision=named[2], allow_patterns=list(patterns)
+                hub_name[1], revision=hub_name[2], allow_patterns=list(patterns)
             )
         )
-    except Exception as error:
-        raise _unavailable(source, error) from None
 
 
 def transformers_config(name: str, trust_remote_code: bool = False) -> Any:
     import transformers
 
-    try:
+    with _loading(name):
         return transformers.AutoConfig.from_pretrained(
             name, trust_remote_code=trust_remote_code, **CONFIG_OPTIONS
         )
-    except Exception as error:
-        raise _unavailable(name, error) from None
 
 
 def transformers_tokeniser(name: str, trust_remote_code: bool = False) -> Any:
     import transformers
 
-    try:
+    with _loading(name):
         tokeniser = transformers.AutoTokenizer.from_pretrained(
             name, trust_remote_code=trust_remote_code
         )
-    except Exception as error:
-        raise _unavailable(name, error) from None
     # Without its files, transformers makes a tokeniser that knows only the special tokens.
     if len(tokeniser) <= len(tokeniser.all_special_ids):
         raise InputError(f"the model {name} has no tokeniser")
@@ -71,7 +66,7 @@ def transformers_tokeniser(name: str, trust_remote_code: bool = False) -> Any:
 
 
 def transformers_model(
-    auto_class: str, name: str, unread: str = _NEVER_READ, **options: Any
+    auto_class: str, name: str, may_be_missing: str = _MASKING_WEIGHT, **options: Any
 ) -> Any:
     """A frozen model. transformers would fill missing weights with random ones; this refuses."""
     import transformers
@@ -81,13 +76,11 @@ def transformers_model(
     # transformers looks in both places.
     for section in (config, config.get_text_config(decoder=True)):
         check_quantisation(name, getattr(section, "quantization_config", None))
-    try:
+    with _loading(name):
         model, report = getattr(transformers, auto_class).from_pretrained(
             name, output_loading_info=True, **options
         )
-    except Exception as error:
-        raise _unavailable(name, error) from None
-    if missing := sorted(key for key in report["missing_keys"] if unread not in key):
+    if missing := sorted(key for key in report["missing_keys"] if may_be_missing not in key):
         raise InputError(f"the model {name} lacks the weights {', '.join(missing[:5])}")
     return model.eval().requires_grad_(False)
 
@@ -113,21 +106,25 @@ def save_pretrained(folder: Path, model: Any, tokeniser: Any) -> None:
 def transformers_extractor(name: str) -> Any:
     import transformers
 
-    try:
+    with _loading(name):
         return transformers.AutoFeatureExtractor.from_pretrained(name, trust_remote_code=False)
-    except Exception as error:
-        raise _unavailable(name, error) from None
 
 
 class UntrustedCodeError(InputError):
     """A model brings code of its own, and nobody has asked to run that."""
 
 
-def _unavailable(name: str, error: Exception) -> InputError:
-    if "trust_remote_code=True" in str(error):
-        return UntrustedCodeError(f"{name} cannot load without running code of its own")
-    cause = str(error).strip().partition("\n")[0] or type(error).__name__
-    return InputError(f"cannot load {name} from a folder or from the hub: {cause}")
+@contextlib.contextmanager
+def _loading(name: str) -> Iterator[None]:
+    """Any failure within the block becomes an `InputError` that names the model."""
+    try:
+        yield
+    except Exception as error:
+        if "trust_remote_code=True" in str(error):
+            message = f"{name} cannot load without running code of its own"
+            raise UntrustedCodeError(message) from None
+        cause = str(error).strip().partition("\n")[0] or type(error).__name__
+        raise InputError(f"cannot load {name} from a folder or from the hub: {cause}") from None
 
 
 class TransformersAudioModel:

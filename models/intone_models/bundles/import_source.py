@@ -13,12 +13,13 @@ import yaml
 from intone_models.bundles.card import MAX_CONFIG_BYTES
 from intone_models.bundles.hub import fetch
 from intone_models.bundles.torch_checkpoints import SUFFIXES
+from intone_models.bundles.yaml_parsing import parse_yaml
 from intone_models.errors import InputError
 
-# Its repositories also hold an earlier generator, and the discriminators with their optimisers.
+# Chosen by name: BigVGAN's repositories hold an earlier generator, and discriminators, too.
 _BIGVGAN = "bigvgan_generator.pt"
 _HUB_FILES = ("config.json", "*.yml", "*.yaml", "*.pth", "*.t7", "voices/*.pt", _BIGVGAN)
-_FOLDERS_DOWN = ("*", "*/*", "*/*/*")
+_PATTERNS_BY_DEPTH = ("*", "*/*", "*/*/*")
 
 
 @dataclass(frozen=True)
@@ -40,22 +41,24 @@ def find_source(name: str) -> Source:
 
 
 def _find_checkpoint(folder: Path) -> Path:
-    """The only one at the highest level that has any; of a numbered series, the last."""
+    """The one checkpoint in the shallowest level that has any, or the last of a numbered series."""
     if (folder / _BIGVGAN).is_file():
         return folder / _BIGVGAN
-    for pattern in _FOLDERS_DOWN:
-        found = [
+    for pattern in _PATTERNS_BY_DEPTH:
+        candidates = [
             path
             for path in sorted(folder.glob(pattern))
             if path.suffix in SUFFIXES and path.parent.name != "voices" and path.name[0] != "."
         ]
         # StyleTTS2 keeps its first stage's checkpoints beside those of its second.
-        found = [p for p in found if not re.search("1st|first_stage", p.name)] or found
-        if len({(path.parent, re.sub(r"\d+", "", path.name)) for path in found}) > 1:
-            names = ", ".join(str(path.relative_to(folder)) for path in found[:5])
+        candidates = [
+            p for p in candidates if not re.search("1st|first_stage", p.name)
+        ] or candidates
+        if len({(path.parent, re.sub(r"\d+", "", path.name)) for path in candidates}) > 1:
+            names = ", ".join(str(path.relative_to(folder)) for path in candidates[:5])
             raise InputError(f"{folder} has several checkpoints; name one of them: {names}")
-        if found:
-            return max(found, key=lambda path: list(map(int, re.findall(r"\d+", path.name))))
+        if candidates:
+            return max(candidates, key=lambda path: list(map(int, re.findall(r"\d+", path.name))))
     raise InputError(f"{folder} has no checkpoint: no file ends in {', '.join(SUFFIXES)}")
 
 
@@ -63,7 +66,7 @@ def _read_settings(file: Path) -> dict[str, Any]:
     if file.stat().st_size > MAX_CONFIG_BYTES:
         raise InputError(f"{file} is larger than the limit of {MAX_CONFIG_BYTES:,} bytes")
     try:
-        settings = (json.loads if file.suffix == ".json" else yaml.safe_load)(file.read_bytes())
+        settings = (json.loads if file.suffix == ".json" else parse_yaml)(file.read_bytes())
     except (ValueError, RecursionError, yaml.YAMLError) as error:
         raise InputError(f"{file} cannot be read: {error}") from None
     if not isinstance(settings, dict):

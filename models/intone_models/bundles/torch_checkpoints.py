@@ -16,12 +16,12 @@ from intone_models.errors import InputError
 
 MAX_CHECKPOINT_BYTES = 16 << 30
 # A pickle can hold one mapping many times, or within itself, and so be far larger than its file.
-_MOST_ENTRIES, _MOST_LEVELS = 200_000, 32
+_MAX_ENTRIES, _MAX_LEVELS = 200_000, 32
 SUFFIXES = (".pth", ".pt", ".t7", ".safetensors")
 # Training scripts store their last loss and their optimiser's tables beside the weights.
-_HARMLESS: list[Any] = [collections.defaultdict, dict, np.dtype, np.float64(0).__reduce__()[0]]
-_HARMLESS += [(_HARMLESS[-1], "numpy.core.multiarray.scalar")]
-_HARMLESS += [np.dtypes.Float32DType, np.dtypes.Float64DType]
+_SAFE_GLOBALS: list[Any] = [collections.defaultdict, dict, np.dtype, np.float64(0).__reduce__()[0]]
+_SAFE_GLOBALS += [(_SAFE_GLOBALS[-1], "numpy.core.multiarray.scalar")]
+_SAFE_GLOBALS += [np.dtypes.Float32DType, np.dtypes.Float64DType]
 _BATCH_NORM_EPSILON = 1e-5
 
 
@@ -34,7 +34,7 @@ def read_checkpoint(path: Path) -> Any:
     if path.suffix == ".safetensors":
         return read_tensors(path)
     try:
-        with torch.serialization.safe_globals(_HARMLESS):
+        with torch.serialization.safe_globals(_SAFE_GLOBALS):
             return torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:
         if code := re.search(r"GLOBAL (\S+)", str(error)):
@@ -43,7 +43,10 @@ def read_checkpoint(path: Path) -> Any:
 
 
 def read_weights(path: Path) -> Weights:
-    """Under dotted names, without DataParallel's prefixes, and with every norm folded in."""
+    """The tensors under dotted names, without DataParallel's prefixes.
+
+    Weight norm, spectral norm and batch norm's statistics are folded into plain weights.
+    """
     stored = read_checkpoint(path)
     if isinstance(stored, Mapping):
         stored = stored.get("net", stored)
@@ -58,9 +61,9 @@ def _flatten(path: Path, stored: Any) -> Weights:
     entries = itertools.count()
 
     def visit(name: str, node: Any, level: int) -> None:
-        if next(entries) > _MOST_ENTRIES or level > _MOST_LEVELS:
+        if next(entries) > _MAX_ENTRIES or level > _MAX_LEVELS:
             raise InputError(
-                f"{path} is over the limit of {_MOST_ENTRIES:,} entries in {_MOST_LEVELS} levels"
+                f"{path} is over the limit of {_MAX_ENTRIES:,} entries in {_MAX_LEVELS} levels"
             )
         if isinstance(node, Tensor):
             name = re.sub(r"(?<![^.])module\.", "", name)
@@ -79,7 +82,7 @@ def _flatten(path: Path, stored: Any) -> Weights:
 
 
 def _fold_norms(path: Path, weights: Weights) -> Weights:
-    def take(module: str, *names: str) -> list[Tensor]:
+    def pop_weights(module: str, *names: str) -> list[Tensor]:
         keys = [f"{module}.{name}" for name in names]
         refuse_misfits(path, [f"{key} is missing" for key in keys if key not in weights])
         return [weights.pop(key) for key in keys]
@@ -90,14 +93,16 @@ def _fold_norms(path: Path, weights: Weights) -> Weights:
             if key not in weights:
                 continue
             if name.startswith("weight_") and f"{module}.weight_orig" in weights:
-                weight, left, right = take(module, "weight_orig", "weight_u", "weight_v")
+                weight, left, right = pop_weights(module, "weight_orig", "weight_u", "weight_v")
                 weights[f"{module}.weight"] = weight / (left @ weight.flatten(1) @ right)
             elif name in ("weight_g", "weight_v"):
-                length, direction = take(module, "weight_g", "weight_v")
+                length, direction = pop_weights(module, "weight_g", "weight_v")
                 norm = direction.flatten(1).norm(dim=1).view_as(length)
                 weights[f"{module}.weight"] = direction * (length / norm)
             elif name == "running_var":
-                mean, variance, scale, shift = take(module, "running_mean", name, "weight", "bias")
+                mean, variance, scale, shift = pop_weights(
+                    module, "running_mean", name, "weight", "bias"
+                )
                 scale = scale * (variance + _BATCH_NORM_EPSILON).rsqrt()
                 weights |= {f"{module}.weight": scale, f"{module}.bias": shift - mean * scale}
                 weights.pop(f"{module}.num_batches_tracked", None)

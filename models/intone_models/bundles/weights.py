@@ -41,15 +41,15 @@ def is_discriminator(part: str) -> bool:
     return part.endswith("_discriminator")
 
 
-def check_fit(source: object, found: Mapping[str, Tensor], wanted: Mapping[str, Tensor]) -> None:
-    """`found` must have exactly the keys and shapes of `wanted`, and only finite values."""
-    problems = [f"{key} is missing" for key in wanted if key not in found]
-    for key, tensor in found.items():
-        if key not in wanted:
+def check_fit(source: object, actual: Mapping[str, Tensor], expected: Mapping[str, Tensor]) -> None:
+    """`actual` must have exactly the keys and shapes of `expected`, and only finite values."""
+    problems = [f"{key} is missing" for key in expected if key not in actual]
+    for key, tensor in actual.items():
+        if key not in expected:
             problems.append(f"{key} is unexpected")
-        elif tensor.shape != wanted[key].shape:
+        elif tensor.shape != expected[key].shape:
             problems.append(
-                f"{key} is {list(tensor.shape)} and should be {list(wanted[key].shape)}"
+                f"{key} is {list(tensor.shape)} and should be {list(expected[key].shape)}"
             )
         elif not tensor.isfinite().all():
             problems.append(f"{key} is not finite")
@@ -70,16 +70,16 @@ def part_of(key: str) -> str:
 
 def load_part(module: nn.Module, part: str, bundle: Path) -> None:
     stored = read_tensors(bundle / WEIGHTS)
-    found = {key[len(part) + 1 :]: value for key, value in stored.items() if part_of(key) == part}
-    check_fit(bundle, found, module.state_dict())
-    module.load_state_dict(found)
+    weights = {key[len(part) + 1 :]: value for key, value in stored.items() if part_of(key) == part}
+    check_fit(bundle, weights, module.state_dict())
+    module.load_state_dict(weights)
 
 
 def only(weights: Mapping[str, Tensor], parts: Collection[str]) -> Weights:
     return {key: value for key, value in weights.items() if part_of(key) in parts}
 
 
-def load_parts(model: nn.Module, parts: Collection[str], found: Weights, source: object) -> None:
-    """Each of these parts whole, and no other."""
-    check_fit(source, only(found, parts), only(model.state_dict(), parts))
-    model.load_state_dict(only(found, parts), strict=False)
+def load_parts(model: nn.Module, parts: Collection[str], weights: Weights, source: object) -> None:
+    """Load these top-level submodules, each of which must be complete, and leave the others."""
+    check_fit(source, only(weights, parts), only(model.state_dict(), parts))
+    model.load_state_dict(only(weights, parts), strict=False)

@@ -9,7 +9,7 @@ _NOISE_FLOORS = (-1.9, -0.6)
 
 
 def augment(mel: Tensor, pitch: Tensor, frames: Tensor, strength: float) -> tuple[Tensor, ...]:
-    """mel [B, T, mels], pitch [B, T] and their lengths [B], as another speaker's and room's."""
+    """mel [B, T, mels], pitch [B, T] and their lengths [B], for another speaker and room."""
     rows, size, mels = mel.shape
 
     def uniform(*shape: int) -> Tensor:
@@ -24,17 +24,17 @@ def augment(mel: Tensor, pitch: Tensor, frames: Tensor, strength: float) -> tupl
     mel, pitch = mel[torch.arange(rows, device=mel.device)[:, None], times], pitch.gather(1, times)
     pitch = pitch * 2 ** (torch.randn_like(pitch[:, :1]) * _DETUNING_SEMITONES * strength / 12)
 
-    # Another length of vocal tract, and then another microphone.
+    # Warp frequencies, as another vocal tract would, and equalise, as another microphone would.
     bins = torch.arange(mels, device=mel.device)
     sources = (bins * (1 + (2 * uniform(1) - 1) * _MOST_WARP * strength)).clamp(max=mels - 1)
     with torch.autocast(mel.device.type, enabled=False):
         mel = mel @ (1 - (bins[:, None] - sources[:, None]).abs()).clamp(min=0)
     waves = torch.arange(4, device=mel.device)[:, None] * torch.pi * bins / mels
-    colour = ((2 * uniform(2, 4, 1) - 1) * waves.cos()).sum(2) * _TILT * strength
-    mel = mel + colour[:, :1]
+    equaliser = ((2 * uniform(2, 4, 1) - 1) * waves.cos()).sum(2) * _TILT * strength
+    mel = mel + equaliser[:, :1]
 
     low, high = _NOISE_FLOORS
-    floor = low + (high - low) * uniform(1, 1) ** 2 * strength + colour[:, 1:]
+    floor = low + (high - low) * uniform(1, 1) ** 2 * strength + equaliser[:, 1:]
     mel = torch.maximum(mel, floor)
 
     width = uniform(1) * mels * _MASKED_BINS * strength

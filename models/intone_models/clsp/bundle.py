@@ -18,13 +18,15 @@ def _pretrained(model: Clsp) -> dict[str, PretrainedSpeechEncoder | PretrainedTe
     return {side: getattr(model, f"{side}_encoder") for side in sides}
 
 
-def _own_state(model: Clsp) -> Weights:
-    apart = {f"{side}_encoder" for side in _pretrained(model)}
-    return {key: value for key, value in model.state_dict().items() if part_of(key) not in apart}
+def _state_without_pretrained(model: Clsp) -> Weights:
+    pretrained = {f"{side}_encoder" for side in _pretrained(model)}
+    return {
+        key: value for key, value in model.state_dict().items() if part_of(key) not in pretrained
+    }
 
 
 def write_bundle(folder: Path, model: Clsp) -> None:
-    write_tensors(folder / WEIGHTS, _own_state(model))
+    write_tensors(folder / WEIGHTS, _state_without_pretrained(model))
     for side, encoder in _pretrained(model).items():
         encoder.save(folder / side)
     settings = model.config.model_dump(mode="json", exclude={"trust_remote_code"})
@@ -47,6 +49,6 @@ def read_style_card(folder: Path) -> Card:
 
 
 def load_weights(model: Clsp, folder: Path) -> None:
-    found = read_tensors(folder / WEIGHTS)
-    check_fit(folder, found, _own_state(model))
-    model.load_state_dict(found, strict=False)
+    weights = read_tensors(folder / WEIGHTS)
+    check_fit(folder, weights, _state_without_pretrained(model))
+    model.load_state_dict(weights, strict=False)

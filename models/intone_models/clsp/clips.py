@@ -1,4 +1,4 @@
-"""Audio as the speech encoders hear it. Nothing here needs torch."""
+"""A clip, prepared as the speech encoders' input. Nothing here needs torch."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

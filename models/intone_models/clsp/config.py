@@ -11,26 +11,37 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 
 
 class SpeechConfig(Section):
-    # A transformers model. With one, the other settings do not apply.
     base: Source | None = None
+    """The hub name or folder of a pretrained encoder; with one, the other keys do not apply."""
     mels: int = Field(128, ge=16, le=256, multiple_of=16)
+    """The number of mel bands."""
     planes: Small = 16
+    """The channels of the first 2-D convolution; the other two have twice as many."""
     channels: Width = 128
+    """The channels of the residual blocks."""
     layers: Depth = 4
+    """The number of residual blocks."""
     dropout: Dropout = 0.1
-    # The strength of the random changes to a clip's timbre, noise and edges in training.
+    """The dropout probability."""
     augmentation: float = Field(1.0, ge=0, le=2)
+    """The strength of the random changes to a clip's timbre, pitch, pace and noise; 0 is off."""
 
 
 class TextConfig(Section):
-    # A transformers model. With one, only `max_tokens` applies.
     base: Source | None = None
+    """The hub name or folder of a pretrained encoder; with one, only `max_tokens` applies."""
     max_tokens: int = Field(512, ge=8, le=8192)
+    """The most tokens of a caption that are read."""
     vocabulary: int = Field(2048, ge=16, le=1 << 20)
+    """The most word stems that the small encoder learns."""
     channels: Width = 96
+    """The channels of the transformer."""
     layers: Depth = 2
+    """The number of transformer layers."""
     heads: Small = 4
+    """The number of attention heads."""
     dropout: Dropout = 0.1
+    """The dropout probability on each residual branch."""
 
     @model_validator(mode="after")
     def _heads_divide(self) -> Self:
@@ -40,25 +51,34 @@ class TextConfig(Section):
 
 
 class Schedule(Section):
-    """The chance of task 1 goes from `first` to `last` in `steps`. Without `last`, it is static."""
+    """The probability of the paper's task 1, which moves linearly from `first` to `last`."""
 
     first: Probability = 0.95
+    """The probability at the start of a stage."""
     last: Probability | None = None
+    """The probability from `steps` onwards, or null to keep `first` throughout."""
     steps: int = Field(10_000, ge=1)
+    """The number of steps in which the probability reaches `last`."""
 
-    def chance(self, step: int) -> float:
+    def probability(self, step: int) -> float:
         last = self.first if self.last is None else self.last
         return self.first + (last - self.first) * min(step / self.steps, 1)
 
 
 class ClspConfig(Section):
     speech: SpeechConfig = SpeechConfig()
+    """The speech encoder."""
     text: TextConfig = TextConfig()
+    """The text encoder."""
     dimensions: Width = 512
-    # The paper's λ: the share of a clip's target that goes to its first caption.
+    """The size of the shared embedding."""
     weight: Probability = 0.5
+    """The paper's λ: the fraction of a clip's target that goes to the first of its two captions."""
     schedule: Schedule = Schedule(last=0.5)
-    # A batch is drawn from one of this many ranges of duration. More of them save padding, but
-    # clips of one length say less about pace.
+    """How often `multi_positive` pairs a fine caption with a global one, and not a second fine
+    one."""
     length_buckets: int = Field(1, ge=1, le=1024)
+    """The number of duration ranges that batches are drawn from; more save padding, but clips of
+    one length say less about pace."""
     trust_remote_code: bool = False
+    """Whether a pretrained encoder's own code, such as SPEAR's, may run."""

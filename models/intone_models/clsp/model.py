@@ -56,8 +56,8 @@ class Clsp(nn.Module):
     def embed_speech(self, batch: dict[str, Tensor]) -> Tensor:
         """Unit rows [B, dimensions], for what the speech encoder collated."""
         states, lengths = self.speech_encoder(batch)
-        inside = length_mask(lengths, states.shape[1])
-        return self.speech_head(masked_mean(states.transpose(1, 2), inside))
+        mask = length_mask(lengths, states.shape[1])
+        return self.speech_head(masked_mean(states.transpose(1, 2), mask))
 
     def embed_text(self, tokens: Tensor, mask: Tensor) -> Tensor:
         """Unit rows [B, dimensions], of tokens [B, T]."""

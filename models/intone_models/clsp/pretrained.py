@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -20,21 +21,32 @@ from intone_models.errors import InputError
 from intone_models.layers.masking import length_mask, pad_rows
 
 
+def wav2vec_frames(config: Any, lengths: Tensor) -> Tensor:
+    """The frames [B] that a model of wav2vec 2.0's kind makes of lengths [B] in samples."""
+    convolutions = list(zip(config.conv_kernel, config.conv_stride, strict=True))
+    if getattr(config, "add_adapter", False):
+        # The adapter's convolutions are padded, so only their stride shortens a clip.
+        convolutions += [(1, config.adapter_stride)] * config.num_adapter_layers
+    for kernel, stride in convolutions:
+        lengths = (lengths - kernel) // stride + 1
+    return lengths
+
+
 class PretrainedSpeechEncoder(nn.Module):
     """SPEAR, or a model of wav2vec 2.0's kind, such as HuBERT and WavLM."""
 
     def __init__(self, base: str, trust_remote_code: bool) -> None:
         super().__init__()
         self.model = transformers_model("AutoModel", base, trust_remote_code=trust_remote_code)
-        self.is_wav2vec = hasattr(self.model, "_get_feature_vector_attention_mask")
-        self.extractor = transformers_extractor(base) if self.is_wav2vec else None
         config = self.model.config
+        self.is_wav2vec = hasattr(config, "conv_kernel") and hasattr(config, "conv_stride")
+        self.extractor = transformers_extractor(base) if self.is_wav2vec else None
         if self.is_wav2vec:
             # Every worker must run the same layers, and a caption describes the whole clip.
             config.layerdrop, config.apply_spec_augment = 0.0, False
             self.model.masked_spec_embed = None
             config.mask_time_prob = config.mask_feature_prob = 0.0
-        self.hears_padding = getattr(config, "feat_extract_norm", None) == "group"
+        self.is_sensitive_to_padding = getattr(config, "feat_extract_norm", None) == "group"
         try:
             with torch.no_grad():
                 states, _ = self._encode(torch.zeros(1, RATE), torch.tensor([RATE]))
@@ -54,9 +66,9 @@ class PretrainedSpeechEncoder(nn.Module):
     def forward(self, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         """States [B, T, channels], and their lengths [B]."""
         samples, lengths = batch["samples"], batch["lengths"]
-        if self.training and not self.hears_padding:
+        if self.training and not self.is_sensitive_to_padding:
             return self._encode(samples, lengths)
-        # Clip by clip, no model can hear another's padding.
+        # Clip by clip, no embedding can depend on the batch's padding.
         clips = (x[None, :size] for x, size in zip(samples, lengths.tolist(), strict=True))
         states, frames = zip(*map(self._encode, clips, lengths.split(1)), strict=True)
         return nn.utils.rnn.pad_sequence([x[0] for x in states], True), torch.cat(frames)
@@ -71,7 +83,7 @@ class PretrainedSpeechEncoder(nn.Module):
         # One clip has no padding, and transformers would wait for a GPU to see that in a mask.
         mask = length_mask(lengths, samples.shape[1])[:, 0].long() if len(samples) > 1 else None
         states = self.model(samples, attention_mask=mask).last_hidden_state
-        return states, self.model._get_feat_extract_output_lengths(lengths)
+        return states, wav2vec_frames(self.model.config, lengths)
 
 
 class PretrainedTextEncoder(nn.Module):
@@ -81,8 +93,8 @@ class PretrainedTextEncoder(nn.Module):
         self.tokeniser = transformers_tokeniser(base, trust_remote_code)
         self.channels: int = self.model.config.hidden_size
         # RoBERTa's kind keep two positions for padding.
-        room = getattr(self.model.config, "max_position_embeddings", max_tokens + 2) - 2
-        self.max_tokens = min(max_tokens, room)
+        positions = getattr(self.model.config, "max_position_embeddings", max_tokens + 2) - 2
+        self.max_tokens = min(max_tokens, positions)
 
     def unknown_words(self, text: str) -> list[str]:
         return []

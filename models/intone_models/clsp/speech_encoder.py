@@ -75,31 +75,33 @@ class SmallSpeechEncoder(nn.Module):
         pitch = functional.pad(batch["pitch"], (0, mel.shape[1] - batch["pitch"].shape[1]))
         if self.training and self.config.augmentation:
             mel, pitch, frames = augment(mel, pitch, frames, self.config.augmentation)
-        inside = length_mask(frames, mel.shape[1])
-        mean = masked_mean(mel.transpose(1, 2), inside)[:, None]
+        frame_mask = length_mask(frames, mel.shape[1])
+        mean = masked_mean(mel.transpose(1, 2), frame_mask)[:, None]
         # A clip's mean spectrum is mostly its speaker's and its microphone's.
-        x = torch.stack([mel, mel - mean], 3) * inside[:, 0, :, None, None]
+        x = torch.stack([mel, mel - mean], 3) * frame_mask[:, 0, :, None, None]
         x, lengths = x.permute(0, 3, 1, 2), frames
         for convolution in self.planes:
             size, x = x.shape[2], functional.silu(convolution(x))
             lengths = (lengths * x.shape[2] // size).clamp(min=1)
             x = x * length_mask(lengths, x.shape[2])[..., None]
         x = self.timbre(self.dropout(x.permute(0, 2, 3, 1).flatten(2)))
-        x = x + self.melody(_contours(mel, pitch, inside)).transpose(1, 2)
+        x = x + self.melody(_contours(mel, pitch, frame_mask)).transpose(1, 2)
         mask = length_mask(lengths, x.shape[1]).transpose(1, 2)
-        # A mean over time keeps a course only if each frame knows where it stands.
+        # Mean pooling keeps a contour's shape only if each frame has its position added.
         angle = torch.pi * (torch.arange(x.shape[1], device=x.device) + 0.5) / lengths[:, None]
-        place = self.place(torch.stack([angle.cos(), (2 * angle).cos()], 2))
+        position = self.place(torch.stack([angle.cos(), (2 * angle).cos()], 2))
         for index, block in enumerate(self.blocks):
-            x = block(x + place if index == len(self.blocks) // 2 else x, mask)
+            x = block(x + position if index == len(self.blocks) // 2 else x, mask)
         return self.norm(x), lengths
 
 
-def _contours(mel: Tensor, pitch: Tensor, inside: Tensor) -> Tensor:
+def _contours(mel: Tensor, pitch: Tensor, frame_mask: Tensor) -> Tensor:
     """[B, 5, T]: voicing, pitch, pitch against the clip's own, its change, and energy."""
-    voiced = (pitch > 0)[:, None] & inside
+    voiced = (pitch > 0)[:, None] & frame_mask
     octaves = torch.log2(pitch.clamp(min=1) / _MIDDLE_HERTZ)[:, None] * voiced
-    own = (octaves - masked_mean(octaves, voiced)[..., None]) * voiced
-    change = (own - own.roll(1, 2)) * (voiced & functional.pad(voiced, (1, -1)))
+    relative = (octaves - masked_mean(octaves, voiced)[..., None]) * voiced
+    change = (relative - relative.roll(1, 2)) * (voiced & functional.pad(voiced, (1, -1)))
     energy = (4 * mel).logsumexp(2)[:, None] / 4 - 1.5
-    return torch.cat([voiced, 2 * octaves, 4 * own, (20 * change).tanh(), energy], 1) * inside
+    return (
+        torch.cat([voiced, 2 * octaves, 4 * relative, (20 * change).tanh(), energy], 1) * frame_mask
+    )

@@ -47,7 +47,7 @@ class StyleModel:
         parts = [np.zeros((0, self.dimensions), np.float32)]
         for start in range(0, len(texts), _TEXTS_AT_ONCE):
             batch = self._model.text_encoder.collate(texts[start : start + _TEXTS_AT_ONCE])
-            parts.append(self._model.embed_text(**self._moved(batch)).cpu().numpy())
+            parts.append(self._model.embed_text(**self._to_device(batch)).cpu().numpy())
         return np.concatenate(parts)
 
     def score(
@@ -60,21 +60,21 @@ class StyleModel:
     def embed_clips(self, clips: Sequence[Clip]) -> np.ndarray:
         """For Intone's own jobs, and not a public name. Nor are the methods below."""
         batch = self._model.speech_encoder.collate(clips)
-        return self._model.embed_speech(self._moved(batch)).cpu().numpy()
+        return self._model.embed_speech(self._to_device(batch)).cpu().numpy()
 
     def understands(self, text: str) -> bool:
-        """False if the text encoder would pass over every word of it."""
+        """False if the text encoder would ignore every word of it."""
         return bool(self._model.text_encoder.collate([text])["mask"].sum() > 1)
 
     def warnings(self, texts: Sequence[str]) -> list[str]:
-        encoder, found = self._model.text_encoder, []
+        encoder, messages = self._model.text_encoder, []
         if unknown := [word[:40] for word in encoder.unknown_words(" ".join(texts))]:
             more = ", …" * (len(unknown) > _WORDS_SHOWN)
             shown = ", ".join(unknown[:_WORDS_SHOWN])
-            found.append(f"the style model passes over words that it never learnt: {shown}{more}")
+            messages.append(f"the style model ignores words that it never learnt: {shown}{more}")
         if any(map(encoder.is_cut, texts)):
-            found.append("the style model reads only the start of so long a description")
-        return found
+            messages.append("the style model reads only the start of so long a description")
+        return messages
 
     def warm_up(self) -> None:
         """Refuse a model that loads but does not work."""
@@ -82,7 +82,7 @@ class StyleModel:
         if not np.isfinite(self.score(hum, ["A calm voice."])).all():
             raise InputError("the model is damaged: its embeddings are not finite")
 
-    def _moved(self, batch: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+    def _to_device(self, batch: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
         return {name: tensor.to(self._device) for name, tensor in batch.items()}
 
 

@@ -55,9 +55,9 @@ class _Layer(nn.Module):
 
 
 class SmallTextEncoder(nn.Module):
-    """It passes over a word that it has never seen, which would otherwise be noise."""
+    """It ignores a word that it has never seen, which would otherwise be noise."""
 
-    # The sorted codes of the known words. As a buffer, it travels with the weights.
+    # The sorted codes of the known words. As a buffer, it is saved with the weights.
     codes: Tensor
 
     def __init__(self, config: TextConfig) -> None:
@@ -72,25 +72,25 @@ class SmallTextEncoder(nn.Module):
             _Layer(config.channels, config.heads, config.dropout) for _ in range(config.layers)
         )
         self.norm = nn.LayerNorm(config.channels)
-        self._copied_codes: np.ndarray | None = None
-        self.register_load_state_dict_post_hook(_forget_codes)
+        self._cached_codes: np.ndarray | None = None
+        self.register_load_state_dict_post_hook(_clear_cached_codes)
 
     def _codes_on_host(self) -> np.ndarray:
-        """Kept, since every batch is spelt with them, and a copy from a GPU waits for its work."""
-        if self._copied_codes is None:
-            self._copied_codes = self.codes.cpu().numpy()
-        return self._copied_codes
+        """Cached, since every batch is tokenised with them, and a copy from a GPU would wait."""
+        if self._cached_codes is None:
+            self._cached_codes = self.codes.cpu().numpy()
+        return self._cached_codes
 
     @torch.no_grad()
     def learn_words(self, captions: Iterable[str]) -> None:
-        """Add the most frequent new words, while there is room."""
+        """Add the most frequent new words, until the vocabulary is full."""
         known = self.codes[self.codes != _UNUSED].tolist()
         counts = Counter(_code(word) for text in captions for word in words_in(text))
         ranked = dict.fromkeys([*known, *(code for code, _ in counts.most_common())])
         codes = [*ranked, *[_UNUSED] * len(self.codes)][: len(self.codes)]
         self.codes, order = self.codes.new_tensor(codes).sort(stable=True)
         self.embedding.weight[1:] = self.embedding.weight[1:][order]
-        self._copied_codes = None
+        self._cached_codes = None
 
     def unknown_words(self, text: str) -> list[str]:
         known = set(self._codes_on_host().tolist())
@@ -102,9 +102,11 @@ class SmallTextEncoder(nn.Module):
     def collate(self, texts: Sequence[str]) -> dict[str, Tensor]:
         codes, rows = self._codes_on_host(), []
         for text in texts:
-            own = np.array([_code(w) for w in words_in(text)[: self.config.max_tokens - 1]], int)
-            places = np.searchsorted(codes, own).clip(max=len(codes) - 1)
-            rows.append(np.append(0, 1 + places[codes[places] == own]))
+            text_codes = np.array(
+                [_code(w) for w in words_in(text)[: self.config.max_tokens - 1]], int
+            )
+            indices = np.searchsorted(codes, text_codes).clip(max=len(codes) - 1)
+            rows.append(np.append(0, 1 + indices[codes[indices] == text_codes]))
         return {
             "tokens": pad_rows(rows, _TOKEN_MULTIPLE, np.int64),
             "mask": pad_rows([np.ones(len(row)) for row in rows], _TOKEN_MULTIPLE, np.bool_),
@@ -121,5 +123,5 @@ class SmallTextEncoder(nn.Module):
         return self.norm(x[:, 0])
 
 
-def _forget_codes(encoder: SmallTextEncoder, keys: object) -> None:
-    encoder._copied_codes = None
+def _clear_cached_codes(encoder: SmallTextEncoder, keys: object) -> None:
+    encoder._cached_codes = None

@@ -8,7 +8,7 @@ from intone_models.diffusion.ditto.model import Ditto
 from intone_models.diffusion.grad_tts.model import GradTts
 from intone_models.diffusion.mel_model import MelModel, MelVoiceConfig
 from intone_models.errors import InputError
-from intone_models.prosody_encoder.bundle import read_own_card
+from intone_models.prosody_encoder.bundle import read_encoder_card
 from intone_models.vocoders import BIGVGAN, GRIFFIN_LIM
 from intone_models.vocoders.bundle import Vocoder
 
@@ -17,19 +17,19 @@ VOCODER = "vocoder"
 
 
 def read_voice_config(folder: Path) -> MelVoiceConfig:
-    if (card := read_own_card(folder)).kind not in MODELS:
+    if (card := read_encoder_card(folder)).kind not in MODELS:
         raise InputError(
             f"{folder} holds a {card.kind!r} model, and only {' and '.join(MODELS)} take a vocoder"
         )
     return read_model_config(folder, card, MODELS[card.kind].config_type)
 
 
-def own_vocoder(folder: Path) -> str | Path:
+def bundled_vocoder(folder: Path) -> str | Path:
     return folder / VOCODER if read_voice_config(folder).vocoder == BIGVGAN else GRIFFIN_LIM
 
 
 def set_vocoder(folder: Path, vocoder: str | Path) -> None:
-    """In a bundle that is still being made. `vocoder` is as `Vocoder` takes it."""
+    """Replace an unpublished bundle's vocoder by `griffin-lim`, or a BigVGAN bundle's folder."""
     Vocoder(vocoder, read_voice_config(folder).mel)
     card = read_card(folder)
     card.model["vocoder"] = GRIFFIN_LIM if vocoder == GRIFFIN_LIM else BIGVGAN

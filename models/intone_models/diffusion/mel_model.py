@@ -1,4 +1,4 @@
-"""A model that turns a line into a mel spectrogram."""
+"""A model that turns a tokenised sentence into a mel spectrogram."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
@@ -9,15 +9,16 @@ import torch
 from torch import Tensor
 
 from intone_models.audio.mel import MelConfig
-from intone_models.prosody_encoder.config import ReaderConfig
+from intone_models.prosody_encoder.config import EncoderModelConfig
 from intone_models.prosody_encoder.encoder import ProsodyEncoder
-from intone_models.prosody_encoder.text_input import Line
+from intone_models.prosody_encoder.text_input import TokenisedSentence
 
 
-class MelVoiceConfig(ReaderConfig):
+class MelVoiceConfig(EncoderModelConfig):
     mel: MelConfig = MelConfig()
-    # A BigVGAN comes with `--init`, and is copied into the bundle.
+    """The mel spectrogram that the model predicts."""
     vocoder: Literal["griffin-lim", "bigvgan"]
+    """The vocoder; a BigVGAN must come with `--init`, and is copied into the bundle."""
 
 
 class MelModel(ProsodyEncoder, ABC):
@@ -26,18 +27,19 @@ class MelModel(ProsodyEncoder, ABC):
     loss_names: ClassVar[tuple[str, ...]]
     config: MelVoiceConfig
 
-    def __init__(self, config: MelVoiceConfig) -> None:
-        super().__init__(config)
-        self.config = config
-
     @abstractmethod
     def losses(
         self, batch: Mapping[str, Tensor], wanted: Collection[str], shared: dict[str, Any]
     ) -> dict[str, Tensor]:
-        """Each [B], for lines and references with mel [B, mels, T] and its frame_lengths [B]."""
+        """Each [B]. The batch has sentences, references, mel [B, mels, T] and frame_lengths."""
 
     @abstractmethod
     def speak(
-        self, phonemes: str, line: Line, speaker: Tensor, rates: np.ndarray, rng: torch.Generator
+        self,
+        phonemes: str,
+        tokenised: TokenisedSentence,
+        speaker: Tensor,
+        rates: np.ndarray,
+        rng: torch.Generator,
     ) -> tuple[Tensor, np.ndarray]:
         """A mel [mels, T] and the frames [N] of each phone and edge, at these rates [N]."""

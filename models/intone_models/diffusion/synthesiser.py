@@ -13,7 +13,7 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.bundles.card import WEIGHTS, Card
 from intone_models.bundles.voice_styles import read_styles
 from intone_models.bundles.weights import is_discriminator, load_parts, part_of, read_tensors
-from intone_models.diffusion.bundle import MODELS, own_vocoder, read_voice_config
+from intone_models.diffusion.bundle import MODELS, bundled_vocoder, read_voice_config
 from intone_models.diffusion.mel_model import MelModel
 from intone_models.errors import InputError
 from intone_models.prosody_encoder.speakers import SpeakerFeatures
@@ -28,19 +28,19 @@ class Plan(NamedTuple):
     edges: np.ndarray
 
 
-def plan(model: MelModel, sentence: Sentence, speaker: Tensor, delivery: Delivery) -> Plan:
+def plan(model: MelModel, sentence: Sentence, speaker: Tensor, options: Delivery) -> Plan:
     """speaker [1, S] may be a mean of embeddings."""
-    line = model.line(sentence.phonemes, words_of_sentence(sentence))
-    if not any(phone.is_sound for phone in line.phones):
+    tokenised = model.tokenise(sentence.phonemes, words_of_sentence(sentence))
+    if not any(phone.is_sound for phone in tokenised.phones):
         raise InputError(f"the model has no sound for the phonemes {sentence.phonemes}")
-    firsts = np.array([phone.first for phone in line.phones])
+    first_symbols = np.array([phone.first for phone in tokenised.phones])
     # The edges take the rates of their neighbours.
-    rates = np.pad(sentence.ratios[firsts, 1], 1, "edge") * delivery.speed
+    rates = np.pad(sentence.ratios[first_symbols, 1], 1, "edge") * options.speed
     speaker = torch.nn.functional.rms_norm(speaker, speaker.shape[1:]).to(model.device)
-    rng = torch.Generator(model.device).manual_seed(delivery.seed)
-    mel, frames = model.speak(sentence.phonemes, line, speaker, rates, rng)
-    phone = np.searchsorted(firsts, np.arange(len(sentence.phonemes)), "right") - 1
-    starts = np.cumsum(frames)[[*phone, len(firsts)]]
+    rng = torch.Generator(model.device).manual_seed(options.seed)
+    mel, frames = model.speak(sentence.phonemes, tokenised, speaker, rates, rng)
+    phone = np.searchsorted(first_symbols, np.arange(len(sentence.phonemes)), "right") - 1
+    starts = np.cumsum(frames)[[*phone, len(first_symbols)]]
     return Plan(mel, starts * model.config.mel.hop * SAMPLE_RATE // model.config.mel.rate)
 
 
@@ -56,22 +56,22 @@ class MelSynthesiser:
         load_parts(model, parts, read_tensors(folder / WEIGHTS), folder / WEIGHTS)
         model.to(device).eval()
         self.styles = read_styles(folder, card, config.speaker.dimensions)
-        self.vocoder = Vocoder(vocoder or own_vocoder(folder), config.mel, device)
+        self.vocoder = Vocoder(vocoder or bundled_vocoder(folder), config.mel, device)
 
     @functools.cached_property
     def features(self) -> SpeakerFeatures:
         return SpeakerFeatures(self.model.config.speaker)
 
     @torch.no_grad()
-    def plan(self, sentence: Sentence, delivery: Delivery) -> Plan:
-        if delivery.style not in (None, "voice"):
+    def plan(self, sentence: Sentence, options: Delivery) -> Plan:
+        if options.style not in (None, "voice"):
             raise InputError(
-                f"the model cannot take its style from {delivery.style!r}; it has voice"
+                f"the model cannot take its style from {options.style!r}; it has voice"
             )
-        speaker = self.styles[delivery.voice, delivery.emotion][:1]
-        if delivery.reference is not None:
-            speaker = torch.from_numpy(delivery.reference)[None]
-        return plan(self.model, sentence, speaker, delivery)
+        speaker = self.styles[options.voice, options.emotion][:1]
+        if options.reference is not None:
+            speaker = torch.from_numpy(options.reference)[None]
+        return plan(self.model, sentence, speaker, options)
 
     def render(self, plans: Sequence[Plan]) -> list[Take]:
         return [Take(self.vocoder(mel), edges) for mel, edges in plans]

@@ -1,4 +1,4 @@
-"""The least-squares GAN losses, summed over views, with one value [B] for each row."""
+"""The least-squares GAN losses, summed over sub-discriminators, with one value for each row."""
 
 import functools
 from collections.abc import Callable
@@ -7,60 +7,62 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from intone_models.discriminators.waveform import Verdicts
+from intone_models.discriminators.waveform import DiscriminatorOutputs
 
-DUEL_LOSSES = ("adversarial", "feature_matching", "discriminator")
+GAN_LOSSES = ("adversarial", "feature_matching", "discriminator")
 
 
-def _rows(values: Tensor) -> Tensor:
+def _row_means(values: Tensor) -> Tensor:
     return values.float().flatten(1).mean(1)
 
 
-def _distance_from(target: float, verdicts: Verdicts) -> Tensor:
-    return torch.stack([_rows((view[-1] - target).square()) for view in verdicts]).sum(0)
+def _distance_from(target: float, outputs: DiscriminatorOutputs) -> Tensor:
+    return torch.stack([_row_means((layers[-1] - target).square()) for layers in outputs]).sum(0)
 
 
-def discriminator_loss(real: Verdicts, made: Verdicts) -> Tensor:
-    return _distance_from(1, real) + _distance_from(0, made)
+def discriminator_loss(real: DiscriminatorOutputs, fake: DiscriminatorOutputs) -> Tensor:
+    return _distance_from(1, real) + _distance_from(0, fake)
 
 
-def adversarial_loss(made: Verdicts) -> Tensor:
-    return _distance_from(1, made)
+def adversarial_loss(fake: DiscriminatorOutputs) -> Tensor:
+    return _distance_from(1, fake)
 
 
-def feature_matching_loss(real: Verdicts, made: Verdicts) -> Tensor:
+def feature_matching_loss(real: DiscriminatorOutputs, fake: DiscriminatorOutputs) -> Tensor:
     distances = [
-        _rows((ours - theirs).abs())
-        for views in zip(real, made, strict=True)
-        for theirs, ours in zip(*views, strict=True)
+        _row_means((fake_layer - real_layer).abs())
+        for pair in zip(real, fake, strict=True)
+        for real_layer, fake_layer in zip(*pair, strict=True)
     ]
     return torch.stack(distances).sum(0)
 
 
-def duel(
-    judge: Callable[[Tensor], Verdicts],
+def gan_losses(
+    discriminate: Callable[[Tensor], DiscriminatorOutputs],
     clips: Callable[[], tuple[Tensor, Tensor]],
     shared: dict[str, Any],
 ) -> dict[str, Callable[[], Tensor]]:
-    """The formulas of `DUEL_LOSSES`, for a real clip and a made one.
+    """A function that computes each of `GAN_LOSSES`. `clips` gives a real clip and a fake one.
 
-    The generator's turn leaves both in `shared`, where the discriminators' finds them.
+    The generator's pass stores both clips in `shared`, and the discriminators' pass reuses them.
     """
 
     @functools.cache
-    def judged() -> tuple[Tensor, Verdicts]:
-        real, made = clips()
-        shared["clips"] = real, made.detach()
-        return real, judge(made)
+    def discriminate_fake() -> tuple[Tensor, DiscriminatorOutputs]:
+        real, fake = clips()
+        shared["clips"] = real, fake.detach()
+        return real, discriminate(fake)
 
     def feature_matching() -> Tensor:
-        real, on_made = judged()
+        real, fake_outputs = discriminate_fake()
         with torch.no_grad():
-            on_real = judge(real)
-        return feature_matching_loss(on_real, on_made)
+            real_outputs = discriminate(real)
+        return feature_matching_loss(real_outputs, fake_outputs)
 
     return {
-        "adversarial": lambda: adversarial_loss(judged()[1]),
+        "adversarial": lambda: adversarial_loss(discriminate_fake()[1]),
         "feature_matching": feature_matching,
-        "discriminator": lambda: discriminator_loss(*map(judge, shared.get("clips") or clips())),
+        "discriminator": lambda: discriminator_loss(
+            *map(discriminate, shared.get("clips") or clips())
+        ),
     }

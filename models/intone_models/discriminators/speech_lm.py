@@ -1,4 +1,4 @@
-"""The speech language model as a critic: a frozen WavLM-like model, and a small trained head."""
+"""The speech LM discriminator: a frozen WavLM-like model, and a small trained head."""
 
 import torch
 from torch import Tensor, nn
@@ -7,7 +7,7 @@ from torchaudio.transforms import Resample
 from intone_models.audio import SAMPLE_RATE
 from intone_models.bundles.hub import transformers_config, transformers_model
 from intone_models.discriminators.config import SpeechLmConfig
-from intone_models.discriminators.waveform import ConvStack, Verdicts
+from intone_models.discriminators.waveform import ConvStack, DiscriminatorOutputs
 from intone_models.errors import InputError
 
 _RATE = 16_000
@@ -49,5 +49,5 @@ class SpeechLmDiscriminator(nn.Module):
             ]
         )
 
-    def forward(self, states: Tensor) -> Verdicts:
+    def forward(self, states: Tensor) -> DiscriminatorOutputs:
         return [self.stack(states)]

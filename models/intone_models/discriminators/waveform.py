@@ -1,7 +1,7 @@
 """The multi-period (Kong et al., 2020) and multi-resolution (Jang et al., 2021) discriminators."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import torch
 from torch import Tensor, nn
@@ -10,8 +10,8 @@ from torch.nn.utils.parametrizations import weight_norm
 from intone_models.audio.mel import LogMel
 from intone_models.discriminators.config import PeriodConfig, Resolution, SpectralConfig
 
-# Each layer's output for each view of the audio. A view's last layer is its score.
-Verdicts = list[list[Tensor]]
+# For each sub-discriminator, the output of each of its layers. The last one is its score.
+DiscriminatorOutputs = list[list[Tensor]]
 
 
 class ConvStack(nn.Module):
@@ -44,7 +44,7 @@ class PeriodDiscriminator(nn.Module):
             ]
         )
 
-    def forward(self, audio: Tensor) -> Verdicts:
+    def forward(self, audio: Tensor) -> DiscriminatorOutputs:
         """audio [B, N], folded so that each column holds every p-th sample."""
         return [
             stack(audio[:, None, : audio.shape[1] // period * period].unflatten(2, (-1, period)))
@@ -65,7 +65,7 @@ class _Magnitudes(nn.Module):
 
 
 def spectrogram_stack(width: int, bins: int) -> ConvStack:
-    """For pictures [B, 1, bins, T]."""
+    """A sub-discriminator for spectrograms [B, 1, bins, T]."""
     kernel, padding = (bins, 3), (bins // 2, 1)
     return ConvStack(
         [
@@ -88,7 +88,12 @@ class SpectralDiscriminator(nn.Module):
             spectrogram_stack(config.channels, 5 if r.mels else 9) for r in config.resolutions
         )
 
-    def forward(self, audio: Tensor) -> Verdicts:
+    def forward(self, audio: Tensor) -> DiscriminatorOutputs:
         return [
             stack(view(audio)[:, None]) for view, stack in zip(self.views, self.stacks, strict=True)
         ]
+
+
+def discriminate(discriminators: Iterable[nn.Module | None], audio: Tensor) -> DiscriminatorOutputs:
+    """The outputs for audio [B, N] of all the discriminators that are not None, in one list."""
+    return [layers for module in discriminators if module for layers in module(audio)]

@@ -48,7 +48,7 @@ class Activation(nn.Module):
 
     def forward(self, x: Tensor, *adain: Tensor) -> Tensor:
         """x [B, C, T]. Given scale [B, C], shift [B, C] and lengths [B], AdaIN comes first."""
-        result = self._after_adain(x, *adain) if adain else self._alone(x)
+        result = self._adain_and_activate(x, *adain) if adain else self._alone(x)
         if self.previous is None:
             return result
         # Under autocast one may be in single precision, as Snake is, and the other not.
@@ -60,7 +60,9 @@ class Activation(nn.Module):
             return _WITHOUT_ALPHA[self.name](x)
         return (snake if self.name == "snake" else oscilla)(x, self.alpha)
 
-    def _after_adain(self, x: Tensor, scale: Tensor, shift: Tensor, lengths: Tensor) -> Tensor:
+    def _adain_and_activate(
+        self, x: Tensor, scale: Tensor, shift: Tensor, lengths: Tensor
+    ) -> Tensor:
         if self.name in _WITHOUT_ALPHA:
             mask = length_mask(lengths, x.shape[2])
             return self._alone(adaptive_instance_norm(x, scale, shift, mask))
@@ -75,21 +77,21 @@ def hand_over(model: nn.Module, share: float) -> None:
             module.share = module.share.clamp(min=min(share, 1.0))
 
 
-def as_previous(found: Mapping[str, Tensor], model: nn.Module) -> dict[str, Tensor]:
-    """A parent's weights, for a model that hands over from the parent's activation."""
+def as_previous(weights: Mapping[str, Tensor], model: nn.Module) -> dict[str, Tensor]:
+    """Rename a parent's weights, so that its activations become this model's `previous` ones."""
     blends = {n: m for n, m in model.named_modules() if isinstance(m, Activation) and m.previous}
     renamed = {}
-    for key, value in found.items():
+    for key, value in weights.items():
         owner, _, name = key.rpartition(".")
         renamed[f"{owner}.previous.{name}" if owner in blends else key] = value
     for owner, module in blends.items():
-        fresh = (item for item in module.state_dict().items() if "." not in item[0])
-        renamed |= {f"{owner}.{name}": value for name, value in fresh}
+        initial = (item for item in module.state_dict().items() if "." not in item[0])
+        renamed |= {f"{owner}.{name}": value for name, value in initial}
     return renamed
 
 
 def without_previous(weights: Mapping[str, Tensor]) -> dict[str, Tensor] | None:
-    """None while the previous activation still has a share."""
+    """The weights without the blend, or None while the previous activation still has a share."""
     if any(value < 1 for key, value in weights.items() if key.endswith(".share")):
         return None
     return {k: v for k, v in weights.items() if not k.endswith(".share") and ".previous." not in k}

@@ -40,8 +40,12 @@ def row_mean(values: Tensor, mask: Tensor) -> Tensor:
 
 def random_starts(lengths: Tensor, size: int) -> Tensor:
     """A start [B] in each row for a crop of `size`, which is 0 in a row that is too short."""
-    room = (lengths - size).clamp(min=0) + 1
-    return (torch.rand(len(lengths), device=lengths.device) * room).long().minimum(room - 1)
+    start_count = (lengths - size).clamp(min=0) + 1
+    return (
+        (torch.rand(len(lengths), device=lengths.device) * start_count)
+        .long()
+        .minimum(start_count - 1)
+    )
 
 
 def crop(x: Tensor, starts: Tensor, size: int) -> Tensor:

@@ -1,4 +1,4 @@
-"""How a diffusion network is told its time."""
+"""What diffusion networks share: the embedding of the time step, and zero initialisation."""
 
 import torch
 from torch import Tensor, nn
@@ -9,11 +9,11 @@ class TimeEmbedding(nn.Sequential):
         super().__init__(
             nn.Linear(channels, 4 * channels), nn.SiLU(), nn.Linear(4 * channels, channels)
         )
-        self.waves = channels // 2
+        self.frequencies = channels // 2
 
     def forward(self, time: Tensor) -> Tensor:
         """time [B], from 0 to 1, -> [B, channels]."""
-        angles = time[:, None] * torch.logspace(3, -1, self.waves, device=time.device)
+        angles = time[:, None] * torch.logspace(3, -1, self.frequencies, device=time.device)
         return super().forward(torch.cat([angles.sin(), angles.cos()], 1))
 
 

@@ -20,11 +20,11 @@ class BiLstm(nn.Module):
         """x [B, T, in_channels] -> [B, T, out_channels], zero past each length."""
         time = torch.arange(x.shape[1], device=x.device)
         inside = time < lengths[:, None]
-        mirror = torch.where(inside, lengths[:, None] - 1 - time, time)[..., None]
+        reversed_time = torch.where(inside, lengths[:, None] - 1 - time, time)[..., None]
         # Rounding builds up over a recurrence, and many CPUs have no half-precision LSTM.
         with torch.autocast(x.device.type, enabled=False):
             x = x.float()
-            ahead = self.forwards(x)[0]
-            behind = self.backwards(x.gather(1, mirror.expand_as(x)))[0]
-        behind = behind.gather(1, mirror.expand_as(behind))
-        return torch.cat([ahead, behind], dim=2) * inside[..., None]
+            forward_states = self.forwards(x)[0]
+            backward_states = self.backwards(x.gather(1, reversed_time.expand_as(x)))[0]
+        backward_states = backward_states.gather(1, reversed_time.expand_as(backward_states))
+        return torch.cat([forward_states, backward_states], dim=2) * inside[..., None]

@@ -1,4 +1,4 @@
-"""The style encoders: one vector for the voice, or for the manner, of a clip."""
+"""The style encoders: one vector for the voice, or for the speaking style, of a clip."""
 
 import math
 from typing import Literal
@@ -15,10 +15,13 @@ _HALVINGS, _LAST_KERNEL = 4, 5
 
 class StyleEncoderConfig(Section):
     kind: Literal["strided", "residual"] = "strided"
+    """The architecture: `strided` 1-D convolutions, or StyleTTS2's four `residual` 2-D blocks."""
     channels: Width
-    # Of the strided encoder. The residual one has four, and doubles up to `max_channels`.
+    """The channels of every strided layer, or the first width that each residual block doubles."""
     layers: Depth = 3
+    """The number of convolutions of the strided encoder; the residual one ignores it."""
     max_channels: Width = 512
+    """The limit on the channels of the residual encoder; the strided one ignores it."""
 
 
 class _StridedEncoder(nn.Module):
@@ -59,7 +62,7 @@ class _HalvingBlock(nn.Module):
 
 
 class _ResidualEncoder(nn.Module):
-    """StyleTTS2's: the spectrogram as a picture, halved four times."""
+    """StyleTTS2's: the spectrogram as an image, halved four times."""
 
     def __init__(self, style_dim: int, config: StyleEncoderConfig) -> None:
         super().__init__()

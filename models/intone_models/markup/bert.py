@@ -14,6 +14,7 @@ from intone_models.markup.pretrained import states_at, word_tokens
 
 class BertConfig(MarkupConfig):
     base: Source
+    """The hub name or folder of the BERT-like encoder to fine-tune."""
 
 
 class BertTagger(MarkupNetwork):
@@ -33,13 +34,13 @@ class BertTagger(MarkupNetwork):
     def encode(self, passages: Sequence[Passage]) -> Batch:
         first, last = self.tokeniser("")["input_ids"]
         # RoBERTa's kind keep two positions for padding.
-        room = self.encoder.config.max_position_embeddings - 4
-        spelt = [word_tokens(self.tokeniser, passage.words, room) for passage in passages]
-        tokens = [[first, *(token for word in words for token in word), last] for words in spelt]
+        max_tokens = self.encoder.config.max_position_embeddings - 4
+        rows = [word_tokens(self.tokeniser, passage.words, max_tokens) for passage in passages]
+        tokens = [[first, *(token for word in words for token in word), last] for words in rows]
         return {
             "tokens": padded(tokens),
             "mask": padded([1] * len(row) for row in tokens),
-            "places": padded(np.cumsum(list(map(len, words))) for words in spelt),
+            "places": padded(np.cumsum(list(map(len, words))) for words in rows),
         }
 
     def break_logits(self, batch: Batch) -> Output:

@@ -20,9 +20,13 @@ _UNITS, _DENSE, _EMBEDDINGS_KEPT = 40, 20, 50_000
 
 class BiLstmConfig(MarkupConfig):
     base: Source
-    # The phrases in view. The one whose values are wanted is in the middle, or just after it.
+    """The hub name or folder of the frozen sentence encoder."""
     window: int = Field(2, ge=1, le=4)
+    """The number of phrases that the BiLSTM reads; the target is the middle one, or just after
+    it."""
     robust_beyond: float | None = Field(None, gt=0)
+    """The error, in standard deviations, above which the loss is linear; null gives squared
+    error."""
 
 
 class BiLstmRegressor(MarkupNetwork):

@@ -26,14 +26,14 @@ NETWORKS: dict[str, type[MarkupNetwork]] = {
 def write_bundle(
     folder: Path, kind: str, config: MarkupConfig, network: MarkupNetwork, languages: Sequence[str]
 ) -> None:
-    write_tensors(folder / WEIGHTS, _own_state(network))
+    write_tensors(folder / WEIGHTS, _state_without_encoder(network))
     network.save_base(folder / BASE)
     model = config.model_dump(mode="json")
     write_card(folder, Card(kind=kind, sample_rate=SAMPLE_RATE, languages=languages, model=model))
 
 
 def read_markup_card(folder: Path) -> Card:
-    """Its `base` names the copy in the bundle, and not where that came from."""
+    """The bundle's card, with `base` pointing to the copy in the bundle and not to its source."""
     card = read_card(folder)
     if card.kind not in NETWORKS or not card.languages:
         raise InputError(f"{folder} holds a {card.kind!r} model, which does not write SSML")
@@ -52,11 +52,11 @@ def read_network(folder: Path, card: Card) -> MarkupNetwork:
 
 
 def load_weights(network: MarkupNetwork, folder: Path) -> None:
-    found = read_tensors(folder / WEIGHTS)
-    check_fit(folder, found, _own_state(network))
-    network.load_state_dict(found, strict=False)
+    weights = read_tensors(folder / WEIGHTS)
+    check_fit(folder, weights, _state_without_encoder(network))
+    network.load_state_dict(weights, strict=False)
 
 
-def _own_state(network: MarkupNetwork) -> Weights:
+def _state_without_encoder(network: MarkupNetwork) -> Weights:
     """An `encoder` is kept in `base/`, in the format of transformers."""
     return {key: value for key, value in network.state_dict().items() if part_of(key) != "encoder"}

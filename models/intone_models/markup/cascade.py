@@ -44,21 +44,27 @@ _VALUE_AND_FEED_FORWARD = r"v_proj|value|c_attn|mlp\.|feed_forward|ffn|fc\d"
 
 class CascadeConfig(MarkupConfig):
     base: Source
+    """The causal language model: a hub name, a folder or a .gguf file."""
     rank: Small = 8
+    """The rank of each LoRA adapter."""
     alpha: int = Field(16, gt=0)
+    """LoRA's alpha: an adapter's output is scaled by `alpha / rank`."""
     dropout: Dropout = 0.1
-    # Patterns for the names of the layers that each adapter changes.
+    """The dropout probability on an adapter's input."""
     break_layers: re.Pattern[str] = re.compile(".")
+    """A regular expression for the names of the linear layers that the break adapter changes."""
     prosody_layers: re.Pattern[str] = re.compile(_VALUE_AND_FEED_FORWARD)
+    """A regular expression for the names of the linear layers that the prosody adapter changes."""
     max_tokens: int = Field(1024, ge=4 * MAX_WORDS + 1)
-    # A causal model sees nothing of what follows. So the head also reads the next words' states,
+    """The most tokens in one input; to fit, the longest words lose their middle tokens."""
     look_ahead: int = Field(2, ge=0, le=8)
-    # and the text may come once before, as a prompt does, at twice the cost.
+    """The number of following words whose states the break head reads, as the model is causal."""
     preview: bool = False
-    # Recompute each block in the backward pass, to save memory.
+    """Whether the text is given twice, so that every word sees all of it, at twice the cost."""
     recompute: bool = False
-    # A trained tagger, from `--init`, whose predictions are averaged with the adapters'.
+    """Whether each block is recomputed in the backward pass, to save memory."""
     tagger: TaggerConfig | None = None
+    """A trained tagger, from `--init`, whose predictions are averaged with the adapters'."""
 
 
 class Cascade(MarkupNetwork):
@@ -99,17 +105,17 @@ class Cascade(MarkupNetwork):
 
     def _encode(self, passage: Passage) -> dict[str, np.ndarray]:
         tokeniser, config = self.tokeniser, self.config
-        room = (config.max_tokens - 1) // (1 + config.preview) - MAX_WORDS
-        words = word_tokens(tokeniser, passage.words, room)
+        max_tokens = (config.max_tokens - 1) // (1 + config.preview) - MAX_WORDS
+        words = word_tokens(tokeniser, passage.words, max_tokens)
         marker = tokeniser(_BREAK, add_special_tokens=False)["input_ids"][-1:]
-        skeleton = [w + marker * int(b) for w, b in zip(words, passage.breaks, strict=True)]
+        with_breaks = [w + marker * int(b) for w, b in zip(words, passage.breaks, strict=True)]
         start = [tokeniser.bos_token_id or tokeniser.eos_token_id or 0]
         encoded = {"sizes": phrase_sizes(passage)}
-        for name, spelt in (("text", words), ("skeleton", skeleton)):
-            tokens = [token for word in spelt for token in word]
+        for name, word_pieces in (("text", words), ("skeleton", with_breaks)):
+            tokens = [token for word in word_pieces for token in word]
             before = start + tokens * config.preview
             encoded[name] = np.array(before + tokens)
-            encoded[f"{name}_places"] = len(before) - 1 + np.cumsum(list(map(len, spelt)))
+            encoded[f"{name}_places"] = len(before) - 1 + np.cumsum(list(map(len, word_pieces)))
         return encoded
 
     def _word_states(self, adapter: str, batch: Batch, name: str) -> Tensor:
@@ -120,17 +126,17 @@ class Cascade(MarkupNetwork):
 
     def break_logits(self, batch: Batch) -> Output:
         states = self._word_states("breaks", batch, "text")
-        ahead = [_later(states, words) for words in range(1 + self.config.look_ahead)]
+        ahead = [_shift_left(states, words) for words in range(1 + self.config.look_ahead)]
         # The head starts from how often a word has a break at all.
         breaks, words = self.statistics.counts[-2:]
         return Output(self.break_head(torch.cat(ahead, 2))[..., 0] + (breaks / words).logit(1e-3))
 
     def values(self, batch: Batch) -> Output:
         states, ends = self._word_states("prosody", batch, "skeleton"), batch["ends"]
-        features = torch.cat([states, phrase_means(states, ends), _later(states, 1)], 2)
+        features = torch.cat([states, phrase_means(states, ends), _shift_left(states, 1)], 2)
         scores = self.prosody_head(features) + self.prosody_layout(batch["sizes"])
         return Output(carry_over(scores, ends))
 
 
-def _later(states: Tensor, words: int) -> Tensor:
+def _shift_left(states: Tensor, words: int) -> Tensor:
     return nn.functional.pad(states, (0, 0, 0, words))[:, words:]

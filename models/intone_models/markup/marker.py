@@ -30,7 +30,7 @@ class Marker(ABC):
 
     languages: Sequence[str]
     threshold = 0.5
-    # Whether its chances are only ever 0 or 1.
+    # Whether its break probabilities are only ever 0 or 1.
     is_certain = False
     # [ATTRIBUTES]: the median of the training labels.
     constant: np.ndarray
@@ -59,16 +59,16 @@ class Marker(ABC):
         if not (passage := Passage.unmarked(text)):
             raise InputError("there is nothing to mark up: the text is empty or has no words")
         joined = unbreakable(text, split_words(text), self.language(language))
-        chances = self.chances(passage)
-        breaks = passage.breaks if chances is None else chances > self.threshold
+        probabilities = self.chances(passage)
+        breaks = passage.breaks if probabilities is None else probabilities > self.threshold
         passage = passage.with_breaks(breaks, joined)
         values = self.values(passage)
         values[np.isnan(values[:, -1]), -1] = self.constant[-1]
-        return replace(passage, values=values), chances
+        return replace(passage, values=values), probabilities
 
     @abstractmethod
     def chances(self, passage: Passage) -> np.ndarray | None:
-        """[words]."""
+        """The probability of a break after each word [words], or None if it places no breaks."""
 
     @abstractmethod
     def values(self, passage: Passage) -> np.ndarray:
@@ -80,7 +80,7 @@ class _Trained(Marker):
         self._network, self.languages = network, languages
         self.threshold = network.config.threshold
         self.constant = network.statistics.median.cpu().numpy()
-        # The cascade's adapters take turns on one base.
+        # The cascade's adapters share one base model, and only one can be active at a time.
         self._lock = threading.Lock()
 
     def chances(self, passage: Passage) -> np.ndarray | None:
@@ -105,8 +105,8 @@ class _Trained(Marker):
     def _windowed(self, passage: Passage, score: Callable[[Batch], Tensor]) -> np.ndarray:
         """[words, K], from a function that gives [..., words, K]."""
         device, pieces = self._network.statistics.median.device, []
-        most = MAX_WORDS if len(passage) <= MAX_WORDS else MAX_WORDS - 2 * _CONTEXT
-        for part in pack(passage.words, most):
+        max_words = MAX_WORDS if len(passage) <= MAX_WORDS else MAX_WORDS - 2 * _CONTEXT
+        for part in pack(passage.words, max_words):
             first = max(part.start - _CONTEXT, 0)
             with self._lock:
                 batch = self._network.batch([passage[first : part.stop + _CONTEXT]])
@@ -119,11 +119,8 @@ class _Trained(Marker):
 
 class _Averaged(Marker):
     def __init__(self, first: Marker, second: Marker) -> None:
-        self._members, self.languages, self.constant = (
-            (first, second),
-            first.languages,
-            first.constant,
-        )
+        self._members = first, second
+        self.languages, self.constant = first.languages, first.constant
         self.threshold = (first.threshold + second.threshold) / 2
 
     def chances(self, passage: Passage) -> np.ndarray:

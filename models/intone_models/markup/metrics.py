@@ -19,19 +19,21 @@ from intone_models.text.ssml.reader import read_markup
 from intone_models.text.words import bare, split_words
 
 Scores = dict[str, float | Ratio | str]
-_SUREST = 1 - 1e-7
+_MAX_PROBABILITY = 1 - 1e-7
 
 
 def score_marker(marker: Marker, text: str, language: str, reference: Passage) -> Scores:
     """As in the paper, values are predicted for the reference's phrases, and not the model's."""
-    predicted, chances = marker.predict(text, language)
+    predicted, probabilities = marker.predict(text, language)
     ssml = render(to_document(text, predicted.phrases(split_words(text))), "w3c", language)
     scores: Scores = {}
-    if chances is not None:
+    if probabilities is not None:
         scores |= _breaks(predicted.breaks, reference.breaks)
         if not marker.is_certain:
-            given = np.where(reference.breaks, chances, 1 - chances).clip(1 - _SUREST)
-            scores["perplexity"] = Ratio(float(-np.log(given).sum()), len(given))
+            likelihoods = np.where(reference.breaks, probabilities, 1 - probabilities).clip(
+                1 - _MAX_PROBABILITY
+            )
+            scores["perplexity"] = Ratio(float(-np.log(likelihoods).sum()), len(likelihoods))
     scores |= _errors(marker.values(reference), reference.values, marker.constant)
     return scores | _tags(ssml, reference)
 
@@ -42,12 +44,12 @@ def score_reply(reply: str, text: str, reference: Passage, constant: np.ndarray)
         markup = read_markup(reply) if reply.startswith("<speak") else Markup([])
     except InputError:
         markup = Markup([])
-    written, heard = _by_word(markup)
+    written, parsed = _by_word(markup)
     values = np.tile([0, 0, 0, np.nan], (len(reference), 1))
-    forms = [list(map(bare, passage.words)) for passage in (reference, heard)]
+    forms = [list(map(bare, passage.words)) for passage in (reference, parsed)]
     for edit in Levenshtein.opcodes(*forms):
         if edit.tag in ("equal", "replace"):
-            values[edit.src_start : edit.src_end] = heard.values[edit.dest_start : edit.dest_end]
+            values[edit.src_start : edit.src_end] = parsed.values[edit.dest_start : edit.dest_end]
     return {
         "valid_ssml": float(bool(markup.document)),
         "text_kept": float(written.split() == text.split()),
@@ -106,11 +108,14 @@ def _breaks(predicted: np.ndarray, reference: np.ndarray) -> Scores:
 def _errors(predicted: np.ndarray, reference: np.ndarray, constant: np.ndarray) -> Scores:
     """The constant is scored on exactly the labels that the model is."""
     scores: Scores = {}
-    for name, guess, truth, usual in zip(
+    for name, prediction, label, baseline in zip(
         ATTRIBUTES, predicted.T, reference.T, constant, strict=True
     ):
-        both = np.isfinite(guess - truth)
-        for suffix, error in (("", (guess - truth)[both]), ("_constant", usual - truth[both])):
+        both = np.isfinite(prediction - label)
+        for suffix, error in (
+            ("", (prediction - label)[both]),
+            ("_constant", baseline - label[both]),
+        ):
             scores[f"{name}_mae{suffix}"] = Ratio(float(np.abs(error).sum()), len(error))
             scores[f"{name}_rmse{suffix}"] = Ratio(float(np.square(error).sum()), len(error))
     return scores

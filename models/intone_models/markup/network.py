@@ -18,11 +18,11 @@ from intone_models.text.words import pack
 Batch = dict[str, Tensor]
 # What a head gives for a phrase: its values, and what later phrases keep of its pitch and rate.
 SCORES = len(ATTRIBUTES) + 2
-_KEPT = 0.8
+_DECAY = 0.8
 
 
 class Output(NamedTuple):
-    """A leading dimension is for the members of an ensemble, which learn apart."""
+    """A leading dimension is for the members of an ensemble, which train independently."""
 
     scores: Tensor
     # Added to the loss in training.
@@ -30,14 +30,16 @@ class Output(NamedTuple):
 
 
 class MarkupConfig(Section):
-    # The probability above which a break is placed. The best F1 is at half of that F1, not at 0.5.
     threshold: float = Field(0.3, gt=0, lt=1)
-    # Errors of more standard deviations than this cost as their size, not as their square.
+    """The probability above which a break is placed; F1 peaks at half the best F1, not at 0.5."""
     robust_beyond: float | None = Field(0.5, gt=0)
-    # Predictions keep this share of their distance from the median. Lower it for a small corpus.
+    """The error, in standard deviations, above which the loss is linear; null gives squared
+    error."""
     confidence: float = Field(1.0, ge=0, le=1)
-    # Above 0, the number of a resample of the training rows, drawn with replacement.
+    """The fraction of its distance from the median that a prediction keeps; lower it for a small
+    corpus."""
     bootstrap: int = Field(0, ge=0)
+    """If above 0, the seed of a resample of the training rows, drawn with replacement."""
 
 
 class Statistics(nn.Module):
@@ -87,7 +89,7 @@ class MarkupNetwork(nn.Module):
         self.statistics = Statistics()
 
     def encode(self, passages: Sequence[Passage]) -> Batch:
-        """The model's own view of the text. It may show the breaks only to `values`."""
+        """The model's inputs. Only those that `values` reads may depend on the breaks."""
         raise NotImplementedError
 
     def break_logits(self, batch: Batch) -> Output:
@@ -99,7 +101,7 @@ class MarkupNetwork(nn.Module):
         raise NotImplementedError
 
     def pieces(self, passage: Passage) -> list[Passage]:
-        """What is learnt from one row."""
+        """The training examples that one row is split into."""
         return [passage[part] for part in pack(passage.words, MAX_WORDS)]
 
     def save_base(self, folder: Path) -> None:
@@ -118,12 +120,12 @@ class MarkupNetwork(nn.Module):
     def collate(self, rows: Sequence[Passage]) -> Batch:
         pieces = [self.pieces(row) for row in rows]
         # [rows, pieces]. However a row was cut, and however often it recurs, it counts once.
-        shares = [
-            torch.full((1, len(own)), len(row) / sum(map(len, own)))
-            for row, own in zip(rows, pieces, strict=True)
+        weights = [
+            torch.full((1, len(row_pieces)), len(row) / sum(map(len, row_pieces)))
+            for row, row_pieces in zip(rows, pieces, strict=True)
         ]
-        batch = self.batch([piece for own in pieces for piece in own])
-        return batch | {"shares": torch.block_diag(*shares)}
+        batch = self.batch([piece for row_pieces in pieces for piece in row_pieces])
+        return batch | {"shares": torch.block_diag(*weights)}
 
     def losses(self, batch: Batch, wanted: Iterable[str]) -> dict[str, Tensor]:
         """Each [rows]. Every label weighs the same, in a short row as in a long one."""
@@ -145,8 +147,8 @@ class MarkupNetwork(nn.Module):
         errors = nn.functional.binary_cross_entropy_with_logits(
             logits, labels.expand_as(logits), reduction="none"
         )
-        inside = length_mask(batch["lengths"], labels.shape[1])[:, 0]
-        return (errors.mean(0) * inside).sum(1) / self.statistics.counts[-1]
+        mask = length_mask(batch["lengths"], labels.shape[1])[:, 0]
+        return (errors.mean(0) * mask).sum(1) / self.statistics.counts[-1]
 
     def _value_loss(self, scores: Tensor, batch: Batch) -> Tensor:
         """On the values alone: no word, tag or missing label adds to it."""
@@ -170,8 +172,8 @@ def padded(rows: Iterable[Any], fill: float = 0) -> Tensor:
 def phrase_means(states: Tensor, ends: Tensor) -> Tensor:
     """For states [B, words, C], the mean over each word's phrase, by ends [B, words]."""
     number = ends.cumsum(1) - ends.long()
-    together = (number[:, :, None] == number[:, None]).to(states.dtype)
-    return together @ states / together.sum(2, keepdim=True)
+    same_phrase = (number[:, :, None] == number[:, None]).to(states.dtype)
+    return same_phrase @ states / same_phrase.sum(2, keepdim=True)
 
 
 def carry_over(scores: Tensor, ends: Tensor) -> Tensor:
@@ -181,6 +183,6 @@ def carry_over(scores: Tensor, ends: Tensor) -> Tensor:
     """
     number = ends.cumsum(1) - ends.long()
     age = number[:, :, None] - number[:, None]
-    weights = (1 - _KEPT) * _KEPT ** age.clamp(min=0) * (age >= 0) * ends[:, None]
-    own, kept = scores.float().split([len(ATTRIBUTES), 2], 2)
-    return own + nn.functional.pad(3 * weights @ kept, (0, len(ATTRIBUTES) - 2))
+    weights = (1 - _DECAY) * _DECAY ** age.clamp(min=0) * (age >= 0) * ends[:, None]
+    direct, carried = scores.float().split([len(ATTRIBUTES), 2], 2)
+    return direct + nn.functional.pad(3 * weights @ carried, (0, len(ATTRIBUTES) - 2))

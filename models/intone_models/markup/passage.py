@@ -79,8 +79,8 @@ class Passage:
         ends[-1] = True
         return replace(self, breaks=breaks & free, ends=ends)
 
-    def phrases(self, places: Sequence[Word]) -> list[Phrase]:
-        """To a hundredth of a per cent, and to the millisecond. `places` are the words' own."""
+    def phrases(self, word_spans: Sequence[Word]) -> list[Phrase]:
+        """To a hundredth of a per cent, and to the millisecond. `word_spans` index the text."""
         phrases = []
         for last in np.flatnonzero(self.ends).tolist():
             *changes, milliseconds = self.values[last].tolist()
@@ -88,7 +88,7 @@ class Passage:
                 None if math.isnan(c) else round(1 + c / 100, 4) for c in changes
             )
             pause = round(milliseconds) / 1000 if self.breaks[last] else 0.0
-            phrases.append(Phrase(places[last].end, pitch, rate, volume, pause))
+            phrases.append(Phrase(word_spans[last].end, pitch, rate, volume, pause))
         return phrases
 
 

@@ -9,14 +9,17 @@ from torch import Tensor, nn
 from intone_models.bundles.hub import text_encoder, transformers_tokeniser
 
 
-def word_tokens(tokeniser: Any, words: Sequence[str], room: int) -> list[list[int]]:
+def word_tokens(tokeniser: Any, words: Sequence[str], max_tokens: int) -> list[list[int]]:
     """At least one token for each word. If they would not fit, the longest lose their middle."""
-    spelt = tokeniser([f" {word[-100:]}" for word in words], add_special_tokens=False)["input_ids"]
-    spelt = [tokens or [tokeniser.unk_token_id or 0] for tokens in spelt]
-    most = max(map(len, spelt))
-    while most > 1 and sum(min(len(tokens), most) for tokens in spelt) > room:
-        most -= 1
-    return [t if len(t) <= most else t[: most // 2] + t[most // 2 - most :] for t in spelt]
+    rows = tokeniser([f" {word[-100:]}" for word in words], add_special_tokens=False)["input_ids"]
+    rows = [tokens or [tokeniser.unk_token_id or 0] for tokens in rows]
+    per_word = max(map(len, rows))
+    while per_word > 1 and sum(min(len(tokens), per_word) for tokens in rows) > max_tokens:
+        per_word -= 1
+    return [
+        t if len(t) <= per_word else t[: per_word // 2] + t[per_word // 2 - per_word :]
+        for t in rows
+    ]
 
 
 def states_at(states: Tensor, places: Tensor) -> Tensor:

@@ -20,6 +20,7 @@ from intone_models.bundles.hub_kernels import (
     without_gguf_kernels,
 )
 from intone_models.errors import InputError
+from intone_models.markup.peft_internals import activate_adapter
 
 
 def unpack_gguf(file: Path, folder: Path) -> None:
@@ -47,10 +48,10 @@ def linear_layers(source: str) -> dict[str, tuple[int, int]]:
 
     config = transformers_config(source)
     with torch.device("meta"):
-        skeleton = AutoModel.from_config(config)
+        meta_model = AutoModel.from_config(config)
     return {
         name: (m.nx, m.nf) if isinstance(m, Conv1D) else (m.in_features, m.out_features)
-        for name, m in skeleton.named_modules()
+        for name, m in meta_model.named_modules()
         if isinstance(m, nn.Linear | Conv1D)
     }
 
@@ -73,17 +74,18 @@ class Adapter(nn.Module):
             nn.init.zeros_(up.get_parameter("weight"))
 
 
+def _has_bfloat16(device: torch.device) -> bool:
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported()
+    return torch.cpu.get_capabilities().get("avx512_bf16", False)
+
+
 def load_quantised(source: str, device: torch.device, auto_class: str = "AutoModel") -> Any:
     """It computes in bfloat16 where the processor has that, and else in float32."""
     import_bitsandbytes()
     import transformers
 
-    fast = (
-        torch.cuda.is_bf16_supported
-        if device.type == "cuda"
-        else torch.cpu._is_avx512_bf16_supported
-    )
-    dtype = torch.bfloat16 if fast() else torch.float32
+    dtype = torch.bfloat16 if _has_bfloat16(device) else torch.float32
     options: dict[str, Any] = {"dtype": dtype, "device_map": {"": device}}
     if getattr(transformers_config(source), "quantization_config", None) is None:
         options["quantization_config"] = transformers.BitsAndBytesConfig(
@@ -140,7 +142,5 @@ class AdaptedModel:
 
     def __call__(self, adapter: str, tokens: Tensor) -> Tensor:
         """The last states [B, tokens, C]. No mask is needed, as all padding comes last."""
-        for layer in self._layers:
-            # peft's `set_adapter` would also freeze and thaw weights, which is the loop's business.
-            layer._active_adapter = [adapter]
+        activate_adapter(self._layers, adapter)
         return self.base(tokens, use_cache=False).last_hidden_state

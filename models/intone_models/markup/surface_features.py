@@ -11,63 +11,83 @@ import numpy as np
 from intone_models.markup.passage import Passage
 from intone_models.text.words import bare, ends_sentence, trailing_marks
 
-# Marks that transcripts of speech lack stand with the nearest that they have.
+# Marks that transcripts of speech lack are mapped to the nearest one that they have.
 _MARKS = (("?", "?"), ("…", "…"), (".", ".!;:"), (",", ",—–)]"))
 _EDGE = "<>"
-# The cues of a word by itself come first, and then those of its place.
-OWN_CUES, DISTANCES, PHRASE_SIZES = 6, 9, 9
+# The features of the word itself come first, and then those of its context.
+WORD_FEATURES, DISTANCES, PHRASE_SIZES = 6, 9, 9
 # The word, and its mark.
-PHRASE_CUES = [0, 4]
+PHRASE_FEATURES = [0, 4]
 
 
-def word_cues(words: Sequence[str], buckets: int) -> tuple[np.ndarray, np.ndarray]:
-    """Hashed cues [words, cues], and measures [words, DISTANCES] of about unit size."""
+def word_features(words: Sequence[str], buckets: int) -> tuple[np.ndarray, np.ndarray]:
+    """Hashed features [words, features], and measures [words, DISTANCES] of about unit size."""
     forms = [re.sub(r"\d", "0", bare(word)[:40]) for word in words]
     marks = [
-        _mark(word, following) for word, following in zip(words, [*words[1:], ""], strict=True)
+        _mark(word, next_word) for word, next_word in zip(words, [*words[1:], ""], strict=True)
     ]
     lengths = np.array(list(map(len, forms)))
     strengths = np.array([2 if mark in ("?", "…", ".") else len(mark) for mark in marks])
     form, mark = [_EDGE, *forms, _EDGE, _EDGE], [_EDGE, *marks, _EDGE, _EDGE]
-    cues = []
+    features = []
     for at, strength in enumerate(strengths, start=1):
-        this, then = form[at], form[at + 1]
-        own = [this.rpartition("'")[2], this[-2:], this[-3:], this[:2], mark[at], min(len(this), 9)]
-        around = [form[at - 1], then, form[at + 2], then[:2], then[-2:], min(len(then), 9)]
+        current, following = form[at], form[at + 1]
+        of_word = [
+            current.rpartition("'")[2],
+            current[-2:],
+            current[-3:],
+            current[:2],
+            mark[at],
+            min(len(current), 9),
+        ]
+        around = [
+            form[at - 1],
+            following,
+            form[at + 2],
+            following[:2],
+            following[-2:],
+            min(len(following), 9),
+        ]
         around += [mark[at - 1], mark[at + 1], mark[at + 2], min(len(form[at - 1]), 9)]
-        crossed = [this, then, min(len(this) // 2, 4), min(len(then) // 2, 4), this == then]
+        crossed = [
+            current,
+            following,
+            min(len(current) // 2, 4),
+            min(len(following) // 2, 4),
+            current == following,
+        ]
         crossed += [mark[at - 1], mark[at + 1]]
-        listed = [*own, *around, *((cue, int(strength)) for cue in crossed)]
-        cues.append([_hashed(cue) % buckets for cue in enumerate(listed)])
+        listed = [*of_word, *around, *((feature, int(strength)) for feature in crossed)]
+        features.append([_hashed(feature) % buckets for feature in enumerate(listed)])
     reaches = [side for least in (1, 2) for side in _reach(lengths, strengths >= least)]
     style = [(lengths.mean() - 4.3) / 0.5, ((strengths == 1).mean() - 0.16) / 0.07]
     style += [((strengths == 2).mean() - 0.1) / 0.05]
-    # A few words say little of the manner of speaking.
-    trust = len(words) / (len(words) + 50)
-    whole = [np.full(len(words), trust * math.tanh(value / 2) * 2) for value in style]
+    # A few words say little of the speaking style.
+    shrinkage = len(words) / (len(words) + 50)
+    whole = [np.full(len(words), shrinkage * math.tanh(value / 2) * 2) for value in style]
     distances = np.column_stack([*reaches, *whole, strengths == 1, strengths == 2])
-    return np.array(cues), distances.astype(np.float32)
+    return np.array(features), distances.astype(np.float32)
 
 
 def phrase_sizes(passage: Passage) -> np.ndarray:
     """[words, PHRASE_SIZES]: the length of each word's phrase and its neighbours, and its edges."""
     lengths = np.array([len(bare(word)) for word in passage.words])
     number = np.cumsum(passage.ends) - passage.ends
-    own = np.log1p(np.bincount(number, lengths)) - 3
-    before, after = np.append(0, own[:-1]), np.append(own[1:], 0)
+    log_lengths = np.log1p(np.bincount(number, lengths)) - 3
+    before, after = np.append(0, log_lengths[:-1]), np.append(log_lengths[1:], 0)
     closes = np.array(list(map(ends_sentence, passage.words)))
     starts = np.append(True, passage.ends[:-1])
     opens, paused = (
         np.append(True, after[:-1])[starts][number] for after in (closes, passage.breaks)
     )
-    places = [opens, closes, paused, passage.breaks, closes & passage.breaks]
-    sizes = [own[number], own[number] ** 2 - 0.6, before[number], after[number]]
-    return np.column_stack([*sizes, *(2 * place - 1 for place in places)]).astype(np.float32)
+    flags = [opens, closes, paused, passage.breaks, closes & passage.breaks]
+    sizes = [log_lengths[number], log_lengths[number] ** 2 - 0.6, before[number], after[number]]
+    return np.column_stack([*sizes, *(2 * flag - 1 for flag in flags)]).astype(np.float32)
 
 
 @functools.lru_cache(maxsize=1 << 14)
-def _hashed(cue: tuple[int, object]) -> int:
-    return zlib.crc32(ascii(cue).encode())
+def _hashed(feature: tuple[int, object]) -> int:
+    return zlib.crc32(ascii(feature).encode())
 
 
 def _mark(word: str, following: str) -> str:

@@ -1,7 +1,7 @@
-"""A small model that needs nothing pretrained: the cascade's two steps, from surface cues.
+"""A small model that needs nothing pretrained: the cascade's two steps, from surface features.
 
 A few hours of speech are too little for one network, so an ensemble places the breaks. Each
-member adds a linear model of hashed cues to a small BiLSTM.
+member adds a linear model of hashed features to a small BiLSTM.
 """
 
 from collections.abc import Sequence
@@ -25,11 +25,11 @@ from intone_models.markup.network import (
 from intone_models.markup.passage import Passage
 from intone_models.markup.surface_features import (
     DISTANCES,
-    OWN_CUES,
-    PHRASE_CUES,
+    PHRASE_FEATURES,
     PHRASE_SIZES,
+    WORD_FEATURES,
     phrase_sizes,
-    word_cues,
+    word_features,
 )
 from intone_models.text.words import pack
 
@@ -38,19 +38,25 @@ _SHORT_TEXT_WORDS = 25
 
 class TaggerConfig(MarkupConfig):
     members: Small = 8
+    """The number of networks in the ensemble that places breaks."""
     buckets: int = Field(1 << 15, ge=16, le=1 << 22)
+    """The number of buckets that features are hashed into."""
     embedding: Width = 16
+    """The size of a word's embedding, which the BiLSTM reads."""
     channels: Width = 48
+    """The channels of each member's BiLSTM and hidden layer."""
     dropout: Dropout = 0.3
-    # The weights of the tables' squared sizes. Most cues are seen only once or twice.
+    """The dropout probability before and after the BiLSTM."""
     break_penalty: float = Field(6e-4, ge=0)
+    """The weight of the L2 penalty on the break tables, whose features are mostly seen rarely."""
     prosody_penalty: float = Field(2e-3, ge=0)
+    """The weight of the L2 penalty on the linear model of pitch, rate, volume and break length."""
 
 
 class _BreakMember(nn.Module):
     def __init__(self, config: TaggerConfig) -> None:
         super().__init__()
-        # From zero, so that a cue that training never saw says nothing.
+        # From zero, so that a feature that training never saw has no effect.
         self.linear = nn.Parameter(torch.zeros(config.buckets, 1))
         self.embedding = nn.Parameter(torch.zeros(config.buckets // 4, config.embedding))
         self.lstm = BiLstm(config.embedding + DISTANCES, config.channels)
@@ -58,14 +64,16 @@ class _BreakMember(nn.Module):
         self.hidden = nn.Linear(2 * config.channels + DISTANCES, config.channels)
         self.output = nn.Linear(config.channels, 1)
 
-    def forward(self, cues: Tensor, distances: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(
+        self, features: Tensor, distances: Tensor, lengths: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """The logits [B, words], and the squared size of the tables."""
-        own = cues[..., :OWN_CUES] % len(self.embedding)
-        words = self.dropout(nn.functional.embedding(own, self.embedding).sum(2))
+        indices = features[..., :WORD_FEATURES] % len(self.embedding)
+        words = self.dropout(nn.functional.embedding(indices, self.embedding).sum(2))
         states = self.lstm(torch.cat([words, distances], 2), lengths)
         states = torch.cat([states, nn.functional.pad(states[:, 1:], (0, 0, 0, 1))], 2)
         hidden = self.hidden(torch.cat([self.dropout(states), distances], 2)).tanh()
-        logits = nn.functional.embedding(cues, self.linear).sum(2) + self.output(hidden)
+        logits = nn.functional.embedding(features, self.linear).sum(2) + self.output(hidden)
         return logits[..., 0], self.linear.square().sum() + self.embedding.square().sum()
 
 
@@ -78,12 +86,12 @@ class _PhraseRegressor(nn.Module):
         super().__init__()
         self.words = nn.Parameter(torch.zeros(config.buckets, SCORES))
         self.sizes = nn.Parameter(torch.zeros(PHRASE_SIZES, SCORES))
-        self.register_buffer("columns", torch.tensor(PHRASE_CUES), persistent=False)
+        self.register_buffer("columns", torch.tensor(PHRASE_FEATURES), persistent=False)
 
-    def forward(self, cues: Tensor, sizes: Tensor, ends: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, features: Tensor, sizes: Tensor, ends: Tensor) -> tuple[Tensor, Tensor]:
         """The values [B, words, ATTRIBUTES], and the squared size of the weights."""
-        own = nn.functional.embedding(cues[..., self.columns], self.words)
-        scores = own.sum(2) + 2 * phrase_means(own.sum(2), ends) + sizes @ self.sizes
+        weights = nn.functional.embedding(features[..., self.columns], self.words)
+        scores = weights.sum(2) + 2 * phrase_means(weights.sum(2), ends) + sizes @ self.sizes
         return carry_over(scores, ends), self.words.square().sum() + self.sizes.square().sum()
 
 
@@ -101,16 +109,16 @@ class Tagger(MarkupNetwork):
         return super().pieces(passage) + (short if len(short) > 1 else [])
 
     def encode(self, passages: Sequence[Passage]) -> Batch:
-        found = (word_cues(passage.words, self.config.buckets) for passage in passages)
-        cues, distances = zip(*found, strict=True)
-        rows = {"cues": cues, "distances": distances, "sizes": map(phrase_sizes, passages)}
-        return {name: padded(own) for name, own in rows.items()}
+        per_passage = (word_features(passage.words, self.config.buckets) for passage in passages)
+        features, distances = zip(*per_passage, strict=True)
+        rows = {"features": features, "distances": distances, "sizes": map(phrase_sizes, passages)}
+        return {name: padded(arrays) for name, arrays in rows.items()}
 
     def break_logits(self, batch: Batch) -> Output:
-        inputs = batch["cues"], batch["distances"], batch["lengths"]
+        inputs = batch["features"], batch["distances"], batch["lengths"]
         logits, sizes = zip(*(member(*inputs) for member in self.breaks), strict=True)
         return Output(torch.stack(logits), self.config.break_penalty * torch.stack(sizes).mean())
 
     def values(self, batch: Batch) -> Output:
-        values, size = self.prosody(batch["cues"], batch["sizes"], batch["ends"])
+        values, size = self.prosody(batch["features"], batch["sizes"], batch["ends"])
         return Output(values, self.config.prosody_penalty * size)

@@ -47,14 +47,14 @@ def warping_path(cost: np.ndarray) -> np.ndarray:
 
 def score_distortion(utterance: Utterance) -> dict[str, float]:
     """`mcd` in dB. `f0_rmse` in Hz and `log_f0_rmse` count the frames that are voiced in both."""
-    both = utterance.at(SAMPLE_RATE)
-    signals = (both.made, both.recording)
-    made, recorded = (torch.from_numpy(mel_cepstra(samples)).double() for samples in signals)
-    cost = torch.cdist(made, recorded).numpy()
-    ours, theirs = warping_path(cost).T
-    scores = {"mcd": _DECIBELS * float(cost[ours, theirs].mean())}
+    resampled = utterance.at(SAMPLE_RATE)
+    signals = (resampled.made, resampled.recording)
+    generated, recorded = (torch.from_numpy(mel_cepstra(samples)).double() for samples in signals)
+    cost = torch.cdist(generated, recorded).numpy()
+    generated_frames, recorded_frames = warping_path(cost).T
+    scores = {"mcd": _DECIBELS * float(cost[generated_frames, recorded_frames].mean())}
     tracks = [extract_pitch(samples, SAMPLE_RATE, HOP) for samples in signals]
-    paired = np.stack([tracks[0][ours], tracks[1][theirs]])
+    paired = np.stack([tracks[0][generated_frames], tracks[1][recorded_frames]])
     if (voiced := paired[:, (paired > 0).all(0)]).size:
         for name, values in (("f0_rmse", voiced), ("log_f0_rmse", np.log(voiced))):
             scores[name] = math.sqrt(np.square(values[0] - values[1]).mean())

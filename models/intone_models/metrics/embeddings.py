@@ -8,27 +8,27 @@ _RECALLS, _DEPTH, _QUERIES_AT_ONCE = (1, 5, 10), 10, 1024
 
 
 def ranks(queries: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-    """The place [N], from 1, of candidate i for query i. A tie counts against it."""
-    found = []
+    """The rank [N], from 1, of candidate i for query i. A tie counts against it."""
+    blocks = []
     for start in range(0, len(queries), _QUERIES_AT_ONCE):
         scores = queries[start : start + _QUERIES_AT_ONCE].astype(float) @ candidates.T
         # Equal rows may differ by rounding, with their place in a batch.
-        found.append((scores >= scores.diagonal(start)[:, None] - 1e-6).sum(1))
-    return np.concatenate(found)
+        blocks.append((scores >= scores.diagonal(start)[:, None] - 1e-6).sum(1))
+    return np.concatenate(blocks)
 
 
-def retrieval(places: np.ndarray) -> dict[str, float]:
-    """With one right answer for each query, its average precision is one over its place."""
-    recalls = {f"r{depth}": float(np.mean(places <= depth)) for depth in _RECALLS}
-    return recalls | {f"map{_DEPTH}": float(np.mean((places <= _DEPTH) / places))}
+def retrieval(target_ranks: np.ndarray) -> dict[str, float]:
+    """With one right answer for each query, its average precision is one over its rank."""
+    recalls = {f"r{depth}": float(np.mean(target_ranks <= depth)) for depth in _RECALLS}
+    return recalls | {f"map{_DEPTH}": float(np.mean((target_ranks <= _DEPTH) / target_ranks))}
 
 
 def accuracies(truth: Sequence[str], predicted: Sequence[str]) -> dict[str, float]:
-    """Over all clips (weighted), and as the mean of the true classes' own (unweighted)."""
+    """Weighted accuracy (over all clips), and unweighted (the mean over the true classes)."""
     labels = np.array(truth)
-    right = labels == np.array(predicted)
-    by_class = [right[labels == label].mean() for label in set(truth)]
-    return {"wa": float(right.mean()), "ua": float(np.mean(by_class))}
+    correct = labels == np.array(predicted)
+    by_class = [correct[labels == label].mean() for label in set(truth)]
+    return {"wa": float(correct.mean()), "ua": float(np.mean(by_class))}
 
 
 def correlations(scores: Sequence[float], listeners: Sequence[float]) -> dict[str, float]:

@@ -73,8 +73,8 @@ def _from_onnx(path: str) -> Any:
         raise InputError(f"cannot load the scorer's model {path}: {error}") from None
 
     def score(utterance: Utterance) -> Any:
-        both = utterance.at(_RATE)
-        signals = (both.made[None], both.recording[None])
+        resampled = utterance.at(_RATE)
+        signals = (resampled.made[None], resampled.recording[None])
         inputs = {i.name: x for i, x in zip(session.get_inputs(), signals, strict=False)}
         values = np.ravel(session.run(None, inputs)[0])
         return values[0] if len(values) == 1 else dict(enumerate(values))

@@ -1,4 +1,4 @@
-"""Whisper: word and character error rates, and the times of the words that it hears."""
+"""Whisper: word and character error rates, and the times of the recognised words."""
 
 import re
 from pathlib import Path
@@ -26,12 +26,12 @@ def plain_words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub("['’]", "", unmarked(text).lower()))
 
 
-def error_rates(said: str, heard: str) -> dict[str, Ratio]:
-    truth, guess = plain_words(said), plain_words(heard)
-    letters = " ".join(truth)
+def error_rates(reference: str, hypothesis: str) -> dict[str, Ratio]:
+    reference_words, hypothesis_words = plain_words(reference), plain_words(hypothesis)
+    letters = " ".join(reference_words)
     return {
-        "wer": Ratio(Levenshtein.distance(truth, guess), len(truth)),
-        "cer": Ratio(Levenshtein.distance(letters, " ".join(guess)), len(letters)),
+        "wer": Ratio(Levenshtein.distance(reference_words, hypothesis_words), len(reference_words)),
+        "cer": Ratio(Levenshtein.distance(letters, " ".join(hypothesis_words)), len(letters)),
     }
 
 
@@ -40,25 +40,24 @@ class Whisper:
 
     def __init__(self, name: str, device: str) -> None:
         folder = fetch(name, ("*.json", "*.txt", "model.bin", "*.safetensors"))
-        self.hear = (_FasterWhisper if (folder / "model.bin").is_file() else _Whisper)(
-            folder, device
-        )
+        is_faster_whisper = (folder / "model.bin").is_file()
+        self.hear = (_FasterWhisper if is_faster_whisper else _TransformersWhisper)(folder, device)
 
     def __call__(self, utterance: Utterance) -> dict[str, Ratio | str]:
         language = utterance.language.partition("-")[0]
         # Both libraries would carry on in English, and give a rate that means nothing.
         if language != "en" and not self.hear.multilingual:
             return {}
-        heard = self.hear(utterance.at(_RATE).made, language)
-        return {**error_rates(utterance.text, heard), "heard": heard.strip()}
+        transcript = self.hear(utterance.at(_RATE).made, language)
+        return {**error_rates(utterance.text, transcript), "heard": transcript.strip()}
 
     def timed_words(self, samples: np.ndarray, language: str) -> list[TimedWord]:
-        """Of 24 kHz audio of any length. Silence is cut out, as Whisper invents words there."""
+        """Transcribe 24 kHz audio of any length. Skips silence, where Whisper invents words."""
         words = []
         for part in cut_at_silences(samples, _WINDOW_SECONDS):
-            heard = self.hear.words(soxr.resample(samples[part], SAMPLE_RATE, _RATE), language)
+            recognised = self.hear.words(soxr.resample(samples[part], SAMPLE_RATE, _RATE), language)
             limits = part.start / SAMPLE_RATE, min(part.stop, len(samples)) / SAMPLE_RATE
-            for index, (text, *times) in enumerate(heard):
+            for index, (text, *times) in enumerate(recognised):
                 start, end = np.clip(np.add(times, limits[0]), *limits).tolist()
                 words.append(TimedWord(" " * (not index) + text, start, end))
         return words
@@ -95,7 +94,7 @@ class _FasterWhisper:
         return [TimedWord(w.word, w.start, w.end) for segment in segments for w in segment.words]
 
 
-class _Whisper:
+class _TransformersWhisper:
     def __init__(self, folder: Path, device: str) -> None:
         import transformers
 
@@ -107,17 +106,17 @@ class _Whisper:
         self.multilingual = getattr(self.model.generation_config, "is_multilingual", False)
 
     def __call__(self, samples: np.ndarray, language: str) -> str:
-        long = len(samples) > self.processor.feature_extractor.n_samples
+        is_long = len(samples) > self.processor.feature_extractor.n_samples
         inputs = self.processor(
             samples,
             sampling_rate=_RATE,
             return_tensors="pt",
             return_attention_mask=True,
-            **({"truncation": False, "padding": "longest"} if long else {}),
+            **({"truncation": False, "padding": "longest"} if is_long else {}),
         )
-        task = {"language": language, "task": "transcribe"} if self.multilingual else {}
+        task = self._task_options(language)
         tokens = self.model.generate(
-            **inputs.to(self.model.device), num_beams=_BEAM, return_timestamps=long, **task
+            **inputs.to(self.model.device), num_beams=_BEAM, return_timestamps=is_long, **task
         )
         return self.processor.batch_decode(tokens, skip_special_tokens=True)[0]
 
@@ -132,7 +131,10 @@ class _Whisper:
             self.processor.tokenizer,
             device=self.model.device,
         )
-        task = {"language": language, "task": "transcribe"} if self.multilingual else {}
+        task = self._task_options(language)
         chunks = recognise(samples, return_timestamps="word", generate_kwargs=task)["chunks"]
         timed = ((chunk["text"], *chunk["timestamp"]) for chunk in chunks)
         return [TimedWord(text, start, end or len(samples) / _RATE) for text, start, end in timed]
+
+    def _task_options(self, language: str) -> dict[str, str]:
+        return {"language": language, "task": "transcribe"} if self.multilingual else {}

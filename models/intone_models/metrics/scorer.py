@@ -10,7 +10,7 @@ import soxr
 
 @dataclass(frozen=True, eq=False)
 class Utterance:
-    """Float32 samples [N] of the model's speech, and of the recording of the same text."""
+    """Float32 samples [N]: `made` is the model's speech, `recording` a real one of its text."""
 
     made: np.ndarray
     recording: np.ndarray

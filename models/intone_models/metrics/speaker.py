@@ -1,4 +1,4 @@
-"""Speaker similarity: the cosine between embeddings of the made speech and of the recording."""
+"""Speaker similarity: the cosine between embeddings of synthesised and recorded speech."""
 
 import importlib.util
 from pathlib import Path
@@ -31,11 +31,11 @@ class _Ge2e(nn.Module):
         super().__init__()
         self.lstm, self.linear = nn.LSTM(40, 256, 3, batch_first=True), nn.Linear(256, 256)
         stored = {k.removeprefix("model_state."): v for k, v in read_weights(path).items()}
-        found = {
+        weights = {
             key: value for key, value in stored.items() if key.startswith(("lstm.", "linear."))
         }
-        check_fit(path, found, self.state_dict())
-        self.load_state_dict(found)
+        check_fit(path, weights, self.state_dict())
+        self.load_state_dict(weights)
         self.mel = torchaudio.transforms.MelSpectrogram(
             _RATE,
             400,
@@ -68,6 +68,8 @@ class SpeakerSimilarity:
             raise InputError(f"the speaker model {name} does not exist")
 
     def __call__(self, utterance: Utterance) -> dict[str, float]:
-        both = utterance.at(self.rate)
-        cosine = torch.cosine_similarity(self.embed(both.made), self.embed(both.recording), dim=0)
+        resampled = utterance.at(self.rate)
+        cosine = torch.cosine_similarity(
+            self.embed(resampled.made), self.embed(resampled.recording), dim=0
+        )
         return {"speaker_similarity": float(cosine)}

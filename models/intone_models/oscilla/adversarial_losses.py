@@ -1,4 +1,4 @@
-"""The losses that set OscillaTTS against its discriminators."""
+"""OscillaTTS's adversarial losses: on the waveform, and on a speech LM's hidden states."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,70 +8,66 @@ from torch import Tensor
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.discriminators.losses import (
-    DUEL_LOSSES,
     adversarial_loss,
     discriminator_loss,
-    duel,
+    gan_losses,
 )
-from intone_models.discriminators.waveform import Verdicts
+from intone_models.discriminators.waveform import DiscriminatorOutputs, discriminate
 from intone_models.layers.masking import crop, random_starts
-from intone_models.oscilla.training_forward import Pair, Rehearsal
+from intone_models.oscilla.training_forward import AudioPair, TrainingForward
 
-CONTEST_LOSSES = (
-    *DUEL_LOSSES,
-    *("speech_lm_features", "speech_lm_adversarial", "speech_lm_discriminator"),
-)
+SPEECH_LM_LOSSES = ("speech_lm_features", "speech_lm_adversarial", "speech_lm_discriminator")
 
 
-class Contest:
-    """The generator's turn leaves its speech in `shared`, where the discriminators' finds it."""
+class AdversarialLosses:
+    """The generator's pass stores its output in `shared`, for the discriminators' pass to reuse."""
 
     def __init__(
         self,
-        run: Rehearsal,
-        speech: Callable[[], Pair],
+        forward: TrainingForward,
+        speech: Callable[[], AudioPair],
         speech_lm: Callable[[Tensor], Tensor],
         shared: dict[str, Any],
     ) -> None:
-        self.run, self.speech, self.speech_lm, self.shared = run, speech, speech_lm, shared
+        self.forward, self.speech, self.speech_lm, self.shared = forward, speech, speech_lm, shared
 
     def formulas(self) -> dict[str, Callable[[], Tensor]]:
         return {
-            **duel(self._judge, lambda: self._clips, self.shared),
+            **gan_losses(self._discriminate, lambda: self._clips, self.shared),
             "speech_lm_features": self._speech_lm_features,
-            "speech_lm_adversarial": lambda: adversarial_loss(self._judge_states(self._states[1])),
+            "speech_lm_adversarial": lambda: adversarial_loss(
+                self._discriminate_states(self._states[1])
+            ),
             "speech_lm_discriminator": lambda: discriminator_loss(
-                *map(self._judge_states, self.shared.get("states") or self._states)
+                *map(self._discriminate_states, self.shared.get("states") or self._states)
             ),
         }
 
     @cached_property
     def _clips(self) -> tuple[Tensor, Tensor]:
-        """The same crop of the real speech and of the made."""
-        made, real, lengths = self.speech()
-        seconds = self.run.model.config.objective.judged_seconds
-        size = min(round(seconds * SAMPLE_RATE), made.shape[1])
+        """The same crop of the real speech and of the generated speech."""
+        fake, real, lengths = self.speech()
+        seconds = self.forward.model.config.objective.judged_seconds
+        size = min(round(seconds * SAMPLE_RATE), fake.shape[1])
         starts = random_starts(lengths, size)
-        return crop(real, starts, size), crop(made, starts, size)
+        return crop(real, starts, size), crop(fake, starts, size)
 
     @cached_property
     def _states(self) -> tuple[Tensor, Tensor]:
-        """The speech LM's states for real speech, and for speech made from text alone."""
-        real, made = (
-            self.speech_lm(self.run.from_text.real),
-            self.speech_lm(self.run.from_text.made),
-        )
-        self.shared["states"] = real, made.detach()
-        return real, made
+        """The speech LM's states for real speech, and for speech generated from text alone."""
+        pair = self.forward.from_text
+        real, fake = self.speech_lm(pair.real), self.speech_lm(pair.fake)
+        self.shared["states"] = real, fake.detach()
+        return real, fake
 
-    def _judge(self, audio: Tensor) -> Verdicts:
-        judges = (self.run.model.period_discriminator, self.run.model.spectral_discriminator)
-        return [view for judge in judges if judge for view in judge(audio)]
+    def _discriminate(self, audio: Tensor) -> DiscriminatorOutputs:
+        model = self.forward.model
+        return discriminate((model.period_discriminator, model.spectral_discriminator), audio)
 
-    def _judge_states(self, states: Tensor) -> Verdicts:
-        assert self.run.model.speech_lm_discriminator is not None
-        return self.run.model.speech_lm_discriminator(states)
+    def _discriminate_states(self, states: Tensor) -> DiscriminatorOutputs:
+        assert self.forward.model.speech_lm_discriminator is not None
+        return self.forward.model.speech_lm_discriminator(states)
 
     def _speech_lm_features(self) -> Tensor:
-        real, made = map(self.speech_lm, self._clips)
-        return (made - real).abs().float().mean((1, 2))
+        real, fake = map(self.speech_lm, self._clips)
+        return (fake - real).abs().float().mean((1, 2))

@@ -25,26 +25,26 @@ _FRAME_STEP = 32
 
 
 class Plan(NamedTuple):
-    """One sentence as a batch of one row, with its ballast."""
+    """The decoder's inputs for one sentence, as a batch of one, with any short-sentence padding."""
 
     text: Tensor
     prosody: Prosody
     style: Tensor
     rng: torch.Generator
-    # The length without the ballast.
+    # The length without the short-sentence padding.
     samples: int
     edges: np.ndarray
 
 
 def render(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
-    takes: dict[int, Take] = {}
-    room = batch_frames(model)
-    for batch in _batches([plan.prosody.pitch.shape[1] for plan in plans], room):
-        takes |= dict(zip(batch, decode_together(model, [plans[i] for i in batch]), strict=True))
-    return [takes[index] for index in range(len(plans))]
+    results: dict[int, Take] = {}
+    max_frames = batch_frames(model)
+    for batch in _batches([plan.prosody.pitch.shape[1] for plan in plans], max_frames):
+        results |= dict(zip(batch, decode_batch(model, [plans[i] for i in batch]), strict=True))
+    return [results[index] for index in range(len(plans))]
 
 
-def decode_together(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
+def decode_batch(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
     text = stack_padded([plan.text.mT for plan in plans]).mT
     durations, pitch, energy = zip(*(plan.prosody for plan in plans), strict=True)
     frames = max(row.shape[1] for row in pitch)
@@ -59,17 +59,19 @@ def decode_together(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
 
 
 def batch_frames(model: OscillaTts) -> float:
-    """The size of a batch. On a CPU, an upsampling generator is slower in batches: it gets 0."""
+    """The most frames in a batch. It is 0 where batching is slower: upsampling on a CPU."""
     if not model.mel.window.is_cpu:
         return _GPU_SECONDS * SAMPLE_RATE / HOP
     return _CPU_SECONDS * SAMPLE_RATE / HOP * (model.config.generator.kind == "source_filter")
 
 
-def _batches(frames: Sequence[int], room: float) -> Iterator[list[int]]:
+def _batches(frames: Sequence[int], max_frames: float) -> Iterator[list[int]]:
     batch: list[int] = []
     for index in sorted(range(len(frames)), key=frames.__getitem__):
         size = frames[index]
-        if batch and (size * (len(batch) + 1) > room or size > _MOST_PADDING * frames[batch[0]]):
+        if batch and (
+            size * (len(batch) + 1) > max_frames or size > _MOST_PADDING * frames[batch[0]]
+        ):
             yield batch
             batch = []
         batch.append(index)

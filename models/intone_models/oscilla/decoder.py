@@ -20,11 +20,11 @@ class Decoder(nn.Module):
     ) -> None:
         super().__init__()
         width, dropout = config.channels, config.dropout
-        self.contours = features.halver()
-        told = self.contours.out_channels
+        self.contours = features.contour_downsampler()
+        contour_channels = self.contours.out_channels
         self.text_skip = nn.Conv1d(text_channels, config.text_skip_channels, 1)
-        self.encode = StyledBlock(text_channels + told, width, style_dim, dropout)
-        joined = width + config.text_skip_channels + told
+        self.encode = StyledBlock(text_channels + contour_channels, width, style_dim, dropout)
+        joined = width + config.text_skip_channels + contour_channels
         self.decode = nn.ModuleList(
             [
                 *(StyledBlock(joined, width, style_dim, dropout) for _ in range(config.blocks - 1)),

@@ -13,12 +13,12 @@ from intone_models.layers.masking import row_mean
 
 _CENTRE_HZ, _OCTAVES = 170.0, 0.5
 _CENTRE_DB, _DECIBELS, _FLOOR_DB = -35.0, 15.0, -80.0
-# What the loss on pitch counts for where it is only interpolated.
+# The weight of the pitch loss in unvoiced frames, whose pitch is only interpolated.
 _UNVOICED_WEIGHT = 0.3
 
 
 class Frames(NamedTuple):
-    """What the decoder and the generator are told about each frame."""
+    """The frame-level conditioning of the decoder and the generator."""
 
     pitch: Tensor  # [B, T], in Hz
     energy: Tensor  # [B, T]
@@ -36,7 +36,7 @@ def _scale_energy(decibels: Tensor) -> Tensor:
 
 
 def _interpolate_on_host(pitch: Tensor) -> Tensor:
-    """Fill the unvoiced frames of pitch [B, T], linearly in its logarithm and level at the ends."""
+    """Fill the unvoiced frames of pitch [B, T], linearly in its logarithm and flat at the ends."""
     rows, time = pitch.numpy().copy(), np.arange(pitch.shape[1])
     for row in rows:
         known = np.flatnonzero(row > 0)
@@ -57,7 +57,7 @@ def _interpolate_on_device(pitch: Tensor) -> Tensor:
 
 
 class Continuous:
-    """Pitch runs on through unvoiced frames, so no voicing decision can go wrong. Energy is dBFS.
+    """Pitch is interpolated where unvoiced, so no voicing decision can go wrong. Energy is dBFS.
 
     A pitch head has `pitch_outputs` channels, and the decoder gets `channels`.
     """
@@ -88,8 +88,8 @@ class Continuous:
         errors = binary_cross_entropy_with_logits(head[:, 1], voiced.float(), reduction="none")
         return row_mean(errors, mask)
 
-    def halver(self) -> nn.Conv1d:
-        """Brings the contours from frames to slots."""
+    def contour_downsampler(self) -> nn.Conv1d:
+        """Downsamples the contours from frames to slots."""
         return nn.Conv1d(self.channels, 8, 3, stride=2, padding=1)
 
     def round(self, durations: Tensor) -> Tensor:
@@ -99,7 +99,7 @@ class Continuous:
 
 
 class Gated(Continuous):
-    """Pitch is 0 in frames that the model takes for unvoiced."""
+    """Pitch is 0 in frames that the model predicts to be unvoiced."""
 
     channels, pitch_outputs = 3, 2
 
@@ -138,7 +138,7 @@ class StyleTts2(Continuous):
     def energy_loss(self, head: Tensor, energy: Tensor, mask: Tensor) -> Tensor:
         return row_mean(smooth_l1_loss(head, energy, reduction="none"), mask)
 
-    def halver(self) -> nn.Conv1d:
+    def contour_downsampler(self) -> nn.Conv1d:
         return nn.Conv1d(2, 2, 3, stride=2, padding=1, groups=2)
 
     def round(self, durations: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ from intone_models.oscilla.config import SourceFilterConfig
 from intone_models.oscilla.features import Frames
 from intone_models.oscilla.source import Rngs, harmonic_source
 
-# A window of two hops, then two hops of room for the filter to ring without wrapping round.
+# A window of two hops, then two hops of zeros for the filter to ring without wrapping round.
 _WINDOW, _FFT = 2 * HOP, 4 * HOP
 _MAX_LOG_GAIN = 3.0
 # As fractions of the mel axis; the second is 300 Hz.
@@ -32,9 +32,9 @@ def _band_to_bin(bands: int) -> Tensor:
 
 def _formant_detail(bands: int) -> Tensor:
     """[bands, bands]: an envelope less its smoothed self, above the fundamental's range."""
-    place = torch.linspace(0, 1, bands)
-    smooth = (-0.5 * ((place[:, None] - place) / _FORMANT_SPREAD).square()).softmax(0)
-    return (torch.eye(bands) - smooth) * (place > _FORMANTS_FROM)
+    position = torch.linspace(0, 1, bands)
+    smooth = (-0.5 * ((position[:, None] - position) / _FORMANT_SPREAD).square()).softmax(0)
+    return (torch.eye(bands) - smooth) * (position > _FORMANTS_FROM)
 
 
 def minimum_phase(log_gain: Tensor) -> Tensor:
@@ -44,12 +44,12 @@ def minimum_phase(log_gain: Tensor) -> Tensor:
     return 2 * torch.fft.rfft(cepstrum[..., :half], 2 * half).imag
 
 
-def _noise(inside: Tensor, rngs: Rngs) -> Tensor:
+def _noise(sample_mask: Tensor, rngs: Rngs) -> Tensor:
     if not rngs:
-        return torch.randn(*inside.shape, device=inside.device)
-    rows = zip(inside.sum(1).tolist(), rngs, strict=True)
+        return torch.randn(*sample_mask.shape, device=sample_mask.device)
+    rows = zip(sample_mask.sum(1).tolist(), rngs, strict=True)
     noise = [torch.randn(1, count, generator=rng, device=rng.device) for count, rng in rows]
-    return stack_padded(noise, inside.shape[1])
+    return stack_padded(noise, sample_mask.shape[1])
 
 
 class SourceFilterGenerator(nn.Module):
@@ -91,15 +91,15 @@ class SourceFilterGenerator(nn.Module):
         envelopes = self.envelopes(x)
         with torch.autocast(x.device.type, enabled=False):
             log_gain = envelopes.float() + frames.energy[:, None] * (math.log(10) / 20)
-            harmonic, breath = log_gain.clamp(max=_MAX_LOG_GAIN).transpose(1, 2).chunk(2, dim=2)
-            # Synthesis is what brings its own generators; the losses see the plain envelope.
+            harmonic, aperiodic = log_gain.clamp(max=_MAX_LOG_GAIN).transpose(1, 2).chunk(2, dim=2)
+            # Only synthesis passes `rngs`. In training, the losses see the plain envelope.
             if rngs and self.emphasis:
                 harmonic = self._emphasise(harmonic)
-            inside = mask[:, 0].repeat_interleave(HOP, dim=1)
-            noise = _noise(inside, rngs)
-            voiced = self._filter(harmonic_source(frames.pitch) * inside, harmonic, mask)
-            unvoiced = self._filter(noise * inside, breath, mask)
-            return self._inverse_stft(voiced + unvoiced) * inside
+            sample_mask = mask[:, 0].repeat_interleave(HOP, dim=1)
+            noise = _noise(sample_mask, rngs)
+            voiced = self._filter(harmonic_source(frames.pitch) * sample_mask, harmonic, mask)
+            unvoiced = self._filter(noise * sample_mask, aperiodic, mask)
+            return self._inverse_stft(voiced + unvoiced) * sample_mask
 
     def _emphasise(self, log_gain: Tensor) -> Tensor:
         """Deepen the peaks and valleys of log_gain [B, T, bands], and keep each frame's power."""

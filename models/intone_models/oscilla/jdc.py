@@ -10,7 +10,7 @@ from intone_models.oscilla.config import JdcConfig
 
 # The output layer works in this unit, so that it starts near the scale of its targets.
 HERTZ_PER_UNIT = 100.0
-_BINS_LEFT = 2
+_POOLED_BINS = 2
 
 
 class _Affine(nn.Module):
@@ -50,7 +50,7 @@ class Jdc(nn.Module):
         self.conv1, self.norm1, self.conv2 = _conv(1, width), _Affine(width), _conv(width, width)
         self.blocks = nn.ModuleList(_Block(i * width, (i + 1) * width) for i in (1, 2, 3))
         self.norm2 = _Affine(4 * width)
-        self.lstm = BiLstm(_BINS_LEFT * 4 * width, 8 * width)
+        self.lstm = BiLstm(_POOLED_BINS * 4 * width, 8 * width)
         self.projection = nn.Linear(8 * width, 1)
 
     def forward(self, mel: Tensor, lengths: Tensor) -> Tensor:

@@ -47,11 +47,8 @@ class OscillaTts(nn.Module):
         self.config, self.features = config, FEATURES[config.features]
         symbols, text, style = len(config.symbols), config.text_encoder.channels, config.style_dim
         context, size = config.bert.channels if config.bert else text, config.style_size
-        aligner, encoder, generator = (
-            config.aligner_channels,
-            config.style_encoder,
-            config.generator,
-        )
+        aligner, encoder = config.aligner_channels, config.style_encoder
+        generator = config.generator
 
         self.mel = LogMel(MELS, rate=self.features.mel_rate)
         self.aligner = Aligner(symbols, MELS, aligner, FRAMES_PER_SLOT) if aligner else None
@@ -103,7 +100,7 @@ class OscillaTts(nn.Module):
         """What prosody and style are predicted from: PL-BERT's states, else the encoded text."""
         return self.bert(tokens, lengths) if self.bert else text
 
-    def read(self, spelt: str) -> tuple[Tensor, Tensor, Tensor]:
+    def encode_phonemes(self, spelt: str) -> tuple[Tensor, Tensor, Tensor]:
         """The encoded text, the context and the length of one sentence in the model's symbols."""
         device = self.mel.window.device
         tokens = torch.tensor([to_tokens(spelt, self.config.symbols)], device=device)
@@ -111,15 +108,17 @@ class OscillaTts(nn.Module):
         text = self.text_encoder(tokens, lengths)
         return text, self.context(tokens, lengths, text), lengths
 
-    def time(self, context: Tensor, lengths: Tensor, style: Tensor) -> tuple[Tensor, Tensor]:
+    def predict_durations(
+        self, context: Tensor, lengths: Tensor, style: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """The duration predictor's features and logits."""
         projected = self.bert_projection(context) if self.bert_projection else context
         return self.duration_predictor(projected, self.prosodic(style), lengths)
 
     def predict(self, context: Tensor, lengths: Tensor, style: Tensor) -> Prosody:
-        features, logits = self.time(context, lengths, style)
-        inside = length_mask(lengths, context.shape[1])[:, 0]
-        durations = self.features.round(logits.sigmoid().sum(2).clamp(min=1) * inside)
+        features, logits = self.predict_durations(context, lengths, style)
+        mask = length_mask(lengths, context.shape[1])[:, 0]
+        durations = self.features.round(logits.sigmoid().sum(2).clamp(min=1) * mask)
         slots = durations.sum(1)
         aligned = expand(features, durations, int(slots.max()))
         contours = self.contour_predictor(aligned, self.prosodic(style), slots)
@@ -129,9 +128,9 @@ class OscillaTts(nn.Module):
         """The waveform [B, T·hop] of encoded text [B, N, C]."""
         durations, pitch, energy = prosody
         aligned = expand(text, durations, pitch.shape[1] // FRAMES_PER_SLOT).transpose(1, 2)
-        return self.render(aligned, durations.sum(1), pitch, energy, style, rngs)
+        return self.decode_aligned(aligned, durations.sum(1), pitch, energy, style, rngs)
 
-    def render(
+    def decode_aligned(
         self,
         aligned: Tensor,
         slots: Tensor,

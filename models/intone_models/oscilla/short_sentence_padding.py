@@ -1,7 +1,7 @@
-"""Speech that follows a very short sentence through the decoder, and is then cut off.
+"""Pad a very short sentence with extra speech for the decoder, which is cut off afterwards.
 
 Instance norm takes its statistics over time. Those of one word are unlike those of the whole
-sentences that a model learnt from, and the word's sounds come out as others.
+sentences that a model learnt from, so a lone word would be mispronounced.
 """
 
 import functools
@@ -31,20 +31,20 @@ def _phonemes(language: str) -> str:
     return write_script(_SENTENCES[language.partition("-")[0]], language).sentences[0].phonemes
 
 
-def with_ballast(
+def pad_short_sentence(
     model: OscillaTts, text: Tensor, prosody: Prosody, style: Tensor, language: str
 ) -> tuple[Tensor, Prosody]:
-    """One row's encoded text and prosody, made up to the model's `shortest_seconds`."""
+    """One row's encoded text and prosody, padded to the model's `shortest_seconds`."""
     config = model.config
     frames = (config.shortest_seconds or 0) * SAMPLE_RATE / HOP - prosody.pitch.shape[1]
     if (slots := int(frames / FRAMES_PER_SLOT)) <= 0:
         return text, prosody
     spelt = spell(_phonemes(language), config.spelling, language, config.symbols)
-    more, context, lengths = model.read(spelt.text)
+    padding_text, context, lengths = model.encode_phonemes(spelt.text)
     durations, *contours = model.predict(context, lengths, style)
-    kept = (
+    padding = (
         durations_between(durations.cumsum(1).clamp(max=slots)),
         *(contour[:, : slots * FRAMES_PER_SLOT] for contour in contours),
     )
-    joined = (torch.cat(pair, dim=1) for pair in zip(prosody, kept, strict=True))
-    return torch.cat([text, more], dim=1), Prosody(*joined)
+    joined = (torch.cat(pair, dim=1) for pair in zip(prosody, padding, strict=True))
+    return torch.cat([text, padding_text], dim=1), Prosody(*joined)

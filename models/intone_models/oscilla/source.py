@@ -11,7 +11,7 @@ from intone_models.audio import HOP, SAMPLE_RATE
 _LOWEST_HZ = 20.0
 _SINES, _VOICED_FROM_HZ = 9, 10.0
 _SINE_AMPLITUDE, _VOICED_NOISE = 0.1, 0.003
-# Synthesis brings a generator for each row's noise, so that no row depends on its batch.
+# Synthesis passes one random generator for each row, so that no row depends on its batch.
 Rngs = Sequence[torch.Generator] | None
 
 

@@ -58,11 +58,11 @@ class StyleDenoiser(nn.Module):
         text: Tensor,
         lengths: Tensor,
         reference: Tensor,
-        blind: Tensor,
+        drop_text: Tensor,
     ) -> Tensor:
-        """style and reference [B, size], level [B, 1], text [B, N, C]; blind [B] hides the text."""
-        places = torch.arange(text.shape[1], device=text.device).clamp(max=MAX_TOKENS - 1)
-        text = torch.where(blind[:, None, None], self.no_text(places), text)
+        """style and reference [B, size], noise level [B, 1], text [B, N, C], drop_text [B]."""
+        positions = torch.arange(text.shape[1], device=text.device).clamp(max=MAX_TOKENS - 1)
+        text = torch.where(drop_text[:, None, None], self.no_text(positions), text)
         angle = 2 * math.pi * level * self.frequencies
         condition = gelu(self.level(torch.cat([level, angle.sin(), angle.cos()], dim=1)))
         speaker: tuple[Tensor, ...] = ()

@@ -35,13 +35,13 @@ class StyleDiffusion(nn.Module):
         self, noisy: Tensor, sigma: Tensor, condition: Condition, dropout: float = 0.0
     ) -> Tensor:
         """The expected clean style [B, size], given noise of deviation sigma [B, 1]."""
-        data = self.config.sigma_data
-        total = (sigma.square() + data**2).sqrt()
-        blind = torch.zeros(len(noisy), dtype=torch.bool, device=noisy.device)
+        sigma_data = self.config.sigma_data
+        total = (sigma.square() + sigma_data**2).sqrt()
+        drop_text = torch.zeros(len(noisy), dtype=torch.bool, device=noisy.device)
         if dropout:
-            blind = torch.rand(len(noisy), device=noisy.device) < dropout
-        change = self.denoiser(noisy / total, sigma.log() / 4, *condition, blind)
-        return (data / total).square() * noisy + sigma * data / total * change
+            drop_text = torch.rand(len(noisy), device=noisy.device) < dropout
+        change = self.denoiser(noisy / total, sigma.log() / 4, *condition, drop_text)
+        return (sigma_data / total).square() * noisy + sigma * sigma_data / total * change
 
     def loss(self, style: Tensor, condition: Condition) -> Tensor:
         """[B], weighted so that every noise level starts with a loss near 1."""
@@ -55,10 +55,10 @@ class StyleDiffusion(nn.Module):
         self, condition: Condition, rng: torch.Generator | None = None, steps: int | None = None
     ) -> Tensor:
         """A style [B, size], by ancestral sampling with a midpoint step at each level."""
-        like = condition.reference
+        reference = condition.reference
 
         def noise() -> Tensor:
-            return torch.randn(like.shape, generator=rng, device=like.device)
+            return torch.randn(reference.shape, generator=rng, device=reference.device)
 
         def slope(x: Tensor, sigma: float) -> Tensor:
             return (x - self.denoise(x, x.new_full((len(x), 1), sigma), condition)) / sigma

@@ -20,43 +20,43 @@ from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.batch_decoding import Plan, batch_frames, render
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts, Prosody
-from intone_models.oscilla.short_sentence_padding import with_ballast
+from intone_models.oscilla.short_sentence_padding import pad_short_sentence
 from intone_models.oscilla.style_diffusion import Condition
 from intone_models.synthesis.speech import Delivery, Take
 from intone_models.text.document import PITCHES
 from intone_models.text.phoneme_sets import spell_sentence
 from intone_models.text.phonemised import Sentence
 
-# How far a sampled style moves from the speaker's: less in timbre than in manner.
-_ACOUSTIC_FREEDOM, _PROSODIC_FREEDOM = 0.3, 0.7
+# How far a sampled style moves from the speaker's: less in timbre than in prosody.
+_ACOUSTIC_MIX, _PROSODIC_MIX = 0.3, 0.7
 
 
-def speak(model: OscillaTts, sentence: Sentence, styles: Tensor, delivery: Delivery) -> Take:
-    return render(model, [plan(model, sentence, styles, delivery)])[0]
+def speak(model: OscillaTts, sentence: Sentence, styles: Tensor, options: Delivery) -> Take:
+    return render(model, [plan(model, sentence, styles, options)])[0]
 
 
-def plan(model: OscillaTts, sentence: Sentence, styles: Tensor, delivery: Delivery) -> Plan:
+def plan(model: OscillaTts, sentence: Sentence, styles: Tensor, options: Delivery) -> Plan:
     """styles [lengths, size] holds the speaker's style for each count of phonemes."""
     config, device = model.config, styles.device
     spelt = spell_sentence(sentence, config.spelling, config.symbols)
     if not spelt:
         raise InputError(f"the model has no sound for the phonemes {sentence.phonemes}")
-    rng = torch.Generator(device).manual_seed(delivery.seed)
+    rng = torch.Generator(device).manual_seed(options.seed)
 
-    text, context, lengths = model.read(spelt.text)
+    text, context, lengths = model.encode_phonemes(spelt.text)
     condition = Condition(context, lengths, styles[min(len(spelt), len(styles)) - 1][None])
-    style = _choose_style(model, condition, delivery, rng)
+    style = _choose_style(model, condition, options, rng)
     # The boundary tokens take the ratios of their neighbours.
     ratios = np.pad(sentence.ratios[spelt.origins[:, 0]], ((1, 1), (0, 0)), "edge")
-    prosody, starts = _direct(
+    prosody, starts = _apply_pitch_and_rate(
         model.predict(context, lengths, style),
         ratios[:, [0, 3]],
-        ratios[:, 1] * delivery.speed,
+        ratios[:, 1] * options.speed,
         config.lead,
     )
     first_token = 1 + np.searchsorted(spelt.origins[:, 0], np.arange(len(sentence.phonemes) + 1))
     return Plan(
-        *with_ballast(model, text, prosody, style, sentence.language),
+        *pad_short_sentence(model, text, prosody, style, sentence.language),
         style,
         rng,
         samples=prosody.pitch.shape[1] * HOP,
@@ -65,34 +65,34 @@ def plan(model: OscillaTts, sentence: Sentence, styles: Tensor, delivery: Delive
 
 
 def _choose_style(
-    model: OscillaTts, condition: Condition, delivery: Delivery, rng: torch.Generator
+    model: OscillaTts, condition: Condition, options: Delivery, rng: torch.Generator
 ) -> Tensor:
     config = model.config
-    source = delivery.style or config.default_style
+    source = options.style or config.default_style
     if source == "text" and model.text_style:
         return model.text_style(*condition)
     if source == "diffusion" and model.diffusion:
         sampled = model.diffusion.sample(condition, rng)
-        if not model.diffusion.config.multispeaker and delivery.reference is None:
+        if not model.diffusion.config.multispeaker and options.reference is None:
             return sampled
-        freedom = torch.full_like(sampled, _PROSODIC_FREEDOM)
-        freedom[:, : config.style_dim] = _ACOUSTIC_FREEDOM
-        return torch.lerp(condition.reference, sampled, freedom)
+        mix = torch.full_like(sampled, _PROSODIC_MIX)
+        mix[:, : config.style_dim] = _ACOUSTIC_MIX
+        return torch.lerp(condition.reference, sampled, mix)
     if source != "voice":
         known = ", ".join(config.style_sources)
         raise InputError(f"the model cannot take its style from {source!r}; it has {known}")
     return condition.reference
 
 
-def _direct(
+def _apply_pitch_and_rate(
     prosody: Prosody, pitches: np.ndarray, rates: np.ndarray, lead: int
 ) -> tuple[Prosody, np.ndarray]:
-    """Apply each token's pitch [N, 2] and rate to one row, and give the slot where it is heard."""
+    """Apply each token's pitch [N, 2] and rate to one row. Also returns its first audible slot."""
     old, pitch, energy = (part[0].cpu().numpy() for part in prosody)
     # A model with a lead has `lead` slots of each token in the time of the token before.
     slot_token = np.repeat(np.arange(len(old)), old)
-    heard = slot_token[(np.arange(len(slot_token)) + lead).clip(max=len(slot_token) - 1)]
-    pitch = _retune(pitch, *pitches[heard].repeat(FRAMES_PER_SLOT, axis=0).T)
+    audible_token = slot_token[(np.arange(len(slot_token)) + lead).clip(max=len(slot_token) - 1)]
+    pitch = _shift_pitch(pitch, *pitches[audible_token].repeat(FRAMES_PER_SLOT, axis=0).T)
     new = rescale(old, rates)
     if (new != old).any():
         frames = (old * FRAMES_PER_SLOT, new * FRAMES_PER_SLOT)
@@ -102,8 +102,8 @@ def _direct(
     return Prosody(*parts), np.maximum.accumulate(starts)
 
 
-def _retune(pitch: np.ndarray, ratios: np.ndarray, hertz: np.ndarray) -> np.ndarray:
-    """Hertz move a stretch's median, and become a ratio so that its melody keeps its intervals."""
+def _shift_pitch(pitch: np.ndarray, ratios: np.ndarray, hertz: np.ndarray) -> np.ndarray:
+    """A shift in Hz moves a span's median. It is applied as a ratio, which keeps the intervals."""
     ratios = ratios.copy()
     changes = np.flatnonzero((np.diff(ratios) != 0) | (np.diff(hertz) != 0)) + 1
     for start, stop in itertools.pairwise([0, *changes, len(pitch)]):
@@ -127,11 +127,11 @@ class OscillaSynthesiser:
         self.batches = batch_frames(self.model) > 0
 
     @torch.no_grad()
-    def plan(self, sentence: Sentence, delivery: Delivery) -> Plan:
-        styles = self.styles[delivery.voice, delivery.emotion]
-        if delivery.reference is not None:
-            styles = torch.from_numpy(delivery.reference)[None]
-        return plan(self.model, sentence, styles.to(self.device), delivery)
+    def plan(self, sentence: Sentence, options: Delivery) -> Plan:
+        styles = self.styles[options.voice, options.emotion]
+        if options.reference is not None:
+            styles = torch.from_numpy(options.reference)[None]
+        return plan(self.model, sentence, styles.to(self.device), options)
 
     @torch.no_grad()
     def render(self, plans: Sequence[Plan]) -> list[Take]:

@@ -1,4 +1,4 @@
-"""One batch through the model in training. A result is computed once, and only if it is needed."""
+"""The training forward pass of one batch. Each result is computed on first use, and cached."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -21,21 +21,21 @@ _JDC_VOICED_FROM_HZ = 40.0
 _SAMPLING_STEPS = 3
 
 
-class Pair(NamedTuple):
-    made: Tensor  # [B, N]
+class AudioPair(NamedTuple):
+    fake: Tensor  # [B, N]
     real: Tensor  # [B, N]
     lengths: Tensor  # [B], in samples
 
 
-class Rehearsal:
+class TrainingForward:
     def __init__(self, model: OscillaTts, batch: Mapping[str, Tensor]) -> None:
         self.model, self.batch = model, batch
         self.tokens, self.token_lengths = batch["tokens"], batch["token_lengths"]
         self.frame_lengths = batch["frame_lengths"]
         self.slots = self.frame_lengths // FRAMES_PER_SLOT
         self.padded_slots = batch["pitch"].shape[1] // FRAMES_PER_SLOT
-        self.in_text = length_mask(self.token_lengths, self.tokens.shape[1])
-        self.in_audio = length_mask(self.frame_lengths, batch["pitch"].shape[1])
+        self.text_mask = length_mask(self.token_lengths, self.tokens.shape[1])
+        self.frame_mask = length_mask(self.frame_lengths, batch["pitch"].shape[1])
 
     @cached_property
     def mel(self) -> Tensor:
@@ -48,11 +48,11 @@ class Rehearsal:
 
     @cached_property
     def pitch_track(self) -> Tensor:
-        """0 where unvoiced: JDC's if the model has one, and else that of the shards."""
+        """Pitch in Hz, 0 where unvoiced: from JDC if the model has it, else from the shards."""
         if self.model.pitch_extractor is None:
             return self.batch["pitch"]
         pitch = self.jdc_pitch.detach()
-        return pitch * (pitch > _JDC_VOICED_FROM_HZ) * self.in_audio[:, 0]
+        return pitch * (pitch > _JDC_VOICED_FROM_HZ) * self.frame_mask[:, 0]
 
     @cached_property
     def measured(self) -> tuple[Tensor, Tensor]:
@@ -66,9 +66,9 @@ class Rehearsal:
 
     @cached_property
     def durations(self) -> Tensor:
-        """The aligner's, with the tokens late by the model's lead as far as there is room."""
-        places = torch.arange(self.tokens.shape[1], device=self.tokens.device)
-        tokens_left = self.token_lengths[:, None] - 1 - places
+        """The aligner's durations, with each token delayed by `lead` slots where they fit."""
+        positions = torch.arange(self.tokens.shape[1], device=self.tokens.device)
+        tokens_left = self.token_lengths[:, None] - 1 - positions
         latest = self.slots[:, None] - tokens_left.clamp(min=0)
         ends = (self.alignment.durations.cumsum(1) + self.model.config.lead).minimum(latest)
         return durations_between(ends)
@@ -86,12 +86,13 @@ class Rehearsal:
         return self.model.context(self.tokens, self.token_lengths, self.text)
 
     @cached_property
-    def timing(self) -> tuple[Tensor, Tensor]:
-        return self.model.time(self.context, self.token_lengths, self.style)
+    def duration_outputs(self) -> tuple[Tensor, Tensor]:
+        """The duration predictor's features and logits."""
+        return self.model.predict_durations(self.context, self.token_lengths, self.style)
 
     @cached_property
     def contours(self) -> Contours:
-        aligned = expand(self.timing[0], self.durations, self.padded_slots)
+        aligned = expand(self.duration_outputs[0], self.durations, self.padded_slots)
         return self.model.contour_predictor(aligned, self.model.prosodic(self.style), self.slots)
 
     @cached_property
@@ -107,22 +108,22 @@ class Rehearsal:
         return self.model.diffusion.sample(self.condition, steps=_SAMPLING_STEPS)
 
     @cached_property
-    def reconstruction(self) -> Pair:
+    def reconstruction(self) -> AudioPair:
         """Speech with the recording's own pitch and energy."""
-        return self._render(*self.measured)
+        return self._reconstruct(*self.measured)
 
     @cached_property
-    def joint_reconstruction(self) -> Pair:
+    def joint_reconstruction(self) -> AudioPair:
         """Speech with the recording's durations, and predicted pitch and energy."""
-        return self._render(*self.model.features.decode(*self.contours))
+        return self._reconstruct(*self.model.features.decode(*self.contours))
 
     @cached_property
-    def from_text(self) -> Pair:
+    def from_text(self) -> AudioPair:
         """A crop of speech from text alone, differentiable in its durations, and a real crop."""
         model = self.model
         style = self.sampled_style if model.diffusion else self.style
-        features, logits = model.time(self.context, self.token_lengths, style)
-        durations = logits.sigmoid().sum(2) * self.in_text[:, 0]
+        features, logits = model.predict_durations(self.context, self.token_lengths, style)
+        durations = logits.sigmoid().sum(2) * self.text_mask[:, 0]
         size = self._slots_in(model.config.objective.judged_seconds)
         total = durations.detach().sum(1).ceil().long()
         times = random_starts(total, size)[:, None] + torch.arange(size, device=total.device)
@@ -131,8 +132,8 @@ class Rehearsal:
             soft_expand(features, durations, times), model.prosodic(style), slots
         )
         aligned = soft_expand(self.text, durations, times).transpose(1, 2)
-        made = model.render(aligned, slots, *model.features.decode(*contours), style)
-        return self._beside_recording(made, random_starts(self.slots, size), slots)
+        fake = model.decode_aligned(aligned, slots, *model.features.decode(*contours), style)
+        return self._pair_with_recording(fake, random_starts(self.slots, size), slots)
 
     def _slots_in(self, seconds: float | None) -> int:
         return (
@@ -141,16 +142,18 @@ class Rehearsal:
             else self.padded_slots
         )
 
-    def _render(self, pitch: Tensor, energy: Tensor) -> Pair:
+    def _reconstruct(self, pitch: Tensor, energy: Tensor) -> AudioPair:
         size = self._slots_in(self.model.config.objective.crop_seconds)
         starts, slots = random_starts(self.slots, size), self.slots.clamp(max=size)
         aligned = expand(self.text, self.durations, self.padded_slots).transpose(1, 2)
         pitch, energy = (
             crop(x, starts * FRAMES_PER_SLOT, size * FRAMES_PER_SLOT) for x in (pitch, energy)
         )
-        made = self.model.render(crop(aligned, starts, size), slots, pitch, energy, self.style)
-        return self._beside_recording(made, starts, slots)
+        fake = self.model.decode_aligned(
+            crop(aligned, starts, size), slots, pitch, energy, self.style
+        )
+        return self._pair_with_recording(fake, starts, slots)
 
-    def _beside_recording(self, made: Tensor, starts: Tensor, slots: Tensor) -> Pair:
-        real = crop(self.batch["audio"], starts * SLOT, made.shape[1])
-        return Pair(made, real * length_mask(slots * SLOT, made.shape[1])[:, 0], slots * SLOT)
+    def _pair_with_recording(self, fake: Tensor, starts: Tensor, slots: Tensor) -> AudioPair:
+        real = crop(self.batch["audio"], starts * SLOT, fake.shape[1])
+        return AudioPair(fake, real * length_mask(slots * SLOT, fake.shape[1])[:, 0], slots * SLOT)

@@ -1,6 +1,6 @@
 """The upsampling generators: iSTFTNet (Kaneko et al., 2022), as in the paper, and HiFi-GAN.
 
-Both double as a neural source-filter model: each stage adds a view of a sine source at the pitch.
+Both are neural source-filter models: each stage adds features of a sine source at the given pitch.
 """
 
 import math
@@ -36,11 +36,12 @@ class _Stage(nn.Module):
         )
         # A centred STFT has one frame more than it has hops.
         self.extra = int(last and spectral)
-        stride, views = math.prod(config.rates[index + 1 :]), config.fft + 2 if spectral else 1
+        stride = math.prod(config.rates[index + 1 :])
+        source_channels = config.fft + 2 if spectral else 1
         self.source = (
-            nn.Conv1d(views, width, 1)
+            nn.Conv1d(source_channels, width, 1)
             if last
-            else nn.Conv1d(views, width, 2 * stride, stride, (stride + 1) // 2)
+            else nn.Conv1d(source_channels, width, 2 * stride, stride, (stride + 1) // 2)
         )
         self.source_block = OscillaBlock(
             width, style_dim, 11 if last else 7, _SOURCE_DILATIONS, choice
@@ -85,21 +86,21 @@ class UpsamplingGenerator(nn.Module):
     def forward(self, x: Tensor, frames: Frames, style: Tensor, rngs: Rngs) -> Tensor:
         """x [B, C, T] -> a waveform [B, T·hop]."""
         lengths = frames.mask.sum((1, 2))
-        inside = frames.mask[:, 0].repeat_interleave(HOP, dim=1)
+        sample_mask = frames.mask[:, 0].repeat_interleave(HOP, dim=1)
         with torch.autocast(x.device.type, enabled=False):
             if rngs:
-                # Both transforms treat a signal's end specially, so each row has its own.
+                # Both transforms treat a signal's end specially, so they run row by row.
                 rows = zip(_rows(frames.pitch, lengths), rngs, strict=True)
-                size = inside.shape[1] // self.hop + self.spectral
+                size = sample_mask.shape[1] // self.hop + self.spectral
                 source = stack_padded([self._source(self.sines(*row)) for row in rows], size)
             else:
-                source = self._source(self.sines(frames.pitch, None) * inside)
+                source = self._source(self.sines(frames.pitch, None) * sample_mask)
         for stage in self.stages:
             x, lengths = stage(x, source, style, lengths)
         x = self.output(self.activation(x * length_mask(lengths, x.shape[2]))).float()
         if rngs:
             return stack_padded([self._waveform(row) for row in _rows(x, lengths)])
-        return self._waveform(x) * inside
+        return self._waveform(x) * sample_mask
 
     def _source(self, sines: Tensor) -> Tensor:
         if not self.spectral:

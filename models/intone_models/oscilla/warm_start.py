@@ -7,41 +7,48 @@ import torch
 
 from intone_models.bundles.card import WEIGHTS, Card, read_card, read_model_config
 from intone_models.bundles.voice_styles import read_styles
-from intone_models.bundles.weights import DISCRIMINATORS, Weights, load_parts, part_of, read_tensors
+from intone_models.bundles.weights import (
+    DISCRIMINATORS,
+    Weights,
+    load_parts,
+    only,
+    part_of,
+    read_tensors,
+)
 from intone_models.errors import InputError
 from intone_models.layers.activation import as_previous, without_previous
+from intone_models.layers.activation_handover import with_previous_activation
 from intone_models.oscilla.bundle import KIND
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts
 
 # A bundle of each of these kinds holds one part, and the settings that go with it.
 PARTS = {"plbert": "bert", "jdc": "pitch_extractor"}
-_THE_RECIPES = ("discriminators", "objective", "handover")
+_SECTIONS_FROM_RECIPE = ("discriminators", "objective", "handover")
 _FRESH_ENCODER_SCALE = 0.01
 
 
-def inherit_settings(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A recipe's `model` section, in which everything that the bundle has is the bundle's."""
+def warm_start_settings(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A recipe's `model` section, overridden by the settings of the parts that the bundle has."""
     card = _read_card(folder)
     if card.kind in PARTS:
         wanted = (PARTS[card.kind], "symbols", "spelling")
         return settings | {key: card.model[key] for key in wanted if key in card.model}
     parent = read_model_config(folder, card, OscillaConfig)
-    stored = parent.model_dump(mode="json", exclude=set(_THE_RECIPES))
+    stored = parent.model_dump(mode="json", exclude=set(_SECTIONS_FROM_RECIPE))
     if parent.bert is None:
         # PL-BERT would change what the trained predictors read.
         settings = settings | {"bert": None}
-    previous = parent.activations.previous or parent.activation
-    handover = {"handover": {**settings.get("handover", {}), "previous": previous}}
-    return settings | {key: value for key, value in stored.items() if value is not None} | handover
+    settings = settings | {key: value for key, value in stored.items() if value is not None}
+    return with_previous_activation(settings, parent.activations.previous or parent.activation)
 
 
-def inherit_weights(model: OscillaTts, folder: Path) -> set[str]:
+def warm_start_weights(model: OscillaTts, folder: Path) -> set[str]:
     """Load, strictly, every part that both the bundle and the model have. Returns their names."""
-    card, own = _read_card(folder), model.state_dict()
+    card, state = _read_card(folder), model.state_dict()
     if card.model.get("symbols", model.config.symbols) != model.config.symbols:
         raise InputError(f"{folder} has another alphabet than the model that is to be trained")
-    found = read_tensors(folder / WEIGHTS)
+    weights = read_tensors(folder / WEIGHTS)
     if card.kind in PARTS:
         parts = {PARTS[card.kind]}
         if getattr(model, PARTS[card.kind]) is None:
@@ -49,20 +56,20 @@ def inherit_weights(model: OscillaTts, folder: Path) -> set[str]:
     else:
         parent = read_model_config(folder, card, OscillaConfig)
         _check_conventions(folder, parent, model.config)
-        found |= _discriminators(folder, parent, model.config)
+        weights |= _discriminators(folder, parent, model.config)
         if model.config.activations != parent.activations:
-            found = as_previous(found, model)
-        parts = set(map(part_of, own)) & {*map(part_of, found), *_parts_of_every_voice(model)}
-    load_parts(model, parts, found, folder)
+            weights = as_previous(weights, model)
+        parts = set(map(part_of, state)) & {*map(part_of, weights), *_required_parts(model)}
+    load_parts(model, parts, weights, folder)
     if card.kind == KIND and "style_encoder" not in parts:
-        _aim_style_encoders(
+        _init_style_encoders(
             model, next(iter(read_styles(folder, card, parent.style_size).values())).mean(0)
         )
     return parts
 
 
-def settle_activation(model: OscillaTts) -> tuple[OscillaConfig, Weights]:
-    """The model as it is to be stored: without its previous activation, if that has no share."""
+def finalise_handover(model: OscillaTts) -> tuple[OscillaConfig, Weights]:
+    """The config and weights to store: without the previous activation, once its weight is 0."""
     config, weights = model.config, model.state_dict()
     if (kept := without_previous(weights)) is None:
         return config, weights
@@ -77,13 +84,13 @@ def _read_card(folder: Path) -> Card:
     return card
 
 
-def _parts_of_every_voice(model: OscillaTts) -> list[str]:
+def _required_parts(model: OscillaTts) -> list[str]:
     always = ["text_encoder", "duration_predictor", "contour_predictor", "decoder", "generator"]
     return always + ["bert", "bert_projection"] * bool(model.bert)
 
 
 def _check_conventions(folder: Path, parent: OscillaConfig, config: OscillaConfig) -> None:
-    """These change the meaning of weights, and not their shapes."""
+    """These settings change the meaning of weights, and not their shapes."""
     for name in ("features", "spelling"):
         if getattr(parent, name) != getattr(config, name):
             raise InputError(f"{folder} needs model.{name}={getattr(parent, name)}")
@@ -95,19 +102,14 @@ def _check_conventions(folder: Path, parent: OscillaConfig, config: OscillaConfi
 
 
 def _discriminators(folder: Path, parent: OscillaConfig, config: OscillaConfig) -> Weights:
-    """Those that are set up as the parent's were. The others start afresh."""
-    same = {
-        f"{name}_discriminator"
-        for name, setting in config.discriminators
-        if setting and setting == getattr(parent.discriminators, name)
-    }
-    stored = read_tensors(folder / DISCRIMINATORS) if same else {}
-    return {key: value for key, value in stored.items() if part_of(key) in same}
+    """The weights of those configured as the parent's were. The others train from scratch."""
+    parts = config.discriminators.parts_matching(parent.discriminators)
+    return only(read_tensors(folder / DISCRIMINATORS), parts) if parts else {}
 
 
 @torch.no_grad()
-def _aim_style_encoders(model: OscillaTts, style: torch.Tensor) -> None:
-    """New encoders start out giving the parent's first voice, and not a style it never saw."""
+def _init_style_encoders(model: OscillaTts, style: torch.Tensor) -> None:
+    """New encoders start by predicting `style`, and not a style that the decoder never saw."""
     encoders = (model.style_encoder, model.prosodic_style_encoder)
     for encoder, target in zip(encoders, style.split(model.config.style_dim), strict=False):
         if encoder is not None:

@@ -50,10 +50,10 @@ class _Block(nn.Module):
             lambda y: self.attention(y, mask),
             lambda y: self.narrow(functional.gelu(self.widen(y * mask))),
         )
-        told = self.modulation(speaker)[:, None].chunk(6, 2) if self.modulation else ()
+        modulation = self.modulation(speaker)[:, None].chunk(6, 2) if self.modulation else ()
         for index, (norm, branch) in enumerate(zip(self.norms, branches, strict=True)):
-            if told:
-                shift, scale, gate = told[3 * index : 3 * index + 3]
+            if modulation:
+                shift, scale, gate = modulation[3 * index : 3 * index + 3]
                 x = x + gate * self.dropout(branch(torch.addcmul(shift, norm(x), 1 + scale)))
             else:
                 x = x + self.dropout(branch(norm(x)))

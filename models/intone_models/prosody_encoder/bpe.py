@@ -1,4 +1,4 @@
-"""Byte-level BPE. Its merges are a buffer, so they travel with the weights."""
+"""Byte-level BPE. Its merges are a buffer, so they are saved with the weights."""
 
 import itertools
 import json
@@ -12,14 +12,14 @@ from torch import Tensor, nn
 from intone_models.errors import InputError
 from intone_models.text.stress import unmarked
 
-# A sentence's edge, and a piece that is masked or was never written.
-EDGE, HIDDEN = 0, 1
+# The tokens for a sentence's edge, and for a piece that is masked or has no spelling.
+EDGE, MASK = 0, 1
 _SPECIALS, _BYTES, _LONGEST_WORD = 2, 256, 64
 _UNUSED = -1
 
 
 def _spelling(word: str) -> str:
-    """One character for each byte. Stress is the other stream's business."""
+    """One character for each byte. Stress marks are left to the phoneme stream."""
     plain = unicodedata.normalize("NFKC", unmarked(word[:_LONGEST_WORD])).casefold()
     return f" {plain}".replace("’", "'").encode(errors="replace").decode("latin-1")
 
@@ -33,7 +33,7 @@ class Bpe(nn.Module):
         self.size = _SPECIALS + _BYTES + merges
         self.register_buffer("merges", torch.full((merges, 2), _UNUSED))
         self._model: models.BPE | None = None
-        self.register_load_state_dict_post_hook(_forget)
+        self.register_load_state_dict_post_hook(_clear_cached_model)
 
     def learn(self, words: Iterable[str]) -> None:
         pieces = list(map(chr, range(_BYTES)))
@@ -67,5 +67,5 @@ class Bpe(nn.Module):
         return models.BPE({p: n for n, p in reversed(list(enumerate(pieces)))}, pairs)
 
 
-def _forget(bpe: Bpe, keys: object) -> None:
+def _clear_cached_model(bpe: Bpe, keys: object) -> None:
     bpe._model = None

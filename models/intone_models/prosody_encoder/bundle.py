@@ -9,7 +9,7 @@ from intone_models.bundles.card import WEIGHTS, Card, read_card, read_model_conf
 from intone_models.bundles.weights import Weights, load_parts, part_of, read_tensors, write_weights
 from intone_models.errors import InputError
 from intone_models.prosody_encoder import KIND
-from intone_models.prosody_encoder.config import PretrainingConfig, ReaderConfig
+from intone_models.prosody_encoder.config import EncoderModelConfig, PretrainingConfig
 from intone_models.prosody_encoder.pretraining import Pretraining
 from intone_models.prosody_encoder.speakers import wespeaker_file
 
@@ -18,7 +18,7 @@ _FOR_RETRIEVAL = ("phoneme_stream", "word_stream", "fusion", "aligner", "acousti
 
 
 def write_bundle(
-    folder: Path, kind: str, config: ReaderConfig, weights: Weights, **card: Any
+    folder: Path, kind: str, config: EncoderModelConfig, weights: Weights, **card: Any
 ) -> None:
     settings = config.model_dump(mode="json")
     if source := config.speaker.wespeaker:
@@ -28,8 +28,8 @@ def write_bundle(
     write_card(folder, Card(kind=kind, sample_rate=SAMPLE_RATE, model=settings, **card))
 
 
-def read_own_card(folder: Path) -> Card:
-    """Its WeSpeaker model is the bundle's copy, whatever the card names."""
+def read_encoder_card(folder: Path) -> Card:
+    """The bundle's card, with any WeSpeaker model pointing to the bundle's own copy."""
     card = read_card(folder)
     if isinstance(speaker := card.model.get("speaker"), dict) and speaker.get("wespeaker"):
         if not (folder / _WESPEAKER).is_file():
@@ -40,16 +40,16 @@ def read_own_card(folder: Path) -> Card:
 
 def load_pretrained(folder: Path, device: str = "cpu") -> Pretraining:
     """Only an encoder that has been through a contrastive stage gives embeddings."""
-    card = read_own_card(folder)
+    card = read_encoder_card(folder)
     if card.kind != KIND:
         raise InputError(f"{folder} holds a {card.kind!r} model, and not a prosody encoder")
     model = Pretraining(read_model_config(folder, card, PretrainingConfig))
-    found = read_tensors(folder / WEIGHTS)
+    weights = read_tensors(folder / WEIGHTS)
     needed = [*_FOR_RETRIEVAL, *["speaker_encoder"] * bool(model.speaker_encoder)]
-    if missing := [part for part in needed if part not in set(map(part_of, found))]:
+    if missing := [part for part in needed if part not in set(map(part_of, weights))]:
         raise InputError(
             f"{folder} gives no embeddings, as its curriculum never trained {', '.join(missing)}; "
             "go on from it with --init and a contrastive stage"
         )
-    load_parts(model, needed, found, folder)
+    load_parts(model, needed, weights, folder)
     return model.to(device).eval()

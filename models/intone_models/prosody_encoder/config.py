@@ -11,42 +11,52 @@ from intone_models.text.symbols import SYMBOLS
 
 class EncoderConfig(Attending):
     symbols: str = Field(SYMBOLS, min_length=2)
-    # In each stream, and again after they join.
+    """The phoneme alphabet, as one character for each embedding."""
     blocks: Depth = 4
+    """The number of transformer blocks in each stream, and again after the streams join."""
     expansion: Small = 4
+    """The feed-forward layer's width, as a multiple of `channels`."""
     kernel: Kernel = 5
-    # Relative positions are told apart up to this distance.
+    """The kernel size of the feed-forward layer's first convolution."""
     reach: Small = 4
+    """The largest relative position that attention tells apart, in tokens."""
     dropout: Dropout = 0.1
+    """The dropout probability on each residual branch."""
     merges: int = Field(8000, ge=0, le=100_000)
-    # The share of words whose spelling is hidden in training, as it is for text given in IPA.
+    """The most merges that the word stream's BPE learns."""
     word_dropout: Dropout = 0.0
-    # Without AdaLN-Zero, the encoder is told nothing of the speaker.
+    """The fraction of words whose spelling is masked in training, as it is for text in IPA."""
     adaln: bool = True
+    """Whether the blocks are conditioned on the speaker, through AdaLN-Zero."""
 
 
 class SpeakerConfig(Section):
-    # A WeSpeaker model in ONNX: a file, a folder or a hub name. It then sets `dimensions`.
     wespeaker: Source | None = None
+    """A WeSpeaker model in ONNX (a file, folder or hub name), or null to train a small encoder."""
     dimensions: int = Field(32, ge=2, le=4096)
-    # Of the small encoder that trains in its place.
+    """The size of the speaker embedding; a WeSpeaker model overrides it with its own."""
     channels: Width = 32
+    """The channels of the small speaker encoder that is trained without WeSpeaker."""
 
 
-class ReaderConfig(Section):
-    """What every model that holds the encoder has."""
+class EncoderModelConfig(Section):
+    """The settings of every model that contains the encoder."""
 
     encoder: EncoderConfig
+    """The dual-stream prosody encoder."""
     speaker: SpeakerConfig = SpeakerConfig()
+    """The speaker embedding."""
 
 
 class AcousticConfig(Section):
     channels: Width = 512
-    # The groups of each Res2 convolution.
+    """The channels of ECAPA-TDNN's blocks."""
     scale: int = Field(8, ge=2, le=16)
+    """The number of groups in each Res2 convolution."""
     bottleneck: Width = 128
-    # Of a longer phoneme, only this many frames in its middle are heard.
+    """The channels inside the squeeze-and-excitation layers and the attentive pooling."""
     frames: int = Field(32, ge=2, le=256)
+    """The most frames of a phoneme that are used; a longer one is cropped to its middle."""
 
     @model_validator(mode="after")
     def _groups_divide_channels(self) -> Self:
@@ -55,14 +65,18 @@ class AcousticConfig(Section):
         return self
 
 
-class PretrainingConfig(ReaderConfig):
+class PretrainingConfig(EncoderModelConfig):
     acoustic: AcousticConfig = AcousticConfig()
+    """The acoustic branch, which embeds each phoneme's audio."""
     aligner_channels: Width = 64
+    """The channels of the aligner that finds each phoneme's frames."""
     masked: float = Field(0.15, gt=0, le=1)
+    """The fraction of tokens that masked language modelling chooses."""
     loss: Literal["siglip", "softmax"] = "siglip"
-    # The most phonemes that an utterance gives to a batch.
+    """The contrastive loss: SigLIP's sigmoid loss, or InfoNCE's softmax."""
     positions: int = Field(1, ge=1, le=256)
-    # The share of a joint batch's pairs that have its one phoneme.
+    """The most phonemes that one utterance contributes to a contrastive batch."""
     joint_share: float = Field(0.5, gt=0, lt=1)
-    # The pairs in each batch that retrieval is measured in.
+    """The fraction of a joint batch's pairs that have the batch's shared phoneme."""
     retrieval_batch: int = Field(1024, ge=2, le=65_536)
+    """The number of pairs in each batch within which retrieval is measured."""

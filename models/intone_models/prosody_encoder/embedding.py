@@ -30,8 +30,8 @@ class TextEmbedder:
             samples = levelled(decode_upload(reference, SAMPLE_RATE, LONGEST_SECONDS))
             speaker = model.embed_clip(self.features(samples))
         for sentence in write_script(text, language).sentences:
-            line = model.line(sentence.phonemes, words_of_sentence(sentence))
-            encoded = model.encode_line(line, speaker[None])[0, 1:-1].numpy()
-            names += [phone.name for phone in line.phones if phone.is_sound]
-            vectors += list(encoded[[phone.is_sound for phone in line.phones]])
+            tokenised = model.tokenise(sentence.phonemes, words_of_sentence(sentence))
+            encoded = model.encode_sentence(tokenised, speaker[None])[0, 1:-1].numpy()
+            names += [phone.name for phone in tokenised.phones if phone.is_sound]
+            vectors += list(encoded[[phone.is_sound for phone in tokenised.phones]])
         return names, vectors

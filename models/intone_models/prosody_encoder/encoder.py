@@ -9,9 +9,14 @@ from intone_models.layers.masking import length_mask
 from intone_models.layers.style_encoder import StyleEncoderConfig, build_style_encoder
 from intone_models.layers.time_conv import TimeConv
 from intone_models.prosody_encoder.blocks import Blocks
-from intone_models.prosody_encoder.bpe import EDGE, HIDDEN, Bpe
-from intone_models.prosody_encoder.config import EncoderConfig, ReaderConfig
-from intone_models.prosody_encoder.text_input import Line, Word, collate_lines, read_line
+from intone_models.prosody_encoder.bpe import EDGE, MASK, Bpe
+from intone_models.prosody_encoder.config import EncoderConfig, EncoderModelConfig
+from intone_models.prosody_encoder.text_input import (
+    TokenisedSentence,
+    Word,
+    collate_sentences,
+    tokenise_sentence,
+)
 
 PARTS = ("phoneme_stream", "word_stream", "fusion", "speaker_encoder")
 MELS = 80
@@ -20,7 +25,7 @@ MELS = 80
 class _PhonemeStream(nn.Module):
     def __init__(self, config: EncoderConfig, speaker: int) -> None:
         super().__init__()
-        # Row 0 is an empty slot, and the last is the mask.
+        # Row 0 is for an empty slot, and the last row is the mask token.
         self.embedding = nn.Embedding(len(config.symbols) + 2, config.channels)
         self.blocks = Blocks(config, speaker)
 
@@ -53,39 +58,41 @@ class _Fusion(nn.Module):
         return self.projection(self.norm(self.blocks(x, lengths, speaker)) * mask) * mask
 
 
-def spread_words(states: Tensor, batch: Mapping[str, Tensor]) -> Tensor:
+def expand_word_states(states: Tensor, batch: Mapping[str, Tensor]) -> Tensor:
     """The mean of each word's pieces' states [B, M, C], repeated for its phones: [B, N, C]."""
-    own = batch["phone_words"][..., None] == batch["piece_words"][:, None]
-    own = (own & length_mask(batch["piece_lengths"], states.shape[1])).to(states.dtype)
-    return own @ states / own.sum(2, keepdim=True)
+    same_word = batch["phone_words"][..., None] == batch["piece_words"][:, None]
+    same_word = (same_word & length_mask(batch["piece_lengths"], states.shape[1])).to(states.dtype)
+    return same_word @ states / same_word.sum(2, keepdim=True)
 
 
 class ProsodyEncoder(nn.Module):
     """The models that use the encoder extend it, so that its parts have the same names in all."""
 
-    def __init__(self, config: ReaderConfig) -> None:
+    def __init__(self, config: EncoderModelConfig) -> None:
         super().__init__()
-        self.reader, encoder, size = config, config.encoder, config.speaker.dimensions
+        self.config, encoder, size = config, config.encoder, config.speaker.dimensions
         self.phoneme_stream = _PhonemeStream(encoder, size)
         self.word_stream = _WordStream(encoder, size)
         self.fusion = _Fusion(encoder, size)
-        small = StyleEncoderConfig(channels=config.speaker.channels)
+        style_config = StyleEncoderConfig(channels=config.speaker.channels)
         self.speaker_encoder = (
-            None if config.speaker.wespeaker else build_style_encoder(MELS, size, small)
+            None if config.speaker.wespeaker else build_style_encoder(MELS, size, style_config)
         )
 
     @property
     def device(self) -> torch.device:
         return self.word_stream.bpe.merges.device
 
-    def line(self, phonemes: str, words: Sequence[Word]) -> Line:
-        return read_line(phonemes, words, self.word_stream.bpe, self.reader.encoder.symbols)
+    def tokenise(self, phonemes: str, words: Sequence[Word]) -> TokenisedSentence:
+        return tokenise_sentence(phonemes, words, self.word_stream.bpe, self.config.encoder.symbols)
 
     def embed_speaker(self, reference: Tensor, lengths: Tensor) -> Tensor:
         """[B, S], of what `SpeakerFeatures` gives. A length of 0 is an unknown speaker: zeros."""
         encoder = self.speaker_encoder
-        found = encoder(reference.mT.float(), lengths) if encoder else reference[:, 0]
-        return nn.functional.rms_norm(found.float(), found.shape[1:]) * (lengths > 0)[:, None]
+        embedding = encoder(reference.mT.float(), lengths) if encoder else reference[:, 0]
+        return (
+            nn.functional.rms_norm(embedding.float(), embedding.shape[1:]) * (lengths > 0)[:, None]
+        )
 
     def embed_clip(self, features: Tensor) -> Tensor:
         """[S], of one clip's features [T, C]."""
@@ -93,16 +100,18 @@ class ProsodyEncoder(nn.Module):
         return self.embed_speaker(features.to(self.device)[None], lengths)[0]
 
     def encode(self, batch: Mapping[str, Tensor], speaker: Tensor) -> Tensor:
-        """An embedding [B, N, C] for each phone of collated lines, and zeros in the padding."""
+        """An embedding [B, N, C] for each phone of collated sentences, and zeros in the padding."""
         pieces, lengths = batch["pieces"], batch["phone_lengths"]
-        if self.word_stream.training and (share := self.reader.encoder.word_dropout):
-            luck = torch.rand(pieces.shape, device=pieces.device).gather(1, batch["piece_words"])
-            pieces = pieces.masked_fill((luck < share) & (pieces != EDGE), HIDDEN)
+        if self.word_stream.training and (probability := self.config.encoder.word_dropout):
+            draw = torch.rand(pieces.shape, device=pieces.device).gather(1, batch["piece_words"])
+            pieces = pieces.masked_fill((draw < probability) & (pieces != EDGE), MASK)
         phones = self.phoneme_stream(batch["symbols"], lengths, speaker)
         words = self.word_stream(pieces, batch["piece_lengths"], speaker)
-        return self.fusion(phones + spread_words(words, batch), lengths, speaker)
+        return self.fusion(phones + expand_word_states(words, batch), lengths, speaker)
 
-    def encode_line(self, line: Line, speaker: Tensor) -> Tensor:
+    def encode_sentence(self, tokenised: TokenisedSentence, speaker: Tensor) -> Tensor:
         """[1, N, C], with no padding, for a speaker [1, S]."""
-        batch = {name: value.to(self.device) for name, value in collate_lines([line]).items()}
-        return self.encode(batch, speaker)[:, : len(line.symbols)]
+        batch = {
+            name: value.to(self.device) for name, value in collate_sentences([tokenised]).items()
+        }
+        return self.encode(batch, speaker)[:, : len(tokenised.symbols)]

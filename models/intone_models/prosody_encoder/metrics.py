@@ -29,12 +29,12 @@ def phone_retrieval(
     groups = {"sim": [g for g in same if len(g) >= size], "diff": [np.arange(len(labels))]}
     metrics: dict[str, float] = {}
     for kind, pools in groups.items():
-        places = []
+        batch_ranks = []
         for pool in pools * min(_SHUFFLES, -(-_ENOUGH_QUERIES // max(len(labels), 1))):
             batches = rng.permutation(pool)[: len(pool) // size * size].reshape(-1, size)
-            places += [ranks(text[batch], audio[batch]) for batch in batches]
-        if places:
-            metrics |= {f"r{k}_{kind}": float(np.mean(np.array(places) <= k)) for k in _DEPTHS}
+            batch_ranks += [ranks(text[batch], audio[batch]) for batch in batches]
+        if batch_ranks:
+            metrics |= {f"r{k}_{kind}": float(np.mean(np.array(batch_ranks) <= k)) for k in _DEPTHS}
     return metrics | {"batch_size": size, "pairs": len(labels), "sim_phonemes": len(groups["sim"])}
 
 
@@ -57,8 +57,10 @@ def boundary_scores(
     return {
         "boundary_mae_ms": Ratio(float(errors.sum()), len(errors)),
         **{
-            f"boundaries_within_{most}ms": Ratio(float((errors <= most).sum()), len(errors))
-            for most in _TOLERANCES_MS
+            f"boundaries_within_{tolerance}ms": Ratio(
+                float((errors <= tolerance).sum()), len(errors)
+            )
+            for tolerance in _TOLERANCES_MS
         },
         "boundaries_paired": Ratio(len(errors), len(their_names)),
     }

@@ -20,7 +20,9 @@ _LONGEST_FALSE_GAP = 3
 _ROWS_ON_A_GPU = 32
 
 
-class Heard(NamedTuple):
+class AlignedMel(NamedTuple):
+    """A recording's spectrogram, and the frames of each of its phones."""
+
     # [T, mels], in half precision.
     mel: np.ndarray
     # [phones, 2]: the first frame of each, and the one after its last.
@@ -30,36 +32,36 @@ class Heard(NamedTuple):
     def seconds(self) -> np.ndarray:
         return (self.spans - 0.5) * HOP / SAMPLE_RATE
 
-    def frames_of(self, phone: int, most: int) -> np.ndarray:
+    def frames_of(self, phone: int, max_frames: int) -> np.ndarray:
         start, stop = self.spans[phone]
-        start += max(stop - start - most, 0) // 2
-        return self.mel[start : min(stop, start + most)]
+        start += max(stop - start - max_frames, 0) // 2
+        return self.mel[start : min(stop, start + max_frames)]
 
 
 class Listener:
-    """It runs wherever the aligner is."""
+    """Finds each phone's frames in a recording, on the aligner's device."""
 
     def __init__(self, aligner: Aligner, alphabet: str) -> None:
         self.aligner, self.alphabet, self.mel = aligner, alphabet, LogMel(MELS)
         self._gpu_lock = threading.Lock()
 
-    def __call__(self, phonemes: str, samples: np.ndarray) -> Heard:
+    def __call__(self, phonemes: str, samples: np.ndarray) -> AlignedMel:
         return self.align([(phonemes, samples)])[0]
 
-    def align(self, rows: Sequence[tuple[str, np.ndarray]]) -> list[Heard]:
+    def align(self, rows: Sequence[tuple[str, np.ndarray]]) -> list[AlignedMel]:
         """Each row is its phonemes and its samples."""
         # A CPU gains nothing by batches, and without them a row's result depends on no other.
         if not self.aligner.dct.is_cuda:
-            return [heard for row in rows for heard in self._align_batch([row], 1)]
+            return [aligned for row in rows for aligned in self._align_batch([row], 1)]
         batches = (rows[at : at + _ROWS_ON_A_GPU] for at in range(0, len(rows), _ROWS_ON_A_GPU))
         # One batch at a time bounds the memory, and few shapes need few FFT plans.
         with self._gpu_lock:
-            return [heard for batch in batches for heard in self._align_batch(batch, 64 * HOP)]
+            return [aligned for batch in batches for aligned in self._align_batch(batch, 64 * HOP)]
 
     @torch.no_grad()
     def _align_batch(
         self, rows: Sequence[tuple[str, np.ndarray]], multiple: int
-    ) -> Iterator[Heard]:
+    ) -> Iterator[AlignedMel]:
         device, tokens = self.aligner.dct.device, [to_tokens(p, self.alphabet) for p, _ in rows]
         frames = [len(samples) // HOP for _, samples in rows]
         lengths = torch.tensor([list(map(len, tokens)), frames]).to(device)
@@ -70,7 +72,7 @@ class Listener:
         starts = slots.cumsum(1).cpu().numpy() * self.aligner.frames_per_slot
         mels = mel.mT.half().cpu().numpy()
         for row, (phonemes, _) in enumerate(rows):
-            yield Heard(mels[row, : frames[row]].copy(), _spans(phonemes, starts[row]))
+            yield AlignedMel(mels[row, : frames[row]].copy(), _spans(phonemes, starts[row]))
 
 
 def _spans(phonemes: str, starts: np.ndarray) -> np.ndarray:

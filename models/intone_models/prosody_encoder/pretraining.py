@@ -1,4 +1,4 @@
-"""The encoder with all that pre-trains it."""
+"""The encoder with its pre-training parts: masked LM heads, an aligner and the acoustic branch."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,16 +10,16 @@ from torch.nn import functional
 
 from intone_models.alignment.aligner import Aligner
 from intone_models.layers.masking import length_mask, row_mean
-from intone_models.prosody_encoder.bpe import HIDDEN
+from intone_models.prosody_encoder.bpe import MASK
 from intone_models.prosody_encoder.config import PretrainingConfig
 from intone_models.prosody_encoder.ecapa import EcapaTdnn
 from intone_models.prosody_encoder.encoder import MELS, ProsodyEncoder
-from intone_models.prosody_encoder.phone_segments import Heard
+from intone_models.prosody_encoder.phone_segments import AlignedMel
 from intone_models.prosody_encoder.text_input import SLOTS
 
 _FIRST_SCALE, _MOST_SCALE, _FIRST_BIAS = 1 / 0.07, 100.0, -10.0
-# Of the chosen tokens, these shares are hidden and swapped for others. The rest stay as they are.
-_HIDDEN, _SWAPPED = 0.8, 0.1
+# Of the chosen tokens, these fractions are masked and swapped for others. The rest are unchanged.
+_MASKED, _SWAPPED = 0.8, 0.1
 _PAIR_MULTIPLE = 32
 
 
@@ -34,44 +34,48 @@ class _Logits(nn.Module):
 
 
 def collate_phones(
-    heard: Sequence[Heard], chosen: Sequence[Sequence[int]], size: int, frames: int
+    recordings: Sequence[AlignedMel], chosen: Sequence[Sequence[int]], size: int, frames: int
 ) -> dict[str, Tensor]:
-    """places [B, size] in the lines, their mels [B, size, frames, mels], and lengths or 0.
+    """The chosen phones' places [B, size], mels [B, size, frames, mels], and lengths or 0.
 
-    heard_places numbers those of all B·size places that go through the acoustic branch.
+    `acoustic_indices` says which of the B·size places go through the acoustic branch.
     """
-    mels = np.zeros((len(heard), size, frames, MELS), np.float32)
-    places, lengths = np.zeros((2, len(heard), size), np.int64)
-    for row, (recording, phones) in enumerate(zip(heard, chosen, strict=True)):
+    mels = np.zeros((len(recordings), size, frames, MELS), np.float32)
+    places, lengths = np.zeros((2, len(recordings), size), np.int64)
+    for row, (recording, phones) in enumerate(zip(recordings, chosen, strict=True)):
         for column, phone in enumerate(phones):
-            own = recording.frames_of(phone, frames)
-            mels[row, column, : len(own)] = own
-            places[row, column], lengths[row, column] = 1 + phone, len(own)
-    found = {"places": places, "phone_mels": mels, "phone_frames": lengths}
-    # The acoustic branch skips the empty places, but for a few that keep its shapes few.
+            mel = recording.frames_of(phone, frames)
+            mels[row, column, : len(mel)] = mel
+            places[row, column], lengths[row, column] = 1 + phone, len(mel)
+    arrays = {"places": places, "phone_mels": mels, "phone_frames": lengths}
+    # The acoustic branch skips the empty places, except to round up to one of few shapes.
     count = max(int(np.count_nonzero(lengths)), 1)
     longest_first = np.argsort(-lengths.ravel(), kind="stable")
-    found["heard_places"] = longest_first[: count + -count % _PAIR_MULTIPLE]
-    return {name: torch.from_numpy(value) for name, value in found.items()}
+    arrays["acoustic_indices"] = longest_first[: count + -count % _PAIR_MULTIPLE]
+    return {name: torch.from_numpy(value) for name, value in arrays.items()}
 
 
-def corrupt(tokens: Tensor, lengths: Tensor, share: float, mask: Tensor) -> tuple[Tensor, Tensor]:
+def corrupt(
+    tokens: Tensor, lengths: Tensor, fraction: float, mask: Tensor
+) -> tuple[Tensor, Tensor]:
     """BERT's masking of tokens [B, T, slots], and which were chosen [B, T]. Edges never are."""
-    luck, fate, other = torch.rand(3, *tokens.shape[:2], device=tokens.device)
-    inside = length_mask(lengths - 1, tokens.shape[1])[:, 0]
-    inside[:, 0] = False
-    luck = luck.masked_fill(~inside, 2)
+    selection, action, other = torch.rand(3, *tokens.shape[:2], device=tokens.device)
+    eligible = length_mask(lengths - 1, tokens.shape[1])[:, 0]
+    eligible[:, 0] = False
+    selection = selection.masked_fill(~eligible, 2)
     # The token with the lowest draw is always chosen, so that every row has a loss.
-    chosen = luck <= luck.amin(1, keepdim=True).clamp(share, 1)
+    chosen = selection <= selection.amin(1, keepdim=True).clamp(fraction, 1)
     swapped = tokens.take_along_dim((other * (lengths[:, None] - 1)).long()[..., None], 1)
-    noise = torch.where((fate < _HIDDEN)[..., None], mask, swapped)
-    return torch.where((chosen & (fate < _HIDDEN + _SWAPPED))[..., None], noise, tokens), chosen
+    noise = torch.where((action < _MASKED)[..., None], mask, swapped)
+    return torch.where((chosen & (action < _MASKED + _SWAPPED))[..., None], noise, tokens), chosen
 
 
 class Pretraining(ProsodyEncoder):
+    config: PretrainingConfig
+
     def __init__(self, config: PretrainingConfig) -> None:
         super().__init__(config)
-        self.config, channels = config, config.encoder.channels
+        channels = config.encoder.channels
         symbols = len(config.encoder.symbols)
         if not config.encoder.adaln:
             self.speaker_encoder = None
@@ -83,17 +87,19 @@ class Pretraining(ProsodyEncoder):
         self.acoustic = EcapaTdnn(MELS, channels, config.acoustic)
         self.logits = _Logits()
 
-    def restore_masked(self, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    def masked_lm_losses(self, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """Each stream's loss and accuracy [B], on its own and with no speaker."""
-        symbols, pieces, share = batch["symbols"], batch["pieces"][..., None], self.config.masked
-        nobody = torch.zeros(len(pieces), self.config.speaker.dimensions, device=self.device)
+        symbols, pieces, fraction = batch["symbols"], batch["pieces"][..., None], self.config.masked
+        no_speaker = torch.zeros(len(pieces), self.config.speaker.dimensions, device=self.device)
         mask = symbols.new_zeros(SLOTS)
         mask[0].fill_(len(self.config.encoder.symbols) + 1)
-        shown, chosen = corrupt(symbols, batch["phone_lengths"], share, mask)
-        states = self.phoneme_stream(shown, batch["phone_lengths"], nobody)
+        corrupted, chosen = corrupt(symbols, batch["phone_lengths"], fraction, mask)
+        states = self.phoneme_stream(corrupted, batch["phone_lengths"], no_speaker)
         results = _score("masked_phoneme", self.phoneme_head, states, symbols, chosen)
-        shown, chosen = corrupt(pieces, batch["piece_lengths"], share, pieces.new_full((), HIDDEN))
-        states = self.word_stream(shown[..., 0], batch["piece_lengths"], nobody)
+        corrupted, chosen = corrupt(
+            pieces, batch["piece_lengths"], fraction, pieces.new_full((), MASK)
+        )
+        states = self.word_stream(corrupted[..., 0], batch["piece_lengths"], no_speaker)
         return results | _score("masked_piece", self.piece_head, states, pieces, chosen)
 
     def embed_pairs(self, batch: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
@@ -103,21 +109,26 @@ class Pretraining(ProsodyEncoder):
         if self.config.encoder.adaln:
             speaker = self.embed_speaker(batch["reference"], batch["reference_lengths"])
         text = self.encode(batch, speaker).take_along_dim(batch["places"][..., None], 1)
-        lengths, kept = batch["phone_frames"].flatten(), batch["heard_places"]
-        heard = self.acoustic(batch["phone_mels"].flatten(0, 1)[kept], lengths[kept].clamp(min=1))
-        audio = heard.new_zeros(len(lengths), heard.shape[1]).index_copy(0, kept, heard)
+        lengths, kept = batch["phone_frames"].flatten(), batch["acoustic_indices"]
+        embedded = self.acoustic(
+            batch["phone_mels"].flatten(0, 1)[kept], lengths[kept].clamp(min=1)
+        )
+        audio = embedded.new_zeros(len(lengths), embedded.shape[1]).index_copy(0, kept, embedded)
         text, audio = (functional.normalize(x.float(), dim=2) for x in (text, audio.view_as(text)))
         return text, audio
 
 
 def _score(
-    name: str, head: nn.Module, states: Tensor, truth: Tensor, chosen: Tensor
+    name: str, head: nn.Module, states: Tensor, targets: Tensor, chosen: Tensor
 ) -> dict[str, Tensor]:
     """A token is right if all its slots are."""
     places = chosen.nonzero(as_tuple=True)
-    wanted = truth[places]
-    logits = head(states[places]).float().unflatten(1, (truth.shape[2], -1))
-    errors = functional.cross_entropy(logits.mT, wanted, reduction="none").sum(1)
-    found = {name: errors, f"{name}_accuracy": (logits.argmax(2) == wanted).all(1).float()}
+    chosen_targets = targets[places]
+    logits = head(states[places]).float().unflatten(1, (targets.shape[2], -1))
+    errors = functional.cross_entropy(logits.mT, chosen_targets, reduction="none").sum(1)
+    metrics = {
+        name: errors,
+        f"{name}_accuracy": (logits.argmax(2) == chosen_targets).all(1).float(),
+    }
     empty = errors.new_zeros(chosen.shape)
-    return {k: row_mean(empty.index_put(places, v), chosen[:, None]) for k, v in found.items()}
+    return {k: row_mean(empty.index_put(places, v), chosen[:, None]) for k, v in metrics.items()}

@@ -23,12 +23,12 @@ _RATE, _BINS, _LONGEST_SECONDS = 16_000, 80, 20
 @functools.cache
 def wespeaker_file(source: str) -> Path:
     path = fetch(source, ["*.onnx"])
-    found = sorted(path.glob("[!.]*.onnx")) if path.is_dir() else [path]
-    if len(found) != 1 or found[0].suffix.lower() != ".onnx":
+    files = sorted(path.glob("[!.]*.onnx")) if path.is_dir() else [path]
+    if len(files) != 1 or files[0].suffix.lower() != ".onnx":
         raise InputError(f"{source} must be, or hold, exactly one WeSpeaker model in ONNX")
-    if found[0].stat().st_size > MAX_MODEL_BYTES:
-        raise InputError(f"{found[0]} is larger than the limit of {MAX_MODEL_BYTES >> 30} GiB")
-    return found[0]
+    if files[0].stat().st_size > MAX_MODEL_BYTES:
+        raise InputError(f"{files[0]} is larger than the limit of {MAX_MODEL_BYTES >> 30} GiB")
+    return files[0]
 
 
 class WeSpeaker:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from intone_models.layers.masking import pad_rows
-from intone_models.prosody_encoder.bpe import EDGE, HIDDEN, Bpe
+from intone_models.prosody_encoder.bpe import EDGE, MASK, Bpe
 from intone_models.text.languages import find_language
 from intone_models.text.normalise import normalise
 from intone_models.text.phonemes import carry_origins, trace_clauses, word_spans
@@ -27,8 +27,8 @@ _MULTIPLE = 8
 Word = tuple[str, int, int]
 
 
-class Line(NamedTuple):
-    # All the arrays also hold an edge at each end, and these phones do not.
+class TokenisedSentence(NamedTuple):
+    # The arrays below also have an edge token at each end, which this list does not.
     phones: list[Phone]
     # [N, SLOTS]: each symbol's place in the alphabet, from 1, and 0 for none.
     symbols: np.ndarray
@@ -42,7 +42,7 @@ def words_of_sentence(sentence: Sentence) -> list[Word]:
 
 
 def words_of_row(row: Mapping[str, Any]) -> Sequence[Word]:
-    """Those that synthesis would find in the same text. A row that came as IPA has none."""
+    """The words that synthesis would find in the same text. A row that came as IPA has none."""
     if row["normalised_text"] == row["phonemes"]:
         return ()
     return _trace_words(row["text"], row["phonemes"], row["language"])
@@ -61,27 +61,31 @@ def _trace_words(text: str, phonemes: str, code: str) -> Sequence[Word]:
     return [(text[start:end], first, stop) for start, end, first, stop in spans]
 
 
-def read_line(phonemes: str, words: Sequence[Word], bpe: Bpe, alphabet: str) -> Line:
+def tokenise_sentence(
+    phonemes: str, words: Sequence[Word], bpe: Bpe, alphabet: str
+) -> TokenisedSentence:
     """A punctuation mark is a word of its own, and a space belongs to what comes before it."""
     phones, owners = split_phones(phonemes), np.full(len(phonemes), -1)
     for number, (_, first, stop) in enumerate(words):
         owners[first:stop] = number
-    spelt, phone_words, last = [[EDGE]], [0], None
+    word_pieces, phone_words, last = [[EDGE]], [0], None
     for phone in phones:
         owner = int(owners[phone.stop - 1])
         if not phone.is_sound and owner < 0:
-            spelt, last = spelt + [bpe.encode(phone.name)] * (phone.name[0] != " "), None
+            word_pieces += [bpe.encode(phone.name)] * (phone.name[0] != " ")
+            last = None
         elif owner != last:
-            spelt, last = [*spelt, bpe.encode(words[owner][0]) if owner >= 0 else [HIDDEN]], owner
-        phone_words.append(len(spelt) - 1)
-    spelt.append([EDGE])
+            word_pieces.append(bpe.encode(words[owner][0]) if owner >= 0 else [MASK])
+            last = owner
+        phone_words.append(len(word_pieces) - 1)
+    word_pieces.append([EDGE])
     names = [BOUNDARY, *(phone.name for phone in phones), BOUNDARY]
-    return Line(
+    return TokenisedSentence(
         phones,
         np.array([_slots(name, alphabet) for name in names]),
-        np.array([*phone_words, len(spelt) - 1]),
-        np.concatenate(spelt),
-        np.repeat(np.arange(len(spelt)), list(map(len, spelt))),
+        np.array([*phone_words, len(word_pieces) - 1]),
+        np.concatenate(word_pieces),
+        np.repeat(np.arange(len(word_pieces)), list(map(len, word_pieces))),
     )
 
 
@@ -91,11 +95,14 @@ def _slots(name: str, alphabet: str) -> list[int]:
     return ([0] * (name[0] not in "ˈˌ") + numbers + [0] * SLOTS)[:SLOTS]
 
 
-def collate_lines(lines: Sequence[Line]) -> dict[str, Tensor]:
+def collate_sentences(sentences: Sequence[TokenisedSentence]) -> dict[str, Tensor]:
     """symbols [B, N, SLOTS], pieces [B, M], the word of each, and both lengths [B]."""
     names = ("symbols", "phone_words", "pieces", "piece_words")
-    batch = {n: pad_rows([getattr(line, n) for line in lines], _MULTIPLE, np.int64) for n in names}
+    batch = {
+        n: pad_rows([getattr(tokenised, n) for tokenised in sentences], _MULTIPLE, np.int64)
+        for n in names
+    }
     return batch | {
-        "phone_lengths": torch.tensor([len(line.symbols) for line in lines]),
-        "piece_lengths": torch.tensor([len(line.pieces) for line in lines]),
+        "phone_lengths": torch.tensor([len(tokenised.symbols) for tokenised in sentences]),
+        "piece_lengths": torch.tensor([len(tokenised.pieces) for tokenised in sentences]),
     }

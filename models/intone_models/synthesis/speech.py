@@ -1,4 +1,4 @@
-"""What synthesis takes besides the text, and what it gives. Nothing here needs torch."""
+"""The options and the results of synthesis. Nothing here needs torch."""
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
@@ -24,14 +24,14 @@ class Delivery:
     reference: np.ndarray | None = None
 
     def by(self, voice: str) -> "Delivery":
-        """For a voice that SSML brings in, which takes neither this one's emotion nor its clip."""
+        """The options for a voice that SSML switches to: without the emotion and the reference."""
         if voice == self.voice:
             return self
         return replace(self, voice=voice, emotion=None, reference=None)
 
 
 class Take(NamedTuple):
-    """A model's rendering of one sentence, before its volume and breaks."""
+    """A model's audio for one sentence, before volume and breaks are applied."""
 
     samples: np.ndarray
     # [phonemes + 1]: the sample at which each phoneme starts, and at which the last one ends.
@@ -67,7 +67,7 @@ class Speech:
     marks: tuple[TimedMark, ...] = ()
 
     def later(self, samples: int) -> "Speech":
-        """With the times that it has after this many samples of other speech."""
+        """A copy whose word and mark times are shifted by this many samples."""
         seconds = samples / self.sample_rate
         words = tuple(word.later(seconds) for word in self.words)
         marks = tuple(replace(mark, seconds=mark.seconds + seconds) for mark in self.marks)
@@ -85,9 +85,9 @@ def concatenate(pieces: Iterable[Speech]) -> Speech:
     """The pieces have one dtype. Given a generator, it holds their samples only once."""
     words: list[Word] = []
     marks: list[TimedMark] = []
-    data, dtype, done = bytearray(), np.dtype(np.float32), 0
+    data, dtype, offset = bytearray(), np.dtype(np.float32), 0
     for piece in pieces:
-        piece = piece.later(done)
+        piece = piece.later(offset)
         marks += piece.marks
         for word in piece.words:
             if words and word.start < words[-1].end:
@@ -96,5 +96,5 @@ def concatenate(pieces: Iterable[Speech]) -> Speech:
             else:
                 words.append(word)
         data += piece.samples.tobytes()
-        dtype, done = piece.samples.dtype, done + len(piece.samples)
+        dtype, offset = piece.samples.dtype, offset + len(piece.samples)
     return Speech(np.frombuffer(data, dtype), tuple(words), marks=tuple(marks))

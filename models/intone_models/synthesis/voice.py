@@ -18,21 +18,21 @@ from intone_models.text.front_end import write_script
 from intone_models.text.phonemised import Sentence
 
 MAX_PHONEMES = 2000
-_WARM_UP = "ðə vˈɔɪs."
+_WARM_UP_PHONEMES = "ðə vˈɔɪs."
 
 
 class Synthesiser(Protocol):
     # Whether several plans render faster together than apart.
     batches: bool
 
-    def plan(self, sentence: Sentence, delivery: Delivery) -> Any:
-        """Applies the speed, pitch and rate. Equal arguments give equal takes."""
+    def plan(self, sentence: Sentence, options: Delivery) -> Any:
+        """Applies the speed, pitch and rate. Equal arguments give equal audio."""
 
     def render(self, plans: Sequence[Any]) -> list[Take]:
-        """A take for each plan, which does not depend on the others."""
+        """The audio of each plan, which does not depend on the other plans."""
 
     def style_of(self, samples: np.ndarray) -> np.ndarray:
-        """The style of a clip, for `Delivery.reference`."""
+        """The style of a clip, for `SynthesisOptions.reference`."""
 
 
 class Voice:
@@ -61,19 +61,19 @@ class Voice:
         """
         check_range("speed", speed, RATES)
         check_range("seed", seed, SEEDS)
-        script = write_script(text, self._card.cast(voice))
-        for warning in script.warnings:
+        phonemised = write_script(text, self._card.cast(voice))
+        for warning in phonemised.warnings:
             warnings.warn(warning, InputWarning, stacklevel=2)
         if reference is not None and emotion is not None:
             raise InputError("give an emotion or a reference clip, not both: each sets the style")
-        heard = (
+        reference_style = (
             None
             if reference is None
             else self._synthesiser.style_of(read_reference(Path(reference)))
         )
-        delivery = Delivery(script.lead, speed, seed, emotion, style, heard)
-        self._card.speaker(script.lead).check_emotion(emotion)
-        return concatenate(self.perform(s, delivery.by(s.voice)) for s in script.sentences)
+        options = Delivery(phonemised.lead, speed, seed, emotion, style, reference_style)
+        self._card.speaker(phonemised.lead).check_emotion(emotion)
+        return concatenate(self.perform(s, options.by(s.voice)) for s in phonemised.sentences)
 
     def say(self, text: str, *, voice: str | None = None, speed: float = 1.0) -> np.ndarray:
         """Float32 samples [N] at `sample_rate`: `synthesise` without the times."""
@@ -91,33 +91,33 @@ class Voice:
 
     def warm_up(self) -> None:
         """Compile the kernels, and refuse a model that loads but does not speak."""
-        samples = self.say_phonemes(_WARM_UP)
+        samples = self.say_phonemes(_WARM_UP_PHONEMES)
         if not samples.any():
             raise InputError("the model gives only silence")
 
-    def perform(self, sentence: Sentence, delivery: Delivery) -> Speech:
-        """One sentence of a script. For Intone's own deployments, and not a public name."""
-        [speech] = self.perform_together([(sentence, delivery)])
+    def perform(self, sentence: Sentence, options: Delivery) -> Speech:
+        """Synthesise one phonemised sentence. It is for Intone's own use, and is not public."""
+        [speech] = self.perform_together([(sentence, options)])
         if isinstance(speech, InputError):
             raise speech
         return speech
 
     def perform_together(
-        self, lines: Sequence[tuple[Sentence, Delivery]]
+        self, requests: Sequence[tuple[Sentence, Delivery]]
     ) -> list[Speech | InputError]:
-        """As `perform`, in batches where that is faster. A bad line does not spoil the others."""
+        """Batched where that is faster. A bad request gets its error, and does not fail others."""
         plans, results = {}, dict[int, Speech | InputError]()
-        for index, (sentence, delivery) in enumerate(lines):
+        for index, (sentence, options) in enumerate(requests):
             try:
-                check_range("speed", delivery.speed, RATES)
-                check_range("seed", delivery.seed, SEEDS)
-                self._card.speaker(delivery.voice).check_emotion(delivery.emotion)
-                plans[index] = self._synthesiser.plan(sentence, delivery)
+                check_range("speed", options.speed, RATES)
+                check_range("seed", options.seed, SEEDS)
+                self._card.speaker(options.voice).check_emotion(options.emotion)
+                plans[index] = self._synthesiser.plan(sentence, options)
             except InputError as error:
                 results[index] = error
-        for index, take in zip(plans, self._synthesiser.render([*plans.values()]), strict=True):
-            if not np.isfinite(take.samples).all():
+        for index, raw in zip(plans, self._synthesiser.render([*plans.values()]), strict=True):
+            if not np.isfinite(raw.samples).all():
                 raise DamagedModelError("the model is damaged: its audio is not finite")
-            sentence, delivery = lines[index]
-            results[index] = finish(take, sentence, delivery.speed)
-        return [results[index] for index in range(len(lines))]
+            sentence, options = requests[index]
+            results[index] = finish(raw, sentence, options.speed)
+        return [results[index] for index in range(len(requests))]

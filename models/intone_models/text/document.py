@@ -56,9 +56,9 @@ class SayAs(NamedTuple):
 
 @dataclass(frozen=True)
 class MarkedSpan(Span):
-    """A span with what only SSML can say of it."""
+    """A span with the attributes that only SSML can set."""
 
-    # The pitch aimed at is `pitch` × (`base_hertz`, or else the voice's own) + `added_hertz`.
+    # The target pitch is `pitch` × (`base_hertz`, or else the voice's own) + `added_hertz`.
     base_hertz: float | None = None
     added_hertz: float = 0.0
     # A voice's name, or a language whose voice is wanted.
@@ -72,7 +72,7 @@ class MarkedSpan(Span):
 
 @dataclass(frozen=True)
 class Mark:
-    """A place whose time is wanted."""
+    """A named position in the text, whose time in the audio is reported."""
 
     name: str
 

@@ -25,7 +25,7 @@ def rewrite(text: Traced) -> Traced:
     text = text.sub(r"(?<![\w.])\.(?=\d)", "0.")
     text = text.sub(r"(?<=\d),(?=\d{3}(?!\d))", "")
     text = text.sub(rf"([$€£]) ?({_NUMBER})( (?:thousand|[mb]illion|trillion)\b)?", _money)
-    text = text.sub(r"(?<=\d) ?([apAP])\.?[mM]\b(?:\.(?= [a-z]|,))?", _half_of_day)
+    text = text.sub(r"(?<=\d) ?([apAP])\.?[mM]\b(?:\.(?= [a-z]|,))?", _am_or_pm)
     text = text.sub(r"(?<![\d:])([012]?\d):([0-5]\d)(?![\d:])( [AP]-M)?", _time)
     text = text.sub(rf"\b({_NUMBER}) ?({'|'.join(_UNITS)})\b", _measure)
     text = text.sub(r"(?<!\d)\d+(?:\.\d+){2,}", lambda m: m[0].replace(".", " point "))
@@ -38,7 +38,7 @@ def rewrite(text: Traced) -> Traced:
     return text.sub(f"[{''.join(_SYMBOLS)}]", lambda m: f" {_SYMBOLS[m[0]]} ")
 
 
-def _counted(amount: str, noun: str) -> str:
+def _with_plural(amount: str, noun: str) -> str:
     return f"{amount} {noun}" if amount == "1" else f"{amount} {noun}s"
 
 
@@ -46,14 +46,14 @@ def _money(match: re.Match[str]) -> str:
     unit, one_cent, many_cents = _CURRENCIES[match[1]]
     whole, _, fraction = match[2].partition(".")
     if match[3] or len(fraction) != 2:
-        return _counted(match[2] + (match[3] or ""), unit)
+        return _with_plural(match[2] + (match[3] or ""), unit)
     cents = f"{int(fraction)} {one_cent if fraction == '01' else many_cents}"
     if fraction == "00":
-        return _counted(whole, unit)
-    return cents if whole == "0" else f"{_counted(whole, unit)} {cents}"
+        return _with_plural(whole, unit)
+    return cents if whole == "0" else f"{_with_plural(whole, unit)} {cents}"
 
 
-def _half_of_day(match: re.Match[str]) -> str:
+def _am_or_pm(match: re.Match[str]) -> str:
     return f" {match[1].upper()}-M"
 
 
@@ -69,7 +69,7 @@ def _time(match: re.Match[str]) -> str:
 
 
 def _measure(match: re.Match[str]) -> str:
-    return _counted(match[1], _UNITS[match[2]])
+    return _with_plural(match[1], _UNITS[match[2]])
 
 
 def _year(match: re.Match[str]) -> str:

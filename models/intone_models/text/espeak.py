@@ -20,14 +20,14 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.errors import InputError
 
 _SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _IPA, _SSML = 2, 0x8000, 1, 2, 0x10
-_OWN_RATE = 22_050
-_Receiver = ctypes.CFUNCTYPE(
+_ESPEAK_RATE = 22_050
+_SynthCallback = ctypes.CFUNCTYPE(
     ctypes.c_int, ctypes.POINTER(ctypes.c_short), ctypes.c_int, ctypes.c_void_p
 )
-_LONGEST_DATA_PATH = 140
+_MAX_DATA_PATH = 140
 # In characters, where a digit, capital or symbol counts as a word of its own.
-_LONGEST_WORD, _LONGEST_RUN, _SPELT_OUT = 40, 400, 12
-# Language switches such as "(en)", and marks that are eSpeak's own and no sound.
+_MAX_WORD, _MAX_RUN, _SPELT_CHARACTER_COST = 40, 400, 12
+# Language switches such as "(en)", and eSpeak's own marks, which are not sounds.
 _NOT_PHONEMES = re.compile(r"\([a-z-]+\)|[-\"^`'.#_\u200d\u0361]")
 # The library keeps its voice and its place in the text in globals.
 _lock = threading.Lock()
@@ -39,7 +39,7 @@ def _library() -> ctypes.CDLL:
     library = ctypes.CDLL(espeakng_loader.get_library_path())
     library.espeak_TextToPhonemes.restype = ctypes.c_char_p
     data = Path(espeakng_loader.get_data_path())
-    if len(os.fsencode(data)) > _LONGEST_DATA_PATH:
+    if len(os.fsencode(data)) > _MAX_DATA_PATH:
         # eSpeak copies the path into a short buffer, which a deep virtual environment overflows.
         link = Path(tempfile.mkdtemp(prefix="intone-"), data.name)
         atexit.register(shutil.rmtree, link.parent, ignore_errors=True)
@@ -53,8 +53,8 @@ def _library() -> ctypes.CDLL:
 def pronounce(words: str, voice: str) -> str:
     """IPA for a run of words, with stress marks and with spaces between words."""
     with _lock:
-        library, clauses = _with_voice(voice), []
-        for _, run in short_runs(words):
+        library, clauses = _select_voice(voice), []
+        for _, run in split_for_buffers(words):
             cursor = ctypes.c_char_p(run.encode())
             while cursor.value:
                 clauses.append(library.espeak_TextToPhonemes(ctypes.byref(cursor), _UTF8, _IPA))
@@ -63,7 +63,7 @@ def pronounce(words: str, voice: str) -> str:
 
 def pronounce_word(word: str, voice: str) -> str:
     """`pronounce`, with a cache. A long word stays out of it, so that its memory is bounded."""
-    return (_pronounce_cached if len(word) <= _LONGEST_WORD else pronounce)(word, voice)
+    return (_pronounce_cached if len(word) <= _MAX_WORD else pronounce)(word, voice)
 
 
 _pronounce_cached = functools.lru_cache(maxsize=1 << 14)(pronounce)
@@ -72,7 +72,7 @@ _pronounce_cached = functools.lru_cache(maxsize=1 << 14)(pronounce)
 def speak(text: str, voice: str, is_ssml: bool = False) -> np.ndarray:
     """Float32 samples [N] at 24 kHz."""
     global _voice
-    pieces = [np.zeros(_OWN_RATE // 20, np.int16)]
+    pieces = [np.zeros(_ESPEAK_RATE // 20, np.int16)]
 
     def receive(samples: Any, count: int, events: object) -> int:
         if count > 0:
@@ -80,18 +80,20 @@ def speak(text: str, voice: str, is_ssml: bool = False) -> np.ndarray:
         return 0
 
     with _lock:
-        library, receiver = _with_voice(voice), _Receiver(receive)
+        library, receiver = _select_voice(voice), _SynthCallback(receive)
         library.espeak_SetSynthCallback(receiver)
-        # The second text makes it forget the first one's SSML, which `pronounce` would inherit.
+        # The empty second text resets the SSML state, which would otherwise affect `pronounce`.
         for data, flags in ((text.encode(), _UTF8 | _SSML * is_ssml), (b"", _UTF8)):
             size = ctypes.c_size_t(len(data) + 1)
             if library.espeak_Synth(data, size, 0, 1, 0, flags, None, None) != 0:
                 raise InputError("eSpeak NG could not speak the text")
         _voice = "" if is_ssml else _voice
-    return soxr.resample(np.concatenate(pieces, dtype=np.float32) / 32768, _OWN_RATE, SAMPLE_RATE)
+    return soxr.resample(
+        np.concatenate(pieces, dtype=np.float32) / 32768, _ESPEAK_RATE, SAMPLE_RATE
+    )
 
 
-def _with_voice(voice: str) -> ctypes.CDLL:
+def _select_voice(voice: str) -> ctypes.CDLL:
     global _voice
     if voice != _voice:
         if _library().espeak_SetVoiceByName(voice.encode()) != 0:
@@ -100,18 +102,18 @@ def _with_voice(voice: str) -> ctypes.CDLL:
     return _library()
 
 
-def short_runs(words: str) -> Iterator[tuple[int, str]]:
+def split_for_buffers(words: str) -> Iterator[tuple[int, str]]:
     """The runs that eSpeak is given one at a time, each with the offset at which it starts.
 
-    eSpeak drops, without a word, whatever overflows its buffers for a word or a clause.
+    eSpeak silently drops whatever overflows its buffers for a word or a clause.
     """
     run: list[str] = []
     start = size = 0
-    for match in re.finditer(rf"\S{{1,{_LONGEST_WORD}}}", words):
+    for match in re.finditer(rf"\S{{1,{_MAX_WORD}}}", words):
         word = match[0]
-        small = sum(map(str.islower, word))
-        cost = small + (len(word) - small) * _SPELT_OUT + 1
-        if run and size + cost > _LONGEST_RUN:
+        lower_case = sum(map(str.islower, word))
+        cost = lower_case + (len(word) - lower_case) * _SPELT_CHARACTER_COST + 1
+        if run and size + cost > _MAX_RUN:
             yield start, " ".join(run)
             run, start, size = [], match.start(), 0
         run.append(word)

@@ -13,7 +13,7 @@ _PLAIN = {ord(written): plain for written, plain in _FORMS.items()}
 VOWELS = "aeiouyæøœɐɑɒɔɘəɚɛɜɞɤɨɪɯɵɶʉʊʌʏᵻä"
 
 
-def tidy_ipa(written: str) -> str:
+def normalise_ipa(written: str) -> str:
     ipa = " ".join(normal_form("NFD", written).translate(_PLAIN).split())
     ipa = ipa.replace("c\u0327", "ç").replace("a\u0308", "ä")
     if unknown := sorted(set(ipa) - _SOUNDS):
@@ -24,6 +24,6 @@ def tidy_ipa(written: str) -> str:
     return re.sub(rf"([ˈˌ])([^{VOWELS} ˈˌ]+)(?=[{VOWELS}])", r"\2\1", ipa)
 
 
-def in_language(ipa: str, language: str) -> str:
+def adapt_to_language(ipa: str, language: str) -> str:
     """English dictionaries write `r` for the sound that is `ɹ`."""
     return ipa.replace("r", "ɹ") if language.startswith("en") else ipa

@@ -7,11 +7,11 @@ import numpy as np
 
 from intone_models.errors import InputError
 from intone_models.text.document import Boundary, Break, Mark, MarkedSpan, Markup, Span
-from intone_models.text.ipa import in_language
+from intone_models.text.ipa import adapt_to_language
 from intone_models.text.languages import Language
 from intone_models.text.say_as import interpret
 from intone_models.text.traced import Traced
-from intone_models.text.voice_assignment import NO_PITCH, Cast, Casting
+from intone_models.text.voice_assignment import NO_PITCH, Cast, VoiceAssigner
 
 
 class PlacedMark(NamedTuple):
@@ -33,14 +33,16 @@ class Run:
 
 
 class Layout:
-    def __init__(self, markup: Markup, cast: Cast, most_switches: int) -> None:
-        self.casting = Casting(cast, markup.language)
+    """The document's text in runs of one voice and language, with its breaks, marks and ratios."""
+
+    def __init__(self, markup: Markup, voices: Cast, max_switches: int) -> None:
+        self.assigner = VoiceAssigner(voices, markup.language)
         self.text = "".join(i if isinstance(i, str) else i.text for i in markup.spans)
         self.runs: list[Run] = []
         self.breaks: list[tuple[int, float]] = []
         self.marks: list[PlacedMark] = []
         self.paragraphs: list[int] = []
-        self._origins, self._most_switches, self._switches = markup.origins, most_switches, 0
+        self._origins, self._max_switches, self._switches = markup.origins, max_switches, 0
         ends, ratios, offset = [], [], 0
         for item in markup.document:
             if isinstance(item, Break):
@@ -56,16 +58,16 @@ class Layout:
                 ends.append(offset := offset + len(span.text))
                 ratios.append(_ratios(span))
         self._ends, self._ratios = np.array(ends), np.array(ratios).reshape(-1, 4)
-        if not cast.controls_pitch and (self._ratios[:, [0, 3]] != [1, 0]).any():
-            self.casting.warnings[NO_PITCH] = None
-        self.warnings = (*markup.warnings, *self.casting.warnings)
+        if not voices.controls_pitch and (self._ratios[:, [0, 3]] != [1, 0]).any():
+            self.assigner.warnings[NO_PITCH] = None
+        self.warnings = (*markup.warnings, *self.assigner.warnings)
 
     def ratios_at(self, offsets: np.ndarray) -> np.ndarray:
         """[offsets, 4], as in `Sentence.ratios`."""
         spans = np.searchsorted(self._ends, offsets, side="right")
         return self._ratios[spans.clip(max=len(self._ends) - 1)]
 
-    def in_input(self, start: int, end: int) -> tuple[int, int]:
+    def input_range(self, start: int, end: int) -> tuple[int, int]:
         """Where these characters of the text stood in the caller's input."""
         if self._origins is None:
             return start, end
@@ -74,7 +76,7 @@ class Layout:
 
     def _separate(self, separator: str, offset: int) -> None:
         if self.runs:
-            self._extend(Traced.standing_for(separator, offset, offset), offset)
+            self._extend(Traced.from_range(separator, offset, offset), offset)
 
     def _extend(self, piece: Traced, offset: int) -> None:
         if (last := self.runs[-1]).is_phonemes:
@@ -88,20 +90,22 @@ class Layout:
             if self.runs:
                 self._extend(Traced.of(span.text, start), start)
             return
-        voice, language = self.casting.part(span.voice, span.language)
+        voice, language = self.assigner.assign(span.voice, span.language)
         # Each switch makes eSpeak load a dictionary, which takes as long as a paragraph.
         self._switches += bool(self.runs) and self.runs[-1].language != language
-        if self._switches > self._most_switches:
-            raise InputError(f"the language changes more than {self._most_switches:,} times")
+        if self._switches > self._max_switches:
+            raise InputError(f"the language changes more than {self._max_switches:,} times")
         span = (span.say_as and interpret(span, language)) or span
         if span.say_as:
             kind = span.say_as.kind[:40]
             problem = f"a say-as {kind!r} has no rule in {language.code}, and was read as written"
-            self.casting.warnings[problem] = None
+            self.assigner.warnings[problem] = None
         if span.phonemes:
             self._separate("", start)
-            given = Traced.standing_for(in_language(span.phonemes, language.code), start, end)
-            self.runs.append(Run(voice, language, start, True, [given]))
+            phonemes = Traced.from_range(
+                adapt_to_language(span.phonemes, language.code), start, end
+            )
+            self.runs.append(Run(voice, language, start, True, [phonemes]))
             return
         if not self.runs or (self.runs[-1].voice, self.runs[-1].language) != (voice, language):
             self.runs.append(Run(voice, language, start))
@@ -110,7 +114,7 @@ class Layout:
             return
         # An alias is a word of its own, except before an ending such as "'s".
         self._separate(" " * self.text[max(start - 1, 0) : start].isalnum(), start)
-        self._extend(Traced.standing_for(span.alias, start, end), start)
+        self._extend(Traced.from_range(span.alias, start, end), start)
         self._separate(" " * self.text[end : end + 1].isalnum(), end)
 
 

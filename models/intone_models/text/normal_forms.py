@@ -1,4 +1,4 @@
-"""Unicode's normal forms, in a time that is in line with the text's length."""
+"""Unicode's normal forms, in time that is linear in the text's length."""
 
 import re
 import unicodedata

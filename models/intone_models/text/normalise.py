@@ -15,7 +15,7 @@ _SPOKEN_SYMBOLS = "'-%+=/@$€£°&"
 _PLAIN_FORMS = str.maketrans({"’": "'", "‘": "'", "ʼ": "'", "‐": "-", "‑": "-", "⁄": "/"})
 # NFKC would turn № and … into other words, or into letters that are not read.
 _NOT_ASCII = re.compile(r"[^№…][\u0300-\u036f]+|[^\x00-\x7f№…]")
-# After a single letter, these begin a new sentence and are no surname: "Plan B. Then we go."
+# After a single letter, these begin a new sentence and are not a surname: "Plan B. Then we go."
 _SENTENCE_OPENERS = {"The", "Then", "This", "That", "There", "It", "He", "She", "We", "They", "You"}
 _SENTENCE_OPENERS |= {"But", "And", "If", "In", "Please", "Il", "Elle", "Nous", "Je", "Он", "Это"}
 
@@ -34,13 +34,13 @@ class Normalised:
 def normalise(written: str | Traced, language: Language) -> Normalised:
     text = Traced.of(written) if isinstance(written, str) else written
     text = text.sub(r"(?<=\d)(?=[¼-¾])", " ").sub(_NOT_ASCII, _plain_form)
-    text = text.sub(r"\n\s*\n", " . ").squeezed()
+    text = text.sub(r"\n\s*\n", " . ").collapse_spaces()
     if language.rewrite:
         text = language.rewrite(text)
     # A number this long is a code, and is read digit by digit.
     text = text.sub(r"\d{16,}", lambda m: " ".join(m[0]))
     text = text.sub(r"\.{3,}", "…").sub(r"--+|–| - ", " — ")
-    # An initial's full stop is no pause: "John F. Smith", "the U.S. army".
+    # An initial's full stop is not a pause: "John F. Smith", "the U.S. army".
     text = text.sub(r"(?<![\w\u0301.'-])((?:[^\W\d_]\.)*[^\W\d_])\.(?= (\w+)|,)", _initials)
     text = text.sub(r"[()\[\]{}]", ", ")
 
@@ -49,10 +49,10 @@ def normalise(written: str | Traced, language: Language) -> Normalised:
     unreadable = (
         c for c in dropped if unicodedata.category(c)[0] not in "PZ" and c not in "`^|~\ufe0f"
     )
-    text = text.sub(rf"(?<![\w{ACUTE}])['-]+|['-]+(?!\w)", " ").squeezed()
-    text = text.sub(rf" ?[{PUNCTUATION}][{PUNCTUATION} ]*", _strongest_mark)
+    text = text.sub(rf"(?<![\w{ACUTE}])['-]+|['-]+(?!\w)", " ").collapse_spaces()
+    text = text.sub(rf" ?[{PUNCTUATION}][{PUNCTUATION} ]*", _merge_marks)
     text = text.sub(rf"^(?:[{PUNCTUATION} ](?!\d))+", "")
-    return Normalised(text.squeezed(), "".join(unreadable))
+    return Normalised(text.collapse_spaces(), "".join(unreadable))
 
 
 def _plain_form(match: re.Match[str]) -> str:
@@ -81,7 +81,7 @@ def is_readable(character: str, language: Language) -> bool:
     return character in " 0123456789" + PUNCTUATION + _SPOKEN_SYMBOLS
 
 
-def _strongest_mark(match: re.Match[str]) -> str:
+def _merge_marks(match: re.Match[str]) -> str:
     """One mark and a space for a run of marks, unless it is inside a word as in `2.75`."""
     start, end = match.span()
     before, after = match.string[max(start - 1, 0) : start], match.string[end : end + 1]
@@ -89,8 +89,8 @@ def _strongest_mark(match: re.Match[str]) -> str:
         return "."
     if after.isdigit() and (match[0] == " ." or (match[0] in ",:" and before.isdigit())):
         return match[0]
-    return strongest(match[0]) + " "
+    return strongest_mark(match[0]) + " "
 
 
-def strongest(marks: str) -> str:
+def strongest_mark(marks: str) -> str:
     return next((mark for mark in "?!.…;:—," if mark in marks), "")

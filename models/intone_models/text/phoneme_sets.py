@@ -38,7 +38,7 @@ def spell_sentence(sentence: Sentence, spelling: Spelling, symbols: str) -> Trac
 
 
 def spell(ipa: str, spelling: Spelling, language: str, symbols: str) -> Traced:
-    """Each symbol of the result is in `symbols`, and stands for its place in `ipa`."""
+    """Each symbol of the result is in `symbols`, and has its place in `ipa` as its origin."""
     spelt = Traced.of(ipa)
     if spelling == "kokoro" and (changes := _KOKORO.get(language)):
         longest_first = "|".join(sorted(changes, key=len, reverse=True))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from intone_models.text.espeak import pronounce, pronounce_word, short_runs
+from intone_models.text.espeak import pronounce, pronounce_word, split_for_buffers
 from intone_models.text.languages import Language
 from intone_models.text.stress import ACUTE, restress, unmarked
 from intone_models.text.symbols import PUNCTUATION
@@ -33,48 +33,51 @@ def phonemise(normalised: str, language: Language) -> str:
     """IPA with the text's punctuation. Empty if there is nothing to say."""
     if ACUTE in normalised:
         return Traced.join(trace_clauses(Traced.of(normalised), language)).text[:-1]
-    said = ((pronounce(normalised[c], language.espeak_voice), m) for c, m in _clauses(normalised))
-    return " ".join(phonemes + mark for phonemes, mark in said if phonemes)
+    pronounced = (
+        (pronounce(normalised[c], language.espeak_voice), m) for c, m in _clauses(normalised)
+    )
+    return " ".join(phonemes + mark for phonemes, mark in pronounced if phonemes)
 
 
 def trace_clauses(normalised: Traced, language: Language) -> Iterator[Traced]:
-    """The same IPA, with a space after each clause. A sound stands for its word."""
+    """The same IPA, with a space after each clause. A phoneme's origin is its whole word."""
     for clause, mark in _clauses(normalised.text):
         if traced := _trace_clause(normalised[clause], language.espeak_voice):
-            yield Traced.join([traced, Traced.standing_for(mark + " ", *traced.origins[-1])])
+            yield Traced.join([traced, Traced.from_range(mark + " ", *traced.origins[-1])])
 
 
 def _trace_clause(clause: Traced, voice: str) -> Traced:
-    said = _number_words(unmarked(clause.text), voice)
-    if not said:
-        return said
+    pronounced = _phonemes_by_word(unmarked(clause.text), voice)
+    if not pronounced:
+        return pronounced
     words = list(re.finditer(r"\S+", clause.text))
     if ACUTE in clause.text:
-        numbered = zip(said.origins[:, 0].tolist(), said.text, strict=True)
-        said = Traced.join(
-            Traced.standing_for(restress(words[n][0], "".join(s for _, s in own)), n, n + 1)
-            for n, own in itertools.groupby(numbered, lambda pair: pair[0])
+        numbered = zip(pronounced.origins[:, 0].tolist(), pronounced.text, strict=True)
+        pronounced = Traced.join(
+            Traced.from_range(restress(words[n][0], "".join(s for _, s in word_symbols)), n, n + 1)
+            for n, word_symbols in itertools.groupby(numbered, lambda pair: pair[0])
         )
     sources = clause.sources([edge for word in words for edge in word.span()])
-    return Traced(said.text, sources[said.origins[:, 0]])
+    return Traced(pronounced.text, sources[pronounced.origins[:, 0]])
 
 
-def _number_words(clause: str, voice: str) -> Traced:
-    """The clause's phonemes, each of which stands for the number of its word.
+def _phonemes_by_word(clause: str, voice: str) -> Traced:
+    """The clause's phonemes, each with the index of its word as its origin.
 
-    eSpeak joins some words and splits others, so the clause is matched to its words alone.
+    eSpeak joins some words and splits others, so the clause's phonemes are aligned with those of
+    its words pronounced one by one.
     """
     starts = [word.start() for word in re.finditer(r"\S+", clause)]
     pieces: list[Traced] = []
     for start, stop in _parts(clause):
-        if together := pronounce(clause[start:stop], voice):
+        if in_context := pronounce(clause[start:stop], voice):
             alone = [pronounce_word(word, voice) + " " for word in clause[start:stop].split()]
             first = max(bisect.bisect_right(starts, start) - 1, 0)
             numbers = np.arange(first, first + len(alone))[:, None] + [0, 1]
-            apart = Traced("".join(alone), numbers.repeat(list(map(len, alone)), 0))
+            isolated = Traced("".join(alone), numbers.repeat(list(map(len, alone)), 0))
             if pieces:
                 pieces.append(Traced(" ", pieces[-1].origins[-1:]))
-            pieces.append(carry_origins(apart, together))
+            pieces.append(carry_origins(isolated, in_context))
     return Traced.join(pieces)
 
 
@@ -82,7 +85,7 @@ def _parts(clause: str) -> Iterator[tuple[int, int]]:
     """Cut only where `pronounce` cuts anyway, so that no sound changes."""
     start = 0
     if len(clause) > _PART_CHARACTERS:
-        for at, _ in short_runs(clause):
+        for at, _ in split_for_buffers(clause):
             if at - start >= _PART_CHARACTERS:
                 yield start, at
                 start = at
@@ -90,7 +93,7 @@ def _parts(clause: str) -> Iterator[tuple[int, int]]:
 
 
 def carry_origins(known: Traced, phonemes: str) -> Traced:
-    """The phonemes, each with the origin of its match among nearly the same ones."""
+    """Give each phoneme the origin of the one that it aligns with in the nearly equal `known`."""
     matched = np.zeros(len(phonemes), int)
     for edit in Levenshtein.opcodes(known.text, phonemes):
         first, start, end = edit.src_start, edit.dest_start, edit.dest_end

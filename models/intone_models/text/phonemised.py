@@ -1,4 +1,4 @@
-"""A script: sentences of phonemes, and how to say each."""
+"""Phonemised text: sentences of phonemes, each with its prosody, breaks and words."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -34,13 +34,14 @@ class Sentence:
     words: tuple[WrittenWord, ...] = ()
     # Seconds of silence before the phoneme with this index; at the length, after the last.
     breaks: dict[int, float] = field(default_factory=dict)
+    # Another sentence comes before it, so it starts with a pause.
     follows: bool = False
     # The next sentence begins with a break, which takes the place of this one's last silence.
     before_break: bool = False
     opens_paragraph: bool = False
     marks: tuple[WrittenMark, ...] = ()
     voice: str = ""
-    # The phonemes at which another language than `language` takes over, or gives way again.
+    # The language from each phoneme at which it changes, also where it returns to `language`.
     switches: dict[int, str] = field(default_factory=dict)
 
     @classmethod
@@ -50,7 +51,7 @@ class Sentence:
 
 @dataclass(frozen=True)
 class Script:
-    """What a voice is to say, and what was left out."""
+    """The sentences to synthesise, and warnings about what was left out."""
 
     sentences: tuple[Sentence, ...]
     warnings: tuple[str, ...] = ()

@@ -1,7 +1,7 @@
 """Phonemes for a text whose runs differ in voice or language, as one line of speech.
 
 A run that is read alone would end as a sentence does: "a" would be the letter, and "Dr." a
-street. So a stock word stands in for its neighbours, and that word's phonemes are then cut off.
+street. So a placeholder word stands in for its neighbours, and its phonemes are then cut off.
 """
 
 import re
@@ -11,74 +11,76 @@ from typing import NamedTuple
 from intone_models.text.espeak import pronounce_word
 from intone_models.text.languages import Language
 from intone_models.text.layout import Run
-from intone_models.text.normalise import Normalised, normalise, strongest
+from intone_models.text.normalise import Normalised, normalise, strongest_mark
 from intone_models.text.phonemes import trace_clauses
 from intone_models.text.symbols import PUNCTUATION
 from intone_models.text.traced import Traced
 
-_NEIGHBOUR = "Pop"
+_PLACEHOLDER = "Pop"
 
 
-class Reading(NamedTuple):
+class NormalisedRun(NamedTuple):
     run: Run
     normalised: Normalised
-    # Whether the stock word stands before it, and after it.
-    led: bool = False
-    followed: bool = False
+    # Whether the placeholder word stands before it, and after it.
+    padded_before: bool = False
+    padded_after: bool = False
 
 
-def normalise_runs(runs: Sequence[Run]) -> list[Reading]:
-    readings = []
+def normalise_runs(runs: Sequence[Run]) -> list[NormalisedRun]:
+    normalised_runs = []
     for index, run in enumerate(runs):
         text = Traced.join(run.pieces)
         if run.is_phonemes:
-            readings.append(Reading(run, Normalised(text, "")))
+            normalised_runs.append(NormalisedRun(run, Normalised(text, "")))
             continue
-        led, followed = index > 0, index + 1 < len(runs)
-        end = runs[index + 1].start if followed else 0
+        padded_before, padded_after = index > 0, index + 1 < len(runs)
+        end = runs[index + 1].start if padded_after else 0
         # An apostrophe joins its neighbour, as in "l'" and "'s".
-        before = _NEIGHBOUR + " " * (not re.match(r"['’]\w", text.text))
-        after = " " * (not re.search(r"\w['’]$", text.text)) + _NEIGHBOUR
+        before = _PLACEHOLDER + " " * (not re.match(r"['’]\w", text.text))
+        after = " " * (not re.search(r"\w['’]$", text.text)) + _PLACEHOLDER
         pieces = [
-            Traced.standing_for(before * led, run.start, run.start),
+            Traced.from_range(before * padded_before, run.start, run.start),
             text,
-            Traced.standing_for(after * followed, end, end),
+            Traced.from_range(after * padded_after, end, end),
         ]
-        readings.append(Reading(run, normalise(Traced.join(pieces), run.language), led, followed))
-    return readings
+        normalised = normalise(Traced.join(pieces), run.language)
+        normalised_runs.append(NormalisedRun(run, normalised, padded_before, padded_after))
+    return normalised_runs
 
 
-def phonemise_runs(readings: Iterable[Reading]) -> Iterator[Traced]:
+def phonemise_runs(normalised_runs: Iterable[NormalisedRun]) -> Iterator[Traced]:
     """One clause after another, so that a caller can stop early. `join_clauses` joins them."""
-    for run, normalised, led, followed in readings:
+    for run, normalised, padded_before, padded_after in normalised_runs:
         if run.is_phonemes:
             yield normalised.traced
             continue
         clauses = trace_clauses(normalised.traced, run.language)
         clause = next(clauses, Traced.of(""))
-        if led:
-            clause = clause[_neighbour_size(clause.text, run.language) :]
+        if padded_before:
+            clause = clause[_placeholder_length(clause.text, run.language) :]
         for following in clauses:
             yield clause
             clause = following
-        if followed:
+        if padded_after:
             clause = clause[:-1]
-            clause = clause[: len(clause) - _neighbour_size(clause.text, run.language, last=True)]
+            padding = _placeholder_length(clause.text, run.language, last=True)
+            clause = clause[: len(clause) - padding]
         yield clause
 
 
 def join_clauses(clauses: Iterable[Traced]) -> Traced:
-    """Each mark and space stands for the word before it."""
+    """Each mark and space gets the origin of the word before it."""
     joined = Traced.join(clauses).sub(rf"^[{PUNCTUATION} ]+", "")
-    joined = joined.sub(rf"[{PUNCTUATION} ]{{2,}}", lambda marks: f"{strongest(marks[0])} ")
+    joined = joined.sub(rf"[{PUNCTUATION} ]{{2,}}", lambda marks: f"{strongest_mark(marks[0])} ")
     origins = joined.origins.copy()
     for gap in re.finditer(rf"[{PUNCTUATION} ]+", joined.text):
         origins[slice(*gap.span())] = origins[gap.start() - 1]
     return Traced(joined.text, origins).sub(" $", "")
 
 
-def _neighbour_size(phonemes: str, language: Language, last: bool = False) -> int:
-    alone = pronounce_word(_NEIGHBOUR, language.espeak_voice)
+def _placeholder_length(phonemes: str, language: Language, last: bool = False) -> int:
+    alone = pronounce_word(_PLACEHOLDER, language.espeak_voice)
     if phonemes.endswith(alone) if last else phonemes.startswith(alone):
         return len(alone)
     return len(re.split(f"[{PUNCTUATION} ]", phonemes)[-1 if last else 0])

@@ -50,7 +50,7 @@ def _rewrite(kind: str, form: str, text: str, language: Language) -> str | None:
             return re.sub(r"(?<=\d)(?=\d)", " ", text)
         case "telephone":
             groups = re.findall(r"\+?\d+|[^\W\d]+", text)
-            return ", ".join(_dialled(group, family) for group in groups)
+            return ", ".join(_telephone_group(group, family) for group in groups)
         case "date":
             return _date(text, form, language)
     return None
@@ -63,7 +63,7 @@ def _ordinal(number: int, family: str) -> str | None:
     return f"{number}{'er' if number == 1 else 'e'}" if family == "fr" else None
 
 
-def _dialled(group: str, family: str) -> str:
+def _telephone_group(group: str, family: str) -> str:
     # The French say a telephone number in pairs, which are counted from its end.
     digits = group.removeprefix("+")
     paired = len(digits) // 2 * 2 if family == "fr" and digits.isdecimal() else 0

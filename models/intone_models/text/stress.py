@@ -32,20 +32,22 @@ def unmarked(text: str) -> str:
 def restress(word: str, phonemes: str) -> str:
     """eSpeak's phonemes for the unmarked word, with the marked stress and its vowels' reduction."""
     letters = list(re.finditer(f"([жшц]?)([{_LETTERS}])({ACUTE}?)", word.lower()))
-    bare = re.sub("[ˈˌ]", "", phonemes)
+    unstressed = re.sub("[ˈˌ]", "", phonemes)
     # Counted from the end, since a number may be joined to the word's front.
-    pairs = list(zip(letters[::-1], [*_NUCLEUS.finditer(bare)][::-1], strict=False))
+    pairs = list(zip(letters[::-1], [*_NUCLEUS.finditer(unstressed)][::-1], strict=False))
     marked = {index for index, (letter, _) in enumerate(pairs) if letter[3]}
     nuclei = [nucleus.start() for nucleus in _NUCLEUS.finditer(phonemes)]
     stresses = re.finditer("ˈ", phonemes)
-    before = {len(nuclei) - bisect.bisect_left(nuclei, stress.end()) - 1 for stress in stresses}
-    if not marked or marked == before & set(range(len(pairs))):
+    espeak_stressed = {
+        len(nuclei) - bisect.bisect_left(nuclei, stress.end()) - 1 for stress in stresses
+    }
+    if not marked or marked == espeak_stressed & set(range(len(pairs))):
         return phonemes
-    sounds = list(bare)
+    sounds = list(unstressed)
     for index, (letter, nucleus) in enumerate(pairs):
         options = (letter[1] and _AFTER_HARD.get(letter[2])) or _SOUNDS[letter[2]]
         if index in marked:
             sounds[nucleus.start()] = "ˈ" + options[0]
-        elif index in before or index - 1 in marked or index - 1 in before:
+        elif index in espeak_stressed or index - 1 in marked or index - 1 in espeak_stressed:
             sounds[nucleus.start()] = options[1 if index - 1 in marked else 2]
     return "".join(sounds)

@@ -20,7 +20,8 @@ class Traced:
         return cls(text, np.arange(offset, offset + len(text))[:, None] + _ONE_CHARACTER)
 
     @classmethod
-    def standing_for(cls, text: str, start: int, end: int) -> "Traced":
+    def from_range(cls, text: str, start: int, end: int) -> "Traced":
+        """Text whose every character comes from the whole of `start` to `end` in the source."""
         return cls(text, np.array([[start, end]]).repeat(len(text), 0))
 
     @classmethod
@@ -37,9 +38,9 @@ class Traced:
         return Traced(self.text[part], self.origins[part])
 
     def sources(self, edges: Sequence[int]) -> np.ndarray:
-        """[parts, 2]: what each part stands for. `edges` has each one's start and stop, in order.
+        """[parts, 2]: each part's range in the source. `edges` has their starts and stops.
 
-        An empty part stands for the place where it is.
+        The edges must be in order. An empty part gets an empty range at its position.
         """
         at = np.asarray(edges)
         origins = np.concatenate([self.origins, self.origins[-1:, [1, 1]]])
@@ -50,20 +51,20 @@ class Traced:
     def sub(
         self, pattern: str | re.Pattern[str], replacement: str | Callable[[re.Match[str]], str]
     ) -> "Traced":
-        """As `re.sub`, with a literal replacement. It stands for the whole of its match."""
-        text, done = self.text, 0
-        # What is kept and what is new take turns.
+        """As `re.sub`, with a literal replacement. Its origin is that of the whole match."""
+        text, consumed = self.text, 0
+        # Kept and replaced pieces alternate.
         pieces: list[str] = []
         edges: list[int] = []
         for match in re.finditer(pattern, text):
             new = replacement if isinstance(replacement, str) else replacement(match)
             if new != match[0]:
-                pieces += text[done : match.start()], new
+                pieces += text[consumed : match.start()], new
                 edges += match.span()
-                done = match.end()
+                consumed = match.end()
         if not pieces:
             return self
-        pieces.append(text[done:])
+        pieces.append(text[consumed:])
         sizes, bounds = np.array(list(map(len, pieces))), np.array([0, *edges, len(text)])
         is_kept = np.arange(len(pieces)) % 2 == 0
         kept_before, kept_after = is_kept.repeat(bounds[1:] - bounds[:-1]), is_kept.repeat(sizes)
@@ -72,6 +73,6 @@ class Traced:
         origins[~kept_after] = self.sources(edges).repeat(sizes[1::2], 0)
         return Traced("".join(pieces), origins)
 
-    def squeezed(self) -> "Traced":
+    def collapse_spaces(self) -> "Traced":
         """With single spaces, and none at either end."""
         return self.sub(r"\s{2,}|[^\S ]", " ").sub(r"^ | $", "")

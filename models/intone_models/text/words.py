@@ -35,7 +35,7 @@ def split_words(text: str) -> list[Word]:
 
 
 def plain_form(written: str) -> str:
-    """Transcripts of speech have few capitals, so a model must not lean on them."""
+    """In lower case: transcripts of speech have few capitals, so a model must not rely on them."""
     form = " ".join(normal_form("NFKC", written).translate(_APOSTROPHES).split())
     # A heading or an item of a list ends a sentence without a mark.
     if written.count("\n", len(written.rstrip())) > 1 and not ends_sentence(form):
@@ -59,34 +59,34 @@ def bare(word: str) -> str:
 
 
 def unbreakable(text: str, words: Sequence[Word], language: Language) -> set[int]:
-    """The words that belong with the next, as in `M. Durand` and `1 250,50 €`."""
-    spoken = normalise(text, language).traced
-    offsets = np.maximum(spoken.origins - [0, 1], spoken.origins[:, :1])
-    # The first and the last word that each spoken character stands for.
+    """The indices of words that belong with the next, as in `M. Durand` and `1 250,50 €`."""
+    normalised = normalise(text, language).traced
+    offsets = np.maximum(normalised.origins - [0, 1], normalised.origins[:, :1])
+    # The first and the last word that each spoken character comes from.
     firsts, lasts = (
         np.searchsorted([w.start for w in words], offsets, side="right") - 1
     ).T.tolist()
-    joined, stopped = set[int](), set[int]()
-    # A long number's many digits all stand for the same many words.
-    for character, first, last in set(zip(spoken.text, firsts, lasts, strict=True)):
+    joined, keep_full_stop = set[int](), set[int]()
+    # A long number's many digits all come from the same many words.
+    for character, first, last in set(zip(normalised.text, firsts, lasts, strict=True)):
         if character.isalnum():
             joined.update(range(first, last))
         elif character in ".?!…":
-            stopped.update(range(first, last + 1))
+            keep_full_stop.update(range(first, last + 1))
     # The front end has taken this full stop for an abbreviation's.
     for index, (start, end) in enumerate(words[:-1]):
         written = text[start:end].strip()
-        if written.endswith(".") and written[-2].isalpha() and index not in stopped:
+        if written.endswith(".") and written[-2].isalpha() and index not in keep_full_stop:
             # A lone letter is an initial only before a name.
             joined.update([index] if len(written) > 2 or text[end].isupper() else [])
     return joined
 
 
-def pack(words: Sequence[str], most: int) -> Iterator[slice]:
-    """Runs of at most `most` words, which end with a sentence where they can."""
+def pack(words: Sequence[str], max_words: int) -> Iterator[slice]:
+    """Runs of at most `max_words` words, which end with a sentence where they can."""
     start = 0
     while start < len(words):
-        stop = min(start + most, len(words))
+        stop = min(start + max_words, len(words))
         if stop < len(words):
             stop = next((i for i in range(stop, start, -1) if ends_sentence(words[i - 1])), stop)
         yield slice(start, stop)

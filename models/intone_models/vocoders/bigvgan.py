@@ -11,9 +11,10 @@ from torch.nn.utils.parametrizations import weight_norm
 from intone_models.audio.mel import VocoderMel
 from intone_models.bundles.weights import Weights
 from intone_models.discriminators.waveform import (
+    DiscriminatorOutputs,
     PeriodDiscriminator,
     SpectralDiscriminator,
-    Verdicts,
+    discriminate,
 )
 from intone_models.vocoders.config import BigVganConfig
 from intone_models.vocoders.periodic import AntiAliased
@@ -22,10 +23,12 @@ _OUTER_KERNEL = 7
 
 
 def _layer(
-    channels: int, kernel: int, dilations: list[int], bend: Callable[[int], nn.Module]
+    channels: int, kernel: int, dilations: list[int], make_activation: Callable[[int], nn.Module]
 ) -> nn.Module:
     convs = [nn.Conv1d(channels, channels, kernel, dilation=d, padding="same") for d in dilations]
-    return nn.Sequential(*(module for conv in convs for module in (bend(channels), conv)))
+    return nn.Sequential(
+        *(module for conv in convs for module in (make_activation(channels), conv))
+    )
 
 
 class _Block(nn.ModuleList):
@@ -53,7 +56,7 @@ class Generator(nn.Module):
         sizes, width = config.generator, config.generator.channels
         self.config, self.tanh = config.mel, sizes.tanh
 
-        def bend(channels: int) -> nn.Module:
+        def make_activation(channels: int) -> nn.Module:
             return AntiAliased(channels, config.activation, config.previous, sizes.log_scale)
 
         self.input = nn.Conv1d(config.mel.mels, width, _OUTER_KERNEL, padding="same")
@@ -62,11 +65,14 @@ class Generator(nn.Module):
             upsample = nn.ConvTranspose1d(width, width // 2, kernel, rate, (kernel - rate) // 2)
             width //= 2
             blocks = [
-                _Block(_layer(width, size, [d, 1][: 1 + sizes.paired], bend) for d in dilations)
+                _Block(
+                    _layer(width, size, [d, 1][: 1 + sizes.paired], make_activation)
+                    for d in dilations
+                )
                 for size, dilations in zip(sizes.block_kernels, sizes.dilations, strict=True)
             ]
             self.stages.append(_Stage(upsample, blocks))
-        self.activation = bend(width)
+        self.activation = make_activation(width)
         self.output = nn.Conv1d(width, 1, _OUTER_KERNEL, padding="same", bias=sizes.last_bias)
 
     def forward(self, mel: Tensor) -> Tensor:
@@ -84,23 +90,23 @@ class BigVgan(nn.Module):
         generator = Generator(config)
         # A first output near full scale would saturate, and learn nothing.
         nn.init.normal_(generator.output.weight, std=0.01)
-        self.adopt(generator)
+        self.set_generator(generator)
         period, spectral = config.discriminators.period, config.discriminators.spectral
         self.period_discriminator = PeriodDiscriminator(period) if period else None
         self.spectral_discriminator = SpectralDiscriminator(spectral) if spectral else None
 
-    def adopt(self, generator: Generator) -> None:
+    def set_generator(self, generator: Generator) -> None:
+        """Take a plain generator, and put its convolutions under weight normalisation."""
         for module in list(generator.modules()):
             if isinstance(module, nn.Conv1d | nn.ConvTranspose1d):
                 weight_norm(module)
         self.generator = generator
 
-    def judge(self, audio: Tensor) -> Verdicts:
-        judges = (self.period_discriminator, self.spectral_discriminator)
-        return [view for judge in judges if judge for view in judge(audio)]
+    def discriminate(self, audio: Tensor) -> DiscriminatorOutputs:
+        return discriminate((self.period_discriminator, self.spectral_discriminator), audio)
 
     def folded(self) -> Weights:
-        """The state, with the generator's as a plain `Generator` has it."""
+        """The state dict, with the generator's weight normalisation folded into plain weights."""
         state = self.state_dict()
         for name, module in self.generator.named_modules(prefix="generator"):
             if parametrize.is_parametrized(module):

@@ -20,9 +20,9 @@ from intone_models.vocoders.griffin_lim import GriffinLim
 
 
 def write_bundle(folder: Path, config: BigVganConfig, weights: Weights) -> None:
-    if (settled := without_previous(weights)) is not None:
+    if (final := without_previous(weights)) is not None:
         handover = config.handover.model_copy(update={"previous": None})
-        config, weights = config.model_copy(update={"handover": handover}), settled
+        config, weights = config.model_copy(update={"handover": handover}), final
     write_weights(folder, weights)
     model = config.model_dump(mode="json")
     write_card(folder, Card(kind=BIGVGAN, sample_rate=config.mel.rate, model=model))
@@ -38,21 +38,21 @@ def check_same_mel(what: object, theirs: MelConfig, ours: MelConfig) -> None:
     def plain(mel: MelConfig) -> dict[str, float]:
         return mel.model_dump() | {"high_hertz": mel.high_hertz or mel.rate / 2}
 
-    if unlike := [
+    if differences := [
         f"{k} {v:g}, not {plain(ours)[k]:g}"
         for k, v in plain(theirs).items()
         if v != plain(ours)[k]
     ]:
-        raise InputError(f"{what} is for another mel spectrogram: it has {'; '.join(unlike)}")
+        raise InputError(f"{what} is for another mel spectrogram: it has {'; '.join(differences)}")
 
 
-def at_rate(samples: np.ndarray, mel: MelConfig) -> np.ndarray:
+def to_mel_rate(samples: np.ndarray, mel: MelConfig) -> np.ndarray:
     return samples if mel.rate == SAMPLE_RATE else soxr.resample(samples, SAMPLE_RATE, mel.rate)
 
 
 def analyse(mel: VocoderMel, samples: np.ndarray) -> Tensor:
     """The spectrogram [mels, T] of samples at 24 kHz, however few."""
-    samples = at_rate(samples, mel.config)
+    samples = to_mel_rate(samples, mel.config)
     samples = np.pad(samples, (0, max(mel.config.window - len(samples), 0)))
     return mel(torch.from_numpy(samples).to(mel.window.device)[None])[0]
 

@@ -8,24 +8,30 @@ from pydantic import Field, model_validator
 from intone_models.audio.mel import MelConfig
 from intone_models.base_config import Kernel, Section, Small, Width
 from intone_models.discriminators.config import DiscriminatorsConfig
+from intone_models.layers.activation_handover import Handover
 
 Periodic = Literal["snake", "snake_beta", "oscilla"]
 
 
 class GeneratorConfig(Section):
     channels: Width = 1536
+    """The channels after the first convolution, which each upsampling stage halves."""
     rates: tuple[Small, ...] = Field((4, 4, 2, 2, 2, 2), min_length=1, max_length=8)
+    """The upsampling factor of each stage; their product must be the spectrogram's hop."""
     kernels: tuple[Small, ...] = (8, 8, 4, 4, 4, 4)
+    """The kernel size of each stage's transposed convolution."""
     block_kernels: tuple[Kernel, ...] = Field((3, 7, 11), min_length=1)
-    # For each of those kernels.
+    """The kernel size of each of the parallel AMP blocks in a stage."""
     dilations: tuple[tuple[Small, ...], ...] = ((1, 3, 5),) * 3
-    # Whether a plain convolution follows each dilated one.
+    """For each of `block_kernels`, the dilations of that block's layers."""
     paired: bool = True
-    # Whether Snake's parameters are stored as logarithms.
+    """Whether a plain convolution follows each dilated one."""
     log_scale: bool = True
-    # Version 2 has no bias at its end, and clips in place of a tanh.
+    """Whether Snake's parameters are stored as logarithms."""
     last_bias: bool = True
+    """Whether the last convolution has a bias, which BigVGAN version 2 lacks."""
     tanh: bool = True
+    """Whether the output goes through a tanh, or is clipped as in BigVGAN version 2."""
 
     @model_validator(mode="after")
     def _sizes_fit(self) -> Self:
@@ -39,20 +45,23 @@ class GeneratorConfig(Section):
         return self
 
 
-class Handover(Section):
+class HandoverConfig(Handover[Periodic]):
     """A fine-tuning run's gradual change from the activation that its parent had."""
-
-    previous: Periodic | None = None
-    steps: int = Field(1000, ge=1)
 
 
 class BigVganConfig(Section):
     mel: MelConfig = MelConfig()
+    """The mel spectrogram that the vocoder takes."""
     generator: GeneratorConfig = GeneratorConfig()
+    """The generator's sizes."""
     activation: Periodic = "snake_beta"
-    handover: Handover = Handover()
+    """The generator's periodic activation."""
+    handover: HandoverConfig = HandoverConfig()
+    """The gradual change from the activation of the `--init` model to `activation`."""
     discriminators: DiscriminatorsConfig = DiscriminatorsConfig()
+    """The discriminators, which only training uses."""
     crop_frames: int = Field(32, ge=8, le=1024)
+    """The length of each training crop, in spectrogram frames."""
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
@@ -66,4 +75,4 @@ class BigVganConfig(Section):
 
     @property
     def previous(self) -> Periodic | None:
-        return None if self.handover.previous == self.activation else self.handover.previous
+        return self.handover.previous_unless(self.activation)

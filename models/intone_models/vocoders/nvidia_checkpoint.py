@@ -47,25 +47,25 @@ def import_generator(
     ours = Generator(config).state_dict()
     names = {key: f"generator.{_their_name(key, config)}" for key in ours}
     filters = {key: value.flatten() for key, value in theirs.items() if key.endswith(".filter")}
-    unlike = (
+    wrong_filters = (
         k
         for k, v in filters.items()
         if v.shape != low_pass().shape or (v - low_pass()).abs().max() > 1e-3
     )
-    refuse_misfits(checkpoint, [f"{key} is not BigVGAN's low-pass filter" for key in unlike])
-    found = {key: value for key, value in theirs.items() if key not in filters}
-    check_fit(checkpoint, found, {name: ours[key] for key, name in names.items()})
-    write_bundle(bundle, config, {f"generator.{key}": found[name] for key, name in names.items()})
+    refuse_misfits(checkpoint, [f"{key} is not BigVGAN's low-pass filter" for key in wrong_filters])
+    stored = {key: value for key, value in theirs.items() if key not in filters}
+    check_fit(checkpoint, stored, {name: ours[key] for key, name in names.items()})
+    write_bundle(bundle, config, {f"generator.{key}": stored[name] for key, name in names.items()})
 
 
 def _their_name(key: str, config: BigVganConfig) -> str:
     sizes = config.generator
-    if inside := re.match(r"stages\.(\d+)\.blocks\.(\d+)\.(\d+)\.(\d+)\.(?:curve\.)?(\w+)", key):
-        stage, block, layer, place = map(int, inside.groups()[:4])
-        name = f"activations.{layer * (1 + sizes.paired) + place // 2}.act"
-        if place % 2:
-            name = f"convs{1 + place // 2 if sizes.paired else ''}.{layer}"
-        return f"resblocks.{stage * len(sizes.block_kernels) + block}.{name}.{inside[5]}"
+    if match := re.match(r"stages\.(\d+)\.blocks\.(\d+)\.(\d+)\.(\d+)\.(?:curve\.)?(\w+)", key):
+        stage, block, layer, index = map(int, match.groups()[:4])
+        name = f"activations.{layer * (1 + sizes.paired) + index // 2}.act"
+        if index % 2:
+            name = f"convs{1 + index // 2 if sizes.paired else ''}.{layer}"
+        return f"resblocks.{stage * len(sizes.block_kernels) + block}.{name}.{match[5]}"
     for pattern, replacement in _OUTSIDE_BLOCKS.items():
         key = re.sub(pattern, replacement, key)
     return key

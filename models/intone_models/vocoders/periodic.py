@@ -58,12 +58,12 @@ class AntiAliased(nn.Module):
         """x [B, C, T]. Each end is continued with its last value."""
         half, channels = _TAPS // 2, x.shape[1]
         taps = self.taps.expand(channels, 1, -1)
-        wide = functional.conv_transpose1d(
+        upsampled = functional.conv_transpose1d(
             functional.pad(x, (half // 2, half // 2), "replicate"),
             2 * taps,
             stride=2,
             padding=_TAPS - 1,
             groups=channels,
         )
-        bent = functional.pad(self.curve(wide), (half - 1, half), "replicate")
-        return functional.conv1d(bent, taps, stride=2, groups=channels)
+        activated = functional.pad(self.curve(upsampled), (half - 1, half), "replicate")
+        return functional.conv1d(activated, taps, stride=2, groups=channels)

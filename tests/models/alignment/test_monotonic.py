@@ -37,9 +37,9 @@ def test_sums_and_maxima_match_an_enumeration_of_the_paths(sizes, seed):
     total = log_sum_of_paths(scores, frames, tokens)
     torch.testing.assert_close(total, expected)
     torch.testing.assert_close(*(torch.autograd.grad(x.sum(), scores) for x in (total, expected)))
-    for found, row in zip(best_durations(scores, frames, tokens), paths, strict=True):
+    for actual, row in zip(best_durations(scores, frames, tokens), paths, strict=True):
         best = max(row, key=lambda path: path[1].item())[0]
-        assert found.tolist() == best.tolist() + [0] * (5 - len(best))
+        assert actual.tolist() == best.tolist() + [0] * (5 - len(best))
 
 
 def test_more_tokens_than_frames_is_an_error():
@@ -52,7 +52,7 @@ def test_expanding_repeats_each_token_and_pads_with_zeros():
     assert expanded.flatten().tolist() == [1, 1, 3, 0, 0]
 
 
-def test_the_aligner_finds_boundaries_that_it_was_never_told():
+def test_the_aligner_finds_boundaries_without_labels():
     torch.manual_seed(0)
     sounds, aligner = torch.randn(8, 80), Aligner(8, 80, 16, frames_per_slot=2)
     optimiser = torch.optim.Adam(aligner.parameters(), 5e-3)
@@ -61,8 +61,8 @@ def test_the_aligner_finds_boundaries_that_it_was_never_told():
         truth = torch.randint(1, 7, (8, 12))
         frames = 2 * truth.sum(1)
         mel = expand(sounds[tokens], 2 * truth, int(frames.max())).transpose(1, 2)
-        found = aligner(tokens, torch.full((8,), 12), mel + 0.3 * torch.randn_like(mel), frames)
+        actual = aligner(tokens, torch.full((8,), 12), mel + 0.3 * torch.randn_like(mel), frames)
         optimiser.zero_grad()
-        found.loss.mean().backward()
+        actual.loss.mean().backward()
         optimiser.step()
-    assert ((found.durations.cumsum(1) - truth.cumsum(1)).abs() <= 1).float().mean() > 0.95
+    assert ((actual.durations.cumsum(1) - truth.cumsum(1)).abs() <= 1).float().mean() > 0.95

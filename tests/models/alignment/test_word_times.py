@@ -30,9 +30,13 @@ INTERVALS = [("sil", 0, 5e-5), ("l'", 5e-5, 0.4), ("été", 0.4, 0.8), ('"chaud"
 @pytest.fixture(scope="module")
 def speech():
     """The starter voice, its text, and the times at which it meant to say each word."""
-    said = load_voice().synthesise([item for s in SENTENCES for item in (f"{s} ", Break(0.6))])
-    timed = [TimedWord(word.text, word.start_seconds, word.end_seconds) for word in said.words]
-    return said.samples, " ".join(SENTENCES), match_times(" ".join(SENTENCES), timed)
+    synthesised = load_voice().synthesise(
+        [item for s in SENTENCES for item in (f"{s} ", Break(0.6))]
+    )
+    timed = [
+        TimedWord(word.text, word.start_seconds, word.end_seconds) for word in synthesised.words
+    ]
+    return synthesised.samples, " ".join(SENTENCES), match_times(" ".join(SENTENCES), timed)
 
 
 @pytest.mark.parametrize("form", ["TEXT", "SHORT_TEXT"])
@@ -59,8 +63,8 @@ def test_a_textgrid_that_is_cut_short_or_ambiguous_is_refused(tmp_path):
 
 
 def test_times_carry_over_to_a_transcript_that_is_written_differently():
-    heard = ["l'", "homme", "a", "douze", "pommes", "euh", "peut", "être"]
-    timed = [TimedWord(word, index, index + 0.9) for index, word in enumerate(heard)]
+    recognised = ["l'", "homme", "a", "douze", "pommes", "euh", "peut", "être"]
+    timed = [TimedWord(word, index, index + 0.9) for index, word in enumerate(recognised)]
     times = match_times("L’homme a 12 pommes, peut-être ?", timed)
     np.testing.assert_allclose(times[[0, 1, 2]], [[0, 1.9], [2, 2.9], [3, 3.9]])
     assert (times[3, 0], times[4, 1]) == (4, 7.9)
@@ -99,17 +103,19 @@ def test_the_aligner_keeps_its_place_from_window_to_window(speech, monkeypatch):
 def test_whisper_gives_the_words_and_their_pauses(speech):
     samples, text, truth = speech
     late = np.concatenate([np.zeros(40 * 24_000, "f"), samples])
-    heard = Whisper(str(whisper_tiny()), "cpu").timed_words(late, "en")
-    errors, words = error_rates(text, text_of(heard))["wer"]
+    recognised = Whisper(str(whisper_tiny()), "cpu").timed_words(late, "en")
+    errors, words = error_rates(text, text_of(recognised))["wer"]
     assert errors / words < 0.2
-    times = open_pauses(match_times(text, heard), find_pauses(late), 0.3) - 40
+    times = open_pauses(match_times(text, recognised), find_pauses(late), 0.3) - 40
     assert np.median(np.abs(times - truth)) < 0.1
     assert np.count_nonzero(times[1:, 0] - times[:-1, 1] > 0.5) == 9
 
 
 def test_whisper_in_the_format_of_transformers_gives_times_within_the_audio(tmp_path):
-    heard = Whisper(str(write_whisper(tmp_path)), "cpu").timed_words(vowels().astype("f"), "en")
-    assert heard and all(0 <= word.start <= word.end <= 1.9 for word in heard)
+    recognised = Whisper(str(write_whisper(tmp_path)), "cpu").timed_words(
+        vowels().astype("f"), "en"
+    )
+    assert recognised and all(0 <= word.start <= word.end <= 1.9 for word in recognised)
 
 
 def test_long_audio_is_cut_in_its_silences_and_else_by_force():

@@ -17,12 +17,14 @@ def test_traits_are_those_that_the_contours_were_made_with():
     quiet = np.full(40, -90.0)
     pitch = np.insert(np.geomspace(100, 200, 160), 80, np.zeros(40))
     energy = np.insert(np.linspace(-20, -32, 160), 80, quiet)
-    found = measure_traits(np.pad(pitch, 40), np.r_[quiet, energy, quiet], "bˈɑːbi " * 4)
-    assert (found.hertz, found.rate, found.range_semitones) == pytest.approx((141.4, 4, 9.6), 0.01)
-    assert found.pauses == ((0.5, 0.5),)
-    assert found.semitones == pytest.approx((-4, 0, 4), abs=0.1)
-    assert np.diff(found.decibels) == pytest.approx([-4, -4], abs=0.1)
-    first = write_captions(found, {}, 8.0, 1, "")[1].text.lower()
+    traits = measure_traits(np.pad(pitch, 40), np.r_[quiet, energy, quiet], "bˈɑːbi " * 4)
+    assert (traits.hertz, traits.rate, traits.range_semitones) == pytest.approx(
+        (141.4, 4, 9.6), 0.01
+    )
+    assert traits.pauses == ((0.5, 0.5),)
+    assert traits.semitones == pytest.approx((-4, 0, 4), abs=0.1)
+    assert np.diff(traits.decibels) == pytest.approx([-4, -4], abs=0.1)
+    first = write_captions(traits, {}, 8.0, 1, "")[1].text.lower()
     for words in ("rises climbs", "upward questioning", "midway", "start beginning"):
         assert any(word in first for word in words.split())
     assert any(word in first for word in ("loud", "forceful", "strong"))
@@ -30,8 +32,8 @@ def test_traits_are_those_that_the_contours_were_made_with():
 
 def test_without_phonemes_the_peaks_give_the_rate_and_its_change():
     phase = np.cumsum(np.r_[np.full(240, 3.0), np.full(240, 5.0)]) / 80
-    found = measure_traits(np.full(480, 150.0), -30 - 8 * np.cos(2 * np.pi * phase))
-    assert (found.rate, found.acceleration) == pytest.approx((4, 5 / 3), 0.05)
+    traits = measure_traits(np.full(480, 150.0), -30 - 8 * np.cos(2 * np.pi * phase))
+    assert (traits.rate, traits.acceleration) == pytest.approx((4, 5 / 3), 0.05)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 300), st.sampled_from([{}, TAGS, {"age": "34"}]))

@@ -10,6 +10,7 @@ from intone_models import InputError, load_style_model
 from intone_models.clsp.bundle import write_bundle
 from intone_models.clsp.clips import Clip
 from intone_models.clsp.config import Schedule
+from intone_models.clsp.pretrained import wav2vec_frames
 from intone_models.clsp.style_model import StyleModel
 from intone_models.clsp.style_search import Manner, choose_manner
 from intone_models.metrics.embeddings import accuracies, correlations, ranks, retrieval
@@ -52,11 +53,27 @@ def test_a_clips_embedding_does_not_depend_on_its_batchs_padding(model, clips, t
     torch.testing.assert_close(together.norm(dim=1), torch.ones(4))
 
 
-def test_nor_does_a_captions(model):
-    judge = StyleModel(model)
-    alone = np.concatenate([judge.embed_texts([text]) for text in TEXTS])
-    np.testing.assert_allclose(judge.embed_texts(TEXTS), alone, atol=2e-6)
+def test_a_captions_embedding_does_not_depend_on_its_batchs_padding(model):
+    style_model = StyleModel(model)
+    alone = np.concatenate([style_model.embed_texts([text]) for text in TEXTS])
+    np.testing.assert_allclose(style_model.embed_texts(TEXTS), alone, atol=2e-6)
     assert np.abs(alone[0] - alone[1]).max() > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [("wav2vec2", {}), ("wav2vec2", {"add_adapter": True}), ("hubert", {}), ("wavlm", {})],
+)
+@torch.no_grad()
+def test_frames_are_counted_as_a_wav2vec_model_makes_them(kind, settings):
+    import transformers
+
+    sizes = {"hidden_size": 16, "num_hidden_layers": 1, "num_attention_heads": 2}
+    sizes |= {"intermediate_size": 16, "conv_dim": [8] * 7, "num_conv_pos_embedding_groups": 2}
+    config = transformers.AutoConfig.for_model(kind, **sizes, **settings)
+    model, lengths = transformers.AutoModel.from_config(config).eval(), [1600, 1679, 1680, 16_001]
+    frames = [model(torch.zeros(1, length)).last_hidden_state.shape[1] for length in lengths]
+    assert wav2vec_frames(config, torch.tensor(lengths)).tolist() == frames
 
 
 def test_a_bundle_holds_its_encoders_and_never_runs_their_code_unasked(model, tmp_path):
@@ -85,53 +102,53 @@ def test_the_scale_starts_at_the_papers_and_is_capped():
 
 
 def test_gain_silence_and_sample_rate_are_not_style(style_bundle, tmp_path):
-    judge = load_style_model(style_bundle)
+    style_model = load_style_model(style_bundle)
     soundfile.write(tmp_path / "a.flac", vowels(rate=48_000, silence=1) / 4, 48_000, "PCM_24")
-    same = judge.embed_audio(vowels()) - judge.embed_audio(tmp_path / "a.flac")
-    other = judge.embed_audio(vowels()) - judge.embed_audio(vowels(hertz=250))
+    same = style_model.embed_audio(vowels()) - style_model.embed_audio(tmp_path / "a.flac")
+    other = style_model.embed_audio(vowels()) - style_model.embed_audio(vowels(hertz=250))
     assert np.linalg.norm(same) < 0.1 * np.linalg.norm(other)
     for samples, message in ((np.zeros(24_000), "silent"), (np.ones(9), "a clip lasts")):
         with pytest.raises(InputError, match=message):
-            judge.embed_audio(samples)
+            style_model.embed_audio(samples)
 
 
-def test_unknown_words_are_passed_over_and_named_and_new_ones_keep_the_old():
+def test_unknown_words_are_ignored_and_named_and_new_ones_keep_the_old():
     model = tiny_clsp()
-    judge = StyleModel(model)
-    before = judge.embed_texts(["slow", "SLOWER, pirate!", "slowly"])
+    style_model = StyleModel(model)
+    before = style_model.embed_texts(["slow", "SLOWER, pirate!", "slowly"])
     np.testing.assert_allclose(before, before[[0, 0, 0]], atol=1e-6)
-    assert judge.warnings(["slow pirate"])[0].endswith(": pirate")
-    assert (judge.understands("pirate"), judge.understands("faster")) == (False, True)
+    assert style_model.warnings(["slow pirate"])[0].endswith(": pirate")
+    assert (style_model.understands("pirate"), style_model.understands("faster")) == (False, True)
     model.text_encoder.learn_words(["pirate parrot rum grog plank"])
-    assert judge.understands("pirate")
-    np.testing.assert_allclose(judge.embed_texts(["slow"])[0], before[0], atol=1e-6)
+    assert style_model.understands("pirate")
+    np.testing.assert_allclose(style_model.embed_texts(["slow"])[0], before[0], atol=1e-6)
 
 
 def test_the_task_schedulers_follow_equation_5():
     dynamic = Schedule(first=0.95, last=0.5, steps=10_000)
     for step in (0, 2500, 10_000, 50_000):
-        assert dynamic.chance(step) == pytest.approx(max(0.5, 0.95 - step / 10_000 * 0.45))
-        assert Schedule(first=0.3).chance(step) == 0.3
+        assert dynamic.probability(step) == pytest.approx(max(0.5, 0.95 - step / 10_000 * 0.45))
+        assert Schedule(first=0.3).probability(step) == 0.3
 
 
 def test_the_measures_agree_with_scikit_learn():
     rng = np.random.default_rng(0)
     speech = rng.normal(size=(1100, 8))
     text = speech + rng.normal(size=speech.shape)
-    found, scores, own = retrieval(ranks(speech, text)), speech @ text.T, np.arange(1100)
+    measured, scores, labels = retrieval(ranks(speech, text)), speech @ text.T, np.arange(1100)
     for depth in (1, 5, 10):
-        assert found[f"r{depth}"] == pytest.approx(
-            metrics.top_k_accuracy_score(own, scores, k=depth)
+        assert measured[f"r{depth}"] == pytest.approx(
+            metrics.top_k_accuracy_score(labels, scores, k=depth)
         )
-    places = (np.argsort(-scores, axis=1)[:, :10] == own[:, None]) / np.arange(1, 11)
-    assert found["map10"] == pytest.approx(places.sum(1).mean())
+    places = (np.argsort(-scores, axis=1)[:, :10] == labels[:, None]) / np.arange(1, 11)
+    assert measured["map10"] == pytest.approx(places.sum(1).mean())
     assert retrieval(ranks(np.ones((20, 4)), np.ones((20, 4))))["r10"] == 0
 
-    truth, said = rng.choice([*"aaabbc"], 50), rng.choice([*"abc"], 50)
-    assert accuracies(truth, said) == pytest.approx(
+    truth, predicted = rng.choice([*"aaabbc"], 50), rng.choice([*"abc"], 50)
+    assert accuracies(truth, predicted) == pytest.approx(
         {
-            "wa": metrics.accuracy_score(truth, said),
-            "ua": metrics.balanced_accuracy_score(truth, said),
+            "wa": metrics.accuracy_score(truth, predicted),
+            "ua": metrics.balanced_accuracy_score(truth, predicted),
         }
     )
     # Worked by hand: one of the six pairs is the wrong way round.
@@ -140,22 +157,26 @@ def test_the_measures_agree_with_scikit_learn():
     )
 
 
-def test_the_search_finds_the_best_manner_and_leaves_alone_what_was_not_asked_for():
+def test_the_search_finds_the_best_style_and_leaves_alone_what_was_not_asked_for():
     """The axes are pace, pitch, calm, and something that every text has and high speech gains."""
     anchors = np.array([[-1, 0, 0, 1], [1, 0, 0, 1], [0, -1, 0, 1], [0, 1, 0, 1]]).repeat(2, 0)
 
     def search(*instruction, pitch=True):
-        walk = choose_manner(np.vstack([instruction, anchors]), [None, "sad", "calm"], heard, pitch)
+        walk = choose_manner(
+            np.vstack([instruction, anchors]), [None, "sad", "calm"], embeddings, pitch
+        )
         try:
             while True:
                 new = next(walk)
-                assert new not in heard
+                assert new not in embeddings
                 pace = np.log(max(new.rate, 0.8))
-                heard[new] = np.array([pace, new.semitones, new.emotion == "calm", new.semitones])
+                embeddings[new] = np.array(
+                    [pace, new.semitones, new.emotion == "calm", new.semitones]
+                )
         except StopIteration as done:
             return done.value
 
-    heard = {}
+    embeddings = {}
     assert search(-1, -1, 1, 1) == Manner("calm", 0.8, -4)
     assert search(-1, 0.2, 0.01, 1) == Manner(None, 0.8, 0)
     assert search(1, 1, 0, 1) == Manner(None, 1.32, 6)

@@ -14,7 +14,7 @@ from intone_models import InputError, Span, load_voice
 from intone_models.diffusion.bundle import set_vocoder
 from intone_models.diffusion.ditto import diffusion as cosine
 from intone_models.diffusion.ditto.model import mask_spans
-from intone_models.diffusion.ditto.transformer import Told, rotate, turns
+from intone_models.diffusion.ditto.transformer import Conditioning, rotary_embedding, rotate
 from intone_models.diffusion.grad_tts.config import DiffusionConfig
 from intone_models.diffusion.grad_tts.diffusion import marginal, sample
 from intone_models.diffusion.grad_tts.model import align
@@ -50,7 +50,7 @@ def test_grad_tts_recovers_a_mixture_from_its_exact_score(stochastic):
     def score(x, time):
         total = integrate.quad(lambda t: 0.05 + 19.95 * t, 0, float(time[0]))[0]
         levels = math.exp(-total / 2), math.sqrt(1 - math.exp(-total))
-        assert [float(own[0]) for own in marginal(time, config)] == pytest.approx(levels, 1e-3)
+        assert [float(level[0]) for level in marginal(time, config)] == pytest.approx(levels, 1e-3)
         return exact_score(x, *levels, centre=0.5)
 
     prior, rng = torch.full((DRAWS,), 0.5), torch.Generator().manual_seed(0)
@@ -76,7 +76,7 @@ def test_an_untrained_u_net_gives_the_exact_score_of_a_gaussian_around_the_prior
     model.unet.output.weight.data.zero_(), model.unet.output.bias.data.zero_()
     x, prior = torch.randn(2, 1, 80, 7)
     kept, noise = marginal(time, model.config.diffusion)
-    score = -model.noise_in(x, prior, torch.tensor([7]), time, torch.randn(1, 4)) / noise
+    score = -model.predict_noise(x, prior, torch.tensor([7]), time, torch.randn(1, 4)) / noise
     torch.testing.assert_close(score, (prior - x) / ((0.6 * kept) ** 2 + noise**2))
 
 
@@ -88,15 +88,15 @@ def test_monotonic_alignment_finds_the_likeliest_path():
         return (means.repeat_interleave(torch.tensor(durations), 0) - mel.T).square().sum()
 
     paths = [d for d in itertools.product(range(1, 6), repeat=3) if sum(d) == 7]
-    found = align(means[None], torch.tensor([3]), mel[None], torch.tensor([7]))
-    assert tuple(found[0].tolist()) == min(paths, key=cost)
+    aligned = align(means[None], torch.tensor([3]), mel[None], torch.tensor([7]))
+    assert tuple(aligned[0].tolist()) == min(paths, key=cost)
 
 
 def test_rotary_scores_depend_on_distance_alone():
     q, k = torch.randn(2, 1, 1, 1, 8)
 
     def score(here, there):
-        at = (turns(torch.tensor([[place]]), 8) for place in (here, there))
+        at = (rotary_embedding(torch.tensor([[place]]), 8) for place in (here, there))
         return float(torch.mul(*map(rotate, (q, k), at)).sum())
 
     assert score(1.0, 3.5) == pytest.approx(score(21.0, 23.5), abs=1e-4)
@@ -115,7 +115,7 @@ def test_a_span_is_one_stretch_inside_its_row():
     assert (counts == 40).float().mean() == pytest.approx(0.25 + 0.75 / 20, abs=0.03)
 
 
-def test_dittos_parts_see_no_padding_no_masked_latent_and_no_withheld_text():
+def test_dittos_parts_see_no_padding_no_masked_latent_and_no_dropped_text():
     model, mel, frames = tiny_model("ditto"), torch.randn(2, 80, 64), torch.tensor([37, 64])
     latents, lengths = model.spectrogram_encoder(mel, frames)
     alone = model.spectrogram_encoder(mel[:1, :, :37], frames[:1])[0]
@@ -126,14 +126,16 @@ def test_dittos_parts_see_no_padding_no_masked_latent_and_no_withheld_text():
     text, speaker, masked = torch.randn(2, 9, 8), torch.randn(2, 4), torch.arange(8)[:, None] > 1
     time, counts = torch.rand(2), torch.tensor([4, 9])
 
-    def velocity(known=latents, text=text, withheld=False, rows=2, size=8):
-        told = Told(text[:rows], counts[:rows], speaker[:rows], torch.tensor([withheld] * rows))
-        given = (x[:rows, :size] for x in (latents, known, masked.expand(2, -1, -1)))
-        return model.transformer(*given, lengths[:rows], time[:rows], told)
+    def velocity(known=latents, text=text, drop_text=False, rows=2, size=8):
+        conditioning = Conditioning(
+            text[:rows], counts[:rows], speaker[:rows], torch.tensor([drop_text] * rows)
+        )
+        inputs = (x[:rows, :size] for x in (latents, known, masked.expand(2, -1, -1)))
+        return model.transformer(*inputs, lengths[:rows], time[:rows], conditioning)
 
     torch.testing.assert_close(velocity()[:1, :5], velocity(text=text[:, :4], rows=1, size=5))
     assert torch.equal(velocity(), velocity(known=latents + masked))
-    assert torch.equal(velocity(withheld=True), velocity(text=-text, withheld=True))
+    assert torch.equal(velocity(drop_text=True), velocity(text=-text, drop_text=True))
     assert not torch.allclose(velocity(), velocity(known=-latents))
     assert not torch.allclose(velocity(), velocity(text=-text))
 
@@ -165,10 +167,10 @@ def test_a_voice_honours_rates_breaks_and_marks_and_warns_of_pitch(folder):
 def test_a_seed_a_clip_and_a_vocoder_each_change_the_speech(folder, tmp_path):
     voice, vocoder = load_voice(folder), write_vocoder(tmp_path / "vocoder")
     soundfile.write(tmp_path / "clip.wav", vowels(), 24_000)
-    takes = [voice.synthesise("A", **how).samples for how in ({}, {"seed": 1})]
-    takes += [voice.synthesise("A", reference=tmp_path / "clip.wav").samples]
-    takes += [load_voice(folder, vocoder=vocoder).say("A")]
-    assert len({take.tobytes() for take in takes}) == 4
+    clips = [voice.synthesise("A", **how).samples for how in ({}, {"seed": 1})]
+    clips += [voice.synthesise("A", reference=tmp_path / "clip.wav").samples]
+    clips += [load_voice(folder, vocoder=vocoder).say("A")]
+    assert len({clip.tobytes() for clip in clips}) == 4
     with pytest.raises(InputError, match="cannot take its style from 'text'"):
         voice.synthesise("A", style="text")
     with pytest.raises(InputError, match="another mel spectrogram: it has mels 64, not 80"):

@@ -10,6 +10,7 @@ import torch
 from sklearn import metrics
 
 from intone_models import Break, InputError, Span, load_marker, load_voice, markup
+from intone_models.bundles.hub_kernels import import_bitsandbytes
 from intone_models.markup.bundle import NETWORKS, write_bundle
 from intone_models.markup.metrics import finish_summary, score_marker, score_reply
 from intone_models.markup.passage import Passage, Phrase
@@ -42,8 +43,8 @@ def build(kind, **settings):
 @pytest.fixture(scope="module")
 def networks(language_model, tmp_path_factory):
     bert = {"base": str(write_language_model(tmp_path_factory.mktemp("bert"), "bert"))}
-    own = {markup.TAGGER: {"members": 2}, markup.CASCADE: {"base": str(language_model)}}
-    return {kind: build(kind, **own.get(kind, bert)) for kind in markup.KINDS}
+    settings = {markup.TAGGER: {"members": 2}, markup.CASCADE: {"base": str(language_model)}}
+    return {kind: build(kind, **settings.get(kind, bert)) for kind in markup.KINDS}
 
 
 def test_words_keep_their_punctuation_and_cover_the_text():
@@ -75,8 +76,8 @@ def test_case_composition_and_apostrophes_do_not_change_the_markup():
 
 def test_windows_give_each_word_of_a_long_text_the_scores_of_its_own_place():
     marker, passage = load_marker(), Passage.unmarked(f"{TEXT} " * 60)
-    chances = marker.chances(passage).reshape(60, len(PASSAGE))
-    assert np.abs(chances[2:-2] - chances[30]).max() < 0.02 < np.ptp(chances[30])
+    probabilities = marker.chances(passage).reshape(60, len(PASSAGE))
+    assert np.abs(probabilities[2:-2] - probabilities[30]).max() < 0.02 < np.ptp(probabilities[30])
 
 
 def test_a_wrong_language_a_voice_and_a_damaged_bundle_are_refused(bundle, tmp_path):
@@ -105,10 +106,10 @@ def test_a_rows_loss_does_not_depend_on_its_batch(networks, kind):
 @pytest.mark.parametrize("kind", [markup.TAGGER, markup.CASCADE, markup.BERT])
 def test_the_labels_are_no_input_to_the_breaks(networks, kind):
     network = networks[kind]
-    seen, blind = (
+    labelled, unlabelled = (
         network.break_logits(network.batch([p])).scores for p in (PASSAGE, Passage.unmarked(TEXT))
     )
-    assert torch.equal(seen, blind)
+    assert torch.equal(labelled, unlabelled)
 
 
 def test_the_prosody_loss_is_on_standardised_values_and_nothing_else(networks):
@@ -116,8 +117,8 @@ def test_the_prosody_loss_is_on_standardised_values_and_nothing_else(networks):
     batch = network.collate([PASSAGE])
     scores = network.values(batch).scores[0].detach().numpy()
     labels = np.concatenate([PASSAGE.values, SHORT.values])[:, :3]
-    held = labels.clip(*np.nanquantile(labels, [0.01, 0.99], axis=0))
-    targets = ((held - np.nanmedian(labels, 0)) / np.nanstd(held, 0))[: len(PASSAGE)]
+    clipped = labels.clip(*np.nanquantile(labels, [0.01, 0.99], axis=0))
+    targets = ((clipped - np.nanmedian(labels, 0)) / np.nanstd(clipped, 0))[: len(PASSAGE)]
     expected = (np.nansum((scores - targets) ** 2, 0) / (np.isfinite(labels).sum(0) / 2)).mean()
     assert network.losses(batch, ["prosody"])["prosody"].item() == pytest.approx(expected, rel=1e-4)
 
@@ -133,8 +134,8 @@ def test_a_bundle_needs_nothing_but_itself(networks, kind, tmp_path):
         expected = network.statistics.restore(torch.nn.functional.pad(scores, (0, 4))[:, :4])
         np.testing.assert_allclose(marker.values(PASSAGE)[:, :3], expected[:, :3], atol=1e-4)
     else:
-        chances = network.break_logits(network.batch([PASSAGE])).scores[0].sigmoid().detach()
-        np.testing.assert_allclose(marker.chances(PASSAGE), chances, atol=1e-5)
+        probabilities = network.break_logits(network.batch([PASSAGE])).scores[0].sigmoid().detach()
+        np.testing.assert_allclose(marker.chances(PASSAGE), probabilities, atol=1e-5)
     long = "anticonstitutionnellement " * 400
     assert "".join(i.text for i in marker.mark(long) if isinstance(i, Span)) == long
 
@@ -151,12 +152,12 @@ def test_each_adapter_alone_learns_its_step_on_one_base_in_nf4(tmp_path, kind, e
         assert layer.weight.nbytes * 2 == layer.in_features * layer.out_features
     assert not any("embed" in key or "wte" in key for key in network.state_dict())
     batch = network.collate([PASSAGE])
-    for loss, own in (("breaks", "break_"), ("prosody", "prosody_")):
+    for loss, prefix in (("breaks", "break_"), ("prosody", "prosody_")):
         network.requires_grad_(True).zero_grad()
         network.losses(batch, [loss])[loss].sum().backward()
         for name, parameter in network.named_parameters():
             assert (parameter.grad is not None and bool(parameter.grad.any())) == name.startswith(
-                own
+                prefix
             )
 
 
@@ -173,13 +174,18 @@ assert again is kernels and asked == []
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
+def test_bitsandbytes_still_has_the_switch_for_repacking_weights_on_a_cpu():
+    """`AdaptedModel` turns it off. Under another name, setting it would silently do nothing."""
+    assert "support_avx512bf16_for_cpu" in vars(import_bitsandbytes().nn.Linear4bit(8, 8))
+
+
 def test_the_metrics_are_scikit_learns():
     marker = load_marker()
     texts = [(TEXT, PASSAGE), ("Oui, merci.", SHORT)]
     rows = [score_marker(marker, text, "fr-fr", passage) for text, passage in texts]
     names = ("break_f1", "perplexity", "pitch_mae", "break_rmse", "rate_mae_constant")
     ours = finish_summary({n: summarise(n, [row[n] for row in rows])[n] for n in names})
-    chances, guesses = (
+    probabilities, predictions = (
         np.concatenate([f(p) for _, p in texts]) for f in (marker.chances, marker.values)
     )
     breaks, values = (
@@ -188,10 +194,10 @@ def test_the_metrics_are_scikit_learns():
     pitch, rate, _, pause = np.isfinite(values).T
     assert list(ours.values()) == pytest.approx(
         [
-            metrics.f1_score(breaks, chances > marker.threshold),
-            np.exp(metrics.log_loss(breaks, chances)),
-            metrics.mean_absolute_error(values[pitch, 0], guesses[pitch, 0]),
-            metrics.root_mean_squared_error(values[pause, 3], guesses[pause, 3]),
+            metrics.f1_score(breaks, probabilities > marker.threshold),
+            np.exp(metrics.log_loss(breaks, probabilities)),
+            metrics.mean_absolute_error(values[pitch, 0], predictions[pitch, 0]),
+            metrics.root_mean_squared_error(values[pause, 3], predictions[pause, 3]),
             np.abs(values[rate, 1] - marker.constant[1]).mean(),
         ]
     )

@@ -20,8 +20,10 @@ from support.corpora import vowels
 from support.peers import whisper_tiny, write_wavlm, write_whisper
 
 
-def pair(made, recording, rate=24_000):
-    return Utterance(made.astype(np.float32), recording.astype(np.float32), rate, "Ah.", "en-us")
+def pair(generated, recording, rate=24_000):
+    return Utterance(
+        generated.astype(np.float32), recording.astype(np.float32), rate, "Ah.", "en-us"
+    )
 
 
 def test_error_rates_are_jiwers_without_case_and_punctuation():
@@ -66,8 +68,8 @@ def test_distortion_ignores_level_and_measures_pitch():
 def test_intervals_are_scipys_and_ratios_are_pooled():
     scores = np.random.default_rng(0).normal(3, 1, 60)
     expected = scipy.stats.bootstrap((scores,), np.mean, method="percentile", rng=0)
-    found = summarise("x", scores)
-    assert (found["x_low"], found["x_high"]) == pytest.approx(
+    actual = summarise("x", scores)
+    assert (actual["x_low"], actual["x_high"]) == pytest.approx(
         expected.confidence_interval, abs=0.03
     )
     assert summarise("wer", [Ratio(1, 1), Ratio(0, 9)])["wer"] == 0.1
@@ -85,7 +87,7 @@ def test_real_speech_scores_as_the_same_speaker_and_as_better_than_noise(test_da
         assert same["speaker_similarity"] > other["speaker_similarity"] + 0.15
         clean = clip(1, 1)
         noisy = clean + np.random.default_rng(0).normal(0, clean.std(), len(clean))
-        good, bad = (mos(pair(made, clean, 16_000))["mos"] for made in (clean, noisy))
+        good, bad = (mos(pair(generated, clean, 16_000))["mos"] for generated in (clean, noisy))
         assert good > bad + 1
 
 

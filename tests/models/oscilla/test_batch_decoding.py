@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from intone_models import InputError, load_voice
-from intone_models.oscilla.batch_decoding import decode_together
+from intone_models.oscilla.batch_decoding import decode_batch
 from intone_models.synthesis.speech import Delivery
 from intone_models.text.front_end import write_script
 from support.voices import write_untrained_bundle
@@ -16,13 +16,13 @@ TEXT = (
 SENTENCES = write_script(TEXT, "en-us").sentences
 
 
-def test_the_starter_says_the_same_together_as_apart():
+def test_the_starter_gives_the_same_audio_batched_and_alone():
     voice = load_voice()
-    lines = [(s, Delivery("default", seed=seed)) for seed, s in enumerate(SENTENCES)]
-    apart = [voice.perform(*line) for line in lines]
+    requests = [(s, Delivery("default", seed=seed)) for seed, s in enumerate(SENTENCES)]
+    apart = [voice.perform(*request) for request in requests]
     model, rows = voice._synthesiser.model, []
-    model.decoder.register_forward_hook(lambda module, given, result: rows.append(len(result)))
-    *together, refused = voice.perform_together([*lines, (SENTENCES[0], Delivery("nobody"))])
+    model.decoder.register_forward_hook(lambda module, inputs, result: rows.append(len(result)))
+    *together, refused = voice.perform_together([*requests, (SENTENCES[0], Delivery("nobody"))])
     assert max(rows) > 1
     assert isinstance(refused, InputError)
     for one, other in zip(apart, together, strict=True):
@@ -32,7 +32,7 @@ def test_the_starter_says_the_same_together_as_apart():
 
 @pytest.mark.parametrize("kind", ["istftnet", "hifigan"])
 @torch.no_grad()
-def test_so_do_the_generators_that_only_a_gpu_batches(tmp_path, kind):
+def test_the_upsampling_generators_give_the_same_audio_batched_and_alone(tmp_path, kind):
     generator = {"kind": kind, "channels": 16, "block_kernels": [3], "dilations": [1]}
     if kind == "hifigan":
         generator |= {"rates": [10, 30], "kernels": [20, 60]}
@@ -43,6 +43,6 @@ def test_so_do_the_generators_that_only_a_gpu_batches(tmp_path, kind):
     def plans():
         return [synthesiser.plan(s, Delivery("ann", seed=i)) for i, s in enumerate(SENTENCES)]
 
-    apart = [decode_together(synthesiser.model, [plan])[0] for plan in plans()]
-    for one, other in zip(apart, decode_together(synthesiser.model, plans()), strict=True):
+    apart = [decode_batch(synthesiser.model, [plan])[0] for plan in plans()]
+    for one, other in zip(apart, decode_batch(synthesiser.model, plans()), strict=True):
         np.testing.assert_allclose(one.samples, other.samples, atol=1e-4 * abs(one.samples).max())

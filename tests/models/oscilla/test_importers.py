@@ -26,7 +26,7 @@ from intone_models.checkpoint_import import import_checkpoint
 from intone_models.oscilla.importers.weight_names import convert
 from intone_models.oscilla.model import Prosody
 from intone_models.oscilla.style_diffusion import Condition
-from intone_models.oscilla.warm_start import inherit_settings, inherit_weights
+from intone_models.oscilla.warm_start import warm_start_settings, warm_start_weights
 from intone_models.text.phoneme_sets import spell
 from intone_models.text.symbols import to_tokens
 from support.corpora import vowels
@@ -49,8 +49,8 @@ def imported(source, bundle, **clips):
     return bundle
 
 
-def assert_close(found, expected, tolerance=1e-3):
-    torch.testing.assert_close(found, expected, rtol=0, atol=tolerance * float(expected.std()))
+def assert_close(actual, expected, tolerance=1e-3):
+    torch.testing.assert_close(actual, expected, rtol=0, atol=tolerance * float(expected.std()))
 
 
 @pytest.fixture(scope="module")
@@ -213,15 +213,15 @@ def test_each_part_of_styletts2_computes_what_its_own_code_does(tmp_path, config
     assert_close(ours.text_encoder(tokens, lengths), text.transpose(1, 2))
 
     noisy = torch.randn(1, 256)
-    told = {"embedding": context, **({"features": style} if clips else {})}
-    clean = nets.diffusion.diffusion.denoise_fn(noisy[None], sigma=0.4, **told)[0]
+    conditioning = {"embedding": context, **({"features": style} if clips else {})}
+    clean = nets.diffusion.diffusion.denoise_fn(noisy[None], sigma=0.4, **conditioning)[0]
     condition = Condition(context, lengths, style)
     assert_close(ours.diffusion.denoise(noisy, torch.tensor([[0.4]]), condition), clean)
 
-    predictor, manner = nets.predictor, style[:, 128:]
-    states = predictor.text_encoder(nets.bert_encoder(context).mT, manner, lengths, padding)
+    predictor, prosodic_style = nets.predictor, style[:, 128:]
+    states = predictor.text_encoder(nets.bert_encoder(context).mT, prosodic_style, lengths, padding)
     durations = predictor.duration_proj(predictor.lstm(states)[0]).sigmoid().sum(2).round().long()
-    contours = predictor.F0Ntrain(states.mT.repeat_interleave(durations[0], 2), manner)
+    contours = predictor.F0Ntrain(states.mT.repeat_interleave(durations[0], 2), prosodic_style)
     prosody = ours.predict(context, lengths, style)
     assert prosody.durations.tolist() == durations.tolist()
     assert_close(torch.cat(prosody[1:]), torch.cat(contours))
@@ -236,14 +236,14 @@ def test_each_part_of_styletts2_computes_what_its_own_code_does(tmp_path, config
 
 
 @torch.no_grad()
-def test_a_jdc_checkpoint_becomes_a_part_that_training_inherits(tmp_path):
+def test_a_jdc_checkpoint_can_warm_start_the_pitch_extractor(tmp_path):
     from styletts2.Utils.JDC.model import JDCNet
 
     disturb(theirs := JDCNet(1, 192).eval())
     torch.save({"net": theirs.state_dict()}, tmp_path / "bst.t7")
     bundle = imported(tmp_path, tmp_path / "bundle")
-    model, mel = tiny_model(**inherit_settings(TINY, bundle)), torch.randn(1, 80, 32)
-    assert inherit_weights(model, bundle) == {"pitch_extractor"}
+    model, mel = tiny_model(**warm_start_settings(TINY, bundle)), torch.randn(1, 80, 32)
+    assert warm_start_weights(model, bundle) == {"pitch_extractor"}
     assert_close(model.pitch_extractor(mel, torch.tensor([32]))[0], theirs(mel[None])[0], 0.01)
 
     save_pyfunc(bundle, tmp_path / "pyfunc")
@@ -253,7 +253,7 @@ def test_a_jdc_checkpoint_becomes_a_part_that_training_inherits(tmp_path):
 
 
 @torch.no_grad()
-def test_a_pl_bert_checkpoint_becomes_a_part_that_training_inherits(tmp_path):
+def test_a_pl_bert_checkpoint_can_warm_start_the_bert(tmp_path):
     theirs, config = their_bert(hidden_size=24, intermediate_size=16, num_hidden_layers=2)
     stored = {f"module.encoder.{key}": value for key, value in theirs.state_dict().items()}
     stored["module.word_predictor.bias"] = torch.zeros(5)
@@ -261,6 +261,6 @@ def test_a_pl_bert_checkpoint_becomes_a_part_that_training_inherits(tmp_path):
     (tmp_path / "step_9.t7").touch()
     (tmp_path / "config.yml").write_text(json.dumps(config))
     bundle = imported(tmp_path, tmp_path / "bundle")
-    model, tokens = tiny_model(**inherit_settings(TINY, bundle)), torch.randint(178, (1, 9))
-    assert inherit_weights(model, bundle) == {"bert"}
+    model, tokens = tiny_model(**warm_start_settings(TINY, bundle)), torch.randint(178, (1, 9))
+    assert warm_start_weights(model, bundle) == {"bert"}
     assert_close(model.bert(tokens, torch.tensor([9])), theirs(tokens))

@@ -60,9 +60,9 @@ def test_the_speech_lm_reaches_the_durations(rows, speech_lm):
     assert model.duration_predictor.projection.weight.grad.any()
 
 
-def test_the_gan_losses_are_least_squares_summed_over_views():
+def test_the_gan_losses_are_least_squares_summed_over_sub_discriminators():
     real = [[torch.tensor([[1.0, 3.0]]), torch.tensor([[0.5, 1.5]])]] * 2
-    made = [[torch.tensor([[2.0, 1.0]]), torch.tensor([[0.0, 2.0]])]] * 2
-    assert discriminator_loss(real, made) == 2 * (0.25 + 2)
-    assert adversarial_loss(made) == 2 * 1
-    assert feature_matching_loss(real, made) == 2 * (1.5 + 0.5)
+    fake = [[torch.tensor([[2.0, 1.0]]), torch.tensor([[0.0, 2.0]])]] * 2
+    assert discriminator_loss(real, fake) == 2 * (0.25 + 2)
+    assert adversarial_loss(fake) == 2 * 1
+    assert feature_matching_loss(real, fake) == 2 * (1.5 + 0.5)

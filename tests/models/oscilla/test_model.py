@@ -30,22 +30,22 @@ def test_adain_equals_instance_norm_on_the_unpadded_row():
     norm, x, style = AdaIn(4, 2), torch.randn(1, 4, 9), torch.randn(1, 2)
     scale, shift = norm.affine(style)[..., None].chunk(2, dim=1)
     expected = (1 + scale) * nn.functional.instance_norm(x[..., :6]) + shift
-    found = norm(x, style, length_mask(torch.tensor([6]), 9))
-    torch.testing.assert_close(found, nn.functional.pad(expected, (0, 3)))
+    actual = norm(x, style, length_mask(torch.tensor([6]), 9))
+    torch.testing.assert_close(actual, nn.functional.pad(expected, (0, 3)))
 
 
 def test_the_source_is_the_sum_of_its_harmonics():
     phase = 2 * np.pi * 187.5 * np.arange(1, 3001) / 24_000
     expected = sum(np.cos(k * phase) for k in range(1, 65)) * np.sqrt(2 / 64)
-    found = harmonic_source(torch.full((1, 11), 187.5))[0, :3000]
-    np.testing.assert_allclose(found, expected, atol=1e-3)
+    actual = harmonic_source(torch.full((1, 11), 187.5))[0, :3000]
+    np.testing.assert_allclose(actual, expected, atol=1e-3)
     assert not harmonic_source(torch.zeros(1, 4)).any()
 
 
 def test_minimum_phase_recovers_a_known_filter():
     response = scipy.signal.freqz([1, 0.4], [1, -1.2, 0.7], 601, include_nyquist=True)[1]
-    found = minimum_phase(torch.tensor(np.log(np.abs(response))))
-    np.testing.assert_allclose(found, np.angle(response), atol=1e-8)
+    actual = minimum_phase(torch.tensor(np.log(np.abs(response))))
+    np.testing.assert_allclose(actual, np.angle(response), atol=1e-8)
 
 
 @pytest.mark.parametrize("hertz", [110.0, 260.0])

@@ -8,7 +8,11 @@ import torch
 from intone_models import InputError, load_voice
 from intone_models.layers.activation import hand_over
 from intone_models.oscilla.synthesiser import speak
-from intone_models.oscilla.warm_start import inherit_settings, inherit_weights, settle_activation
+from intone_models.oscilla.warm_start import (
+    finalise_handover,
+    warm_start_settings,
+    warm_start_weights,
+)
 from intone_models.synthesis.speech import Delivery
 from intone_models.text.phonemised import Sentence
 from support.voices import TINY, tiny_model, write_untrained_bundle
@@ -28,10 +32,10 @@ def snake(tmp_path_factory):
 
 
 def child_of(parent, **changes):
-    model = tiny_model(**inherit_settings(TINY, parent) | changes)
+    model = tiny_model(**warm_start_settings(TINY, parent) | changes)
     for parameter in model.parameters():
         parameter.data.normal_()
-    inherit_weights(model, parent)
+    warm_start_weights(model, parent)
     return model
 
 
@@ -45,9 +49,9 @@ def test_a_handover_starts_as_the_parent_and_ends_as_plain_oscilla(snake):
     child, parent = child_of(snake, activation="oscilla"), speech(child_of(snake))
     torch.testing.assert_close(speech(child), parent)
     hand_over(child.generator, 0.5)
-    assert settle_activation(child)[0].activations == ("oscilla", "snake")
+    assert finalise_handover(child)[0].activations == ("oscilla", "snake")
     hand_over(child.generator, 1.0)
-    config, weights = settle_activation(child)
+    config, weights = finalise_handover(child)
     plain = tiny_model(**config.model_dump())
     plain.load_state_dict(weights)
     assert config.activations == ("oscilla", None)

@@ -32,7 +32,7 @@ def test_speed_scales_the_length(voice):
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
-def test_ballast_changes_a_short_sentence_and_is_never_heard(voice, tmp_path, language):
+def test_padding_changes_a_short_sentence_and_is_cut_from_its_audio(voice, tmp_path, language):
     padded = load_voice(write_untrained_bundle(tmp_path / "padded", shortest_seconds=1.5))
     sentence = Sentence.plain("nˈo.", language)
     plain, changed = (v.perform(sentence, Delivery("ann")).samples for v in (voice, padded))

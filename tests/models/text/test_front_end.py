@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 from intone_models import InputError
 from intone_models.text.document import MAX_CHARACTERS
-from intone_models.text.front_end import MAX_SENTENCE_PHONEMES, write_script
+from intone_models.text.front_end import write_script
 from intone_models.text.languages import LANGUAGES, find_language
+from intone_models.text.sentences import MAX_SENTENCE_PHONEMES
 from intone_models.text.symbols import to_tokens
 
 
@@ -97,10 +98,10 @@ def test_an_unknown_language_lists_the_known():
 )
 def test_any_text_is_refused_or_fits_the_alphabet(text, language):
     try:
-        script = write_script(text, language)
+        phonemised = write_script(text, language)
     except InputError as error:
         assert "nothing to say" in str(error)
     else:
-        assert all(len(to_tokens(sentence.phonemes)) > 2 for sentence in script.sentences)
-        words = [word for sentence in script.sentences for word in sentence.words]
+        assert all(len(to_tokens(sentence.phonemes)) > 2 for sentence in phonemised.sentences)
+        words = [word for sentence in phonemised.sentences for word in sentence.words]
         assert all(text[word.start : word.end] == word.text != "" for word in words)

@@ -114,7 +114,7 @@ def test_a_long_text_comes_in_parts_that_fit_the_service(marker, text):
         texts = ["".join(ElementTree.fromstring(part).itertext()) for part in parts]
         assert "".join(texts) == text
         assert max(map(size, parts)) <= most < sum(map(size, parts))
-        assert all(own.endswith(". " if "." in text else " ") for own in texts)
+        assert all(part_text.endswith(". " if "." in text else " ") for part_text in texts)
 
 
 @pytest.mark.parametrize("character", ["\x00", "\x1b", "\ud800", "\uffff"])

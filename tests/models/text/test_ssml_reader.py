@@ -1,4 +1,4 @@
-"""SSML to a document and a script."""
+"""SSML to a prosody document, and on to phonemes."""
 
 import math
 import socket
@@ -27,7 +27,7 @@ def spans(source):
     return [item for item in read_markup(source).document if isinstance(item, Span)]
 
 
-def said(text, language="en-us"):
+def phonemes_of(text, language="en-us"):
     return [sentence.phonemes for sentence in write_script(text, language).sentences]
 
 
@@ -77,8 +77,11 @@ def test_a_breaks_time(attributes, seconds):
     ],
 )
 def test_however_it_is_written_it_reads_like_the_plain_text(source):
-    script = write_script(source, "en-us")
-    assert ([s.phonemes for s in script.sentences], script.warnings) == (said("We're here"), ())
+    phonemised = write_script(source, "en-us")
+    assert ([s.phonemes for s in phonemised.sentences], phonemised.warnings) == (
+        phonemes_of("We're here"),
+        (),
+    )
 
 
 @pytest.mark.parametrize(
@@ -100,18 +103,20 @@ def test_however_it_is_written_it_reads_like_the_plain_text(source):
     ],
 )
 def test_a_tag_is_read_as_these_words(body, plain, language):
-    assert said(ssml(body), language) == said(plain, language)
+    assert phonemes_of(ssml(body), language) == phonemes_of(plain, language)
 
 
 def test_phonemes_join_the_sentence_and_leave_their_neighbours_as_they_were():
     body = 'Dr. <phoneme ph="/ˈgri.ni/">Greene</phoneme>\'s dog ate a <phoneme ph="təˈmɑ:toʊ"/>!'
-    assert said(ssml(body)) == ["dˈɑːktɚ ɡɹˈinis dˈɑːɡ ˈeɪt ɐ təmˈɑːtoʊ!"]
-    assert said(ssml('<say-as interpret-as="characters">Ab1</say-as>')) == ["ˈeɪ bˈiː wˈʌn"]
+    assert phonemes_of(ssml(body)) == ["dˈɑːktɚ ɡɹˈinis dˈɑːɡ ˈeɪt ɐ təmˈɑːtoʊ!"]
+    assert phonemes_of(ssml('<say-as interpret-as="characters">Ab1</say-as>')) == ["ˈeɪ bˈiː wˈʌn"]
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
-def test_the_word_that_stands_in_for_a_neighbour_is_never_heard(language):
-    [phonemes] = said(ssml('2 <phoneme ph="ma">x</phoneme>, 3 <phoneme ph="mi"/> 4'), language)
+def test_the_placeholder_word_leaves_no_phonemes(language):
+    [phonemes] = phonemes_of(
+        ssml('2 <phoneme ph="ma">x</phoneme>, 3 <phoneme ph="mi"/> 4'), language
+    )
     assert "p" not in phonemes
     assert (len(phonemes.split()), phonemes.split()[1::2]) == (5, ["ma,", "mi"])
 
@@ -135,9 +140,9 @@ def test_another_language_stays_in_the_sentence_and_another_voice_does_not():
         (ssml('<voice name="Joanna">a</voice>'), "emma", "emma", True),
     ],
 )
-def test_who_speaks(source, chosen, voice, warns):
-    script = write_script(source, Cast(VOICES, chosen))
-    assert (script.sentences[0].voice, bool(script.warnings)) == (voice, warns)
+def test_which_voice_is_assigned(source, chosen, voice, warns):
+    phonemised = write_script(source, Cast(VOICES, chosen))
+    assert (phonemised.sentences[0].voice, bool(phonemised.warnings)) == (voice, warns)
 
 
 @pytest.mark.parametrize(
@@ -153,14 +158,14 @@ def test_who_speaks(source, chosen, voice, warns):
     ],
 )
 def test_what_is_not_supported_is_reported_and_its_text_spoken(tag, attributes, warning):
-    script = write_script(ssml(f"Say <{tag} {attributes}>hello</{tag}>"), "en-us")
-    assert [script.sentences[0].phonemes] == said("Say hello")
-    [reported] = script.warnings
+    phonemised = write_script(ssml(f"Say <{tag} {attributes}>hello</{tag}>"), "en-us")
+    assert [phonemised.sentences[0].phonemes] == phonemes_of("Say hello")
+    [reported] = phonemised.warnings
     assert warning in reported
 
 
 def test_tags_without_a_root_stay_text():
-    assert said("a < b & c") == said(ssml("a &lt; b &amp; c"))
+    assert phonemes_of("a < b & c") == phonemes_of(ssml("a &lt; b &amp; c"))
     assert "must start with <speak>" in write_script('Wait <break time="1s"/>', "en").warnings[0]
 
 
@@ -194,7 +199,9 @@ def test_nothing_is_ever_fetched(tmp_path):
         for declared in (f'SYSTEM "{url}"', f'[<!ENTITY a SYSTEM "{secret.as_uri()}">]', "[]"):
             with pytest.raises(InputError, match="column 1: a DOCTYPE is not allowed"):
                 read_markup(f"<!DOCTYPE speak {declared}><speak>&a;</speak>")
-        assert said(ssml(f'<lexicon uri="{url}"/><audio src="{url}">Ding</audio>')) == said("Ding")
+        assert phonemes_of(
+            ssml(f'<lexicon uri="{url}"/><audio src="{url}">Ding</audio>')
+        ) == phonemes_of("Ding")
         server.setblocking(False)
         with pytest.raises(BlockingIOError):
             server.accept()
@@ -264,17 +271,17 @@ def test_text_and_rates_are_those_that_a_tree_walk_finds(source):
 
 
 @given(documents(TAGS | REPLACING))
-def test_any_valid_document_gives_an_ordered_script_whose_opening_is_its_start(source):
+def test_any_valid_document_gives_ordered_sentences_and_the_same_first_one_alone(source):
     draft = Draft(source.replace("</speak>", " the end</speak>"), Cast(VOICES))
     sentences = draft.script().sentences
     starts = [word.start for sentence in sentences for word in sentence.words]
     assert starts == sorted(starts)
     assert all(sentence.words and sentence.phonemes[0] not in " .," for sentence in sentences)
     assert sum(sum(s.breaks.values()) for s in sentences) == draft.break_seconds
-    opening = draft.script(opening=True)
-    assert opening.complete or len(sentences) > 1
+    first_only = draft.script(first_sentence_only=True)
+    assert first_only.complete or len(sentences) > 1
     for name, value in vars(sentences[0]).items():
-        np.testing.assert_equal(getattr(opening.sentences[0], name), value)
+        np.testing.assert_equal(getattr(first_only.sentences[0], name), value)
 
 
 @given(documents(TAGS | REPLACING), st.data())

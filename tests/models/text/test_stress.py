@@ -11,10 +11,10 @@ from intone_models.text.phones import split_phones
 from intone_models.text.stress import restress, unmarked
 
 
-def said(text):
-    script = write_script(text, "ru")
-    assert not script.warnings
-    return " ".join(sentence.phonemes for sentence in script.sentences)
+def phonemes_of(text):
+    phonemised = write_script(text, "ru")
+    assert not phonemised.warnings
+    return " ".join(sentence.phonemes for sentence in phonemised.sentences)
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,7 @@ def said(text):
 )
 def test_a_mark_moves_the_stress_and_the_reduction(spellings, phonemes):
     for text in spellings:
-        assert said(text) == transcribe(text, find_language("ru"), False)[1] == phonemes
+        assert phonemes_of(text) == transcribe(text, find_language("ru"), False)[1] == phonemes
 
 
 def test_marks_leave_the_words_and_their_places_whole():
@@ -44,12 +44,12 @@ def test_marks_leave_the_words_and_their_places_whole():
 
 @pytest.mark.parametrize("word", ["молоко\u0301", "соба\u0301ка", "го\u0301род", "доро\u0301га"])
 def test_stress_that_is_moved_away_and_back_gives_espeaks_own_vowels(word):
-    own = pronounce(unmarked(word), "ru")
+    espeaks = pronounce(unmarked(word), "ru")
     elsewhere = unmarked(word).replace("о", "о\u0301", 1) if word[2] != "\u0301" else "горо\u0301д"
-    moved = restress(elsewhere, own)
-    assert moved != own
+    moved = restress(elsewhere, espeaks)
+    assert moved != espeaks
     # eSpeak writes an unstressed last vowel, and one before the stress, as either.
-    assert restress(word, moved).replace("a", "ʌ") == own.replace("a", "ʌ")
+    assert restress(word, moved).replace("a", "ʌ") == espeaks.replace("a", "ʌ")
 
 
 def test_a_phone_is_a_letter_with_its_stress_and_diacritics():

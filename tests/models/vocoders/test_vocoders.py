@@ -78,15 +78,15 @@ def test_fine_tuning_starts_as_the_parent_and_ends_as_oscilla(tmp_path):
         (folder := tmp_path / str(share)).mkdir()
         task.export(folder, None)
         assert read_config(folder).previous == previous
-        made = Vocoder(folder, MelConfig()).network(MEL)
-        torch.testing.assert_close(made, task.model.generator(MEL))
-        assert not torch.allclose(made, expected, atol=1e-3)
+        audio = Vocoder(folder, MelConfig()).network(MEL)
+        torch.testing.assert_close(audio, task.model.generator(MEL))
+        assert not torch.allclose(audio, expected, atol=1e-3)
 
 
 def test_griffin_lim_gives_back_the_spectrogram_on_time():
-    made = Vocoder("griffin-lim", MelConfig())(MEL[0])
-    assert len(made) == pytest.approx(len(SAMPLES), abs=300)
-    again, loud = analyse(VocoderMel(MelConfig()), np.pad(made, (0, 300))), MEL[0] > -5
+    audio = Vocoder("griffin-lim", MelConfig())(MEL[0])
+    assert len(audio) == pytest.approx(len(SAMPLES), abs=300)
+    again, loud = analyse(VocoderMel(MelConfig()), np.pad(audio, (0, 300))), MEL[0] > -5
     errors = [
         (again[:, : MEL.shape[2]].roll(shift, 1) - MEL[0]).abs()[loud].mean()
         for shift in (0, -1, 1)

@@ -49,20 +49,20 @@ class Fault(NamedTuple):
 def find_fault(
     caption: str, transcript: str, tags: Mapping[str, str], literal: bool
 ) -> Fault | None:
-    """With `literal`, a tag must stand in the caption's own words, since no model will look."""
+    """With `literal`, the caption must state each tag, since no verifier model will check it."""
     if len(caption) > MAX_CAPTION_CHARACTERS:
         return Fault("form", f"it is over {MAX_CAPTION_CHARACTERS} characters long")
     text = caption.casefold()
     # What is quoted is the speaker's, and says nothing about the clip.
-    own = _QUOTED.sub(" ", text)
-    if found := _SEVERAL.search(own):
-        return Fault(SPEAKERS, f"it says {found[0]!r}")
-    if not _STYLE.search(own):
+    unquoted = _QUOTED.sub(" ", text)
+    if match := _SEVERAL.search(unquoted):
+        return Fault(SPEAKERS, f"it says {match[0]!r}")
+    if not _STYLE.search(unquoted):
         return Fault("form", "it describes no way of speaking")
     for check, pattern in _PATTERNS.items():
-        if found := pattern.search(own):
-            return Fault(check, f"it says {found[0]!r}")
-    return _bare_quote(text, transcript) or _missed_tag(own, tags, literal)
+        if match := pattern.search(unquoted):
+            return Fault(check, f"it says {match[0]!r}")
+    return _bare_quote(text, transcript) or _missed_tag(unquoted, tags, literal)
 
 
 def _words(text: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""What can be measured of a clip's delivery, from its pitch and energy contours."""
+"""What can be measured of a clip's speaking style, from its pitch and energy contours."""
 
 import re
 from dataclasses import dataclass
@@ -55,14 +55,14 @@ def measure_traits(pitch: np.ndarray, energy: np.ndarray, phonemes: str = "") ->
     late = int((peaks >= len(energy) / 2).sum())
     notes = [12 * np.log2(part[part > 0]) for part in np.array_split(pitch, 3)]
     whole, least = np.concatenate(notes), _LEAST_VOICED_FRAMES
-    is_voiced, has_course = len(whole) >= least, min(map(len, notes)) >= least
+    is_voiced, has_contour = len(whole) >= least, min(map(len, notes)) >= least
     first, middle, last = (_level(part) - _level(energy) for part in np.array_split(energy, 3))
     return Traits(
         hertz=float(2 ** (np.median(whole) / 12)) if is_voiced else None,
         range_semitones=float(np.ptp(np.quantile(whole, [0.1, 0.9]))) if is_voiced else None,
         rate=syllables / (len(energy) * FRAME_SECONDS) if syllables else None,
         pauses=pauses,
-        semitones=_course(notes, float(np.median(whole))) if has_course else None,
+        semitones=_contour(notes, float(np.median(whole))) if has_contour else None,
         decibels=(first, middle, last),
         closing_semitones=_slope(notes[2]) if len(notes[2]) >= 2 * least else None,
         acceleration=late / max(len(peaks) - late, 1) if len(peaks) >= _LEAST_PEAKS else None,
@@ -73,7 +73,7 @@ def _level(energy: np.ndarray) -> float:
     return float(10 * np.log10(np.sum(10 ** (energy / 10)) / max(len(energy), 1) + 1e-12))
 
 
-def _course(notes: list[np.ndarray], centre: float) -> Thirds:
+def _contour(notes: list[np.ndarray], centre: float) -> Thirds:
     first, middle, last = (float(np.median(part)) - centre for part in notes)
     return first, middle, last
 

@@ -19,8 +19,8 @@ _ATTEMPTS_FOR_A_CAPTION = 4
 # What the global captions after the first are about, in turn: one trait, or so many at random.
 _SUBJECTS = ("gender", "pitch", "rate", 2, "gender", 1, 3)
 # Those of a clip with an emotion are mostly about that alone. Given a trait that is easier to hear,
-# a model goes by that, and learns the emotion badly.
-_EMOTION_TURNS = (True, False, True, False, True)
+# a model relies on that trait, and learns the emotion badly.
+_IS_ABOUT_EMOTION = (True, False, True, False, True)
 
 
 def write_captions(
@@ -37,7 +37,10 @@ def write_captions(
         for number in range(count * _ATTEMPTS_FOR_A_CAPTION):
             writer = _Writer(traits, tags, decibels, random.Random(f"{seed}/{kind}/{number}"))
             subject = next(subjects) if number else None
-            texts[writer.summary(subject) if kind == GLOBAL else writer.story(not number)] = None
+            if kind == GLOBAL:
+                texts[writer.global_caption(subject)] = None
+            else:
+                texts[writer.fine_caption(whole=not number)] = None
             if len(texts) == count:
                 break
         captions += [Caption(kind, text, SOURCE) for text in texts]
@@ -46,8 +49,8 @@ def write_captions(
 
 def _subjects(has_emotion: bool) -> Iterator[Any]:
     others = itertools.cycle(_SUBJECTS)
-    for is_turn in itertools.cycle(_EMOTION_TURNS):
-        yield "emotion" if has_emotion and is_turn else next(others)
+    for is_about_emotion in itertools.cycle(_IS_ABOUT_EMOTION):
+        yield "emotion" if has_emotion and is_about_emotion else next(others)
 
 
 def _listed(parts: Sequence[str]) -> str:
@@ -70,24 +73,24 @@ class _Writer:
         self.tags = {name: value for name, value in tags.items() if name != "speaking_rate"}
         self.drops_degrees = False
 
-    def summary(self, subject: str | int | None) -> str:
+    def global_caption(self, subject: str | int | None) -> str:
         if subject is not None:
             self._keep(subject)
             self.drops_degrees = True
-        manner, speaker = self._manner(), self._speaker()
-        if not manner:
+        style, speaker = self._style_phrase(), self._speaker()
+        if not style:
             return _sentence(speaker, self.pick(("", "", "speaks", "is talking")))
         if speaker == "a speaker" and self.rng.random() < 0.5:
-            return _sentence(self.pick(("speak", "talk", "spoken", "")), manner)
-        verbs = ("speaks", "talks", "is speaking", *[""] * manner.startswith(("in ", "with ")))
-        return _sentence(speaker, self.pick(verbs), manner)
+            return _sentence(self.pick(("speak", "talk", "spoken", "")), style)
+        verbs = ("speaks", "talks", "is speaking", *[""] * style.startswith(("in ", "with ")))
+        return _sentence(speaker, self.pick(verbs), style)
 
-    def story(self, whole: bool) -> str:
+    def fine_caption(self, whole: bool) -> str:
         events = [self._melody(), self._closing(), self._dynamics(), self._pace(), self._pauses()]
         if not whole:
             self._keep(max(1, len(self.values) + len(self.tags) - self.pick((0, 0, 1, 2))))
             events = [event for event in events if self.rng.random() < 0.7] or events
-        opening = _sentence(self._speaker(), self.pick(("speaks", "talks")), self._manner())
+        opening = _sentence(self._speaker(), self.pick(("speaks", "talks")), self._style_phrase())
         return " ".join([opening, *(_sentence(event) for event in events if event)])
 
     def _keep(self, subject: str | int) -> None:
@@ -112,7 +115,7 @@ class _Writer:
             return with_article(f"{noun} aged {age}")
         return with_article(f"{age} {noun}".strip())
 
-    def _manner(self) -> str:
+    def _style_phrase(self) -> str:
         lead, voice, others, tags = "", [], [], self.tags
         if "rate" in self.values and self.rng.random() < 0.5:
             lead = self._graded("rate", words.RATE_ADVERBS)
@@ -165,10 +168,10 @@ class _Writer:
     def _closing(self) -> str:
         if (change := self.traits.closing_semitones) is None or abs(change) < _STEP_SEMITONES:
             return ""
-        turn = self.pick(
+        inflection = self.pick(
             ("an upward", "a questioning") if change > 0 else ("a downward", "a final")
         )
-        return f"{self.pick(('it ends on', 'it closes with'))} {turn} inflection"
+        return f"{self.pick(('it ends on', 'it closes with'))} {inflection} inflection"
 
     def _dynamics(self) -> str:
         levels = self.traits.decibels

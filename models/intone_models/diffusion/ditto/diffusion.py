@@ -1,4 +1,4 @@
-"""Diffusion on a cosine schedule, where a network predicts v = signal·noise − spread·data."""
+"""Diffusion on a cosine schedule, where a network predicts v = signal·noise − sigma·data."""
 
 import itertools
 import math
@@ -16,13 +16,13 @@ def levels(time: Tensor) -> tuple[Tensor, Tensor]:
     return torch.cos(time * math.pi / 2), torch.sin(time * math.pi / 2)
 
 
-def guided(told: Tensor, untold: Tensor, guidance: float) -> Tensor:
+def guided(conditional: Tensor, unconditional: Tensor, guidance: float) -> Tensor:
     """Classifier-free guidance. At 1 it is the conditional prediction itself."""
-    return untold + guidance * (told - untold)
+    return unconditional + guidance * (conditional - unconditional)
 
 
 def sample(velocity: Velocity, noise: Tensor, steps: int) -> Tensor:
-    """DDIM, which on this schedule turns x towards the data by equal angles."""
+    """DDIM, which on this schedule rotates x towards the data by equal angles."""
     x = noise
     for now, then in itertools.pairwise(torch.linspace(1, 0, steps + 1, device=noise.device)):
         along, across = levels(now - then)

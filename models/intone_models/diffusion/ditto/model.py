@@ -1,4 +1,4 @@
-"""DiTTo-TTS's parts, its losses, and its path from a line to a spectrogram."""
+"""DiTTo-TTS's parts, its losses, and its path from a sentence to a spectrogram."""
 
 import functools
 from collections.abc import Callable, Collection, Mapping
@@ -14,40 +14,42 @@ from intone_models.audio.mel import MEL_CENTRE, MEL_SPREAD
 from intone_models.diffusion.ditto.autoencoder import SpectrogramDecoder, SpectrogramEncoder
 from intone_models.diffusion.ditto.config import DittoConfig
 from intone_models.diffusion.ditto.diffusion import guided, levels, sample
-from intone_models.diffusion.ditto.transformer import DiffusionTransformer, Told
+from intone_models.diffusion.ditto.transformer import Conditioning, DiffusionTransformer
 from intone_models.diffusion.mel_model import MelModel
-from intone_models.discriminators.losses import DUEL_LOSSES, duel
+from intone_models.discriminators.losses import GAN_LOSSES, gan_losses
 from intone_models.discriminators.waveform import spectrogram_stack
 from intone_models.layers.masking import crop, length_mask, random_starts, row_mean
 from intone_models.layers.time_conv import TimeConv
-from intone_models.prosody_encoder.text_input import Line
+from intone_models.prosody_encoder.text_input import TokenisedSentence
 from intone_models.text.symbols import to_tokens
 
 _USUAL_PHONE_FRAMES, _MOST_PHONE_FRAMES = 6.0, 100
 
 
 class _LengthPredictor(nn.Sequential):
-    """It learns only a sentence's total, which as a sum over phones carries to any length."""
+    """Trained only on a sentence's total frames. As a sum over phones, it suits any length."""
 
     def __init__(self, channels: int) -> None:
         super().__init__(TimeConv(channels, channels, 3), nn.GELU(), nn.Linear(channels, 1))
 
     def forward(self, text: Tensor, lengths: Tensor) -> Tensor:  # type: ignore[override]
-        each = nn.functional.softplus(super().forward(text)[..., 0].float() + 0.5)
-        return _USUAL_PHONE_FRAMES * row_mean(each, length_mask(lengths, text.shape[1])) * lengths
+        per_phone = nn.functional.softplus(super().forward(text)[..., 0].float() + 0.5)
+        return (
+            _USUAL_PHONE_FRAMES * row_mean(per_phone, length_mask(lengths, text.shape[1])) * lengths
+        )
 
 
 def mask_spans(lengths: Tensor, size: int, whole: float, least: float) -> Tensor:
-    """[B, size, 1]: one stretch in each row, of at least the share `least`, or else all of it."""
-    share, luck, place = torch.rand(3, len(lengths), device=lengths.device)
-    count = torch.where(luck < whole, lengths, ((least + (1 - least) * share) * lengths).ceil())
-    time = torch.arange(size, device=lengths.device) - (place * (lengths - count)).round()[:, None]
+    """[B, size, 1]: all of a row with probability `whole`, else a span of `least` of it or more."""
+    fraction, draw, offset = torch.rand(3, len(lengths), device=lengths.device)
+    count = torch.where(draw < whole, lengths, ((least + (1 - least) * fraction) * lengths).ceil())
+    time = torch.arange(size, device=lengths.device) - (offset * (lengths - count)).round()[:, None]
     return ((time >= 0) & (time < count[:, None]))[..., None]
 
 
 class Ditto(MelModel):
     kind, config_type = "ditto", DittoConfig
-    loss_names = ("spectrogram", "alignment", "diffusion", "length", *DUEL_LOSSES)
+    loss_names = ("spectrogram", "alignment", "diffusion", "length", *GAN_LOSSES)
     config: DittoConfig
 
     def __init__(self, config: DittoConfig) -> None:
@@ -60,14 +62,14 @@ class Ditto(MelModel):
             sizes.latents, text, config.speaker.dimensions, config.transformer
         )
         self.length_predictor = _LengthPredictor(text)
-        # The transformer has no durations, so this finds the words in what it has said.
+        # The transformer has no durations, so word times come from aligning its output.
         self.word_aligner = Aligner(len(config.encoder.symbols), mels, config.aligner_channels, 1)
 
     def losses(
         self, batch: Mapping[str, Tensor], wanted: Collection[str], shared: dict[str, Any]
     ) -> dict[str, Tensor]:
         mel, frames, sizes = batch["mel"], batch["frame_lengths"], self.config.autoencoder
-        inside, phones = length_mask(frames, mel.shape[2]), batch["phone_lengths"]
+        frame_mask, phones = length_mask(frames, mel.shape[2]), batch["phone_lengths"]
 
         @functools.cache
         def decoded() -> Tensor:
@@ -77,24 +79,28 @@ class Ditto(MelModel):
 
         def clips() -> tuple[Tensor, Tensor]:
             starts = random_starts(frames, size := min(sizes.judged_frames, mel.shape[2]))
-            real, made = (crop((x - MEL_CENTRE) * inside, starts, size) for x in (mel, decoded()))
-            return real[:, None] / MEL_SPREAD, made[:, None] / MEL_SPREAD
+            real, fake = (
+                crop((x - MEL_CENTRE) * frame_mask, starts, size) for x in (mel, decoded())
+            )
+            return real[:, None] / MEL_SPREAD, fake[:, None] / MEL_SPREAD
 
         @functools.cache
-        def read() -> tuple[Tensor, Tensor]:
+        def encoded_text() -> tuple[Tensor, Tensor]:
             speaker = self.embed_speaker(batch["reference"], batch["reference_lengths"])
             return self.encode(batch, speaker), speaker
 
         formulas: dict[str, Callable[[], Tensor]] = {
-            "spectrogram": lambda: row_mean((decoded() - mel).abs().mean(1), inside),
+            "spectrogram": lambda: row_mean((decoded() - mel).abs().mean(1), frame_mask),
             "alignment": lambda: self.word_aligner.loss(
                 batch["tokens"], batch["token_lengths"], mel, frames
             ),
-            "diffusion": lambda: self._denoising(mel, frames, *read(), phones),
+            "diffusion": lambda: self._denoising(mel, frames, *encoded_text(), phones),
             "length": lambda: (
-                (self.length_predictor(read()[0].detach(), phones) / frames).log().abs()
+                (self.length_predictor(encoded_text()[0].detach(), phones) / frames).log().abs()
             ),
-            **duel(lambda picture: [self.spectrogram_discriminator(picture)], clips, shared),
+            **gan_losses(
+                lambda spectrogram: [self.spectrogram_discriminator(spectrogram)], clips, shared
+            ),
         }
         return {name: formulas[name]() for name in self.loss_names if name in wanted}
 
@@ -107,35 +113,42 @@ class Ditto(MelModel):
         latents, lengths, text, phones, speaker = (
             x.repeat_interleave(config.draws, 0) for x in (*encoded, text, phones, speaker)
         )
-        time, luck = torch.rand(2, len(latents), device=mel.device)
-        (signal, spread), noise = levels(time[:, None, None]), torch.randn_like(latents)
+        time, draw = torch.rand(2, len(latents), device=mel.device)
+        (signal, sigma), noise = levels(time[:, None, None]), torch.randn_like(latents)
         masked = mask_spans(lengths, latents.shape[1], config.masked_whole, config.least_span)
-        told = Told(text, phones, speaker, luck < config.text_dropout)
-        found = self.transformer(
-            signal * latents + spread * noise, latents, masked, lengths, time, told
+        conditioning = Conditioning(text, phones, speaker, draw < config.text_dropout)
+        velocity = self.transformer(
+            signal * latents + sigma * noise, latents, masked, lengths, time, conditioning
         )
-        error = (found - (signal * noise - spread * latents)).square().mean(2)
+        error = (velocity - (signal * noise - sigma * latents)).square().mean(2)
         return row_mean(error, masked.mT).view(-1, config.draws).mean(1)
 
     def speak(
-        self, phonemes: str, line: Line, speaker: Tensor, rates: np.ndarray, rng: torch.Generator
+        self,
+        phonemes: str,
+        tokenised: TokenisedSentence,
+        speaker: Tensor,
+        rates: np.ndarray,
+        rng: torch.Generator,
     ) -> tuple[Tensor, np.ndarray]:
         """It speaks at its own pace, and the spectrogram is then stretched to the rates."""
-        config, text = self.config, self.encode_line(line, speaker)
+        config, text = self.config, self.encode_sentence(tokenised, speaker)
         tokens = torch.tensor([to_tokens(phonemes, config.encoder.symbols)], device=self.device)
         phones = tokens.new_tensor([text.shape[1]])
-        guess = self.length_predictor(text, phones).clamp(max=_MOST_PHONE_FRAMES * text.shape[1])
-        frames = guess.round().long().clamp(min=tokens.shape[1])
+        length = self.length_predictor(text, phones).clamp(max=_MOST_PHONE_FRAMES * text.shape[1])
+        frames = length.round().long().clamp(min=tokens.shape[1])
         lengths = -(-frames // (1 << config.autoencoder.halvings))
         shape = (1, int(lengths), config.autoencoder.latents)
         both = (x.repeat_interleave(2, 0) for x in (text, phones, speaker))
-        told = Told(*both, torch.tensor([False, True], device=self.device))  # type: ignore[call-arg]
+        conditioning = Conditioning(*both, torch.tensor([False, True], device=self.device))  # type: ignore[call-arg]
         masked = torch.ones(2, shape[1], 1, dtype=torch.bool, device=self.device)
 
         def velocity(x: Tensor, time: Tensor) -> Tensor:
             x = x.expand(2, -1, -1)
-            found = self.transformer(x, x, masked, lengths.expand(2), time.expand(2), told)
-            return guided(found[:1], found[1:], config.guidance)
+            predicted = self.transformer(
+                x, x, masked, lengths.expand(2), time.expand(2), conditioning
+            )
+            return guided(predicted[:1], predicted[1:], config.guidance)
 
         latents = sample(
             velocity, torch.randn(shape, generator=rng, device=self.device), config.steps
@@ -143,9 +156,9 @@ class Ditto(MelModel):
         # Guidance overshoots the scale that every real latent has.
         latents = nn.functional.rms_norm(latents, shape[2:])
         mel = self.spectrogram_decoder(latents, lengths)[..., : int(frames)]
-        found = self.word_aligner(tokens, tokens.new_tensor([tokens.shape[1]]), mel, frames)
-        firsts = [0, *(1 + phone.first for phone in line.phones), tokens.shape[1] - 1]
-        old = np.add.reduceat(found.durations[0].cpu().numpy(), firsts)
+        alignment = self.word_aligner(tokens, tokens.new_tensor([tokens.shape[1]]), mel, frames)
+        first_tokens = [0, *(1 + phone.first for phone in tokenised.phones), tokens.shape[1] - 1]
+        old = np.add.reduceat(alignment.durations[0].cpu().numpy(), first_tokens)
         if ((new := rescale(old, rates)) == old).all():
             return mel[0], old
         return mel.new_tensor(

@@ -10,28 +10,28 @@ from intone_models.diffusion.ditto.config import TransformerConfig
 from intone_models.layers.masking import length_mask, masked_mean
 from intone_models.layers.noise_level import TimeEmbedding, zeroed
 
-_SLOWEST_TURN = -3
+_LOG10_LOWEST_FREQUENCY = -3
 _MODULATIONS = 9
 
 
-class Told(NamedTuple):
+class Conditioning(NamedTuple):
     text: Tensor  # [B, N, C]
     text_lengths: Tensor  # [B]
     speaker: Tensor  # [B, S]
-    # [B]: true where the text is withheld.
-    withheld: Tensor
+    # [B]: true where the text is dropped, for classifier-free guidance.
+    drop_text: Tensor
 
 
-def turns(positions: Tensor, channels: int) -> Tensor:
+def rotary_embedding(positions: Tensor, channels: int) -> Tensor:
     """Unit complex numbers [B, 1, T, channels / 2], for real positions [B, T]."""
-    speeds = torch.logspace(0, _SLOWEST_TURN, channels // 2, device=positions.device)
-    angles = positions[:, None, :, None] * speeds
+    frequencies = torch.logspace(0, _LOG10_LOWEST_FREQUENCY, channels // 2, device=positions.device)
+    angles = positions[:, None, :, None] * frequencies
     return torch.polar(torch.ones_like(angles), angles)
 
 
-def rotate(x: Tensor, turn: Tensor) -> Tensor:
+def rotate(x: Tensor, rotation: Tensor) -> Tensor:
     pairs = torch.view_as_complex(x.float().contiguous().unflatten(3, (-1, 2)))
-    return torch.view_as_real(pairs * turn).flatten(3).to(x.dtype)
+    return torch.view_as_real(pairs * rotation).flatten(3).to(x.dtype)
 
 
 class _Attention(nn.Module):
@@ -42,12 +42,12 @@ class _Attention(nn.Module):
         self.output = nn.Linear(width, width)
 
     def forward(
-        self, x: Tensor, turn: Tensor, source: Tensor, its_turn: Tensor, mask: Tensor
+        self, x: Tensor, rotation: Tensor, source: Tensor, source_rotation: Tensor, mask: Tensor
     ) -> Tensor:
         q = self.query(x).unflatten(2, (self.heads, -1)).transpose(1, 2)
         k, v = self.key_value(source).unflatten(2, (2, self.heads, -1)).permute(2, 0, 3, 1, 4)
         y = functional.scaled_dot_product_attention(
-            rotate(q, turn), rotate(k, its_turn), v, mask[:, None]
+            rotate(q, rotation), rotate(k, source_rotation), v, mask[:, None]
         )
         return self.output(y.transpose(1, 2).flatten(2))
 
@@ -66,19 +66,19 @@ class _Block(nn.Module):
         nn.init.ones_(self.cross.key_value.bias[:width])
 
     def forward(
-        self, x: Tensor, shared: Tensor, turn: Tensor, mask: Tensor, *text: Tensor
+        self, x: Tensor, shared: Tensor, rotation: Tensor, mask: Tensor, *text: Tensor
     ) -> Tensor:
-        def feed(y: Tensor) -> Tensor:
+        def feed_forward(y: Tensor) -> Tensor:
             value, gate = self.widen(y).chunk(2, 2)
             return self.narrow(value * functional.gelu(gate))
 
         branches = (
-            lambda y: self.own(y, turn, y, turn, mask),
-            lambda y: self.cross(y, turn, *text),
-            feed,
+            lambda y: self.own(y, rotation, y, rotation, mask),
+            lambda y: self.cross(y, rotation, *text),
+            feed_forward,
         )
-        for branch, told in zip(branches, (shared + self.offsets).split(3, 1), strict=True):
-            shift, scale, gate = told.split(1, 1)
+        for branch, modulation in zip(branches, (shared + self.offsets).split(3, 1), strict=True):
+            shift, scale, gate = modulation.split(1, 1)
             y = torch.addcmul(shift, functional.layer_norm(x, x.shape[2:]), 1 + scale)
             x = x + gate * self.dropout(branch(y))
         return x
@@ -107,26 +107,28 @@ class DiffusionTransformer(nn.Module):
         masked: Tensor,
         lengths: Tensor,
         time: Tensor,
-        told: Told,
+        conditioning: Conditioning,
     ) -> Tensor:
         """The velocity of noisy [B, L, C]. `known` is read where `masked` [B, L, 1] is not set."""
-        in_text = length_mask(told.text_lengths, told.text.shape[1])
-        text = functional.layer_norm(self.text(told.text), self.no_text.shape)
-        text = torch.where(told.withheld[:, None, None], self.no_text, text)
-        summary = torch.cat([masked_mean(text.mT, in_text), told.speaker], 1)
+        text_mask = length_mask(conditioning.text_lengths, conditioning.text.shape[1])
+        text = functional.layer_norm(self.text(conditioning.text), self.no_text.shape)
+        text = torch.where(conditioning.drop_text[:, None, None], self.no_text, text)
+        summary = torch.cat([masked_mean(text.mT, text_mask), conditioning.speaker], 1)
         condition = functional.silu(self.time(time) + self.whole(summary))
         shared = self.modulation(condition).unflatten(1, (_MODULATIONS, -1))
 
         # The text is laid out over the same length as the speech, so that they begin near aligned.
-        places = torch.arange(text.shape[1], device=text.device) + 0.5
-        text_turn = turns(places * (lengths / told.text_lengths)[:, None], self.head_channels)
-        turn = turns(
+        positions = torch.arange(text.shape[1], device=text.device) + 0.5
+        text_rotation = rotary_embedding(
+            positions * (lengths / conditioning.text_lengths)[:, None], self.head_channels
+        )
+        rotation = rotary_embedding(
             torch.arange(noisy.shape[1], device=text.device)[None] + 0.5, self.head_channels
         )
         x = first = self.input(torch.cat([noisy, known * ~masked, masked], 2))
         mask = length_mask(lengths, x.shape[1])
         for block in self.blocks:
-            x = block(x, shared, turn, mask, text, text_turn, in_text)
+            x = block(x, shared, rotation, mask, text, text_rotation, text_mask)
         shift, scale = self.last_modulation(condition)[:, None].chunk(2, 2)
         x = functional.layer_norm(self.skip(torch.cat([x, first], 2)), x.shape[2:])
         return self.output(torch.addcmul(shift, x, 1 + scale)).float()

@@ -12,23 +12,31 @@ GROUPS = 8
 
 class UNetConfig(Section):
     channels: int = Field(64, ge=GROUPS, le=1024, multiple_of=GROUPS)
+    """The U-Net's base number of channels."""
     multiples: tuple[Small, ...] = Field((1, 2, 4), min_length=1, max_length=5)
+    """The channels at each resolution, as multiples of `channels`."""
     blocks: Depth = 2
+    """The number of residual blocks at each resolution."""
     attention: bool = True
-    # This many neighbouring bands enter as the channels of one row.
+    """Whether linear attention follows the residual blocks at each resolution."""
     patch: Small = 1
+    """The number of neighbouring mel bands that enter as the channels of one row."""
 
 
 class DiffusionConfig(Section):
     betas: tuple[float, float] = (0.05, 20.0)
+    """The linear noise schedule: β at time 0, and at time 1."""
     steps: int = Field(10, ge=1, le=1000)
+    """The number of Euler steps in synthesis."""
     temperature: float = Field(1.5, gt=0)
-    # The reverse SDE, in place of the ODE.
+    """The number by which sampling's initial noise is divided."""
     stochastic: bool = False
-    # About how far a spectrogram lies from its prior.
+    """Whether synthesis solves the reverse SDE, in place of the ODE."""
     deviation: float = Field(0.6, gt=0)
-    # The paper's loss hardly counts the noisiest times, which a short run then never learns.
+    """The assumed standard deviation of a spectrogram around its prior, in log-mel units."""
     even_weights: bool = False
+    """Whether all times weigh alike in the loss; the paper's hardly counts the noisiest, which a
+    short run then never learns."""
 
     @model_validator(mode="after")
     def _betas_rise(self) -> Self:
@@ -39,14 +47,20 @@ class DiffusionConfig(Section):
 
 class DurationConfig(Section):
     channels: int = Field(256, ge=2, le=4096)
+    """The channels of the duration predictor's two convolutions."""
     dropout: Dropout = 0.1
+    """The dropout probability after each convolution."""
 
 
 class GradTtsConfig(MelVoiceConfig):
     durations: DurationConfig = DurationConfig()
+    """The duration predictor."""
     unet: UNetConfig = UNetConfig()
+    """The U-Net that estimates the score."""
     diffusion: DiffusionConfig = DiffusionConfig()
+    """The noise schedule and the sampler."""
     crop_seconds: float = Field(2.0, ge=0.2, le=30)
+    """The length of the crop that the U-Net trains on, in seconds."""
 
     @model_validator(mode="after")
     def _bands_halve(self) -> Self:

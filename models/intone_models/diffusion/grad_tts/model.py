@@ -1,4 +1,4 @@
-"""Grad-TTS's parts, its three losses, and its path from a line to a spectrogram."""
+"""Grad-TTS's parts, its three losses, and its path from a sentence to a spectrogram."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -18,7 +18,7 @@ from intone_models.diffusion.mel_model import MelModel
 from intone_models.layers.masking import crop, length_mask, random_starts, row_mean
 from intone_models.layers.noise_level import zeroed
 from intone_models.layers.time_conv import TimeConv
-from intone_models.prosody_encoder.text_input import Line
+from intone_models.prosody_encoder.text_input import TokenisedSentence
 
 # The paper puts a blank between its tokens, and so also has two means for each.
 _HALVES = 2
@@ -66,7 +66,7 @@ class _Prior(nn.Module):
 def align(means: Tensor, counts: Tensor, mel: Tensor, frames: Tensor) -> Tensor:
     """Monotonic alignment search: the frames [B, S] of each of means [B, S, mels]."""
     with torch.autocast(mel.device.type, enabled=False):
-        # Each frame's own square is the same on every path.
+        # A frame's squared norm is the same on every path, so it is left out.
         scores = mel.mT @ means.mT - means.square().sum(2)[:, None] / 2
     when = torch.arange(mel.shape[2], device=mel.device) / frames[:, None]
     where = torch.arange(means.shape[1], device=mel.device) / counts[:, None]
@@ -86,19 +86,19 @@ class GradTts(MelModel):
         self.duration_predictor = _DurationPredictor(channels, config.durations)
         self.unet = UNet(config.mel.mels, config.speaker.dimensions, config.unet)
 
-    def noise_in(
+    def predict_noise(
         self, x: Tensor, prior: Tensor, lengths: Tensor, time: Tensor, speaker: Tensor
     ) -> Tensor:
-        """The score, times minus the noise's deviation, of x [B, mels, T].
+        """The noise in x [B, mels, T]: its score, times minus the noise's deviation.
 
         The U-Net only corrects the exact answer for a Gaussian around the prior.
         """
-        kept, noise = marginal(time[:, None, None], self.config.diffusion)
-        signal = kept * self.config.diffusion.deviation
+        decay, noise = marginal(time[:, None, None], self.config.diffusion)
+        signal = decay * self.config.diffusion.deviation
         spread = torch.hypot(signal, noise)
         unit = (x - prior) / spread
-        found = self.unet(unit, (prior - MEL_CENTRE) / MEL_SPREAD, lengths, time, speaker)
-        return (noise * unit + signal * found) / spread
+        correction = self.unet(unit, (prior - MEL_CENTRE) / MEL_SPREAD, lengths, time, speaker)
+        return (noise * unit + signal * correction) / spread
 
     def losses(
         self, batch: Mapping[str, Tensor], wanted: Collection[str], shared: dict[str, Any]
@@ -106,19 +106,21 @@ class GradTts(MelModel):
         mel, frames, phones = batch["mel"], batch["frame_lengths"], batch["phone_lengths"]
         speaker = self.embed_speaker(batch["reference"], batch["reference_lengths"])
         text = self.encode(batch, speaker)
-        means, in_text = self.prior(text), length_mask(phones, text.shape[1])
+        means, text_mask = self.prior(text), length_mask(phones, text.shape[1])
         durations = align(means, _HALVES * phones, mel, frames)
         prior = expand(means, durations, mel.shape[2]).mT
 
         first, second = durations.unflatten(1, (-1, _HALVES)).clamp(min=1).unbind(2)
-        log_frames, share = self.duration_predictor(text.detach(), in_text)
-        # Near the squared error of logarithms, whose optimum would speak a tenth too fast.
-        short = (first + second).log() - log_frames
-        late = 2 * (short.exp() - short - 1)
-        surprise = ((mel - prior).square().mean(1) + math.log(2 * math.pi)) / 2
+        log_frames, share = self.duration_predictor(text.detach(), text_mask)
+        # Close to the squared error of log durations, whose optimum is a tenth too fast.
+        log_ratio = (first + second).log() - log_frames
+        duration_error = 2 * (log_ratio.exp() - log_ratio - 1)
+        negative_log_likelihood = ((mel - prior).square().mean(1) + math.log(2 * math.pi)) / 2
         losses = {
-            "duration": row_mean(late + (share - first / (first + second)).square(), in_text),
-            "prior": row_mean(surprise, length_mask(frames, mel.shape[2])),
+            "duration": row_mean(
+                duration_error + (share - first / (first + second)).square(), text_mask
+            ),
+            "prior": row_mean(negative_log_likelihood, length_mask(frames, mel.shape[2])),
         }
         if "diffusion" in wanted:
             losses["diffusion"] = self._score_matching(mel, prior, frames, speaker)
@@ -132,19 +134,24 @@ class GradTts(MelModel):
         starts, lengths = random_starts(frames, size), frames.clamp(max=size)
         mel, prior = crop(mel, starts, size), crop(prior, starts, size)
         time = torch.rand(len(mel), device=mel.device).clamp(min=_EARLIEST_TIME)
-        kept, deviation = marginal(time[:, None, None], config.diffusion)
+        decay, deviation = marginal(time[:, None, None], config.diffusion)
         noise = torch.randn_like(mel)
-        x = prior + kept * (mel - prior) + deviation * noise
-        error = self.noise_in(x, prior, lengths, time, speaker) - noise
+        x = prior + decay * (mel - prior) + deviation * noise
+        error = self.predict_noise(x, prior, lengths, time, speaker) - noise
         if config.diffusion.even_weights:
-            signal = kept * config.diffusion.deviation
+            signal = decay * config.diffusion.deviation
             error = error * torch.hypot(signal, deviation) / signal
         return row_mean(error.square().mean(1), length_mask(lengths, size))
 
     def speak(
-        self, phonemes: str, line: Line, speaker: Tensor, rates: np.ndarray, rng: torch.Generator
+        self,
+        phonemes: str,
+        tokenised: TokenisedSentence,
+        speaker: Tensor,
+        rates: np.ndarray,
+        rng: torch.Generator,
     ) -> tuple[Tensor, np.ndarray]:
-        text = self.encode_line(line, speaker)
+        text = self.encode_sentence(tokenised, speaker)
         log_frames, share = self.duration_predictor(text, torch.ones_like(text[..., :1]).mT)
         frames = log_frames.exp().clamp(_HALVES, _LONGEST_PHONE_FRAMES)
         exact = (frames * torch.stack([share, 1 - share], 1)).mT.flatten().clamp(min=1)
@@ -154,7 +161,7 @@ class GradTts(MelModel):
 
         def score(x: Tensor, time: Tensor) -> Tensor:
             deviation = marginal(time, self.config.diffusion)[1]
-            return -self.noise_in(x, prior, counts.sum(1), time, speaker) / deviation
+            return -self.predict_noise(x, prior, counts.sum(1), time, speaker) / deviation
 
         mel = sample(score, prior, self.config.diffusion, rng)
         return mel[0], durations.reshape(-1, _HALVES).sum(1)

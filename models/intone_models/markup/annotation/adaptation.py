@@ -1,4 +1,4 @@
-"""Teach the starter voice's aligner a corpus's language and speakers, from the corpus itself."""
+"""Fine-tune the starter voice's aligner on a corpus, to adapt it to its language and speakers."""
 
 import contextlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -36,7 +36,7 @@ class Excerpt(NamedTuple):
 
 
 def adapt_aligner(excerpts: Sequence[Excerpt]) -> Aligner:
-    """First on eSpeak's reading of the texts, whose pieces need no aligner to be cut out."""
+    """Train on short texts spoken by eSpeak, which need no cutting, then on the recordings."""
     config = read_model_config(STARTER, read_card(STARTER), OscillaConfig)
     aligner = Aligner(len(config.symbols), MELS, config.aligner_channels or 0, FRAMES_PER_SLOT)
     load_part(aligner, "aligner", STARTER)
@@ -49,30 +49,30 @@ def adapt_aligner(excerpts: Sequence[Excerpt]) -> Aligner:
     ]
     chosen = (lines[index] for index in rng.permutation(len(lines))[:_SYNTHETIC_PIECES])
     spoken = (Excerpt(text, lang, speak(text, lang.espeak_voice)) for text, lang in chosen)
-    _fit(aligner, [(reading.tokens, reading.mel) for reading, _ in _readings(spoken)], rng)
-    readings = list(_readings(excerpts))
+    _fit(aligner, [(inputs.tokens, inputs.mel) for inputs, _ in _aligner_inputs(spoken)], rng)
+    recordings = list(_aligner_inputs(excerpts))
     for _ in range(_ROUNDS):
-        _fit(aligner, [piece for pair in readings for piece in _pieces(aligner, *pair)], rng)
+        _fit(aligner, [piece for pair in recordings for piece in _pieces(aligner, *pair)], rng)
     return aligner.requires_grad_(False)
 
 
-def _readings(excerpts: Iterable[Excerpt]) -> Iterator[tuple[Reading, bool]]:
-    """What cannot be read is left out here, and reported when its own turn comes."""
+def _aligner_inputs(excerpts: Iterable[Excerpt]) -> Iterator[tuple[Reading, bool]]:
+    """An unusable excerpt is skipped here, and reported when its recording is aligned."""
     for text, language, samples, is_whole in excerpts:
         with contextlib.suppress(InputError):
             yield Reading.of(text, language, samples), is_whole
 
 
-def _pieces(aligner: Aligner, reading: Reading, is_whole: bool) -> Iterator[tuple[Tensor, Tensor]]:
+def _pieces(aligner: Aligner, inputs: Reading, is_whole: bool) -> Iterator[tuple[Tensor, Tensor]]:
     """Tokens and mel frames, cut between words. Neighbours share the space between them."""
     try:
-        ends = np.append(0, token_ends(aligner, reading, None if is_whole else _TOKENS_A_FRAME))
+        ends = np.append(0, token_ends(aligner, inputs, None if is_whole else _TOKENS_A_FRAME))
     except InputError:
         return
-    gaps, first = np.flatnonzero(reading.words[: len(ends) - 1] < 0).tolist(), 0
+    gaps, first = np.flatnonzero(inputs.words[: len(ends) - 1] < 0).tolist(), 0
     for last in gaps:
         if last - first >= _PIECE_TOKENS or last == gaps[-1]:
-            yield reading.tokens[first : last + 1], reading.mel[:, ends[first] : ends[last + 1]]
+            yield inputs.tokens[first : last + 1], inputs.mel[:, ends[first] : ends[last + 1]]
             first = last
 
 
@@ -85,7 +85,7 @@ def _fit(aligner: Aligner, pieces: list[tuple[Tensor, Tensor]], rng: np.random.G
     pieces.sort(key=lambda piece: piece[1].shape[1])
     batches = [pieces[start : start + _BATCH] for start in range(0, len(pieces), _BATCH)]
     optimiser = torch.optim.Adam(aligner.parameters(), _RATE)
-    # Many passes over a few seconds would only learn the first guess by heart.
+    # Many passes over a few seconds would only overfit the first alignment.
     for _ in range(min(_STEPS, 2 * len(pieces))):
         tokens, mels = zip(*batches[rng.integers(len(batches))], strict=True)
         mel = nn.utils.rnn.pad_sequence([mel.T for mel in mels], batch_first=True).transpose(1, 2)

@@ -1,6 +1,7 @@
 """Word times from a transcript, by the voices' own aligner, for a recording of any length."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import torch
@@ -20,15 +21,15 @@ from intone_models.text.runs import join_clauses
 from intone_models.text.symbols import PUNCTUATION, to_tokens
 from intone_models.text.words import split_words
 
-# In frames. Only the first part of a window is kept, since its end has nothing to hold it.
+# In frames. Only the first part of a window is kept, since nothing constrains its end.
 _WINDOW, _KEPT = 2400, 1600
 # What is left of each pause, so that the pace is even and the model need not know long silences.
 _PAUSE_FRAMES = 6
 _SOUND_IN_A_PAUSE_COST = 20.0
 _PACE_SPREAD = 0.15
 _REACH_SECONDS = 0.06
-# Over four seconds, right transcripts came to 0.06 at most, and wrong ones to 0.1 or more.
-_MOST_DOUBT, _LEAST_JUDGED_SLOTS = 0.09, 120
+# Over four seconds, correct transcripts scored 0.06 at most, and wrong ones 0.1 or more.
+_MAX_MISMATCH, _MIN_CHECKED_SLOTS = 0.09, 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Reading:
     word_count: int
 
     @classmethod
-    def of(cls, text: str, language: Language, samples: np.ndarray) -> "Reading":
+    def of(cls, text: str, language: Language, samples: np.ndarray) -> Self:
         phonemes = join_clauses(trace_clauses(normalise(text, language).traced, language))
         if not phonemes:
             raise InputError("the transcript is empty, or only punctuation")
@@ -68,21 +69,21 @@ class Reading:
         return cls(tokens, words, mel[:, frames], frames, silent[frames], pauses, len(starts))
 
 
-def align(aligner: Aligner, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
-    """Each word's start and end [words, 2] in seconds, and the doubts for `check_match`."""
-    ends = token_ends(aligner, reading)
-    seconds = np.append(reading.frames, reading.frames[-1] + 1) * FRAME_SECONDS
-    times, sounds = np.tile([np.inf, -np.inf], (reading.word_count, 1)), reading.words >= 0
-    np.minimum.at(times[:, 0], reading.words[sounds], seconds[np.append(0, ends[:-1])[sounds]])
-    np.maximum.at(times[:, 1], reading.words[sounds], seconds[ends[sounds] - 1] + FRAME_SECONDS)
-    times = open_pauses(fill_untimed(times), reading.pauses, _REACH_SECONDS)
-    return times, _doubts(aligner, reading, ends)
+def align(aligner: Aligner, inputs: Reading) -> tuple[np.ndarray, np.ndarray]:
+    """Each word's start and end [words, 2] in seconds, and mismatch scores for `check_match`."""
+    ends = token_ends(aligner, inputs)
+    seconds = np.append(inputs.frames, inputs.frames[-1] + 1) * FRAME_SECONDS
+    times, sounds = np.tile([np.inf, -np.inf], (inputs.word_count, 1)), inputs.words >= 0
+    np.minimum.at(times[:, 0], inputs.words[sounds], seconds[np.append(0, ends[:-1])[sounds]])
+    np.maximum.at(times[:, 1], inputs.words[sounds], seconds[ends[sounds] - 1] + FRAME_SECONDS)
+    times = open_pauses(fill_untimed(times), inputs.pauses, _REACH_SECONDS)
+    return times, _mismatch_scores(aligner, inputs, ends)
 
 
-def check_match(doubts: np.ndarray, start: float, end: float) -> None:
+def check_match(mismatch: np.ndarray, start: float, end: float) -> None:
     """Refuse a stretch of the recording that does not sound like its words."""
-    own = doubts[(start <= doubts[:, 0]) & (doubts[:, 0] < end), 1]
-    if len(own) >= _LEAST_JUDGED_SLOTS and own.mean() > _MOST_DOUBT:
+    scores = mismatch[(start <= mismatch[:, 0]) & (mismatch[:, 0] < end), 1]
+    if len(scores) >= _MIN_CHECKED_SLOTS and scores.mean() > _MAX_MISMATCH:
         raise InputError(
             f"the transcript does not match the audio from {start:.0f} to {end:.0f} s; if there is "
             "music or untranscribed speech, try --demucs or --times whisper"
@@ -90,32 +91,34 @@ def check_match(doubts: np.ndarray, start: float, end: float) -> None:
 
 
 @torch.no_grad()
-def _doubts(aligner: Aligner, reading: Reading, ends: np.ndarray) -> np.ndarray:
-    """[slots, 2]: its time, and the share of nearby tokens that explain it better than its own."""
-    step, shares = aligner.frames_per_slot, []
+def _mismatch_scores(aligner: Aligner, inputs: Reading, ends: np.ndarray) -> np.ndarray:
+    """[slots, 2]: each slot's time, and the fraction of nearby tokens that beat its own."""
+    step, fractions = aligner.frames_per_slot, []
     path = torch.from_numpy(np.repeat(np.arange(len(ends)), np.diff(ends // step, prepend=0)))
     for slots in torch.arange(len(path)).tensor_split(-(-len(path) * step // _KEPT)):
-        own = path[slots]
-        tokens = reading.tokens[None, own[0] : own[-1] + 1]
-        mel = reading.mel[None, :, slots[0] * step : (slots[-1] + 1) * step]
+        aligned = path[slots]
+        tokens = inputs.tokens[None, aligned[0] : aligned[-1] + 1]
+        mel = inputs.mel[None, :, slots[0] * step : (slots[-1] + 1) * step]
         lengths = torch.tensor([tokens.shape[1]]), torch.tensor([mel.shape[2]])
         scores = aligner.scores(tokens, lengths[0], mel, lengths[1])[0]
-        shares.append((scores > scores.gather(1, own[:, None] - own[0])).float().mean(1))
-    return np.column_stack([reading.frames[::step][: len(path)] * FRAME_SECONDS, torch.cat(shares)])
+        fractions.append((scores > scores.gather(1, aligned[:, None] - aligned[0])).float().mean(1))
+    return np.column_stack(
+        [inputs.frames[::step][: len(path)] * FRAME_SECONDS, torch.cat(fractions)]
+    )
 
 
 @torch.no_grad()
-def token_ends(aligner: Aligner, reading: Reading, pace: float | None = None) -> np.ndarray:
+def token_ends(aligner: Aligner, inputs: Reading, pace: float | None = None) -> np.ndarray:
     """The frame at which each token ends, found window by window.
 
     Given a `pace` in tokens a frame, the transcript may go on beyond the audio.
     """
-    step, total, whole = aligner.frames_per_slot, len(reading.frames), pace is None
+    step, total, whole = aligner.frames_per_slot, len(inputs.frames), pace is None
     ends: list[int] = []
     first = 0
-    while len(ends) < len(reading.tokens):
+    while len(ends) < len(inputs.tokens):
         done = len(ends)
-        slots, left = min(total - first, _WINDOW) // step, len(reading.tokens) - done
+        slots, left = min(total - first, _WINDOW) // step, len(inputs.tokens) - done
         is_last = total - first <= _WINDOW
         if whole and left > (total - first) // step:
             raise InputError("the transcript cannot fit its audio: it has too many words")
@@ -125,17 +128,21 @@ def token_ends(aligner: Aligner, reading: Reading, pace: float | None = None) ->
         count = left if is_last and whole else min(left, slots, int(2 * expected) + 1)
         window = slice(first, first + slots * step)
         lengths = torch.tensor([count]), torch.tensor([slots * step])
-        tokens, mel = reading.tokens[None, done : done + count], reading.mel[None, :, window]
+        tokens, mel = inputs.tokens[None, done : done + count], inputs.mel[None, :, window]
         scores = aligner.scores(tokens, lengths[0], mel, lengths[1])
         drift = torch.arange(slots)[:, None] / slots - torch.arange(count) / expected
-        in_pause = reading.silent[window].reshape(-1, step).all(1)
-        misplaced = torch.from_numpy(np.outer(in_pause, reading.words[done : done + count] >= 0))
+        in_pause = inputs.silent[window].reshape(-1, step).all(1)
+        misplaced = torch.from_numpy(np.outer(in_pause, inputs.words[done : done + count] >= 0))
         scores += -0.5 * (drift / _PACE_SPREAD) ** 2 - _SOUND_IN_A_PAUSE_COST * misplaced
         last_token = lengths[0] if is_last and whole else None
-        found = step * best_durations(scores, lengths[1] // step, last_token)[0].cumsum(0).numpy()
+        window_ends = (
+            step * best_durations(scores, lengths[1] // step, last_token)[0].cumsum(0).numpy()
+        )
         if not (is_last and whole):
-            found = found[: np.searchsorted(found, min(_KEPT, slots * step - 1), "right")]
-        ends += (first + found).tolist()
+            window_ends = window_ends[
+                : np.searchsorted(window_ends, min(_KEPT, slots * step - 1), "right")
+            ]
+        ends += (first + window_ends).tolist()
         # A token that outlasts the window is a gap, stretched over something that is not speech.
-        first += found[-1] if len(found) else _KEPT
+        first += window_ends[-1] if len(window_ends) else _KEPT
     return np.array(ends)

@@ -1,4 +1,4 @@
-"""The words after which a silence is taken for a slip of the aligner or a hesitation."""
+"""Function words, after which a silence counts as an alignment error or a hesitation."""
 
 from collections.abc import Sequence
 
@@ -45,4 +45,4 @@ class FunctionWords:
         tagged = self.pipeline(text)
         spans = (tagged.char_span(*word, alignment_mode="expand") or () for word in words)
         tags = ([t.pos_ for t in span if not (t.is_punct or t.is_space)] for span in spans)
-        return [bool(own) and own[-1] in _TAGS for own in tags]
+        return [bool(word_tags) and word_tags[-1] in _TAGS for word_tags in tags]

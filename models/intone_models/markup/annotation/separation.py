@@ -47,8 +47,8 @@ class Separator:
         blocks = []
         for start in range(0, len(samples), _BLOCK):
             first = max(start - _CONTEXT, 0)
-            heard = self._vocals(samples[first : start + _BLOCK + _CONTEXT])
-            blocks.append(heard[start - first :][:_BLOCK])
+            vocals = self._vocals(samples[first : start + _BLOCK + _CONTEXT])
+            blocks.append(vocals[start - first :][:_BLOCK])
         return np.concatenate(blocks)
 
     @torch.no_grad()

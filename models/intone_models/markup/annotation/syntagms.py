@@ -37,7 +37,7 @@ def pauses_after(
     pauses = np.append(times[1:, 0] - times[:-1, 1], 0).round(3).clip(max=BREAK_SECONDS[1])
     pauses[pauses < SHORTEST_BREAK_SECONDS] = 0
     pauses[np.array(function_words(text, words, language)) & ~np.array(marks, bool)] = 0
-    closes = np.array([bool(set(own) & set(".?!")) for own in marks])
+    closes = np.array([bool(set(mark) & set(".?!")) for mark in marks])
     pauses[closes] = pauses[closes].clip(SENTENCE_PAUSE_SECONDS)
     pauses[list(unbreakable(text, words, language))] = 0
     return pauses
@@ -56,13 +56,13 @@ def cut_passages(times: np.ndarray, pauses: np.ndarray, most_seconds: float) -> 
 
 
 def measure_words(samples: np.ndarray, times: np.ndarray) -> Measure:
-    """Of the words at these times, at the recording's own level."""
+    """Measure the words at these times, at the recording's own level."""
     edges = (times * SAMPLE_RATE).round().astype(int).clip(0)
     return _measure(np.concatenate([samples[start:end] for start, end in edges]))
 
 
 def measure_speech(samples: np.ndarray) -> Measure:
-    """Of a voice's own reading, whose times have nothing to do with the recording's."""
+    """Measure synthesised speech, which has no word times, between its pauses."""
     if len(samples) < _SHORTEST_SECONDS * SAMPLE_RATE:
         return Measure()
     edges = [0, *(find_pauses(samples) - [0.5, 0]).clip(0).ravel(), len(samples) // HOP]

@@ -11,6 +11,8 @@ from intone_models.alignment.word_times import TimedWord
 from intone_models.errors import InputError
 
 _ITEM = re.compile(r'"((?:[^"]|"")*+)"|!.*|(?<![^\s=])([-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?)(?!\S)')
+# The groups of `_ITEM`.
+_STRING, _NUMBER = 1, 2
 _WORD_TIER = re.compile(r"(?:.*\W)?(?:words?|mots?|ort-mau)", re.I)
 _SILENCE = re.compile(r"(?:sil|sp|spn|pau|<.*>|\[.*\]|\{.*\}|[_#+*@]*)", re.I)
 
@@ -42,22 +44,25 @@ def _spread(label: str, start: float, end: float) -> Iterator[TimedWord]:
 
 
 def _interval_tiers(text: str) -> list[tuple[str, list[TimedWord]]]:
-    items = (found for found in _ITEM.finditer(text) if found.lastindex)
+    items = (match for match in _ITEM.finditer(text) if match.lastindex)
 
-    def take(group: int) -> str:
-        if (found := next(items, None)) is None or found.lastindex != group:
+    def next_item(group: int) -> str:
+        if (match := next(items, None)) is None or match.lastindex != group:
             raise InputError("the TextGrid is cut short or damaged")
-        return found[group].replace('""', '"')
+        return match[group].replace('""', '"')
 
     if not re.match(r'\s*File type\s*=\s*"ooTextFile', text):
         raise InputError("the file is not a TextGrid in one of Praat's text forms")
     tiers = []
     try:
-        *_, count = take(1), take(1), take(2), take(2), take(2)
+        *_, count = map(next_item, (_STRING, _STRING, _NUMBER, _NUMBER, _NUMBER))
         for _ in range(int(count)):
-            kind, name, *_, size = take(1), take(1), take(2), take(2), take(2)
+            kind, name, *_, size = map(next_item, (_STRING, _STRING, _NUMBER, _NUMBER, _NUMBER))
             edges = 2 if kind == "IntervalTier" else 1
-            entries = [([float(take(2)) for _ in range(edges)], take(1)) for _ in range(int(size))]
+            entries = [
+                ([float(next_item(_NUMBER)) for _ in range(edges)], next_item(_STRING))
+                for _ in range(int(size))
+            ]
             if edges == 2:
                 tiers.append((name.strip(), [TimedWord(label, *at) for at, label in entries]))
     except InputError:

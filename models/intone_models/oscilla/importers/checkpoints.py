@@ -36,7 +36,7 @@ _PL_BERT = {"channels": 768, "layers": 12, "heads": 12, "feed_forward": 2048}
 def import_weights(
     source: Source, weights: Weights, bundle: Path, language: str, clips: Mapping[str, Path]
 ) -> str:
-    """Write a bundle, and say whose checkpoint it was. Each of `clips` becomes a voice."""
+    """Write a bundle, and return the checkpoint's kind. Each of `clips` becomes a voice."""
     if "conv_block.0.weight" in weights:
         ours = nn.ModuleDict({"pitch_extractor": Jdc(JdcConfig())})
         named = {f"pitch_extractor.{key}": value for key, value in weights.items()}
@@ -60,8 +60,8 @@ def import_weights(
         bert = BertConfig(**settings.bert_settings(model))
     ours = nn.ModuleDict({"bert": PlBert(len(settings.STYLETTS2_SYMBOLS), bert)})
     named = {f"bert.{k[8:]}" if k.startswith("encoder.") else k: v for k, v in weights.items()}
-    described = {"symbols": settings.STYLETTS2_SYMBOLS, "bert": bert.model_dump()}
-    _write_part(bundle, "plbert", described, source, named, ours)
+    model_settings = {"symbols": settings.STYLETTS2_SYMBOLS, "bert": bert.model_dump()}
+    _write_part(bundle, "plbert", model_settings, source, named, ours)
     return "plbert"
 
 
@@ -84,14 +84,14 @@ def _import_kokoro(source: Source, weights: Weights, bundle: Path) -> None:
     weights = convert(source.checkpoint, weights, OscillaTts(config).state_dict())
     folder = source.checkpoint.parent / "voices"
     files = sorted(folder.glob("[!.]*.pt"), key=lambda file: (file.stem != _KOKORO_DEFAULT, file))
-    if left := [file.stem for file in files if file.stem[0] not in _KOKORO_LANGUAGES]:
+    if unsupported := [file.stem for file in files if file.stem[0] not in _KOKORO_LANGUAGES]:
         warnings.warn(
-            f"Intone cannot read the language of the voices {', '.join(left)}",
+            f"Intone cannot read the language of the voices {', '.join(unsupported)}",
             InputWarning,
             stacklevel=2,
         )
     styles: dict[StyleName, Tensor] = {}
-    for file in (file for file in files if file.stem not in left):
+    for file in (file for file in files if file.stem not in unsupported):
         pack = read_checkpoint(file)
         shape = (510, 1, config.style_size)
         if not isinstance(pack, Tensor) or pack.shape != shape or not pack.isfinite().all():
@@ -110,8 +110,8 @@ def _import_styletts2(
     jdc = JdcConfig() if any(key.startswith("pitch_extractor.") for key in weights) else None
     with reading_settings(source):
         # The file only points to PL-BERT's configuration, and every release uses the same one.
-        described = settings.styletts2_settings(source.settings["model_params"], _PL_BERT)
-        config = OscillaConfig(**described, pitch_extractor=jdc)
+        model_settings = settings.styletts2_settings(source.settings["model_params"], _PL_BERT)
+        config = OscillaConfig(**model_settings, pitch_extractor=jdc)
     model = OscillaTts(config).eval()
     model.load_state_dict(convert(source.checkpoint, weights, model.state_dict()))
     styles: dict[StyleName, Tensor] = {
@@ -124,8 +124,8 @@ def _import_styletts2(
     if not styles:
         tokens = torch.tensor([to_tokens(_ANY_SENTENCE, config.symbols)] * _STYLES_AVERAGED)
         lengths = torch.full((len(tokens),), tokens.shape[1])
-        unread = torch.zeros(len(tokens), config.style_size)
-        condition = Condition(model.bert(tokens, lengths), lengths, unread)
+        unused_reference = torch.zeros(len(tokens), config.style_size)
+        condition = Condition(model.bert(tokens, lengths), lengths, unused_reference)
         styles["default", None] = model.diffusion.sample(
             condition, torch.Generator().manual_seed(0)
         ).mean(0)

@@ -13,7 +13,7 @@ STYLETTS2_SYMBOLS = (
     "ǀǁǂǃˈˌːˑʼʴʰʱʲʷˠˤ˞↓↑→↗↘'\u0329'ᵻ"
 )
 _PRIVATE_USE = 0xE000
-# Their aligner is a recogniser, which names a phoneme only once it has heard it.
+# Their aligner is a recogniser, which emits a phoneme only after its sound has started.
 _LEAD = 2
 
 

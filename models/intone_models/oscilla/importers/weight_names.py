@@ -90,18 +90,20 @@ _CONTOURS = "decoder.contours."
 def convert(source: Path, theirs: Weights, ours: Mapping[str, Tensor]) -> Weights:
     """`theirs` under our names. Any key that does not match is reported under their name for it."""
     names = {key: _their_names(key, ours) for key in ours}
-    found = {k: v for k, v in theirs.items() if not _UNUSED.match(k) and not _does_nothing(k, v)}
-    wanted = {}
+    stored = {
+        k: v for k, v in theirs.items() if not _UNUSED.match(k) and not _is_identity_norm(k, v)
+    }
+    expected = {}
     for key, group in names.items():
         for name, part in zip(group, ours[key].chunk(len(group)), strict=True):
             # Shapes may differ in axes of size one.
-            fits = name in found and found[name].squeeze().shape == part.squeeze().shape
-            wanted[name] = found[name] if fits else part
-    check_fit(source, found, wanted)
+            fits = name in stored and stored[name].squeeze().shape == part.squeeze().shape
+            expected[name] = stored[name] if fits else part
+    check_fit(source, stored, expected)
     converted = {}
     for key, group in names.items():
         unit = HERTZ_PER_UNIT if key.startswith("pitch_extractor.projection") else 1
-        converted[key] = torch.cat([found[name] for name in group]).reshape(ours[key].shape) / unit
+        converted[key] = torch.cat([stored[name] for name in group]).reshape(ours[key].shape) / unit
     return converted
 
 
@@ -124,7 +126,7 @@ def _count(ours: Mapping[str, Tensor], pattern: str) -> int:
     return len({match[1] for key in ours if (match := re.match(pattern, key))})
 
 
-def _does_nothing(key: str, value: Tensor) -> bool:
+def _is_identity_norm(key: str, value: Tensor) -> bool:
     """The `kokoro` package gives its instance norms a scale of 1 and a shift of 0."""
     match = re.search(r"\.(norm\d|adain\d\.\d+)\.norm\.(weight|bias)$", key)
     return match is not None and bool((value == (match[2] == "weight")).all())

@@ -12,9 +12,13 @@ from intone_models.oscilla import MAX_TOKENS
 
 class BertConfig(Section):
     channels: Width
+    """ALBERT's hidden size."""
     layers: Depth = 12
+    """The number of transformer layers, which share their weights."""
     heads: Small = 12
+    """The number of attention heads."""
     feed_forward: Width = 2048
+    """The width of the feed-forward layer."""
 
     @model_validator(mode="after")
     def _heads_divide_channels(self) -> Self:
@@ -44,9 +48,9 @@ class PlBert(nn.Module):
         mask = length_mask(lengths, tokens.shape[1])[:, 0]
         pieces = -(-tokens.shape[1] // MAX_TOKENS)
         # One call whatever the length, since ZeRO 3 needs the same calls on every worker.
-        tokens, inside = (
+        tokens, piece_mask = (
             nn.functional.pad(x, (0, -x.shape[1] % pieces)).view(len(x) * pieces, -1)
             for x in (tokens, mask)
         )
-        states = self.albert(tokens, attention_mask=inside.long()).last_hidden_state
+        states = self.albert(tokens, attention_mask=piece_mask.long()).last_hidden_state
         return states.reshape(len(mask), -1, states.shape[2])[:, : mask.shape[1]] * mask[..., None]

@@ -23,17 +23,21 @@ from intone_models.text.traced import Traced
 KIND = "plbert"
 COLUMNS = ("phonemes", "normalised_text", "language")
 LOSSES = ("masked_phoneme", "grapheme")
-# Of the chosen words, these shares are hidden and scrambled. The rest stay as they are.
-_HIDDEN, _SCRAMBLED = 0.8, 0.1
+# Of the chosen words, these fractions are masked and randomised. The rest are unchanged.
+_MASKED, _RANDOMISED = 0.8, 0.1
 
 
 class PretrainingConfig(Section):
     symbols: str = Field(SYMBOLS, min_length=2)
+    """The phoneme alphabet, as one character for each embedding."""
     spelling: Spelling = "ipa"
+    """The convention in which phonemes are written: plain IPA, or Kokoro's."""
     bert: BertConfig
-    # Words are hashed into this many classes, so that no language needs a vocabulary.
+    """The encoder's sizes."""
     word_classes: int = Field(1 << 15, ge=2, le=1 << 20)
+    """The number of classes that words are hashed into, so that no language needs a vocabulary."""
     masked_words: float = Field(0.15, gt=0, le=1)
+    """The fraction of words that are chosen for masking."""
 
 
 def collate(rows: Sequence[Mapping[str, Any]], config: PretrainingConfig) -> dict[str, Tensor]:
@@ -48,17 +52,21 @@ def _label(row: Mapping[str, Any], config: PretrainingConfig) -> np.ndarray:
     text, phonemes = row["normalised_text"], row["phonemes"]
     traced = Traced.join(trace_clauses(Traced.of(text), find_language(row["language"])))[:-1]
     # A row that came as IPA has no spelling to learn. Its words lie between its spaces.
-    written = traced.text == phonemes
+    has_spelling = traced.text == phonemes
     spelt = spell(phonemes, config.spelling, row["language"], config.symbols)
     labels = np.zeros((len(spelt) + 2, 3), np.int64)
     labels[:, 0] = to_tokens(spelt.text, config.symbols)
     numbers: dict[int, int] = {}
-    for place, (symbol, origin) in enumerate(zip(spelt.text, spelt.origins[:, 0], strict=True), 1):
+    for position, (symbol, origin) in enumerate(
+        zip(spelt.text, spelt.origins[:, 0], strict=True), 1
+    ):
         if symbol not in PUNCTUATION + " ":
-            start, end = traced.origins[origin] if written else (phonemes.count(" ", 0, origin), 0)
+            start, end = (
+                traced.origins[origin] if has_spelling else (phonemes.count(" ", 0, origin), 0)
+            )
             digest = zlib.crc32(text[start:end].casefold().encode())
-            labels[place, 1] = numbers.setdefault(start, len(numbers) + 1)
-            labels[place, 2] = written * (1 + digest % (config.word_classes - 1))
+            labels[position, 1] = numbers.setdefault(start, len(numbers) + 1)
+            labels[position, 2] = has_spelling * (1 + digest % (config.word_classes - 1))
     return labels
 
 
@@ -74,22 +82,22 @@ class PlBertPretraining(nn.Module):
         """Both losses and both accuracies, each [B]."""
         tokens, words, classes = batch["tokens"], batch["words"], batch["classes"]
         draws = torch.rand(2, *tokens.shape, device=tokens.device)
-        luck, fate = (draw.gather(1, words) for draw in draws)
-        luck = luck.masked_fill(words == 0, 2)
+        selection, action = (draw.gather(1, words) for draw in draws)
+        selection = selection.masked_fill(words == 0, 2)
         # The word with the lowest draw is always chosen, so that every row has a loss.
-        chosen = luck <= luck.amin(1, keepdim=True).clamp(self.config.masked_words, 1)
+        chosen = selection <= selection.amin(1, keepdim=True).clamp(self.config.masked_words, 1)
         # The boundary token, which is never inside a sentence, serves as the mask.
-        noise = torch.randint_like(tokens, len(self.config.symbols)) * (fate >= _HIDDEN)
-        shown = torch.where(chosen & (fate < _HIDDEN + _SCRAMBLED), noise, tokens)
-        states = self.bert(shown, batch["lengths"])
+        noise = torch.randint_like(tokens, len(self.config.symbols)) * (action >= _MASKED)
+        corrupted = torch.where(chosen & (action < _MASKED + _RANDOMISED), noise, tokens)
+        states = self.bert(corrupted, batch["lengths"])
 
         results = {}
-        for name, head, truth, mask in (
+        for name, head, targets, mask in (
             ("masked_phoneme", self.phoneme_head, tokens, chosen),
             ("grapheme", self.word_head, classes, classes > 0),
         ):
             logits = head(states).float()
-            errors = cross_entropy(logits.flatten(0, 1), truth.flatten(), reduction="none")
-            results[name] = row_mean(errors.view_as(truth), mask[:, None])
-            results[f"{name}_accuracy"] = row_mean(logits.argmax(2) == truth, mask[:, None])
+            errors = cross_entropy(logits.flatten(0, 1), targets.flatten(), reduction="none")
+            results[name] = row_mean(errors.view_as(targets), mask[:, None])
+            results[f"{name}_accuracy"] = row_mean(logits.argmax(2) == targets, mask[:, None])
         return results

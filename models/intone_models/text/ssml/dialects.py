@@ -34,7 +34,7 @@ class Dialect:
     rate: tuple[float, float] = RATES
     volume: tuple[float, float] = VOLUMES
     break_seconds: float = 20
-    # Of one request.
+    # The limits on one request.
     max_bytes: float = math.inf
     max_characters: float = math.inf
     max_spoken: float = math.inf
@@ -49,26 +49,26 @@ DIALECTS: dict[str, Dialect] = {
 
 
 def check_xml_text(text: str, what: str = "the text") -> None:
-    if found := _NOT_XML.search(text):
+    if match := _NOT_XML.search(text):
         raise InputError(
-            f"{what} has U+{ord(found[0]):04X} at character {found.start()}, which XML cannot hold"
+            f"{what} has U+{ord(match[0]):04X} at character {match.start()}, which XML cannot hold"
         )
 
 
 def within_range(document: Marked, dialect: str) -> list[Span | Break]:
-    """The document as this dialect can ask for it."""
+    """The document with its ratios and breaks clamped to this dialect's ranges."""
     if dialect not in DIALECTS:
         raise InputError(f"unknown dialect {dialect!r}; use {', '.join(get_args(DialectName))}")
     limits = DIALECTS[dialect]
     ranges = {name: getattr(limits, name) for name in ("pitch", "rate", "volume")}
 
-    def held(item: Span | Break) -> Span | Break:
+    def clamp(item: Span | Break) -> Span | Break:
         if isinstance(item, Break):
             return Break(min(item.seconds, limits.break_seconds))
         ratios = {k: min(max(getattr(item, k), low), high) for k, (low, high) in ranges.items()}
         return replace(item, **ratios)
 
-    return list(map(held, document))
+    return list(map(clamp, document))
 
 
 def render(document: Marked, dialect: str, language: str, voice: str | None = None) -> str:
@@ -97,7 +97,7 @@ def render_parts(
 ) -> list[str]:
     """As `render`, in as many documents as the service's limit on a request calls for."""
     root, limits = render([], dialect, language, voice), DIALECTS[dialect]
-    room = limits.max_bytes - len(root.encode()), limits.max_characters - len(root)
+    capacity = limits.max_bytes - len(root.encode()), limits.max_characters - len(root)
 
     # Each element is written once to be measured, however often the document is halved.
     @functools.cache
@@ -107,7 +107,7 @@ def render_parts(
 
     def parts(part: Marked) -> list[str]:
         totals = map(sum, zip(*map(sizes, part), strict=True))
-        if all(map(operator.le, totals, (*room, limits.max_spoken))):
+        if all(map(operator.le, totals, (*capacity, limits.max_spoken))):
             return [render(part, dialect, language, voice)]
         return [rendered for half in _halves(part) for rendered in parts(half)]
 

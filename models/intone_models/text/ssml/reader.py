@@ -18,7 +18,7 @@ from intone_models.text.document import (
     Span,
     check_length,
 )
-from intone_models.text.ipa import tidy_ipa
+from intone_models.text.ipa import normalise_ipa
 from intone_models.text.ssml import values
 from intone_models.text.ssml.events import Close, Open, Text, malformed, read_events
 from intone_models.text.traced import Traced
@@ -56,8 +56,8 @@ def read_markup(
     check_length(len(text))
     if is_ssml(text):
         return _Reader(text, _Context(values.Pitch(pitch), 1.0, volume)).read(max_depth)
-    stray = "tags were read as text: SSML must start with <speak>"
-    warnings = (stray,) if _STRAY_TAG.search(text) else ()
+    warning = "tags were read as text: SSML must start with <speak>"
+    warnings = (warning,) if _STRAY_TAG.search(text) else ()
     return Markup([Span(text, pitch=pitch, volume=volume)], warnings=warnings)
 
 
@@ -105,7 +105,7 @@ class _Reader:
         # Expat gives each reference, such as `&amp;`, as an event of its own.
         if len(text) == 1 and self.source[event.at] == "&":
             end = self.source.find(";", event.at, event.at + 12) + 1
-            return Traced.standing_for(text, event.at, max(end, event.at + 1))
+            return Traced.from_range(text, event.at, max(end, event.at + 1))
         return Traced.of(text, event.at)
 
     def _enter(self, tag: Open) -> None:
@@ -127,7 +127,7 @@ class _Reader:
         self.open.append((tag, context))
 
     def _apply(self, tag: Open, context: _Context) -> _Context:
-        given, language = tag.attributes, tag.attributes.get("xml:lang")
+        attributes, language = tag.attributes, tag.attributes.get("xml:lang")
         match tag.name:
             case "speak" if not self.open:
                 self.language = language
@@ -135,15 +135,17 @@ class _Reader:
             case "p" | "s":
                 self.document.append(Boundary(tag.name == "p"))
             case "break":
-                seconds = values.read_break(given.get("time"), given.get("strength", "medium"))
+                seconds = values.read_break(
+                    attributes.get("time"), attributes.get("strength", "medium")
+                )
                 self.document.append(Break(seconds))
             case "mark" | "bookmark":
-                self.document.append(Mark(_needed(tag, *_ATTRIBUTES[tag.name])))
+                self.document.append(Mark(_required_attribute(tag, *_ATTRIBUTES[tag.name])))
             case "lang":
-                language = _needed(tag, "xml:lang")
+                language = _required_attribute(tag, "xml:lang")
             case "voice":
-                language = language or given.get("language") or given.get("languages")
-                if voice := given.get("name") or language:
+                language = language or attributes.get("language") or attributes.get("languages")
+                if voice := attributes.get("name") or language:
                     return replace(context, voice=voice, language=language)
             case "prosody" | "emphasis":
                 context = self._within_range(self._prosody(tag, context))
@@ -152,55 +154,55 @@ class _Reader:
                     self.replacing = len(self.open), spoken
         return replace(context, language=language or context.language)
 
-    def _prosody(self, tag: Open, around: _Context) -> _Context:
+    def _prosody(self, tag: Open, enclosing: _Context) -> _Context:
         if tag.name == "emphasis":
             pitch, rate, volume = values.read_emphasis(tag.attributes.get("level", "moderate"))
-            louder = replace(around, volume=around.volume * volume)
-            return replace(louder, pitch=around.pitch.times(pitch), rate=around.rate * rate)
+            louder = replace(enclosing, volume=enclosing.volume * volume)
+            return replace(louder, pitch=enclosing.pitch.times(pitch), rate=enclosing.rate * rate)
         readers: dict[str, Any] = {
             "pitch": values.read_pitch,
             "rate": values.read_rate,
             "volume": values.read_volume,
         }
         changed = {
-            name: read(tag.attributes[name], getattr(around, name), getattr(self.default, name))
+            name: read(tag.attributes[name], getattr(enclosing, name), getattr(self.default, name))
             for name, read in readers.items()
             if name in tag.attributes
         }
-        return replace(around, **changed)
+        return replace(enclosing, **changed)
 
     def _within_range(self, context: _Context) -> _Context:
-        def held(name: str, ratio: float, limits: tuple[float, float]) -> float:
+        def clamp(name: str, ratio: float, limits: tuple[float, float]) -> float:
             if not limits[0] <= ratio <= limits[1]:
                 self._warn(f"a {name} was held within {limits[0]:g} to {limits[1]:g} times its own")
             return min(max(ratio, limits[0]), limits[1])
 
         return replace(
             context,
-            pitch=context.pitch._replace(ratio=held("pitch", context.pitch.ratio, PITCHES)),
-            rate=held("rate", context.rate, RATES),
-            volume=held("volume", context.volume, VOLUMES),
+            pitch=context.pitch._replace(ratio=clamp("pitch", context.pitch.ratio, PITCHES)),
+            rate=clamp("rate", context.rate, RATES),
+            volume=clamp("volume", context.volume, VOLUMES),
         )
 
     def _replacement(self, tag: Open) -> dict[str, Any]:
         if tag.name == "sub":
-            return {"alias": _needed(tag, "alias")}
+            return {"alias": _required_attribute(tag, "alias")}
         if tag.name == "say-as":
-            kind, form = _needed(tag, "interpret-as"), tag.attributes.get("format", "")
+            kind, form = _required_attribute(tag, "interpret-as"), tag.attributes.get("format", "")
             return {"say_as": SayAs(kind.strip().lower(), form.strip().lower())}
-        phonemes, alphabet = _needed(tag, "ph"), tag.attributes.get("alphabet", "ipa")
+        phonemes, alphabet = _required_attribute(tag, "ph"), tag.attributes.get("alphabet", "ipa")
         if alphabet.strip().lower() == "ipa":
-            return {"phonemes": tidy_ipa(phonemes)}
+            return {"phonemes": normalise_ipa(phonemes)}
         self._warn(f"the alphabet {alphabet[:40]!r} is not supported, so the text was spoken")
         return {}
 
     def _leave(self, at: int) -> None:
         tag = self.open[-1][0]
         if self.replacing and self.replacing[0] == len(self.open) - 1:
-            written = Traced.join(self.pending).squeezed()
+            written = Traced.join(self.pending).collapse_spaces()
             spoken = self.replacing[1]
             stand_in = spoken.get("alias") or spoken.get("phonemes", "")
-            self.pending = [written or Traced.standing_for(stand_in, tag.at, at)]
+            self.pending = [written or Traced.from_range(stand_in, tag.at, at)]
             self._flush(**spoken)
             self.replacing = None
         elif tag.name in _ATTRIBUTES and not self.replacing:
@@ -220,8 +222,8 @@ class _Reader:
             span = MarkedSpan(
                 written.text, pitch, context.rate, context.volume, base_hertz, added_hertz
             )
-            who = {"voice": context.voice, "language": context.language}
-            self.document.append(replace(span, **who | spoken))
+            speaker = {"voice": context.voice, "language": context.language}
+            self.document.append(replace(span, **speaker | spoken))
             self.origins.append(written)
 
     def _warn(self, message: str) -> None:
@@ -234,7 +236,7 @@ def _asks_for_no_padding(tag: Open) -> bool:
     return kind.startswith(("leading", "tailing", "trailing")) and value in ("0", "0ms", "0s")
 
 
-def _needed(tag: Open, attribute: str) -> str:
+def _required_attribute(tag: Open, attribute: str) -> str:
     if attribute not in tag.attributes:
         raise InputError(f"<{tag.name}> needs the attribute {attribute}")
     return tag.attributes[attribute]
