@@ -8,9 +8,9 @@ from pathlib import Path
 from intone_platform.errors import UsageError
 
 NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0", "MLFLOW_DISABLE_TELEMETRY": "true"}
-# These feed a dashboard, an autoscaler and spot-instance handling, which one private machine
-# lacks. On two cores, each time they wake they stall both of a worker's threads.
-_QUIET_RAY = {
+# These turn off or slow Ray's background work for a dashboard, an autoscaler and spot instances,
+# which an embedded cluster lacks. On two cores, that work stalls both of a worker's threads.
+_EMBEDDED_RAY_SETTINGS = {
     "RAY_enable_metrics_collection": "0",
     "REPORTER_UPDATE_INTERVAL_MS": "600000",
     "RAY_event_stats": "0",
@@ -23,7 +23,7 @@ _QUIET_RAY = {
     "RAY_LOG_MONITOR_MANY_FILES_THRESHOLD": "0",
     "LOG_NAME_UPDATE_INTERVAL_S": "2",
 }
-_LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
+_LOOPBACK_INTERFACE = "lo0" if sys.platform == "darwin" else "lo"
 
 
 def home() -> Path:
@@ -53,13 +53,13 @@ def configure(address: str | None = None) -> str | None:
     address = address or os.environ.get("RAY_ADDRESS")
     if address and address != "local":
         return address
-    for name, value in _QUIET_RAY.items():
+    for name, value in _EMBEDDED_RAY_SETTINGS.items():
         os.environ.setdefault(name, value)
     os.environ.update(
         # Despite its name, this makes Ray bind loopback on Linux too.
         RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
-        GLOO_SOCKET_IFNAME=_LOOPBACK,
-        NCCL_SOCKET_IFNAME=_LOOPBACK,
+        GLOO_SOCKET_IFNAME=_LOOPBACK_INTERFACE,
+        NCCL_SOCKET_IFNAME=_LOOPBACK_INTERFACE,
         RAY_AUTH_MODE="token",
         RAY_AUTH_TOKEN=secrets.token_hex(32),
     )

@@ -1,4 +1,4 @@
-"""What a job tells the user as it runs. The command line shows these."""
+"""The logger for what a job tells the user as it runs, which the command line shows."""
 
 import logging
 

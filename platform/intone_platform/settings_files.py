@@ -12,7 +12,7 @@ from intone_platform.unicode import decode_unicode
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH, MAX_EXPANDED_CHARACTERS = 32, 4 * MAX_BYTES
-_LONGEST_NUMBER = 4300
+_MAX_DIGITS = 4300
 
 
 def read_text(path: Path) -> str:
@@ -51,16 +51,16 @@ class _Loader(yaml.SafeLoader):
     def _measure(self, node: yaml.Node) -> tuple[int, int]:
         if isinstance(node, yaml.ScalarNode):
             # Python refuses longer decimals itself, but YAML also has numbers in base 60.
-            if node.tag.endswith((":int", ":float")) and len(node.value) > _LONGEST_NUMBER:
-                raise yaml.YAMLError(f"a number is over the limit of {_LONGEST_NUMBER:,} digits")
+            if node.tag.endswith((":int", ":float")) and len(node.value) > _MAX_DIGITS:
+                raise yaml.YAMLError(f"a number is over the limit of {_MAX_DIGITS:,} digits")
             return len(node.value) + 1, 0
-        held = node.value
+        children = node.value
         if isinstance(node, yaml.MappingNode):
-            keys = Counter(key.value for key, _ in held if isinstance(key, yaml.ScalarNode))
+            keys = Counter(key.value for key, _ in children if isinstance(key, yaml.ScalarNode))
             if repeated := [key for key, count in keys.items() if count > 1]:
                 raise yaml.YAMLError(f"the key {repeated[0]!r} is given twice")
-            held = [part for pair in held for part in pair]
-        sizes = [self._sizes[part] for part in held]
+            children = [child for pair in children for child in pair]
+        sizes = [self._sizes[child] for child in children]
         if (characters := 1 + sum(size for size, _ in sizes)) > MAX_EXPANDED_CHARACTERS:
             raise yaml.YAMLError(
                 f"its aliases take it over the limit of {MAX_EXPANDED_CHARACTERS:,} characters"
@@ -97,6 +97,7 @@ def read_mapping(path: Path, what: str) -> dict[str, Any]:
 
 
 def invalid(what: str, error: ValidationError, *section: str) -> UsageError:
+    """One message with all of pydantic's errors, each under its dotted key within `section`."""
     problems = (
         f"{'.'.join(map(str, (*section, *problem['loc']))) or what}: "
         + ("unknown key" if problem["type"] == "extra_forbidden" else problem["msg"])

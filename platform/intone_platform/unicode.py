@@ -6,7 +6,7 @@ import re
 
 from intone_platform.errors import UsageError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,7 +17,7 @@ _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 def wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32, known by a byte-order mark or by the zero bytes of spaces and digits."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data.rstrip(b"\0")[:4096]
@@ -28,7 +28,7 @@ def wide_encoding(data: bytes) -> str | None:
 
 
 def decode_unicode(data: bytes, source: str) -> str:
-    """XML may also be in the code page that it declares."""
+    """Decode UTF-8, UTF-16 or UTF-32. XML may also be in the code page that it declares."""
     try:
         return data.decode(wide_encoding(data) or "utf-8-sig")
     except UnicodeDecodeError:

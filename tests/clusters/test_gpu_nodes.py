@@ -51,12 +51,12 @@ def test_it_waits_for_a_gpu_node_and_names_its_missing_driver(nodes, monkeypatch
     job = intone("submit", "doctor", "--gpu", "--json", INTONE_NODE_TYPES=types).stdout.strip()
     wait_until(lambda: "no GPU node is running" in client.get_job_logs(job), 400)
     nodes.add(**TWO_GPUS)
-    found = failing_report(client, job, nodes)["gpu"]
-    assert Counter((own["name"], own["status"]) for own in found) == {
+    checks = failing_report(client, job, nodes)["gpu"]
+    assert Counter((check["name"], check["status"]) for check in checks) == {
         ("driver", "failed"): 2,
         ("the rest", "not run"): 1,
     }
-    assert "NVIDIA_VISIBLE_DEVICES" in found[0]["detail"]
+    assert "NVIDIA_VISIBLE_DEVICES" in checks[0]["detail"]
 
 
 def test_each_node_is_checked_despite_a_busy_gpu_and_a_crash(nodes, monkeypatch):
@@ -66,10 +66,10 @@ def test_each_node_is_checked_despite_a_busy_gpu_and_a_crash(nodes, monkeypatch)
     options = ["--gpu-wait", "1", "--gpu-timeout", "600", "--json"]
     job = client.submit_job(entrypoint=shlex.join([*command, *options]))
     report = failing_report(client, job, nodes)
-    [drivers] = (own for own in report["checks"] if own["name"] == "drivers")
+    [drivers] = (check for check in report["checks"] if check["name"] == "drivers")
     assert drivers["detail"].count("Ray counts more GPUs") == 2
-    found = report["gpu"]
-    assert Counter((own["name"], own["status"]) for own in found) == {
+    checks = report["gpu"]
+    assert Counter((check["name"], check["status"]) for check in checks) == {
         ("reservation", "not run"): 1,
         ("driver", "ok"): 3,
         ("operations", "ok"): 3,
@@ -78,10 +78,10 @@ def test_each_node_is_checked_despite_a_busy_gpu_and_a_crash(nodes, monkeypatch)
         ("oscilla", "ok"): 2,
         ("ssml-tagger", "ok"): 2,
     }
-    ranks = [own["figures"]["ranks"] for own in found if own["name"] == "all-reduce"]
+    ranks = [check["figures"]["ranks"] for check in checks if check["name"] == "all-reduce"]
     assert sorted(ranks) == [1, 2, 3]
-    assert [own["detail"] for own in found if own["name"] == "driver"].count("0,1") == 2
-    assert len({own["node"] for own in found if own["name"] == "ssml-tagger"}) == 2
+    assert [check["detail"] for check in checks if check["name"] == "driver"].count("0,1") == 2
+    assert len({check["node"] for check in checks if check["name"] == "ssml-tagger"}) == 2
     for node in nodes.started:
         assert node.listened | node.contacted <= LOOPBACK
         assert not list(node.disk.glob("intone/checkpoints/*"))

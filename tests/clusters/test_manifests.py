@@ -40,10 +40,14 @@ def test_the_launcher_file_fits_rays_schema_and_opens_nothing():
     assert config["head_setup_commands"] == config["worker_setup_commands"] == []
     assert config["provider"]["use_internal_ips"]
     assert config["auth_mode"] == "token"
-    types = {name: own["node_config"] for name, own in config["available_node_types"].items()}
-    assert [name for name, own in types.items() if "InstanceMarketOptions" in own] == ["gpu"]
-    for own in types.values():
-        [interface] = own["NetworkInterfaces"]
+    types = {
+        name: node_type["node_config"] for name, node_type in config["available_node_types"].items()
+    }
+    assert [name for name, node_type in types.items() if "InstanceMarketOptions" in node_type] == [
+        "gpu"
+    ]
+    for node_type in types.values():
+        [interface] = node_type["NetworkInterfaces"]
         assert interface["Groups"] and interface["AssociatePublicIpAddress"] is False
     [head], [worker] = (config[f"{role}_start_ray_commands"] for role in ("head", "worker"))
     assert start.make_context("start", shlex.split(worker)[2:]).params["address"]
@@ -52,7 +56,7 @@ def test_the_launcher_file_fits_rays_schema_and_opens_nothing():
     )
 
 
-class Host:
+class FakeSshRunner:
     """In place of the launcher's SSH: a machine with NVIDIA's container toolkit."""
 
     ssh_user, cluster_name = "ubuntu", "intone"
@@ -86,7 +90,7 @@ def test_the_launcher_shows_gpus_to_the_containers_of_gpu_nodes_alone(kind):
         cluster_name="intone",
         auth_config=LAUNCHER["auth"],
     )
-    runner.ssh_command_runner = host = Host(has_gpu)
+    runner.ssh_command_runner = host = FakeSshRunner(has_gpu)
     runner.run_init(as_head=kind == LAUNCHER["head_node_type"], file_mounts={}, sync_run_yet=True)
     [words] = (shlex.split(line) for line in host.commands if line.startswith("docker run"))
     for_gpus = {"--runtime=nvidia", "NVIDIA_VISIBLE_DEVICES=all", "memlock=-1:-1"}
@@ -129,8 +133,10 @@ def test_each_instance_fits_the_schema_of_ec2():
     from botocore.validate import validate_parameters
 
     model = botocore.session.get_session().get_service_model("ec2").operation_model("RunInstances")
-    for own in LAUNCHER["available_node_types"].values():
-        validate_parameters(own["node_config"] | {"MinCount": 1, "MaxCount": 1}, model.input_shape)
+    for node_type in LAUNCHER["available_node_types"].values():
+        validate_parameters(
+            node_type["node_config"] | {"MinCount": 1, "MaxCount": 1}, model.input_shape
+        )
 
 
 def test_a_job_on_the_launched_head_knows_the_nodes_to_come(tmp_path, monkeypatch):
@@ -138,8 +144,12 @@ def test_a_job_on_the_launched_head_knows_the_nodes_to_come(tmp_path, monkeypatc
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setattr(capacity, "is_embedded", lambda: False)
     monkeypatch.setattr(capacity, "alive_nodes", lambda: {"head": {}, "a": {"CPU": 8, "GPU": 1}})
-    room = capacity.find_room()
-    assert (room.total("GPU"), room.total("CPU"), room.can_grow) == (16, 16 * 8 + 8 * 16, True)
+    largest = capacity.find_room()
+    assert (largest.total("GPU"), largest.total("CPU"), largest.can_grow) == (
+        16,
+        16 * 8 + 8 * 16,
+        True,
+    )
 
 
 @pytest.mark.parametrize(
@@ -154,7 +164,8 @@ def test_a_kuberay_cluster_has_valid_pods_a_token_and_its_true_size(cluster_spec
         kubernetes_validate.validate(pod, kubernetes_validate.utils.latest_version(), strict=True)
         start.make_context("start", [f"--{k}={v}" for k, v in group["rayStartParams"].items()])
     settings = {
-        own["name"]: own["value"] for own in head["template"]["spec"]["containers"][0]["env"]
+        variable["name"]: variable["value"]
+        for variable in head["template"]["spec"]["containers"][0]["env"]
     }
     expected = []
     for group in groups:
@@ -171,8 +182,8 @@ def test_the_ray_job_runs_a_command_that_exists():
     program, supervise, _, train, *arguments = shlex.split(JOB["spec"]["entrypoint"])
     commands = typer.main.get_command(app).commands
     assert (program, supervise in commands) == ("intone", True)
-    given = commands[train].make_context(train, arguments).params
-    assert find_recipe(given["recipe"]) and given["job_id"]
+    options = commands[train].make_context(train, arguments).params
+    assert find_recipe(options["recipe"]) and options["job_id"]
 
 
 def test_the_ray_service_fits_serves_schema_and_ours():

@@ -23,8 +23,8 @@ from support.servers import upload
 
 def test_a_corpus_on_s3_gives_the_shards_of_a_local_one(corpus, shards, captioned, bucket):
     preparation, out = Preparation(upload(corpus, bucket / "corpus"), Settings()), bucket / "é ?#%"
-    made = preparation.run(out).shards
-    assert made.manifest.fingerprint == shards.manifest.fingerprint
+    prepared = preparation.run(out).shards
+    assert prepared.manifest.fingerprint == shards.manifest.fingerprint
     assert [p.name for p in children(out)] == [p.name for p in children(shards.folder)]
     assert Preparation(bucket / "corpus", Settings()).existing(out).kept == 10
     with pytest.raises(UsageError, match="holds more than shards"):
@@ -111,13 +111,13 @@ def test_a_journal_keeps_its_answers(bucket):
 def test_a_lease_keeps_others_out_until_its_holder_is_gone(bucket, monkeypatch):
     monkeypatch.setattr(lease, "_RENEW_SECONDS", 0.2)
     with lease.held(bucket, "taken"):
-        left = (bucket / "lock").read_bytes()
+        stale_lock = (bucket / "lock").read_bytes()
         with pytest.raises(UsageError, match="taken"), lease.held(bucket, "taken"):
             pass
     assert not (bucket / "lock").exists()
-    (bucket / "lock").write_bytes(left)
+    (bucket / "lock").write_bytes(stale_lock)
     with lease.held(bucket, "taken"):
-        assert (bucket / "lock").read_bytes() != left
+        assert (bucket / "lock").read_bytes() != stale_lock
     assert "lease" not in {thread.name for thread in threading.enumerate()}
 
 

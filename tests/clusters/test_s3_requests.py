@@ -25,9 +25,9 @@ CLIPS = 6
 
 
 @contextlib.contextmanager
-def watched(held="^$"):
+def counted_requests(blocked="^$"):
     with (
-        counting_proxy(os.environ["AWS_ENDPOINT_URL"], held) as (url, traffic),
+        counting_proxy(os.environ["AWS_ENDPOINT_URL"], blocked) as (url, traffic),
         pytest.MonkeyPatch.context() as patch,
     ):
         patch.setenv("AWS_ENDPOINT_URL", url)
@@ -42,7 +42,7 @@ def described(preparation, root):
 
 # The slow kind of request, and the requests for each clip. Opening a file takes one.
 @pytest.mark.parametrize(
-    ("layout", "slow", "each"),
+    ("layout", "slow", "per_clip"),
     [
         ("folder", r"\.txt", 2),
         ("Balalaika", r"punct\.txt", 4),
@@ -59,28 +59,29 @@ def described(preparation, root):
         ("Lhotse Shar", r"\.tar", 7),
     ],
 )
-def test_a_corpus_is_read_with_several_requests_at_once(tmp_path, bucket, layout, slow, each):
+def test_a_corpus_is_read_with_several_requests_at_once(tmp_path, bucket, layout, slow, per_clip):
     local = write_layout(tmp_path / "corpus", layout, CLIPS)
     remote, text_only = upload(local, bucket / "corpus"), layout == "text"
-    with watched(slow) as traffic:
+    with counted_requests(slow) as traffic:
         preparation = Preparation(remote, Settings(), text_only=text_only)
     assert traffic.most_in_flight >= TOGETHER
-    assert len(traffic.requests) <= each * CLIPS + 24
-    assert len([r for r in traffic.requests if re.search(slow, r)]) <= each * CLIPS
+    assert len(traffic.requests) <= per_clip * CLIPS + 24
+    assert len([r for r in traffic.requests if re.search(slow, r)]) <= per_clip * CLIPS
     expected = Preparation(local, Settings(), text_only=text_only)
     assert described(preparation, remote) == described(expected, local)
 
     # These go into the digest that identifies the corpus.
     files = [record.audio for record in preparation.corpus.records]
-    asked = (locate(str(file)) for file in files)
+    fresh_paths = (locate(str(file)) for file in files)
     assert list(sizes_and_times(files)) == [
-        (file.stat().st_size, file.stat().st_mtime_ns) if file.exists() else None for file in asked
+        (file.stat().st_size, file.stat().st_mtime_ns) if file.exists() else None
+        for file in fresh_paths
     ]
 
 
 def test_a_file_that_many_rows_share_is_asked_about_once(bucket):
     (path := bucket / "sentences.txt").write_bytes(b"One more line.\n" * 200)
-    with watched() as traffic:
+    with counted_requests() as traffic:
         assert len(Preparation(path, Settings(), text_only=True).corpus.records) == 200
     assert len(traffic.requests) < 10
 
@@ -99,7 +100,7 @@ def test_one_listing_gives_a_whole_tree_in_the_order_of_a_local_one(tmp_path, bu
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(name)
     upload(tmp_path, remote := bucket / ".hidden")
-    with watched() as traffic:
+    with counted_requests() as traffic:
         found = [(str(path.relative_to(remote)), path.stat().st_size) for path in walk(remote)]
     assert found == [(str(p.relative_to(tmp_path)), p.stat().st_size) for p in walk(tmp_path)]
     assert (len(found), len(traffic.requests)) == (6, 1)
@@ -112,7 +113,7 @@ def test_annotation_opens_shards_together_and_recordings_from_a_listing(tmp_path
     entries = [write_shard(folder / f"{n}.parquet", [row | {"language": n}]) for n in languages]
     seal(folder, entries, [], "", {})
     upload(write_layout(tmp_path, "folder", CLIPS), bucket / "recordings")
-    with watched(r"\.parquet") as traffic:
+    with counted_requests(r"\.parquet") as traffic:
         assert open_source(folder, "de").languages == set(languages)
         assert traffic.most_in_flight >= TOGETHER
         assert open_source(bucket / "recordings", "de").count == CLIPS
@@ -126,7 +127,7 @@ def test_no_transcript_is_read_for_an_aligner_that_is_not_needed(bucket, times):
         Recording("a", "s", "de", *files),
         Timer(AnnotationSettings(times=times), "cpu"),
     )
-    with watched() as traffic:
+    with counted_requests() as traffic:
         assert timer.adapted_aligner([recording]) is None
     assert traffic.requests == []
 

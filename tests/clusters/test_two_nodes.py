@@ -56,7 +56,7 @@ def checkpoints():
     return [step.name for run in runs for step in children(run) if (step / "state.json").is_file()]
 
 
-def test_what_cannot_run_there_is_said(site, shards):
+def test_a_job_that_cannot_run_on_the_cluster_is_refused_with_its_reason(site, shards):
     shutil.copytree(shards.folder, site.head.disk / "shards")
     local = ("train", "oscilla-small", "--data", site.nodes.disk / "shards", "--name", "near")
     log = site.submit(*local, "--workers", 3, "--dry-run", "--wait", status=2).stdout

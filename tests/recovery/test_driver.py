@@ -27,7 +27,7 @@ STEPS = 40
 def command(shards, name, *settings):
     settings = ("engine.threads=1", "every.log=1", f"stages.0.steps={STEPS - 4}", *settings)
     settings += ("stages.1.steps=4", "stages.0.minutes=null", "stages.1.minutes=null")
-    given = (word for setting in settings for word in ("--set", setting))
+    options = (word for setting in settings for word in ("--set", setting))
     return (
         "train",
         "oscilla-small",
@@ -36,7 +36,7 @@ def command(shards, name, *settings):
         "--name",
         name,
         *TINY_OVERRIDES,
-        *given,
+        *options,
     )
 
 
@@ -45,7 +45,7 @@ def logged(client, run_id, key="train/mel"):
 
 
 def assert_same_result(name, other):
-    ours, theirs = (registry.resolve(f"{own}/1").folder for own in (name, other))
+    ours, theirs = (registry.resolve(f"{model}/1").folder for model in (name, other))
     weights = (load_file(folder / "model.safetensors") for folder in (ours, theirs))
     torch.testing.assert_close(*weights, rtol=0, atol=0)
     assert logged(open_client(), latest_run(name).id) == logged(open_client(), latest_run(other).id)
@@ -115,10 +115,10 @@ def test_a_full_disk_costs_no_good_checkpoint(shards, undisturbed, tmp_path):
     program, *rest = with_mount(mount, "sh", "-c", script, "sh", PROGRAM, *arguments)
     with Background(tmp_path, *rest, program=program, INTONE_STORAGE=disk) as job:
         job.watch()
-    said = job.err.read_text()
-    assert job.process.returncode == 1, said
+    stderr = job.err.read_text()
+    assert job.process.returncode == 1, stderr
     assert re.search(
-        r"error: .*cannot save step 12 .*No space left.*step-000000003-\w+ is intact", said
+        r"error: .*cannot save step 12 .*No space left.*step-000000003-\w+ is intact", stderr
     )
     assert [path.name[:14] for path in tmp_path.glob("larger/*/*/step-*")] == ["step-000000003"]
     intone(*command(shards, "full"), "--resume", INTONE_STORAGE=tmp_path / "larger")

@@ -1,4 +1,4 @@
-"""A validation risks no step, stops when it is asked to, and is then made up for."""
+"""An interrupted validation loses no step, and is repeated when the run resumes."""
 
 import os
 import signal
@@ -14,13 +14,13 @@ from support.toy_runs import steps_of, toy_job, train
 
 
 def validations(events):
-    found = (e for e in events if isinstance(e, Metrics) and "validation/rows" in e.values)
-    return [(event.step, event.values["validation/rows"]) for event in found]
+    logged = (e for e in events if isinstance(e, Metrics) and "validation/rows" in e.values)
+    return [(event.step, event.values["validation/rows"]) for event in logged]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("steps", "is_saved_first"), [(4, True), (6, False)])
-def test_ctrl_c_cuts_a_validation_short_and_resuming_takes_it(
+def test_ctrl_c_interrupts_a_validation_and_resuming_repeats_it(
     cluster, tmp_path, steps, is_saved_first
 ):
     # 300 shards, of which 128 are read: five minutes of validation.
@@ -34,7 +34,7 @@ def test_ctrl_c_cuts_a_validation_short_and_resuming_takes_it(
         saved.append(latest(storage))
         os.kill(os.getpid(), signal.SIGINT)
 
-    def note(event):
+    def record(event):
         first.append(event)
         if isinstance(event, Progress) and event.step == 4:
             threading.Thread(target=interrupt).start()
@@ -42,7 +42,7 @@ def test_ctrl_c_cuts_a_validation_short_and_resuming_takes_it(
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            train(job, storage, note)
+            train(job, storage, record)
     finally:
         signal.signal(signal.SIGINT, previous)
     state = latest(storage).state

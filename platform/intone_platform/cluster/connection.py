@@ -1,27 +1,26 @@
 """Connect to a Ray cluster, or start a private one and stop it afterwards."""
 
 import contextlib
-import functools
 import os
 import shutil
 import signal
 import socket
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import psutil
 import ray
-from ray._private import ray_constants, services
 
+from intone_platform import ray_internals
 from intone_platform.environment import NO_TELEMETRY
 from intone_platform.errors import UsageError
 
 # Ray's sockets lie some 70 characters below its folder, and their paths are limited to 107.
 _LONGEST_TEMP_ROOT = 14
-_is_embedded = False
+_is_embedded = _has_dashboard = False
 
 
 @contextlib.contextmanager
@@ -30,9 +29,10 @@ def connect(address: str | None, logs: Path | None = None) -> Iterator[None]:
 
     An embedded cluster's own logs are moved to `logs` when it stops.
     """
-    global _is_embedded
+    global _is_embedded, _has_dashboard
     _is_embedded, on_terminate = not address, signal.getsignal(signal.SIGTERM)
-    with _attached(address) if address else _embedded(logs):
+    with _attached(address) if address else _embedded(logs) as connection:
+        _has_dashboard = bool(connection.dashboard_url)
         if callable(on_terminate):
             # Ray has put its own handler in place of the program's.
             signal.signal(signal.SIGTERM, on_terminate)
@@ -46,11 +46,11 @@ def is_embedded() -> bool:
 
 
 def has_dashboard() -> bool:
-    return bool(ray._private.worker.get_dashboard_url())
+    return _has_dashboard
 
 
 @contextlib.contextmanager
-def _attached(address: str) -> Iterator[None]:
+def _attached(address: str) -> Iterator[Any]:
     if "://" in address:
         raise UsageError(
             f"give the Ray head as HOST:PORT or 'auto', not as the URL {address}. From another "
@@ -63,44 +63,37 @@ def _attached(address: str) -> Iterator[None]:
             if head.port is None:
                 raise ValueError("it has no port")
             socket.create_connection((head.hostname, head.port), timeout=10).close()
-        ray.init(address=address, runtime_env={"env_vars": NO_TELEMETRY})
+        connection = ray.init(address=address, runtime_env={"env_vars": NO_TELEMETRY})
     except (OSError, ValueError, ray.exceptions.AuthenticationError) as error:
         raise UsageError(f"cannot connect to Ray at {address}: {error}") from None
     try:
-        yield
+        yield connection
     finally:
         ray.shutdown()
 
 
 @contextlib.contextmanager
-def _embedded(logs: Path | None) -> Iterator[None]:
-    if ray_constants.ENABLE_RAY_CLUSTER or os.environ.get("RAY_AUTH_MODE") != "token":
+def _embedded(logs: Path | None) -> Iterator[Any]:
+    if not ray_internals.binds_loopback_only() or os.environ.get("RAY_AUTH_MODE") != "token":
         raise RuntimeError("call environment.configure() before importing Ray")
     root = None if len(tempfile.gettempdir()) <= _LONGEST_TEMP_ROOT else "/tmp"
     folder = Path(tempfile.mkdtemp(prefix="intone-", dir=root))
     # Without this file in its home, Ray asks the cloud metadata addresses where it runs.
     (folder / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
     real_home = str(Path.home())
-    others = set(psutil.Process().children())
+    earlier_children = set(psutil.Process().children())
     daemons: set[psutil.Process] = set()
-    popen = services.ConsolePopen
     try:
         os.environ["HOME"] = str(folder)
-        if sys.platform == "linux":
-            # A scheduler signals a whole process group, and Ray must stay up for the checkpoint.
-            # The kernel still ends the daemons if this process is killed.
-            services.ConsolePopen = functools.partial(popen, process_group=0)  # type: ignore
         try:
-            ray.init(
-                address="local",
-                include_dashboard=False,
-                runtime_env={"env_vars": {"HOME": real_home}},
-                _temp_dir=str(folder),
-            )
+            with ray_internals.daemons_in_own_process_groups():
+                connection = ray_internals.init_local(
+                    folder, include_dashboard=False, runtime_env={"env_vars": {"HOME": real_home}}
+                )
         finally:
-            os.environ["HOME"], services.ConsolePopen = real_home, popen  # type: ignore[misc]
-            daemons = set(psutil.Process().children()) - others
-        yield
+            os.environ["HOME"] = real_home
+            daemons = set(psutil.Process().children()) - earlier_children
+        yield connection
     finally:
         _stop(daemons)
         if logs is not None and (folder / "session_latest/logs").is_dir():
@@ -109,7 +102,7 @@ def _embedded(logs: Path | None) -> Iterator[None]:
 
 
 def _stop(daemons: set[psutil.Process]) -> None:
-    """Shut Ray down, and see that nothing that these daemons started outlives it."""
+    """Shut Ray down, and kill whatever remains of these daemons and their descendants."""
     started = set(daemons)
     for daemon in daemons:
         with contextlib.suppress(psutil.NoSuchProcess):

@@ -15,21 +15,24 @@ Result = TypeVar("Result")
 
 
 def map_chunks(
-    work: Callable[[Sequence[Item]], Result], items: Sequence[Item], size: int, witness: Path
+    work: Callable[[Sequence[Item]], Result], items: Sequence[Item], size: int, marker: Path
 ) -> Iterator[Result]:
-    """In order. Two chunks are not worth starting a worker for, and are done here."""
+    """The results in order, from the nodes that see the visibility `marker`.
+
+    Up to two chunks are not worth starting a worker for, and are done in this process.
+    """
     chunks = [items[start : start + size] for start in range(0, len(items), size)]
     if len(chunks) <= 2 or not ray.is_initialized():
         yield from map(work, chunks)
         return
-    room, stored, running = find_room(witness), ray.put(work), deque[ray.ObjectRef]()
+    capacity, work_ref, running = find_room(marker), ray.put(work), deque[ray.ObjectRef]()
     task: Any = ray.remote(_call).options(
-        num_cpus=1, label_selector=room.selector, runtime_env={"env_vars": worker_environment()}
+        num_cpus=1, label_selector=capacity.selector, runtime_env={"env_vars": worker_environment()}
     )
     try:
         for chunk in chunks:
-            running.append(task.remote(stored, chunk))
-            if len(running) > 2 * room.total("CPU"):
+            running.append(task.remote(work_ref, chunk))
+            if len(running) > 2 * capacity.total("CPU"):
                 yield ray.get(running.popleft())
         while running:
             yield ray.get(running.popleft())

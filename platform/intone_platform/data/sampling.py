@@ -10,7 +10,10 @@ import pyarrow as pa
 
 
 class Topical(NamedTuple):
-    """A batch with a choice that its rows were picked for. Every worker's rows get the `topic`."""
+    """A batch whose rows were picked for a `topic`, such as a phoneme that they all contain.
+
+    `Task.collate` finds it in each row, on every worker.
+    """
 
     rows: np.ndarray
     topic: str = ""
@@ -27,8 +30,8 @@ class Sampler(Protocol):
     def __call__(self, window: pa.Table, rng: np.random.Generator) -> Batches:
         """The row numbers of each batch, in training order.
 
-        It runs once for all workers, in a Ray Data task. It may draw from `rng` alone, so that a
-        resumed run finds the same batches. The window has every column but the audio.
+        It runs once for all workers, in a Ray Data task. Its only randomness must be `rng`, so that
+        a resumed run finds the same batches. The window has every column but the audio.
         """
 
 
@@ -72,15 +75,15 @@ class DurationBuckets:
         count = int(np.clip(len(seconds) // max(per_batch, 1), 1, self.buckets))
         for bucket in np.array_split(np.argsort(seconds), count):
             rows = rng.permutation(bucket)
-            wanted = max(
+            min_parts = max(
                 len(rows) / self.max_rows, seconds[rows].sum() / (self.max_seconds or np.inf)
             )
             # Equal parts, so that none is left with few negatives.
-            for parts in range(min(math.ceil(wanted), len(rows)), len(rows) + 1):
-                own = np.array_split(rows, parts)
-                if all(self._fits(seconds[batch]) for batch in own):
+            for parts in range(min(math.ceil(min_parts), len(rows)), len(rows) + 1):
+                split = np.array_split(rows, parts)
+                if all(self._fits(seconds[batch]) for batch in split):
                     break
-            batches += own
+            batches += split
         return [batches[index] for index in rng.permutation(len(batches))]
 
     def _fits(self, seconds: np.ndarray) -> bool:
@@ -88,7 +91,7 @@ class DurationBuckets:
 
 
 @dataclass(frozen=True)
-class Among:
+class FilteredSampler:
     """Another sampler, on only the rows that `usable` marks."""
 
     usable: Callable[[pa.Table], np.ndarray]

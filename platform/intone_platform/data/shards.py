@@ -1,4 +1,4 @@
-"""The shard format: Parquet files of utterances, and the manifest that makes them a whole."""
+"""The shard format: Parquet files of utterances, and the manifest that lists them."""
 
 import contextlib
 import functools
@@ -195,7 +195,7 @@ class Shards:
 
     @property
     def witness(self) -> Path:
-        """A node that sees this file sees the shards."""
+        """The visibility marker: a node that sees this file sees the shards."""
         return self.folder / MANIFEST
 
     def rows(self, split: Split, columns: Sequence[str] | None = None) -> Iterator[Row]:
@@ -214,14 +214,14 @@ class Shards:
 
     def subset(self, split: Split, count: int) -> "Shards":
         """At most `count` of the shards that have this split, evenly spaced."""
-        having = [shard for shard in self.manifest.shards if shard.rows[split]]
-        count = min(count, len(having))
-        chosen = [having[index * len(having) // count] for index in range(count)]
+        candidates = [shard for shard in self.manifest.shards if shard.rows[split]]
+        count = min(count, len(candidates))
+        chosen = [candidates[index * len(candidates) // count] for index in range(count)]
         return Shards(self.folder, self.manifest.model_copy(update={"shards": chosen}))
 
     @functools.cached_property
     def speakers(self) -> "SpeakerIndex":
-        """Once a driver has asked for it, it goes to the workers with the shards."""
+        """Cached, so that an index which the driver has read is sent to the workers with this."""
         from intone_platform.data.speaker_index import load_index
 
         return load_index(self.folder, self.manifest)

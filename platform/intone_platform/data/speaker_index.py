@@ -25,14 +25,14 @@ from intone_platform.storage.paths import is_remote, map_requests, storage_root
 
 FORMAT_VERSION = 1
 INDEX = "speakers.index"
-_CLIPS_IN_ALL, _FEWEST_OF_A_GROUP, _MOST_OF_A_GROUP = 16_384, 2, 64
-_SHARDS_IN_A_TASK = 256
+_MAX_CLIPS, _MIN_CLIPS_PER_GROUP, _MAX_CLIPS_PER_GROUP = 16_384, 2, 64
+_SHARDS_PER_TASK = 256
 # A speaker, and an emotion or "".
 Group = tuple[str, str]
 
 
 class IndexedClip(NamedTuple):
-    """A training row."""
+    """A training row, and where it lies in the shards."""
 
     speaker: str
     emotion: str
@@ -40,7 +40,7 @@ class IndexedClip(NamedTuple):
     id: str
     file: str
     row: int
-    # Of its FLAC bytes in the file. The offset is -1 in a shard that another program compressed.
+    # These describe its FLAC bytes. The offset is -1 in a shard that another program compressed.
     offset: int = -1
     size: int = 0
     checksum: int = 0
@@ -48,29 +48,29 @@ class IndexedClip(NamedTuple):
 
 @dataclass(frozen=True)
 class SpeakerIndex:
-    # The training rows in each.
+    # The number of training rows in each language.
     languages: Counter[str]
-    # The first of each group, and none in shards without audio.
+    # The first few clips of each group. Shards without audio have none.
     clips: list[IndexedClip]
 
 
 def write_index(folder: Path, manifest: Manifest) -> None:
-    write_file(folder / INDEX, _encoded(_build(folder, manifest), _layout(manifest)))
+    write_file(folder / INDEX, _encode(_build(folder, manifest), _layout_digest(manifest)))
 
 
 def load_index(folder: Path, manifest: Manifest) -> SpeakerIndex:
-    """Shards that lack one are read once, and it is kept with the checkpoints."""
-    layout = _layout(manifest)
+    """If the shards have no valid index, one is built and cached under the storage root."""
+    layout = _layout_digest(manifest)
     cached = storage_root() / "cache/speakers" / layout
-    if index := _stored(folder / INDEX, layout) or _stored(cached, layout):
+    if index := _read_index(folder / INDEX, layout) or _read_index(cached, layout):
         return index
     notices.info(f"Indexing the speakers of {folder}, as it has no {INDEX} for these shards")
-    write_file(cached, _encoded(index := _build(folder, manifest), layout))
+    write_file(cached, _encode(index := _build(folder, manifest), layout))
     return index
 
 
 def read_clips(folder: Path, clips: Sequence[IndexedClip]) -> list[bytes]:
-    """Each one's FLAC, without the rest of its shard."""
+    """Each clip's FLAC bytes, read without the rest of its shard."""
     return list(map_requests(functools.partial(_read_clip, folder), clips, is_remote(folder)))
 
 
@@ -90,23 +90,23 @@ def _read_clip(folder: Path, clip: IndexedClip) -> bytes:
 
 
 def _build(folder: Path, manifest: Manifest) -> SpeakerIndex:
-    witness = folder / manifest.shards[0].file
+    marker = folder / manifest.shards[0].file
     files = [shard.file for shard in manifest.shards if shard.rows["train"]]
     scan = functools.partial(_scan, folder, manifest.columns)
-    languages, each = Counter[str](), _MOST_OF_A_GROUP
+    languages, per_group = Counter[str](), _MAX_CLIPS_PER_GROUP
     groups: dict[Group, list[IndexedClip]] = defaultdict(list)
-    for part in map_chunks(scan, files, _SHARDS_IN_A_TASK, witness):
+    for part in map_chunks(scan, files, _SHARDS_PER_TASK, marker):
         languages.update(part.languages)
         for clip in part.clips:
-            if len(own := groups[clip.speaker, clip.emotion]) < each:
-                own.append(clip)
-        each = min(max(_CLIPS_IN_ALL // max(len(groups), 1), _FEWEST_OF_A_GROUP), each)
+            if len(clips := groups[clip.speaker, clip.emotion]) < per_group:
+                clips.append(clip)
+        per_group = min(max(_MAX_CLIPS // max(len(groups), 1), _MIN_CLIPS_PER_GROUP), per_group)
     by_file: dict[str, list[IndexedClip]] = {file: [] for file in files}
-    for own in groups.values():
-        for clip in own[:each]:
+    for clips in groups.values():
+        for clip in clips[:per_group]:
             by_file[clip.file].append(clip)
-    wanted = list(filter(None, by_file.values()))
-    parts = map_chunks(functools.partial(_locate, folder), wanted, _SHARDS_IN_A_TASK, witness)
+    chosen = list(filter(None, by_file.values()))
+    parts = map_chunks(functools.partial(_locate, folder), chosen, _SHARDS_PER_TASK, marker)
     return SpeakerIndex(languages, [clip for part in parts for clip in part])
 
 
@@ -115,14 +115,14 @@ def _scan(folder: Path, columns: Sequence[str], files: Sequence[str]) -> Speaker
     tables = map_requests(
         lambda file: read_shard(folder / file, "train", names), files, is_remote(folder)
     )
-    found, taken = SpeakerIndex(Counter(), []), Counter[Group]()
+    index, counts = SpeakerIndex(Counter(), []), Counter[Group]()
     for file, table in zip(files, tables, strict=True):
         for number, row in enumerate(table.to_pylist()):
-            found.languages[row["language"]] += 1
-            taken[group := (row["speaker"], row.get("emotion") or "")] += 1
-            if "audio" in columns and taken[group] <= _MOST_OF_A_GROUP:
-                found.clips.append(IndexedClip(*group, row["language"], row["id"], file, number))
-    return found
+            index.languages[row["language"]] += 1
+            counts[group := (row["speaker"], row.get("emotion") or "")] += 1
+            if "audio" in columns and counts[group] <= _MAX_CLIPS_PER_GROUP:
+                index.clips.append(IndexedClip(*group, row["language"], row["id"], file, number))
+    return index
 
 
 def _locate(folder: Path, by_file: Sequence[list[IndexedClip]]) -> list[IndexedClip]:
@@ -138,36 +138,38 @@ def _locate(folder: Path, by_file: Sequence[list[IndexedClip]]) -> list[IndexedC
             after = max(after, offset)
         return located
 
-    return [clip for own in map_requests(in_one_file, by_file, is_remote(folder)) for clip in own]
+    return [
+        clip for clips in map_requests(in_one_file, by_file, is_remote(folder)) for clip in clips
+    ]
 
 
-def _layout(manifest: Manifest) -> str:
+def _layout_digest(manifest: Manifest) -> str:
     """Unlike the manifest's fingerprint, this follows the rows' division into files."""
     files = "".join(f"{shard.file} {shard.size} {shard.digest}\n" for shard in manifest.shards)
     return hashlib.sha256(files.encode()).hexdigest()
 
 
-def _encoded(index: SpeakerIndex, layout: str) -> bytes:
-    about = {"format_version": FORMAT_VERSION, "layout": layout, "languages": index.languages}
+def _encode(index: SpeakerIndex, layout: str) -> bytes:
+    header = {"format_version": FORMAT_VERSION, "layout": layout, "languages": index.languages}
     columns = {
         name: [clip[at] for clip in index.clips] for at, name in enumerate(IndexedClip._fields)
     }
-    table = pa.table(columns, metadata={"intone": json.dumps(about)})
+    table = pa.table(columns, metadata={"intone": json.dumps(header)})
     pq.write_table(table, sink := pa.BufferOutputStream(), write_page_checksum=True)
     return sink.getvalue().to_pybytes()
 
 
-def _stored(path: Path, layout: str) -> SpeakerIndex | None:
-    """None unless it is whole, and of this format and these shards. It can always be made again."""
+def _read_index(path: Path, layout: str) -> SpeakerIndex | None:
+    """None if it is missing, damaged, or of another format or other shards. It can be rebuilt."""
     if not path.is_file():
         return None
     data = pa.BufferReader(path.read_bytes())
     try:
         table = pq.ParquetFile(data, page_checksum_verification=True).read(use_threads=False)
-        about = json.loads(table.schema.metadata[b"intone"])
-        if (about["format_version"], about["layout"]) != (FORMAT_VERSION, layout):
+        header = json.loads(table.schema.metadata[b"intone"])
+        if (header["format_version"], header["layout"]) != (FORMAT_VERSION, layout):
             return None
         columns = (table[name].to_pylist() for name in IndexedClip._fields)
-        return SpeakerIndex(Counter(about["languages"]), list(map(IndexedClip, *columns)))
+        return SpeakerIndex(Counter(header["languages"]), list(map(IndexedClip, *columns)))
     except (OSError, pa.ArrowException, LookupError, TypeError, ValueError):
         return None

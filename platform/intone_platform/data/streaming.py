@@ -1,9 +1,9 @@
 """Stream global batches from shards to the workers, through Ray Data.
 
 An epoch is the shards in a seeded order, grouped into *windows*. One Ray Data task reads a window,
-forms its global batches, and deals each batch's rows to the workers. So every worker sees the
-same number of batches, the batches do not depend on the number of workers, and a place in the
-data is just a window and a batch. A *lot* is the few windows that are read at once.
+forms its global batches, and divides each batch's rows among the workers. So every worker sees the
+same number of batches, the batches do not depend on the number of workers, and a position in the
+data is just a window and a batch. A *prefetch group* is the few windows that are read at once.
 """
 
 import functools
@@ -17,15 +17,15 @@ import pyarrow as pa
 import ray.data
 
 from intone_platform.cluster.capacity import alive_nodes
-from intone_platform.data.ray_data_caches import forgetting_earlier_datasets
 from intone_platform.data.sampling import Batches, Sampler, Topical
 from intone_platform.data.shards import Row, ShardEntry, Shards, Split, read_shard
 from intone_platform.errors import JobError, UsageError
+from intone_platform.ray_internals import evicting_earlier_datasets
 
-_MOST_TINY_WINDOWS = 8
-# Of a shard's bytes, at most.
-_SHARE_BESIDE_AUDIO = 0.1
-_ADDED = {"counts": pa.bool_(), "global_rows": pa.int64(), "topic": pa.string()}
+_MAX_TINY_WINDOWS = 8
+# The columns other than the audio take at most this fraction of a shard's bytes.
+_NON_AUDIO_FRACTION = 0.1
+_ADDED_COLUMNS = {"is_real": pa.bool_(), "global_rows": pa.int64(), "topic": pa.string()}
 
 
 class Position(NamedTuple):
@@ -37,8 +37,8 @@ class Share(NamedTuple):
     """One worker's part of a global batch."""
 
     rows: list[Row]
-    # False for a filler: a repeated row that only keeps this worker in step with the others.
-    counts: list[bool]
+    # False for a padding row: a repeated one that only keeps this worker in step with the others.
+    is_real: list[bool]
     global_rows: int
     following: Position
     topic: str = ""
@@ -53,8 +53,8 @@ class Stream:
     seed: int
     window_rows: int
     workers: int
-    # Each worker gets at least this many rows of each batch: one for each micro-batch.
-    min_share: int
+    # Each worker gets at least one row of each batch for each of its micro-batches.
+    micro_batches: int
     parallel_reads: int
     # A `label_selector` for the nodes that see the shards.
     nodes: dict[str, str] = field(default_factory=dict)
@@ -73,29 +73,29 @@ class Stream:
 
     @functools.cached_property
     def reader_bytes(self) -> int:
-        """What a task needs: its window, and one worker's part both as it is built and as sent."""
+        """A read task's memory: its window, and one worker's part both as built and as sent."""
         stored = sum(e.size * e.rows[self.split] / sum(e.rows.values()) for e in self._entries)
         if "audio" in self.shards.manifest.columns and "audio" not in self.columns:
-            stored *= _SHARE_BESIDE_AUDIO
+            stored *= _NON_AUDIO_FRACTION
         return round(stored / self.windows_per_epoch * (1 + 2 / self.workers))
 
     @property
-    def windows_per_lot(self) -> int:
+    def windows_per_prefetch(self) -> int:
         """More than `parallel_reads` for a tiny corpus, whose windows hold a batch or two."""
         per_window = self._rows // self.windows_per_epoch
-        return max(self.parallel_reads, min(self.window_rows // per_window, _MOST_TINY_WINDOWS))
+        return max(self.parallel_reads, min(self.window_rows // per_window, _MAX_TINY_WINDOWS))
 
     def deal(self, first_window: int, windows: int) -> list[list[ray.ObjectRef]]:
-        """Read a lot into Ray's object store. Returns each worker's blocks, to pass to `read`.
+        """Read a prefetch group into the object store. Returns each worker's blocks, for `read`.
 
         One long dataset would be simpler, but Ray Data's scheduler spins, holding the GIL, for as
-        long as a slow consumer holds it back. A lot runs to its end and then costs nothing.
+        long as a slow consumer holds it back. A short one runs to its end and then costs nothing.
         """
         numbers = range(first_window, first_window + windows)
-        dealer = self.dealer(numbers)
+        sharder = self.dealer(numbers)
         items = [{"window": number} for number in numbers]
         dataset = ray.data.from_items(items, override_num_blocks=windows).map_batches(
-            dealer.deal,
+            sharder.shard_window,
             batch_size=1,
             num_cpus=_reading_cpus(),
             memory=min(self.reader_bytes, self._largest_memory()),
@@ -105,11 +105,11 @@ class Stream:
         dataset.context.execution_options.preserve_order = True
         # A worker does not inherit the driver's setting.
         dataset.context.enable_progress_bars = False
-        # They would warn at every lot that a process takes more than its window does.
+        # They would warn at every prefetch group that a process takes more memory than its window.
         dataset.context.issue_detectors_config.detectors = []
         # This makes each row a block of its own, so that a worker fetches no other's audio.
         dataset.context.target_max_block_size = 1
-        with forgetting_earlier_datasets():
+        with evicting_earlier_datasets():
             blocks = dataset.to_arrow_refs()
         return [blocks[rank :: self.workers] for rank in range(self.workers)]
 
@@ -117,7 +117,7 @@ class Stream:
         for window, reference in enumerate(blocks, start.window):
             block = ray.get(reference)
             if block.select(["window", "rank"]).to_pydict() != {"window": [window], "rank": [rank]}:
-                raise JobError(f"Ray Data gave worker {rank} another's part of window {window}")
+                raise JobError(f"Ray Data gave worker {rank} the wrong part of window {window}")
             if problem := block["problem"][0].as_py():
                 raise UsageError(problem)
             batches = list(pa.ipc.open_stream(block["batches"][0].as_buffer()))
@@ -125,19 +125,26 @@ class Stream:
                 batch, last = batches[index], index + 1 == len(batches)
                 yield Share(
                     rows=batch.select(self.columns).to_pylist(),
-                    counts=batch["counts"].to_pylist(),
+                    is_real=batch["is_real"].to_pylist(),
                     global_rows=batch["global_rows"][0].as_py(),
                     following=Position(window + 1, 0) if last else Position(window, index + 1),
                     topic=batch["topic"][0].as_py(),
                 )
 
     def _largest_memory(self) -> int:
-        """A task that asked for more than any of its nodes has would wait for ever."""
+        """The cap on a task's request, since one that fits on no node would wait for ever."""
         allowed = "".join(self.nodes.values())
-        nodes = (own for node, own in alive_nodes().items() if node in allowed or not allowed)
-        return int(max((own.get("memory", 0) for own in nodes if own.get("CPU")), default=0))
+        nodes = (
+            resources for node, resources in alive_nodes().items() if node in allowed or not allowed
+        )
+        return int(
+            max(
+                (resources.get("memory", 0) for resources in nodes if resources.get("CPU")),
+                default=0,
+            )
+        )
 
-    def dealer(self, windows: Sequence[int]) -> "Dealer":
+    def dealer(self, windows: Sequence[int]) -> "BatchSharder":
         files, seeds = {}, {}
         for window in windows:
             epoch, place = divmod(window, self.windows_per_epoch)
@@ -145,19 +152,22 @@ class Stream:
             chosen = (self._entries[index] for index in order[place :: self.windows_per_epoch])
             files[window] = [self.shards.folder / entry.file for entry in chosen]
             seeds[window] = [self.seed, epoch, place + 1]
-        own = self.split, self.columns, self.sampler, self.workers, self.min_share
-        return Dealer(files, seeds, *own)
+        settings = self.split, self.columns, self.sampler, self.workers, self.micro_batches
+        return BatchSharder(files, seeds, *settings)
 
 
 def _reading_cpus() -> float:
-    """None where other jobs could hold every CPU, lest each of them wait for data for ever."""
-    has_room = len(ray.nodes()) > 1 and ray.available_resources().get("CPU", 0) >= 1
-    return 0.25 if has_room else 0
+    """A read task's CPUs: 0 if jobs could hold every CPU, and so all wait for data for ever."""
+    has_spare_cpu = len(ray.nodes()) > 1 and ray.available_resources().get("CPU", 0) >= 1
+    return 0.25 if has_spare_cpu else 0
 
 
 @dataclass(frozen=True)
-class Dealer:
-    """All that the tasks of one lot need, without the manifest, which may be large."""
+class BatchSharder:
+    """Forms the global batches of a prefetch group's windows, and divides them among the workers.
+
+    It is sent to the read tasks in place of the `Stream`, whose manifest may be large.
+    """
 
     files: dict[int, list[Path]]
     seeds: dict[int, list[int]]
@@ -165,16 +175,16 @@ class Dealer:
     columns: tuple[str, ...]
     sampler: Sampler
     workers: int
-    min_share: int
+    micro_batches: int
 
     def batches(self, window: int) -> tuple[pa.Table, Batches]:
         shards = (read_shard(file, self.split, self.columns) for file in self.files[window])
         table = pa.concat_tables(shards)
         # Samplers copy what they choose among, and none of them looks at the audio.
-        light = _without_audio(table).combine_chunks()
-        return table, self.sampler(light, np.random.default_rng(self.seeds[window]))
+        metadata = _without_audio(table).combine_chunks()
+        return table, self.sampler(metadata, np.random.default_rng(self.seeds[window]))
 
-    def deal(self, item: dict[str, np.ndarray]) -> Iterator[pa.Table]:
+    def shard_window(self, item: dict[str, np.ndarray]) -> Iterator[pa.Table]:
         """Read a window, and yield one row for each worker, with its batches as Arrow IPC."""
         window, problem = int(item["window"][0]), ""
         try:
@@ -185,24 +195,33 @@ class Dealer:
         for rank in range(self.workers):
             part = pa.py_buffer(b"") if problem else self._serialise(rows, batches, rank)
             columns = {"window": [window], "rank": [rank], "problem": [problem]}
-            yield pa.table({**columns, "batches": _one_value(part)})
+            yield pa.table({**columns, "batches": _as_binary_array(part)})
 
     def _serialise(self, window: pa.Table, batches: Batches, rank: int) -> pa.Buffer:
-        light, added = _without_audio(window).combine_chunks().to_batches()[0], dict(_ADDED)
+        metadata, added = (
+            _without_audio(window).combine_chunks().to_batches()[0],
+            dict(_ADDED_COLUMNS),
+        )
         # Arrow's `take` would first join the shards' audio, which is a copy of the whole window.
         clips: list[pa.Array] = []
         if "audio" in window.column_names:
             chunks = window["audio"].cast(pa.large_binary()).chunks
             clips = [chunk.slice(row, 1) for chunk in chunks for row in range(len(chunk))]
             added["audio"] = pa.large_binary()
-        schema, sink = pa.schema([*light.schema, *added.items()]), pa.BufferOutputStream()
+        schema, sink = pa.schema([*metadata.schema, *added.items()]), pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, schema) as writer:
             for rows, topic in map(Topical.of, batches):
-                dealt = np.arange(rank, max(len(rows), self.workers * self.min_share), self.workers)
-                own = rows[dealt % len(rows)]
-                extra = [dealt < len(rows), [len(rows)] * len(dealt), [topic] * len(dealt)]
-                columns = [*light.take(own).columns, *map(pa.array, extra)]
-                columns += [pa.concat_arrays([clips[row] for row in own])] if clips else []
+                positions = np.arange(
+                    rank, max(len(rows), self.workers * self.micro_batches), self.workers
+                )
+                worker_rows = rows[positions % len(rows)]
+                extra = [
+                    positions < len(rows),
+                    [len(rows)] * len(positions),
+                    [topic] * len(positions),
+                ]
+                columns = [*metadata.take(worker_rows).columns, *map(pa.array, extra)]
+                columns += [pa.concat_arrays([clips[row] for row in worker_rows])] if clips else []
                 writer.write_batch(pa.record_batch(columns, schema))
         return sink.getvalue()
 
@@ -211,7 +230,7 @@ def _without_audio(table: pa.Table) -> pa.Table:
     return table.select([name for name in table.column_names if name != "audio"])
 
 
-def _one_value(data: pa.Buffer) -> pa.Array:
-    """Without a copy."""
+def _as_binary_array(data: pa.Buffer) -> pa.Array:
+    """An array whose one value is `data`, made without a copy."""
     offsets = pa.py_buffer(np.array([0, data.size], np.int64))
     return pa.Array.from_buffers(pa.large_binary(), 1, [None, offsets, data])

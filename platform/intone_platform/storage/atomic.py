@@ -10,7 +10,7 @@ from pathlib import Path
 from intone_platform.storage.paths import is_remote
 
 
-def _beside(path: Path, role: str) -> Path:
+def _hidden_sibling(path: Path, role: str) -> Path:
     return path.with_name(f".{path.name}.{role}-{secrets.token_hex(4)}")
 
 
@@ -19,7 +19,7 @@ def write_file(path: Path, data: bytes) -> None:
         path.write_bytes(data)
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = _beside(path, "partial")
+    partial = _hidden_sibling(path, "partial")
     try:
         with partial.open("wb") as file:
             file.write(data)
@@ -34,7 +34,7 @@ def write_file(path: Path, data: bytes) -> None:
 @contextmanager
 def write_folder(path: Path) -> Iterator[Path]:
     """Yield a hidden folder, which takes the place of `path` if the block ends without error."""
-    partial = _beside(path, "partial")
+    partial = _hidden_sibling(path, "partial")
     partial.mkdir(parents=True)
     try:
         yield partial
@@ -44,7 +44,7 @@ def write_folder(path: Path) -> Iterator[Path]:
 
 
 def replace_folder(path: Path, new: Path) -> None:
-    previous = _beside(path, "previous")
+    previous = _hidden_sibling(path, "previous")
     try:
         if path.exists():
             path.rename(previous)

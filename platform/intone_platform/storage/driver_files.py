@@ -5,16 +5,12 @@ to the registry.
 """
 
 import functools
-import hashlib
 import json
 import os
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
-from intone_platform.environment import home
-from intone_platform.storage.atomic import write_folder
+from intone_platform.storage.cache import cached_folder
 
 _VARIABLE = "INTONE_DRIVER"
 _CHUNK_BYTES = 64 << 20
@@ -22,12 +18,16 @@ _CHUNK_BYTES = 64 << 20
 _models: dict[str, str] = {}
 
 
-def note_model(ref: str, folder: Path) -> None:
+def share_model(ref: str, folder: Path) -> None:
+    """On the driver: let the workers that start after this call copy the model from here."""
     _models[ref] = str(folder)
 
 
 def worker_environment(registered: bool = True) -> dict[str, str]:
-    """Without `registered`, workers take only the models that are plain folders from the driver."""
+    """The variables that tell workers which node the driver is on, and which models it has.
+
+    Without `registered`, they list only the models that are plain folders.
+    """
     import ray
 
     models = {ref: folder for ref, folder in _models.items() if registered or ref == folder}
@@ -36,21 +36,22 @@ def worker_environment(registered: bool = True) -> dict[str, str]:
     return {_VARIABLE: json.dumps(driver), **trust}
 
 
-def drivers_model(ref: str) -> Path | None:
+def model_from_driver(ref: str) -> Path | None:
     folder = _driver().get("models", {}).get(ref)
     return Path(brought(folder)) if folder else None
 
 
 def brought(name: str) -> str:
-    """This node's copy, if `name` is a whole path on the driver's node, and else `name`."""
+    """This node's copy, if `name` is an absolute path on the driver's node, and else `name`."""
     if not name.startswith("/") or not (node := _driver().get("node")):
         return name
     import ray
 
-    return name if node == ray.get_runtime_context().get_node_id() else _copied(node, name)
+    return name if node == ray.get_runtime_context().get_node_id() else _copy_from_node(node, name)
 
 
 def all_brought(settings: Any) -> Any:
+    """`settings`, with each path on the driver's node replaced by this node's copy."""
     if isinstance(settings, dict):
         return {key: all_brought(value) for key, value in settings.items()}
     return brought(settings) if isinstance(settings, str) else settings
@@ -61,7 +62,7 @@ def _driver() -> dict[str, Any]:
 
 
 @functools.cache
-def _copied(node: str, name: str) -> str:
+def _copy_from_node(node: str, name: str) -> str:
     import ray
 
     from intone_platform.cluster.capacity import on_node
@@ -69,18 +70,15 @@ def _copied(node: str, name: str) -> str:
     path = Path(name)
     if not (files := ray.get(on_node(node, _listing, path))) or files == _listing(path):
         return name
-    cached = (
-        home() / "cache/driver" / hashlib.sha256(ascii((name, files)).encode()).hexdigest()[:16]
-    )
-    with FileLock(f"{cached}.lock"):
-        if not cached.exists():
-            with write_folder(cached) as partial:
-                for relative, size, _ in files:
-                    (partial / relative).parent.mkdir(parents=True, exist_ok=True)
-                    with (partial / relative).open("wb") as copy:
-                        for start in range(0, size, _CHUNK_BYTES):
-                            copy.write(ray.get(on_node(node, _read, path.parent / relative, start)))
-    return str(cached / path.name)
+
+    def copy_files(folder: Path) -> None:
+        for relative, size, _ in files:
+            (folder / relative).parent.mkdir(parents=True, exist_ok=True)
+            with (folder / relative).open("wb") as copy:
+                for start in range(0, size, _CHUNK_BYTES):
+                    copy.write(ray.get(on_node(node, _read, path.parent / relative, start)))
+
+    return str(cached_folder("driver", ascii((name, files)), copy_files) / path.name)
 
 
 def _listing(path: Path) -> list[tuple[str, int, int]]:

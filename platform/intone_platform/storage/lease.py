@@ -18,16 +18,17 @@ _RENEW_SECONDS, _RENEWALS_MISSED = 4.0, 5
 
 
 @contextlib.contextmanager
-def held(folder: Path, refusal: str) -> Iterator[None]:
+def held(folder: Path, busy_message: str) -> Iterator[None]:
+    """Lock `folder` within the block. If another process holds it, raise `busy_message`."""
     if is_remote(folder):
-        with _leased(folder / LOCK, refusal):
+        with _leased(folder / LOCK, busy_message):
             yield
         return
     lock = FileLock(folder / LOCK, blocking=False)
     try:
         lock.acquire()
     except Timeout:
-        raise UsageError(refusal) from None
+        raise UsageError(busy_message) from None
     try:
         yield
     finally:
@@ -35,24 +36,24 @@ def held(folder: Path, refusal: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _leased(path: Path, refusal: str) -> Iterator[None]:
-    """The holder keeps rewriting an object. One that stays the same has lost its holder.
+def _leased(path: Path, busy_message: str) -> Iterator[None]:
+    """A lock on S3. Its holder keeps rewriting the object, so an unchanged one has expired.
 
     No two machines' clocks are compared.
     """
-    if seen := _read(path):
-        notices.info(f"Seeing whether another process still holds {path.parent}")
+    if first_seen := _read(path):
+        notices.info(f"Checking whether another process still holds {path.parent}")
         for _ in range(_RENEWALS_MISSED):
             time.sleep(_RENEW_SECONDS)
-            if (now := _read(path)) is None:
+            if (current := _read(path)) is None:
                 break
-            if now != seen:
-                raise UsageError(refusal)
+            if current != first_seen:
+                raise UsageError(busy_message)
     path.write_bytes(claim := secrets.token_bytes(16))
     # Of two that start together, the later write stands.
     time.sleep(_RENEW_SECONDS / 8)
     if _read(path) != claim:
-        raise UsageError(refusal)
+        raise UsageError(busy_message)
     released = threading.Event()
 
     def renew() -> None:

@@ -19,9 +19,9 @@ STORAGE_VARIABLE = "INTONE_STORAGE"
 # `Path` has already joined the two slashes, if it was given the address.
 _ADDRESS = re.compile(r"([A-Za-z][A-Za-z0-9+]+):/+(.*)", re.DOTALL)
 _BUCKET_AND_KEY = re.compile(r"[A-Za-z0-9][\w.-]{1,254}(?:/(.*))?", re.ASCII)
-# S3 takes 1,024, and a job adds its own names below the key.
+# S3 allows 1,024, and a job adds its own names below the key.
 MAX_KEY_BYTES = 900
-# S3 answers slowly, and many requests at once.
+# S3 answers each request slowly, but answers many at once.
 REQUESTS_AT_ONCE = 16
 _thread = threading.local()
 Item = TypeVar("Item")
@@ -50,18 +50,18 @@ def is_remote(path: Path) -> bool:
 
 
 def storage_root() -> Path:
-    """Holds checkpoints, and the artifacts of a tracking database."""
-    named = os.environ.get(STORAGE_VARIABLE)
-    return locate(named).expanduser().resolve() if named else home()
+    """The folder for checkpoints, and for the artifacts of a tracking database."""
+    configured = os.environ.get(STORAGE_VARIABLE)
+    return locate(configured).expanduser().resolve() if configured else home()
 
 
 def absolute(path: Path) -> Path:
-    """Without following links, since what belongs to a linked file lies beside the link."""
+    """It follows no link, since a linked file's companions, such as its text, lie by the link."""
     return path if is_remote(path) else Path(os.path.abspath(path))  # noqa: PTH100
 
 
 def children(folder: Path) -> list[Path]:
-    """In order, and none if there is no such folder."""
+    """The folder's entries, sorted. There are none if the folder does not exist."""
     return sorted(folder.iterdir()) if is_remote(folder) or folder.is_dir() else []
 
 
@@ -98,25 +98,28 @@ def with_status(path: Path) -> Path:
 
 
 def sizes_and_times(paths: Sequence[Path]) -> Iterator[tuple[int, int] | None]:
-    """Bytes and nanoseconds, or None. S3 is asked once for each file that no listing gave."""
+    """Each file's size in bytes and modification time in nanoseconds, or None if it is missing.
+
+    S3 is asked once for each file that did not come from a listing.
+    """
 
     def status(path: Path) -> tuple[int, int] | None:
         try:
-            found = path.stat()
+            result = path.stat()
         except (OSError, ValueError):
             return None
-        return found.st_size, found.st_mtime_ns
+        return result.st_size, result.st_mtime_ns
 
     def is_unknown(path: Path) -> bool:
         return not getattr(path, "has_status", True)
 
     unknown = dict.fromkeys(filter(is_unknown, paths))
-    asked = dict(zip(unknown, map_requests(status, unknown, remote=True), strict=True))
-    return (asked[path] if is_unknown(path) else status(path) for path in paths)
+    fetched = dict(zip(unknown, map_requests(status, unknown, remote=True), strict=True))
+    return (fetched[path] if is_unknown(path) else status(path) for path in paths)
 
 
 def remove(path: Path) -> None:
-    """A file or a whole folder, if it is there."""
+    """Delete a file or a whole folder, if it exists."""
     if not path.is_dir():
         path.unlink(missing_ok=True)
     elif remove_objects := getattr(path, "remove_objects", None):
@@ -127,7 +130,7 @@ def remove(path: Path) -> None:
 
 @contextlib.contextmanager
 def local_file(path: Path) -> Iterator[Path]:
-    """For a library that opens files itself."""
+    """`path`, or a temporary copy of an S3 object, for a library that opens files itself."""
     if not is_remote(path):
         yield path
         return

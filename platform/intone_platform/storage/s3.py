@@ -17,15 +17,15 @@ _ENDPOINTS = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
 _REGIONS = ("AWS_REGION", "AWS_DEFAULT_REGION")
 _BUFFER_BYTES = 1 << 20
 # On a worker: the driver's settings, which serve where its node has none of its own.
-_inherited: dict[str, str] = {}
+_driver_settings: dict[str, str] = {}
 
 
 def _settings() -> dict[str, str]:
-    found: dict[str, str] = {}
+    settings: dict[str, str] = {}
     for names in (_KEYS, _ENDPOINTS, _REGIONS):
-        source = os.environ if any(map(os.environ.get, names)) else _inherited
-        found |= {name: source[name] for name in names if source.get(name)}
-    return found
+        source = os.environ if any(map(os.environ.get, names)) else _driver_settings
+        settings |= {name: source[name] for name in names if source.get(name)}
+    return settings
 
 
 @functools.cache
@@ -45,12 +45,12 @@ def _connect(**settings: str) -> fs.S3FileSystem:
     )
 
 
-def _store() -> fs.S3FileSystem:
+def _filesystem() -> fs.S3FileSystem:
     return _connect(**_settings())
 
 
-def _arrive(text: str, settings: dict[str, str]) -> "S3Path":
-    _inherited.update(settings)
+def _unpickle(text: str, settings: dict[str, str]) -> "S3Path":
+    _driver_settings.update(settings)
     return S3Path(text)
 
 
@@ -71,8 +71,8 @@ class S3Path(PosixPath):
         raise TypeError(f"{self} is on S3, and this step needs a local file")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Ray logs a job's environment, but not the arguments of its tasks.
-        return _arrive, (str(self), _settings())
+        # Credentials travel with the path: Ray logs a job's environment, but no task's arguments.
+        return _unpickle, (str(self), _settings())
 
     @property
     def key(self) -> str:
@@ -87,7 +87,7 @@ class S3Path(PosixPath):
 
     def _info(self) -> fs.FileInfo:
         try:
-            return self._listed or _store().get_file_info(self.key)
+            return self._listed or _filesystem().get_file_info(self.key)
         except FileNotFoundError:
             return fs.FileInfo("", fs.FileType.NotFound)
 
@@ -96,9 +96,9 @@ class S3Path(PosixPath):
         return self._listed is not None
 
     def with_status(self) -> Self:
-        return self._below((), self._info())
+        return self._listed_child((), self._info())
 
-    def _below(self, parts: Iterable[str], info: fs.FileInfo) -> Self:
+    def _listed_child(self, parts: Iterable[str], info: fs.FileInfo) -> Self:
         path = self.joinpath(*parts)
         path._listed = info
         return path
@@ -124,15 +124,15 @@ class S3Path(PosixPath):
     absolute = expanduser = resolve
 
     def iterdir(self) -> Iterator[Self]:  # type: ignore[override]
-        for info in _store().get_file_info(fs.FileSelector(self.key, allow_not_found=True)):
-            yield self._below([info.base_name], info)
+        for info in _filesystem().get_file_info(fs.FileSelector(self.key, allow_not_found=True)):
+            yield self._listed_child([info.base_name], info)
 
     def list_objects(self) -> Iterator[Self]:
-        """All those below this folder, with one request for each thousand, in any order."""
+        """Every object below this folder, with one request for each thousand, in any order."""
         key = self.key
-        for info in _store().get_file_info(fs.FileSelector(key, True, recursive=True)):
+        for info in _filesystem().get_file_info(fs.FileSelector(key, True, recursive=True)):
             if info.is_file:
-                yield self._below(info.path.removeprefix(key).split("/"), info)
+                yield self._listed_child(info.path.removeprefix(key).split("/"), info)
 
     def mkdir(self, *_: Any, **__: Any) -> None:
         """A folder is there once an object is in it."""
@@ -140,9 +140,9 @@ class S3Path(PosixPath):
     def open(self, mode: str = "r", buffering: int = -1, *_: Any, **__: Any) -> Any:
         """Text is UTF-8. An object that is written appears when it is closed."""
         if "w" in mode:
-            file = _store().open_output_stream(self.key, compression=None)
+            file = _filesystem().open_output_stream(self.key, compression=None)
         else:
-            file = _store().open_input_file(self.key)
+            file = _filesystem().open_input_file(self.key)
             file = io.BufferedReader(file, _BUFFER_BYTES) if buffering else file
         return file if "b" in mode else io.TextIOWrapper(file, "utf-8")
 
@@ -152,15 +152,15 @@ class S3Path(PosixPath):
 
     def unlink(self, missing_ok: bool = False) -> None:
         try:
-            _store().delete_file(self.key)
+            _filesystem().delete_file(self.key)
         except FileNotFoundError:
             if not missing_ok:
                 raise
 
     def copy_object(self, target: "S3Path") -> None:
-        _store().copy_file(self.key, target.key)
+        _filesystem().copy_file(self.key, target.key)
 
     def remove_objects(self) -> None:
-        """All those below this folder."""
+        """Delete every object below this folder."""
         if type(self)(str(self)).is_dir():
-            _store().delete_dir(self.key)
+            _filesystem().delete_dir(self.key)

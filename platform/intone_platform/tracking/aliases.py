@@ -9,7 +9,7 @@ from intone_platform.tracking.registry import aliased_version
 from intone_platform.tracking.runs import open_client
 
 # A tag of the registered model: the versions that the alias has named, oldest first.
-_HISTORY_TAG, _REMEMBERED = "intone.history.{}", 100
+_HISTORY_TAG, _MAX_HISTORY = "intone.history.{}", 100
 
 
 def check_alias(alias: str) -> None:
@@ -61,5 +61,5 @@ def _history(client: MlflowClient, name: str, alias: str) -> list[int]:
 
 
 def _store(client: MlflowClient, name: str, alias: str, history: list[int]) -> None:
-    stored = " ".join(map(str, history[-_REMEMBERED:]))
+    stored = " ".join(map(str, history[-_MAX_HISTORY:]))
     client.set_registered_model_tag(name, _HISTORY_TAG.format(alias), stored)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from mlflow import MlflowClient
-from mlflow.entities import Run as Record
+from mlflow.entities import Run as MlflowRun
 from mlflow.exceptions import MlflowException
 
 from intone_platform.errors import UsageError
@@ -22,18 +22,18 @@ def find_runs(
     name: str | None = None,
     sort: str | None = None,
     limit: int = MAX_RUNS,
-) -> list[Record]:
+) -> list[MlflowRun]:
     """Newest first. `conditions` and `sort` are in MLflow's own search syntax."""
     client = open_client()
     if name is not None:
         registry.check_name(name)
-        # Its training, and also `evaluate NAME`, `import NAME` and `NAME.sweep`.
+        # Matches its training runs, and also `evaluate NAME`, `import NAME` and `NAME.sweep`.
         conditions = [*conditions, f"tags.`{NAME_TAG}` LIKE '%{name}%'"]
     if (experiment := client.get_experiment_by_name(experiment_name())) is None:
         return []
-    found, token = list[Record](), None
+    runs, token = list[MlflowRun](), None
     try:
-        while len(found) < limit:
+        while len(runs) < limit:
             page = client.search_runs(
                 [experiment.experiment_id],
                 " AND ".join(conditions),
@@ -41,39 +41,39 @@ def find_runs(
                 order_by=[sort or "attributes.start_time DESC"],
                 page_token=token,
             )
-            found += [run for run in page if name is None or _is_about(run, name)]
+            runs += [run for run in page if name is None or _is_about(run, name)]
             if not (token := page.token):
                 break
     except MlflowException as error:
         raise UsageError(f"MLflow cannot search the runs: {error.message}") from None
-    return found[:limit]
+    return runs[:limit]
 
 
-def _is_about(run: Record, name: str) -> bool:
+def _is_about(run: MlflowRun, name: str) -> bool:
     return run.data.tags[NAME_TAG].rpartition(" ")[2] in (name, f"{name}.sweep")
 
 
-def find_run(named: str) -> Record:
+def find_run(ref_or_id: str) -> MlflowRun:
     """By a model's REF, or by a run's id or its first 8 digits or more."""
     client = open_client()
-    if re.fullmatch(r"[0-9a-f]{8,32}", named) and not registry.is_registered(named):
-        return _by_id(client, named)
-    if (version := registry.find_version(named)) is None or not version.run_id:
-        raise UsageError(f"{named!r} is neither a run's id nor a model that a run registered")
+    if re.fullmatch(r"[0-9a-f]{8,32}", ref_or_id) and not registry.is_registered(ref_or_id):
+        return _by_id(client, ref_or_id)
+    if (version := registry.find_version(ref_or_id)) is None or not version.run_id:
+        raise UsageError(f"{ref_or_id!r} is neither a run's id nor a model that a run registered")
     return client.get_run(version.run_id)
 
 
-def _by_id(client: MlflowClient, start: str) -> Record:
+def _by_id(client: MlflowClient, prefix: str) -> MlflowRun:
     try:
-        return client.get_run(start)
+        return client.get_run(prefix)
     except MlflowException:
-        found = find_runs([f"attributes.run_id LIKE '{start}%'"])
-    if len(found) != 1:
-        raise UsageError(f"{len(found) or 'no'} runs have an id that starts with {start}")
-    return found[0]
+        runs = find_runs([f"attributes.run_id LIKE '{prefix}%'"])
+    if len(runs) != 1:
+        raise UsageError(f"{len(runs) or 'no'} runs have an id that starts with {prefix}")
+    return runs[0]
 
 
-def summary(run: Record) -> dict[str, Any]:
+def summary(run: MlflowRun) -> dict[str, Any]:
     info = run.info
     return {
         "run_id": info.run_id,
@@ -81,11 +81,13 @@ def summary(run: Record) -> dict[str, Any]:
         "status": info.status,
         "started": datetime.fromtimestamp(info.start_time // 1000, UTC).isoformat(),
         "minutes": round((info.end_time - info.start_time) / 60_000, 2) if info.end_time else None,
-        "step": max((metric.step for metric in run.data._metric_objs), default=None),
+        "step": max((metric.step for metric in run.data.to_proto().metrics), default=None),
     }
 
 
-def values(run: Record) -> dict[str, Any]:
-    """Under the names that MLflow's filters take."""
+def values(run: MlflowRun) -> dict[str, Any]:
+    """The run's metrics, parameters and tags, under the names that MLflow's filters take."""
     kinds = {kind: getattr(run.data, kind) for kind in ("metrics", "params", "tags")}
-    return {f"{kind}.{key}": own[key] for kind, own in kinds.items() for key in sorted(own)}
+    return {
+        f"{kind}.{key}": by_key[key] for kind, by_key in kinds.items() for key in sorted(by_key)
+    }

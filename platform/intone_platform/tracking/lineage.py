@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from mlflow.entities import Run as Record
+from mlflow.entities import Run as MlflowRun
 from mlflow.exceptions import MlflowException
 
 from intone_platform.errors import UsageError
@@ -15,7 +15,7 @@ _CODE_TAGS = ("version.intone", "mlflow.source.git.commit", "intone.source_diges
 _IMPORT_PARAMS = ("source", "file", "sha256")
 
 
-def parents_of(run: Record) -> list[str]:
+def parents_of(run: MlflowRun) -> list[str]:
     """The REFs that the run started from."""
     init = run.data.params.get("init")
     if not init:
@@ -24,18 +24,21 @@ def parents_of(run: Record) -> list[str]:
 
 
 def trace(ref: str, descendants: tuple[str, ...] = ()) -> dict[str, Any]:
-    """A folder or a starter has only its `model`. A parent that has gone has a `problem`."""
+    """The lineage of a model and, recursively, of its parents.
+
+    A folder or a starter has only the key `model`. A parent that is not found has a `problem`.
+    """
     if (version := registry.find_version(ref)) is None:
         return {"model": ref}
-    traced: dict[str, Any] = {"model": (exact := f"{version.name}/{version.version}")}
-    if not version.run_id or exact in descendants:
+    traced: dict[str, Any] = {"model": (exact_ref := f"{version.name}/{version.version}")}
+    if not version.run_id or exact_ref in descendants:
         return traced
     run = open_client().get_run(version.run_id)
     params, tags, parents = run.data.params, run.data.tags, []
     vocoder = [ref for ref in [params.get("vocoder", "")] if "/" in ref]
     for parent in [*parents_of(run), *vocoder]:
         try:
-            parents.append(trace(parent, (*descendants, exact)))
+            parents.append(trace(parent, (*descendants, exact_ref)))
         except (UsageError, MlflowException) as error:
             parents.append({"model": parent, "problem": str(error)})
     recipe = {"name": tags.get(RECIPE_TAG), "task": params.get("task")}

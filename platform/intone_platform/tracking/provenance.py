@@ -1,4 +1,4 @@
-"""Which code is running."""
+"""The versions, digest and commit of the running code, for a run's tags."""
 
 import hashlib
 import importlib.util

@@ -1,21 +1,18 @@
 """The model registry: register a pyfunc model, and turn a REF into a bundle's folder."""
 
-import hashlib
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 import mlflow.artifacts
-from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import RunData
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
-from intone_platform.environment import home
 from intone_platform.errors import UsageError
-from intone_platform.storage.atomic import write_folder
-from intone_platform.storage.driver_files import drivers_model, note_model
+from intone_platform.storage.cache import cached_folder
+from intone_platform.storage.driver_files import model_from_driver, share_model
 from intone_platform.tracking.resolved_model import CHAMPION, Model
 from intone_platform.tracking.runs import Run, open_client
 
@@ -26,7 +23,7 @@ _NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
 _REF = re.compile(rf"({_NAME})(?:@([\w-]+)|/(\d{{1,9}}))?")
 
 
-class Listed(NamedTuple):
+class ListedVersion(NamedTuple):
     name: str
     version: int
     aliases: list[str]
@@ -78,7 +75,7 @@ def last_evaluation(name: str, version: int) -> RunData | None:
     return client.get_run(run_id).data if run_id else None
 
 
-def list_versions() -> list[Listed]:
+def list_versions() -> list[ListedVersion]:
     """The versions in the registry, newest first."""
     client, listed = open_client(), []
     versions = client.search_model_versions(order_by=["creation_timestamp DESC"])
@@ -87,8 +84,12 @@ def list_versions() -> list[Listed]:
     }
     for version in versions:
         number, created = int(version.version), version.creation_timestamp / 1000
-        own = [alias for alias, target in aliases[version.name].items() if int(target) == number]
-        listed.append(Listed(version.name, number, own, created, version.run_id or ""))
+        its_aliases = [
+            alias for alias, target in aliases[version.name].items() if int(target) == number
+        ]
+        listed.append(
+            ListedVersion(version.name, number, its_aliases, created, version.run_id or "")
+        )
     return listed
 
 
@@ -103,10 +104,10 @@ def is_folder(ref: str) -> bool:
 
 def resolve(ref: str) -> Model:
     """Find NAME, NAME@ALIAS, NAME/VERSION or a bundle's folder, and fetch it if need be."""
-    if folder := drivers_model(ref):
+    if folder := model_from_driver(ref):
         return Model(Path(ref).name if ref.startswith("/") else ref.partition("/")[0], ref, folder)
     model = _resolve(ref)
-    note_model(model.ref, model.folder)
+    share_model(model.ref, model.folder)
     return model
 
 
@@ -173,18 +174,17 @@ def _versions(client: MlflowClient, name: str) -> dict[int, ModelVersion]:
 
 def _fetch(client: MlflowClient, version: ModelVersion) -> Path:
     source = client.get_model_version_download_uri(version.name, version.version)
+
+    def download(folder: Path) -> None:
+        try:
+            mlflow.artifacts.download_artifacts(
+                f"{source}/artifacts/{BUNDLE}",
+                dst_path=str(folder),
+                tracking_uri=client.tracking_uri,
+            )
+        except (MlflowException, OSError) as error:
+            ref = f"{version.name}/{version.version}"
+            raise UsageError(f"cannot fetch an Intone bundle for {ref}: {error}") from None
+
     # A name and a number can be used again after a deletion, but a source cannot.
-    cached = home() / "cache/models" / hashlib.sha256(source.encode()).hexdigest()[:16]
-    with FileLock(f"{cached}.lock"):
-        if not cached.exists():
-            with write_folder(cached) as partial:
-                try:
-                    mlflow.artifacts.download_artifacts(
-                        f"{source}/artifacts/{BUNDLE}",
-                        dst_path=str(partial),
-                        tracking_uri=client.tracking_uri,
-                    )
-                except (MlflowException, OSError) as error:
-                    ref = f"{version.name}/{version.version}"
-                    raise UsageError(f"cannot fetch an Intone bundle for {ref}: {error}") from None
-    return cached / BUNDLE
+    return cached_folder("models", source, download) / BUNDLE

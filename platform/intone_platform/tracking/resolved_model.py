@@ -1,4 +1,4 @@
-"""A model that has been found."""
+"""What a REF resolves to. It is apart from the registry, which imports MLflow."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -15,6 +15,7 @@ from mlflow.entities import Metric, Param, RunTag
 
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
+from intone_platform.mlflow_internals import limit_database_attempts
 from intone_platform.redaction import redact
 from intone_platform.storage.paths import is_remote, storage_root
 
@@ -41,9 +42,7 @@ def open_client() -> MlflowClient:
     # MLflow's own retries take minutes to give up on a wrong address.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")
     if not is_server(uri):
-        from mlflow.store.db import utils
-
-        utils.MAX_RETRY_COUNT = 5
+        limit_database_attempts()
     try:
         # The first client creates the tables, and two at once would corrupt them.
         with FileLock(home() / "mlflow.lock"):
@@ -101,17 +100,17 @@ class Run:
     @classmethod
     def latest(cls, client: MlflowClient, name: str, job: str | None = None) -> "Run | None":
         """The newest run that trains `name`. Neither it nor `job` may hold a quote."""
-        found = client.search_runs(
+        runs = client.search_runs(
             [_experiment_id(client)],
             f"tags.`{NAME_TAG}` = '{name}'" + f" AND tags.`{JOB_TAG}` = '{job}'" * bool(job),
             max_results=1,
             order_by=["attributes.start_time DESC"],
         )
-        return cls(client, found[0].info.run_id) if found else None
+        return cls(client, runs[0].info.run_id) if runs else None
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """Keep the run's status true, however the block ends."""
+        """Mark the run RUNNING, and then FINISHED, FAILED or KILLED, by how the block ends."""
         try:
             self.client.update_run(self.id, status="RUNNING")
             yield

@@ -1,4 +1,4 @@
-"""One attempt at a run: a group of Ray Train workers, from its start to its end or its loss."""
+"""One attempt at a run: a group of Ray Train workers, from its start until it ends or is lost."""
 
 import functools
 import os
@@ -8,14 +8,12 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import ray.train
-from ray.train.torch import TorchTrainer
-from ray.train.v2._internal import exceptions as train_errors
 from ray.train.v2.api.config import FailureConfig, RunConfig, ScalingConfig
 from ray.train.v2.api.exceptions import PreemptionError
 
+from intone_platform import ray_internals
 from intone_platform.cluster.capacity import check_seen
 from intone_platform.cluster.connection import has_dashboard
 from intone_platform.errors import JobError, UsageError
@@ -26,45 +24,15 @@ from intone_platform.training.job import Job
 from intone_platform.training.process_group import ProcessGroupConfig
 from intone_platform.training.resources import WorkerResources, tune_process
 
-WITNESS = "witness"
+# The visibility marker in a run's checkpoint folder.
+MARKER_FILE = "witness"
 _POLL_SECONDS = 1.0
-_DEATHS = train_errors.WorkerHealthCheckFailedError, train_errors.WorkerHealthCheckTimeoutError
-_LOSSES = (
-    train_errors.InsufficientClusterResourcesError,
-    train_errors.CollectiveTimeoutError,
-    train_errors.WorkerGroupStartupFailedError,
-    train_errors.WorkerGroupStartupTimeoutError,
-    ray.exceptions.RayError,
-    OSError,
-)
 # How the other workers' collectives fail when one is lost.
 _PEER_LOST = re.compile(r"gloo|nccl|connection (closed|reset)|broken pipe", re.IGNORECASE)
 
 
 class WorkersLostError(JobError):
     """A worker, its node or the storage has gone, so another attempt may succeed."""
-
-
-class _Trainer(TorchTrainer):
-    _controller: Any = None
-
-    def stop(self) -> None:
-        """The workers belong to the controller, and end with it."""
-        if self._controller is not None:
-            ray.kill(self._controller)
-
-    def _register_sigint_handler(self, controller: Any) -> None:
-        # Ray Train's own handler would turn Ctrl-C into an exit with status 0.
-        self._controller = controller
-
-    def _create_default_callbacks(self) -> list[Any]:
-        # Workers read their own data, and this one would start an idle process to manage none.
-        unwanted = {"DatasetsCallback"}
-        if not has_dashboard():
-            # It asks the dashboard every second, and without one can only log its failure.
-            unwanted.add("PlacementGroupCleanerCallback")
-        callbacks = super()._create_default_callbacks()  # type: ignore[misc]
-        return [callback for callback in callbacks if type(callback).__name__ not in unwanted]
 
 
 def _work(
@@ -79,7 +47,7 @@ def _work(
     from intone_platform.training.loop import run_stages
 
     os.environ.update(environment)
-    check_seen(storage / WITNESS, job.shards.witness)
+    check_seen(storage / MARKER_FILE, job.shards.witness)
     tune_process(threads)
     run_stages(job, start if isinstance(start, Checkpoint) else ray.get(start), storage, mailbox)
 
@@ -96,18 +64,19 @@ def attempt(
     work = functools.partial(
         _work, job, start, storage, mailbox, resources.threads, worker_environment()
     )
-    # Ray Train wants a folder, and is given nothing to keep in it.
+    # Ray Train requires a storage folder, though no checkpoint is reported to it.
     scratch = tempfile.TemporaryDirectory()
-    trainer = _Trainer(
+    trainer = ray_internals.stoppable_trainer(
         lambda: work(),
+        has_dashboard(),
         torch_config=ProcessGroupConfig(),
         scaling_config=ScalingConfig(
             num_workers=job.workers,
             use_gpu=resources.gpu,
             resources_per_worker=resources.bundle,
-            label_selector=resources.room.selector or None,
+            label_selector=resources.capacity.selector or None,
         ),
-        run_config=RunConfig(  # type: ignore[arg-type]
+        run_config=RunConfig(
             name=storage.name,
             storage_path=scratch.name,
             failure_config=FailureConfig(controller_failure_limit=0, max_preemption_failures=0),
@@ -117,7 +86,7 @@ def attempt(
     def relay() -> None:
         try:
             while not finished.wait(_POLL_SECONDS):
-                # The first call brings the decision up to date.
+                # The inner call has no events, and only asks whether to pause.
                 on_events(mailbox.collect(on_events([])))
             on_events(mailbox.collect(False))
         except BaseException:
@@ -130,7 +99,7 @@ def attempt(
         try:
             trainer.fit()
         except ray.train.TrainingFailedError as error:
-            raise _explain(error) from error
+            raise _root_cause(error) from error
         except ray.exceptions.RayActorError:
             # A relay that failed has stopped the trainer, and its error is the cause.
             finished.set()
@@ -142,23 +111,31 @@ def attempt(
         relayed.result()
 
 
-def _explain(error: ray.train.TrainingFailedError) -> Exception:
+def _root_cause(error: ray.train.TrainingFailedError) -> Exception:
     """The workers' own error, without Ray's wrapping."""
     failures = getattr(error, "worker_failures", {}) or {
         0: getattr(error, "controller_failure", error)
     }
-    causes = [getattr(cause, "_base_exc", cause) for cause in failures.values()]
+    causes = [ray_internals.unwrap_worker_error(cause) for cause in failures.values()]
     causes = [getattr(cause, "cause", None) or cause for cause in causes]
     for cause in causes:
         if isinstance(cause, UsageError):
             return UsageError(str(cause))
         if isinstance(cause, JobError):
             return JobError(f"training failed: {cause}")
-    if any(isinstance(cause, _DEATHS) for cause in causes):
+    if any(map(ray_internals.is_worker_death, causes)):
         return WorkersLostError("a worker or its node has died")
     reasons = [f"{type(cause).__name__}: {cause}" for cause in causes]
     for cause, reason in zip(causes, reasons, strict=True):
-        is_peers = isinstance(cause, RuntimeError) and _PEER_LOST.search(reason)
-        if not (isinstance(cause, _LOSSES) or is_peers or isinstance(error, PreemptionError)):
+        if not (_is_transient(cause, reason) or isinstance(error, PreemptionError)):
             return JobError(f"training failed: {reason}")
     return WorkersLostError(reasons[0].partition("\n")[0])
+
+
+def _is_transient(cause: BaseException, reason: str) -> bool:
+    """Whether the cluster or the storage failed, and not the task, so that a restart may help."""
+    return (
+        ray_internals.is_worker_group_failure(cause)
+        or isinstance(cause, ray.exceptions.RayError | OSError)
+        or (isinstance(cause, RuntimeError) and bool(_PEER_LOST.search(reason)))
+    )

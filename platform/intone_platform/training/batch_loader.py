@@ -1,4 +1,4 @@
-"""A worker's end of a stream: its shares, collated ahead of time and moved to its device."""
+"""A worker's end of a stream: its batches, collated ahead of time and moved to its device."""
 
 import math
 import threading
@@ -20,15 +20,15 @@ from intone_platform.errors import JobError
 from intone_platform.training.events import Mailbox
 from intone_platform.training.task import Batch, Task
 
-# Beyond the one that each thread is collating.
-_STEPS_READY = 3
+# The steps that are collated in advance, beyond the one that each thread is working on.
+_STEPS_AHEAD = 3
 _POLL_SECONDS = 0.1
 
 
 class MicroBatch(NamedTuple):
     ids: list[str]
     tensors: Batch
-    # [B]: one over the rows of the global batch, and 0 for a filler.
+    # [B]: one over the rows of the global batch, and 0 for a padding row.
     weights: Tensor
 
     def to(self, device: torch.device) -> "MicroBatch":
@@ -41,12 +41,15 @@ class MicroBatch(NamedTuple):
 
 
 class Step(NamedTuple):
-    share: Share
+    worker_batch: Share
     batches: list[MicroBatch]
 
 
 class Feed:
-    """`threads` collate at once. Several workers need a `mailbox`, to pass blocks through."""
+    """Loads a worker's batches, collating in `threads` threads.
+
+    With several workers it needs a `mailbox`, through which the first sends the others' blocks.
+    """
 
     def __init__(
         self,
@@ -64,19 +67,21 @@ class Feed:
         closed = threading.Event()
         fetcher, reader = ThreadPoolExecutor(1, "fetch"), ThreadPoolExecutor(1, "read")
         collators = ThreadPoolExecutor(self.threads, "collate", initializer=self._set_up_thread)
-        reading = self.mailbox.new_reading() if self.mailbox else 0
-        shares = self._shares(start, end_window, fetcher, reading, closed)
+        reader_id = self.mailbox.new_reader_id() if self.mailbox else 0
+        worker_batches = self._worker_batches(start, end_window, fetcher, reader_id, closed)
 
         def submit() -> Future[Step | None]:
-            coming = reader.submit(next, shares, None)
-            return collators.submit(lambda: (share := coming.result()) and self.collate(share))
+            pending = reader.submit(next, worker_batches, None)
+            return collators.submit(
+                lambda: (worker_batch := pending.result()) and self.collate(worker_batch)
+            )
 
         try:
             # The first is collated alone, since tokenisers set themselves up on their first call.
             ahead = deque([submit()])
             while step := ahead.popleft().result():
-                ahead += (submit() for _ in range(self.threads + _STEPS_READY - len(ahead)))
-                yield Step(step.share, [batch.to(self.device) for batch in step.batches])
+                ahead += (submit() for _ in range(self.threads + _STEPS_AHEAD - len(ahead)))
+                yield Step(step.worker_batch, [batch.to(self.device) for batch in step.batches])
         finally:
             closed.set()
             for pool in (collators, reader, fetcher):
@@ -86,35 +91,37 @@ class Feed:
         """The first epoch, which is the same at every call."""
         return self.steps(Position(), self.stream.windows_per_epoch)
 
-    def _shares(
+    def _worker_batches(
         self,
         start: Position,
         end_window: float,
         fetcher: ThreadPoolExecutor,
-        reading: int,
+        reader_id: int,
         closed: threading.Event,
     ) -> Iterator[Share]:
-        size = self.stream.windows_per_lot
+        size = self.stream.windows_per_prefetch
 
         def fetch(first: int) -> Future[list[ObjectRef]]:
             windows = int(min(size, end_window - first))
-            return fetcher.submit(self._own_blocks, reading, first, windows, closed)
+            return fetcher.submit(self._fetch_blocks, reader_id, first, windows, closed)
 
-        coming, last_useful = fetch(start.window), start.window
+        pending, last_useful = fetch(start.window), start.window
         while start.window < end_window and not closed.is_set():
-            blocks, coming = coming.result(), fetch(start.window + size)
-            for share in self.stream.read(blocks, dist.get_rank(), start):
-                last_useful = share.following.window
-                yield share
+            blocks, pending = pending.result(), fetch(start.window + size)
+            for worker_batch in self.stream.read(blocks, dist.get_rank(), start):
+                last_useful = worker_batch.following.window
+                yield worker_batch
             start = Position(start.window + size)
             if start.window - last_useful > size + self.stream.windows_per_epoch:
                 raise JobError("the task's sampler forms no batches from this data")
 
-    def _own_blocks(
-        self, reading: int, first: int, windows: int, closed: threading.Event
+    def _fetch_blocks(
+        self, reader_id: int, first: int, windows: int, closed: threading.Event
     ) -> list[ObjectRef]:
-        """Ray Train's `datasets` are fixed before a run, but where a stream starts depends on the
-        checkpoint and its sampler on the stage. So the first worker reads each lot for all.
+        """This worker's blocks of one prefetch group, which the first worker reads for all.
+
+        Ray Train's `datasets` cannot be used: they are fixed before a run, but a stream's start
+        depends on the checkpoint and its sampler on the stage.
         """
         rank, split = dist.get_rank(), self.stream.split
         if windows <= 0 or closed.is_set():
@@ -123,10 +130,10 @@ class Feed:
             own, *others = self.stream.deal(first, windows)
             if others:
                 assert self.mailbox
-                self.mailbox.leave_blocks(split, (reading, first), others)
+                self.mailbox.put_blocks(split, (reader_id, first), others)
             return own
         assert self.mailbox
-        while (blocks := self.mailbox.take_blocks(split, (reading, first), rank)) is None:
+        while (blocks := self.mailbox.take_blocks(split, (reader_id, first), rank)) is None:
             if closed.wait(_POLL_SECONDS):
                 return []
         return blocks
@@ -139,18 +146,23 @@ class Feed:
             # Pinning would otherwise open a context on the node's first GPU.
             torch.cuda.set_device(self.device)
 
-    def collate(self, share: Share) -> Step:
-        """On the CPU."""
+    def collate(self, worker_batch: Share) -> Step:
+        """Divide the rows into micro-batches, and collate each on the CPU."""
         batches = []
-        for chosen in np.array_split(np.arange(len(share.rows)), self.stream.min_share):
-            rows = [self._completed(share.rows[index], share) for index in chosen]
-            weights = torch.tensor([share.counts[index] / share.global_rows for index in chosen])
+        for chosen in np.array_split(np.arange(len(worker_batch.rows)), self.stream.micro_batches):
+            rows = [
+                self._with_draw_and_topic(worker_batch.rows[index], worker_batch)
+                for index in chosen
+            ]
+            weights = torch.tensor(
+                [worker_batch.is_real[index] / worker_batch.global_rows for index in chosen]
+            )
             batch = MicroBatch([row["id"] for row in rows], self.task.collate(rows), weights)
             batches.append(batch.pinned() if self.device.type == "cuda" else batch)
-        return Step(share, batches)
+        return Step(worker_batch, batches)
 
-    def _completed(self, row: Row, share: Share) -> Row:
-        """With a seed for this row at this place in the stream, whichever worker has it."""
-        place = share.following
-        key = f"{self.stream.seed}/{place.window}/{place.batch}/{row['id']}"
-        return row | {"draw": zlib.crc32(key.encode()), "topic": share.topic}
+    def _with_draw_and_topic(self, row: Row, worker_batch: Share) -> Row:
+        """`draw` is a seed for this row at this position in the stream, whichever worker has it."""
+        position = worker_batch.following
+        key = f"{self.stream.seed}/{position.window}/{position.batch}/{row['id']}"
+        return row | {"draw": zlib.crc32(key.encode()), "topic": worker_batch.topic}

@@ -42,11 +42,11 @@ class RunState(BaseModel):
     seconds: float = 0.0
     position: tuple[int, int] = (0, 0)
     skipped: int = 0
-    # The utterances of each of the latest steps, for as long as they have all been skipped.
+    # For each step of the current run of skipped steps, the utterances that may have caused it.
     suspects: list[list[str]] = []
     # By optimiser, in fp16.
     loss_scales: dict[str, LossScale] = {}
-    # A step is saved before it is validated.
+    # A step is saved before it is validated, so a resumed run may have to validate first.
     is_validation_due: bool = False
     # The CRC-32 of each file.
     files: dict[str, int] = {}
@@ -73,7 +73,7 @@ class Checkpoint:
         return safetensors.torch.load((self.folder / _WEIGHTS).read_bytes())
 
     def optimisers(self) -> Iterator[dict[str, Tensor]]:
-        """What each worker held, one at a time."""
+        """The optimiser state that each worker saved, one worker at a time."""
         for name in self.state.files:
             if name.startswith(_OPTIMISERS):
                 yield safetensors.torch.load((self.folder / name).read_bytes())
@@ -91,31 +91,34 @@ def save(
     optimisers: Mapping[str, Tensor],
     previous: Path | None,
 ) -> Path:
-    """Every worker must call this, and all fail alike. Only `previous` is kept beside it."""
+    """Save a checkpoint, and delete all others but `previous`.
+
+    Every worker must call this. If one fails, all raise the same OSError.
+    """
     rank = dist.get_rank()
     # A worker of an earlier attempt may still be writing this step.
-    name = _gathered(f"step-{state.global_step:09d}-{secrets.token_hex(3)}")[0]
-    own = {f"{_OPTIMISERS}-{rank}.safetensors": optimisers, _WEIGHTS: {} if rank else weights}
+    name = _all_gather(f"step-{state.global_step:09d}-{secrets.token_hex(3)}")[0]
+    contents = {f"{_OPTIMISERS}-{rank}.safetensors": optimisers, _WEIGHTS: {} if rank else weights}
     folder, written, problem = storage / name, {}, None
     try:
-        for file, tensors in own.items():
+        for file, tensors in contents.items():
             if tensors:
                 write_file(folder / file, data := safetensors.torch.save(dict(tensors)))
                 written[file] = zlib.crc32(data)
     except OSError as error:
         problem = str(error)
-    outcomes = _gathered((written, problem))
+    outcomes = _all_gather((written, problem))
     problem = next((problem for _, problem in outcomes if problem), None)
     if rank == 0:
         files = {file: crc for written, _ in outcomes for file, crc in written.items()}
         problem = _commit(folder, state.model_copy(update={"files": files}), previous, problem)
-    if problem := _gathered(problem)[0]:
+    if problem := _all_gather(problem)[0]:
         raise OSError(problem)
     return folder
 
 
 def mark_validated(folder: Path) -> None:
-    """Every worker must call this, and all fail alike."""
+    """Record that the checkpoint's validation is done. Every worker must call this, as `save`."""
     problem = None
     try:
         if dist.get_rank() == 0:
@@ -124,7 +127,7 @@ def mark_validated(folder: Path) -> None:
             )
     except OSError as error:
         problem = str(error)
-    if problem := _gathered(problem)[0]:
+    if problem := _all_gather(problem)[0]:
         raise OSError(problem)
 
 
@@ -140,7 +143,7 @@ def _commit(
             _write_state(folder, state)
     except OSError as error:
         problem = str(error)
-    # What cannot be removed now goes with the next checkpoint.
+    # What cannot be removed here is removed after the next checkpoint.
     with contextlib.suppress(OSError):
         stale = [other for other in _folders(folder.parent) if other not in (folder, previous)]
         for other in [folder] if problem else stale:
@@ -149,7 +152,7 @@ def _commit(
     return problem
 
 
-def _gathered(value: object) -> list:
+def _all_gather(value: object) -> list:
     values = [value] * dist.get_world_size()
     if values[1:]:
         dist.all_gather_object(values, value)
@@ -157,23 +160,23 @@ def _gathered(value: object) -> list:
 
 
 def latest(storage: Path) -> Checkpoint | None:
-    """The newest that is whole. None if the run has saved none."""
-    found, damaged = [], []
+    """The newest intact checkpoint, or None if the run has saved none."""
+    candidates, damaged = [], []
     for folder in _folders(storage):
         try:
             if (folder / _STATE).is_file() and _was_recorded(folder):
-                found.append(Checkpoint(folder, _read_state(folder)))
+                candidates.append(Checkpoint(folder, _read_state(folder)))
         except UsageError:
             raise
         except (ValueError, LookupError, TypeError):
             damaged.append(folder / _STATE)
-    for checkpoint in sorted(found, key=lambda own: -own.state.global_step):
+    for checkpoint in sorted(candidates, key=lambda candidate: -candidate.state.global_step):
         files = ((checkpoint.folder / name, crc) for name, crc in checkpoint.state.files.items())
         if bad := next((path for path, crc in files if _checksum(path) != crc), None):
             damaged.append(bad)
             continue
         for path in damaged:
-            notices.warning(f"{path} is damaged, so that checkpoint is passed over")
+            notices.warning(f"{path} is damaged, so that checkpoint is skipped")
         return checkpoint
     if damaged:
         raise JobError(f"every checkpoint is damaged: {', '.join(map(str, damaged))}")
@@ -186,9 +189,9 @@ def _folders(storage: Path) -> list[Path]:
 
 
 def _was_recorded(folder: Path) -> bool:
-    is_old = folder.name.startswith("checkpoint_")
+    is_format_1 = folder.name.startswith("checkpoint_")
     record = folder.parent / _RAY_RECORD
-    return not is_old or (record.is_file() and folder.name.encode() in record.read_bytes())
+    return not is_format_1 or (record.is_file() and folder.name.encode() in record.read_bytes())
 
 
 def _read_state(folder: Path) -> RunState:

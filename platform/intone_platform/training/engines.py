@@ -11,13 +11,14 @@ import torch
 import torch.distributed as dist
 from torch import Tensor, nn
 
+from intone_platform import deepspeed_internals
 from intone_platform.errors import UsageError
 from intone_platform.training.batch_loader import MicroBatch
 from intone_platform.training.checkpoint import Checkpoint
-from intone_platform.training.gradient_cache import backward_passes, joined
+from intone_platform.training.gradient_cache import backward_passes, join_embeddings
 from intone_platform.training.loss_scale import LossScale
 from intone_platform.training.memory import REDUCE_BUCKET_ELEMENTS
-from intone_platform.training.non_finite_steps import Guard, spoilt
+from intone_platform.training.non_finite_steps import GradientGuard, nan_unless_finite
 from intone_platform.training.optimiser_state import OptimiserState
 from intone_platform.training.optimisers import build_optimiser, group_parameters, learning_rate
 from intone_platform.training.process_group import TIMEOUT
@@ -73,8 +74,7 @@ def _deepspeed_config(config: EngineConfig) -> dict[str, Any]:
 
 class Engines:
     def __init__(self, task: Task, stage: Stage, config: EngineConfig) -> None:
-        # This op serves inference only, and would need a C++ compiler and a minute to build.
-        deepspeed.ops.__compatible_ops__["deepspeed_shm_comm"] = False
+        deepspeed_internals.disable_shared_memory_op()
         self.task, self.stage, self.config = task, stage, config
         self.contrastive = (
             task if isinstance(task, ContrastiveTask) and task.contrasts(stage) else None
@@ -83,9 +83,9 @@ class Engines:
         self.trainable: dict[str, list[nn.Parameter]] = {}
         self.lr_ratios: dict[str, list[float]] = {}
         self.states: dict[str, OptimiserState] = {}
-        self.guards: dict[str, Guard] = {}
+        self.guards: dict[str, GradientGuard] = {}
         self.loss_scales: dict[str, LossScale] = {}
-        # Whether an optimiser left out its turn in the last step. It is the same on all workers.
+        # Whether an optimiser skipped its update in the last step. It is the same on all workers.
         self.has_skipped = False
         names = {parameter: name for name, parameter in task.model.named_parameters()}
         is_fp16 = config.precision == "fp16"
@@ -93,25 +93,24 @@ class Engines:
         # worker that is slow to load its model is waited for here.
         dist.barrier()
         for name, optimiser in stage.optimisers.items():
-            objective = _Objective(task, optimiser.parts, self.contrastive, is_fp16)
+            module = _Objective(task, optimiser.parts, self.contrastive, is_fp16)
             groups = group_parameters(parts_of(task), optimiser)
             self.lr_ratios[name] = list(groups)
             self.trainable[name] = [p for group in groups.values() for p in group]
-            plain = build_optimiser(groups.values(), optimiser)
+            torch_optimiser = build_optimiser(groups.values(), optimiser)
             self.engines[name], *_ = deepspeed.initialize(
-                model=objective, optimizer=plain, config=_deepspeed_config(config)
+                model=module, optimizer=torch_optimiser, config=_deepspeed_config(config)
             )
             dist.set_timeout(TIMEOUT, self.engines[name].data_parallel_group)
             if is_fp16:
                 self.loss_scales[name] = LossScale()
                 self.loss_scales[name].unscale_gradients_of(self.trainable[name])
             named = {f"{name}/{names[p]}": p for p in self.trainable[name]}
-            self.states[name] = OptimiserState(self.engines[name], plain, named)
+            self.states[name] = OptimiserState(self.engines[name], torch_optimiser, named)
             if config.zero_stage == 0:
-                self.guards[name] = Guard(plain, config.clip_norm)
+                self.guards[name] = GradientGuard(torch_optimiser, config.clip_norm)
             if config.zero_stage == 0 and dist.get_world_size() == 1:
-                # Alone, the reduction only copies every gradient out and back.
-                self.engines[name].enable_backward_allreduce = False
+                deepspeed_internals.disable_gradient_all_reduce(self.engines[name])
         task.model.requires_grad_(False)
         self._unfrozen: list[nn.Parameter] = []
         self.set_training(True)
@@ -125,9 +124,9 @@ class Engines:
     def step(
         self, batches: Sequence[MicroBatch], step: int, fraction: float, epoch: int, seed: int
     ) -> dict[str, Tensor]:
-        """Give each optimiser its turn. Returns each loss for this worker's rows, detached."""
+        """Step each optimiser in order. Returns each loss for this worker's rows, detached."""
         shared: list[dict[str, Any]] = [{} for _ in batches]
-        seen: dict[str, list[Tensor]] = {}
+        by_name: dict[str, list[Tensor]] = {}
         self.has_skipped = False
         for name, engine in self.engines.items():
             optimiser = self.stage.optimisers[name]
@@ -136,42 +135,42 @@ class Engines:
             for group, ratio in zip(groups, self.lr_ratios[name], strict=True):
                 group["lr"] = ratio * learning_rate(optimiser, step, fraction, epoch)
             turn = Pass(self.stage.name, step, name, {}, frozenset(optimiser.losses), seed)
-            taken: list[dict[str, Tensor]] = []
-            update = functools.partial(self._update, batches, turn, shared, taken)
+            batch_losses: list[dict[str, Tensor]] = []
+            update = functools.partial(self._update, batches, turn, shared, batch_losses)
             scale = self.loss_scales.get(name)
-            self.has_skipped |= not (scale.fit(update) if scale else update(1))
-            for losses in taken:
+            self.has_skipped |= not (scale.retry_on_overflow(update) if scale else update(1))
+            for losses in batch_losses:
                 total = _weighted(losses, optimiser.losses)
                 for key, value in {**losses, f"total_{name}": total}.items():
-                    seen.setdefault(key, []).append(value)
-        # A loss that several turns report is averaged over them.
+                    by_name.setdefault(key, []).append(value)
+        # A loss that several optimisers report is averaged over them.
         rows = sum(len(batch.ids) for batch in batches)
-        return {key: torch.cat(values).view(-1, rows).mean(0) for key, values in seen.items()}
+        return {key: torch.cat(values).view(-1, rows).mean(0) for key, values in by_name.items()}
 
     def _update(
         self,
         batches: Sequence[MicroBatch],
         turn: Pass,
         shared: list[dict[str, Any]],
-        taken: list[dict[str, Tensor]],
+        batch_losses: list[dict[str, Tensor]],
         scale: float,
     ) -> bool:
-        """One optimiser's update, and whether it was applied. Its losses are left in `taken`."""
+        """One optimiser's update, and whether it was applied. It fills `batch_losses`."""
         assert turn.optimiser
         engine, guard = self.engines[turn.optimiser], self.guards.get(turn.optimiser)
-        # DeepSpeed averages over workers and micro-batches; the shares already do.
+        # DeepSpeed averages over workers and micro-batches, which the rows' weights have done.
         factor = scale * dist.get_world_size() * len(batches)
-        taken.clear()
-        for losses, share in self._passes(turn.optimiser, batches, turn, shared):
-            engine.backward(spoilt(share.float(), losses) * factor)
+        batch_losses.clear()
+        for losses, objective in self._passes(turn.optimiser, batches, turn, shared):
+            engine.backward(nan_unless_finite(objective.float(), losses) * factor)
             engine.step()
-            taken.append({key: value.detach().float() for key, value in losses.items()})
+            batch_losses.append({key: value.detach().float() for key, value in losses.items()})
         return not guard.has_skipped if guard else engine.was_step_applied()
 
     def _passes(
         self, name: str, batches: Sequence[MicroBatch], turn: Pass, shared: list[dict[str, Any]]
     ) -> Iterator[tuple[dict[str, Tensor], Tensor]]:
-        """Each micro-batch's losses [B], and its share of the step's weighted mean."""
+        """Each micro-batch's losses [B], and its term of the step's weighted mean."""
         engine, weights = self.engines[name], self.stage.optimisers[name].losses
         if task := self.contrastive:
             yield from backward_passes(
@@ -193,7 +192,7 @@ class Engines:
         parts = [engine(batch.tensors, replace(turn, shared={})) for batch in batches]
         if not self.contrastive:
             return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
-        losses = self.contrastive.contrast(joined(parts, batches), turn)
+        losses = self.contrastive.contrast(join_embeddings(parts, batches), turn)
         rows = sum(len(batch.ids) for batch in batches)
         return {name: loss.expand(rows) for name, loss in losses.items()}
 
@@ -206,15 +205,17 @@ class Engines:
         return state
 
     def optimiser_states(self) -> dict[str, Tensor]:
-        """This worker's part of them, on the CPU."""
-        return {key: value for own in self.states.values() for key, value in own.saved().items()}
+        """This worker's part of every optimiser's state, on the CPU."""
+        return {
+            key: value for state in self.states.values() for key, value in state.tensors().items()
+        }
 
     def restore(self, saved: Checkpoint) -> None:
         if folder := saved.deepspeed_folder:
             self._restore_format_1(folder)
         for name, stored in saved.state.loss_scales.items():
-            own = self.loss_scales[name]
-            own.value, own.steps_since_change = stored.value, stored.steps_since_change
+            scale = self.loss_scales[name]
+            scale.value, scale.steps_since_change = stored.value, stored.steps_since_change
         for tensors in saved.optimisers():
             for state in self.states.values():
                 state.load(tensors)
@@ -237,7 +238,7 @@ class Engines:
             engine.destroy()
 
     def _unfreeze_only(self, parameters: list[nn.Parameter]) -> None:
-        """An engine reduces any gradient that reaches its parts, even on another's turn."""
+        """An engine reduces any gradient that reaches its parts, even in another's update."""
         if parameters is not self._unfrozen:
             for parameter in self._unfrozen:
                 parameter.requires_grad_(False)

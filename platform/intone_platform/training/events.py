@@ -44,17 +44,17 @@ class Started:
 
 @dataclass(frozen=True)
 class Problem:
-    """One that training goes on after."""
+    """A warning about a fault that does not stop training."""
 
     text: str
 
 
 Event = Progress | Metrics | Samples | Tags | Started | Problem
-# Which reading of a stream some blocks belong to, and their first window.
+# The id of the reader that some blocks are for, and their first window.
 BlocksKey = tuple[int, int]
 
 
-class _Mailbox:
+class _MailboxActor:
     def __init__(self) -> None:
         self.events: list[Event] = []
         self.pausing = False
@@ -70,7 +70,7 @@ class _Mailbox:
     def is_pausing(self) -> bool:
         return self.pausing
 
-    def leave_blocks(self, split: str, key: BlocksKey, others: list[list[ray.ObjectRef]]) -> None:
+    def put_blocks(self, split: str, key: BlocksKey, others: list[list[ray.ObjectRef]]) -> None:
         for rank, blocks in enumerate(others, 1):
             self.blocks[split, rank][key] = blocks
 
@@ -85,18 +85,21 @@ class Mailbox:
     """A queue from the workers to the driver that made it. Posting does not wait.
 
     It also passes references to blocks of data from the first worker to the others. Ray counts
-    those that go through an actor's calls, but keeps for ever an object whose reference is pickled.
+    references that go through an actor's calls, but never frees an object whose reference is
+    pickled.
     """
 
     def __init__(self) -> None:
         here = {"ray.io/node-id": ray.get_runtime_context().get_node_id()}
-        self._actor: Any = ray.remote(_Mailbox).options(num_cpus=0, label_selector=here).remote()
-        self._readings = 0
+        self._actor: Any = (
+            ray.remote(_MailboxActor).options(num_cpus=0, label_selector=here).remote()
+        )
+        self._readers = 0
 
     def post(self, event: Event, wait: bool = False) -> None:
-        receipt = self._actor.post.remote(event)
+        posted = self._actor.post.remote(event)
         if wait:
-            ray.get(receipt)
+            ray.get(posted)
 
     def collect(self, pausing: bool) -> list[Event]:
         """With `pausing`, the workers save a checkpoint after their step, and end."""
@@ -105,14 +108,14 @@ class Mailbox:
     def is_pausing(self) -> bool:
         return ray.get(self._actor.is_pausing.remote())
 
-    def new_reading(self) -> int:
+    def new_reader_id(self) -> int:
         """The same number on every worker, as they open their streams in the same order."""
-        self._readings += 1
-        return self._readings
+        self._readers += 1
+        return self._readers
 
-    def leave_blocks(self, split: str, key: BlocksKey, others: list[list[ray.ObjectRef]]) -> None:
-        ray.get(self._actor.leave_blocks.remote(split, key, others))
+    def put_blocks(self, split: str, key: BlocksKey, others: list[list[ray.ObjectRef]]) -> None:
+        ray.get(self._actor.put_blocks.remote(split, key, others))
 
     def take_blocks(self, split: str, key: BlocksKey, rank: int) -> list[ray.ObjectRef] | None:
-        """None until they have been left."""
+        """None until the first worker has put them."""
         return ray.get(self._actor.take_blocks.remote(split, key, rank))

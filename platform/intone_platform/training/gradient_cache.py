@@ -17,11 +17,11 @@ from intone_platform.training.batch_loader import MicroBatch
 Tensors = dict[str, Tensor]
 
 
-def joined(parts: Sequence[Tensors], batches: Sequence[MicroBatch]) -> Tensors:
-    """This worker's embeddings without its fillers, which would be false negatives."""
-    counts = torch.cat([batch.weights > 0 for batch in batches])
+def join_embeddings(parts: Sequence[Tensors], batches: Sequence[MicroBatch]) -> Tensors:
+    """This worker's embeddings without its padding rows, which would be false negatives."""
+    is_real = torch.cat([batch.weights > 0 for batch in batches])
     return {
-        name: torch.cat([part[name] for part in parts])[counts] if first.ndim else first
+        name: torch.cat([part[name] for part in parts])[is_real] if first.ndim else first
         for name, first in parts[0].items()
     }
 
@@ -32,9 +32,9 @@ def backward_passes(
     contrast: Callable[[Tensors], Tensors],
     weights: Mapping[str, float],
 ) -> Iterator[tuple[Tensors, Tensor]]:
-    """For each micro-batch: the step's losses [B], and a number whose gradient is its share.
+    """For each micro-batch: the step's losses [B], and a surrogate loss to backpropagate.
 
-    The shares add up, over all workers, to the gradient of the weighted losses.
+    The surrogates' gradients add up, over all workers, to the gradient of the weighted losses.
     """
     seeds = torch.randint(2**32, [len(batches)]).tolist()
 
@@ -42,18 +42,23 @@ def backward_passes(
         seed_all(seeds[index], batches[index].weights.device)
         return embed(batches[index])
 
-    is_whole = len(batches) == 1
-    with torch.set_grad_enabled(is_whole):
-        first = [replay(index) for index in range(len(batches))]
-    cached = [{k: v.detach().float().requires_grad_() for k, v in own.items()} for own in first]
-    losses = contrast(joined(cached, batches))
-    # Each worker holds the whole loss, so each takes its share.
+    is_single_pass = len(batches) == 1
+    with torch.set_grad_enabled(is_single_pass):
+        first_pass = [replay(index) for index in range(len(batches))]
+    cached = [
+        {k: v.detach().float().requires_grad_() for k, v in embeddings.items()}
+        for embeddings in first_pass
+    ]
+    losses = contrast(join_embeddings(cached, batches))
+    # Every worker computes the whole loss, so each contributes a fraction of its gradient.
     total = torch.stack([weight * losses[name] for name, weight in weights.items()]).sum()
     (total / dist.get_world_size()).backward()
-    for index, (batch, own) in enumerate(zip(batches, cached, strict=True)):
-        live = first[0] if is_whole else replay(index)
+    for index, (batch, embeddings) in enumerate(zip(batches, cached, strict=True)):
+        with_graph = first_pass[0] if is_single_pass else replay(index)
         # Zeros too are sent back, since ZeRO waits for the same gradients from every micro-batch.
-        terms = [(live[k] * (0 if v.grad is None else v.grad)).sum() for k, v in own.items()]
+        terms = [
+            (with_graph[k] * (0 if v.grad is None else v.grad)).sum() for k, v in embeddings.items()
+        ]
         by_row = {name: loss.detach().expand(len(batch.ids)) for name, loss in losses.items()}
         yield by_row, torch.stack(terms).sum()
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from intone_platform.data.quality import QualityBand, quality_column
-from intone_platform.data.sampling import Among, LengthBuckets, Sampler
+from intone_platform.data.sampling import FilteredSampler, LengthBuckets, Sampler
 from intone_platform.data.shards import Shards, Split
 from intone_platform.data.streaming import Stream
 from intone_platform.errors import UsageError
@@ -24,7 +24,7 @@ class Job:
     recipe: Recipe
     shards: Shards
     workers: int
-    # An elastic run trains on as few as this.
+    # An elastic run trains on as few workers as this.
     least_workers: int | None = None
     # How often in a row lost workers are replaced, with no new checkpoint between.
     restarts: int = RESTARTS
@@ -47,19 +47,19 @@ class Job:
         return job
 
     def inheriting(self, task: Task, parts: set[str]) -> "Job":
-        """The job of a run that starts with the trained weights of these parts."""
+        """The job of a run that is warm-started with the weights of these parts."""
         recipe = self.recipe.without((), (), parts)
         trained = parts.union(*(stage.parts for stage in recipe.stages))
-        if random := sorted(task.needs_weights(recipe) - trained):
+        if untrained := sorted(task.needs_weights(recipe) - trained):
             raise UsageError(
-                f"no stage trains {', '.join(random)}, and no --init brings the weights. List "
+                f"no stage trains {', '.join(untrained)}, and no --init brings the weights. List "
                 "each under an optimiser's parts, or take it out of the recipe's model"
             )
         return replace(self, recipe=recipe)
 
     @property
     def quality_column(self) -> str | None:
-        """What ranks the rows, if any stage chooses them by quality."""
+        """The column that ranks the rows, if any stage chooses them by quality."""
         return quality_column(self.shards) if any(s.quality for s in self.recipe.stages) else None
 
     def build_task(self) -> Task:
@@ -71,17 +71,17 @@ class Job:
 
     def stream(self, split: Split, task: Task, stage: int) -> Stream:
         """Training uses the task's sampler. Another split has each row of some shards once."""
-        data = self.recipe.data_of(own := self.recipe.stages[stage])
+        data = self.recipe.data_of(stage_config := self.recipe.stages[stage])
         sampler: Sampler = LengthBuckets(data.batch_size, data.batch_seconds)
-        columns = ["id", "seconds", *task.reads(own, self.shards)]
+        columns = ["id", "seconds", *task.reads(stage_config, self.shards)]
         if split == "train":
-            sampler = task.sampler(own, data)
-            if own.quality:
-                band = QualityBand.of(self.shards, own.quality)
-                sampler, columns = Among(band, sampler), [*columns, band.column]
-        # Naming the task makes every reading process import PyTorch.
+            sampler = task.sampler(stage_config, data)
+            if stage_config.quality:
+                band = QualityBand.of(self.shards, stage_config.quality)
+                sampler, columns = FilteredSampler(band, sampler), [*columns, band.column]
+        # Only if it is overridden: a reference to the task makes every read task import PyTorch.
         if self.task_type.usable is not Task.usable:
-            sampler = Among(self.task_type.usable, sampler)
+            sampler = FilteredSampler(self.task_type.usable, sampler)
         return Stream(
             self.shards if split == "train" else self.shards.subset(split, data.validation_shards),
             split,
@@ -90,7 +90,7 @@ class Job:
             seed=self.seed(stage),
             window_rows=max(data.window_rows, task.window_batches * data.batch_size),
             workers=self.workers,
-            min_share=self.recipe.engine.accumulation,
+            micro_batches=self.recipe.engine.accumulation,
             parallel_reads=data.parallel_reads,
             nodes=self.nodes,
         )

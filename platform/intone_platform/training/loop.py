@@ -30,13 +30,13 @@ from intone_platform.training.events import (
 from intone_platform.training.gradient_cache import seed_all
 from intone_platform.training.job import Job
 from intone_platform.training.meter import Meter
-from intone_platform.training.non_finite_steps import note_skip
+from intone_platform.training.non_finite_steps import record_skipped_step
 from intone_platform.training.optimisers import learning_rate
 from intone_platform.training.saving import Saver
 
-_SAMPLE_ROWS, _SECONDS_BETWEEN_ASKING = 2, 1.0
+_SAMPLE_ROWS, _PAUSE_POLL_SECONDS = 2, 1.0
 # In the place of a rank, for a seed that all ranks share.
-_SHARED = 1 << 30
+_ALL_RANKS = 1 << 30
 _SPLITS: tuple[Split, ...] = ("train", "validation")
 
 
@@ -55,9 +55,9 @@ def run_stages(
     saver.post(Started(nodes))
     while state.stage < len(job.recipe.stages):
         if not state.has_ended_stage(job.recipe):
-            if (reached := _StageLoop(job, state, weights, saver).run(saved)) is None:
+            if (trained := _StageLoop(job, state, weights, saver).run(saved)) is None:
                 return
-            weights = reached
+            weights = trained
         state, saved = RunState(global_step=state.global_step, stage=state.stage + 1), None
         # An engine refers to itself, so the last stage's model and optimisers would stay.
         gc.collect()
@@ -69,7 +69,7 @@ class _StageLoop:
     ) -> None:
         self.job, self.state, self.saver, self._post = job, state, saver, saver.post
         self.recipe, self.stage = job.recipe, job.recipe.stages[state.stage]
-        self.device, self.first = ray.train.torch.get_device(), dist.get_rank() == 0
+        self.device, self.is_rank_zero = ray.train.torch.get_device(), dist.get_rank() == 0
         # ZeRO rewires the modules it is given, so each stage starts with new ones.
         self.task = job.build_task()
         self.task.model.load_state_dict(weights)
@@ -84,7 +84,7 @@ class _StageLoop:
             Feed(stream, self.task, self.device, saver.mailbox, threads)
             for stream in (job.stream(split, self.task, state.stage) for split in _SPLITS)
         )
-        self.meter, self._asked_at = Meter(), 0.0
+        self.meter, self._polled_at = Meter(), 0.0
 
     @property
     def fraction(self) -> float:
@@ -109,69 +109,71 @@ class _StageLoop:
                 started = time.perf_counter()
                 step = ready.pop() if ready else next(steps)
                 pausing = self._train(step, started, waited=time.perf_counter() - started)
-                last = self.fraction == 1
-                if last or state.step % every.log == 0:
+                is_last = self.fraction == 1
+                if is_last or state.step % every.log == 0:
                     self._log()
-                state.is_validation_due = last or state.step % every.validation == 0
-                is_saved = last or state.step % every.checkpoint == 0
-                pausing = self._save_and_validate(pausing, is_saved)
+                state.is_validation_due = is_last or state.step % every.validation == 0
+                is_checkpoint_due = is_last or state.step % every.checkpoint == 0
+                pausing = self._save_and_validate(pausing, is_checkpoint_due)
         weights = None if pausing else self.engines.weights()
         self.engines.close()
         return weights
 
-    def _save_and_validate(self, pausing: bool, is_saved: bool) -> bool:
-        """In that order, so that a validation risks no steps. Returns whether to pause."""
-        state, last = self.state, self.fraction == 1
-        if is_saved or pausing:
-            self.saver.save(state, self.engines, is_needed=last or pausing)
+    def _save_and_validate(self, pausing: bool, is_checkpoint_due: bool) -> bool:
+        """Save first, so that a failure in validation loses no steps. Returns whether to pause."""
+        state, is_last = self.state, self.fraction == 1
+        if is_checkpoint_due or pausing:
+            self.saver.save(state, self.engines, is_required=is_last or pausing)
         if pausing or not state.is_validation_due:
             return pausing
         state.is_validation_due = pausing = not self._validate()
+        # Save a step whose validation was interrupted, or mark its checkpoint as validated.
         if pausing or self.saver.last_step == state.global_step:
-            self.saver.save(state, self.engines, is_needed=last or pausing)
+            self.saver.save(state, self.engines, is_required=is_last or pausing)
         return pausing
 
     def _train(self, step: Step, started: float, waited: float) -> bool:
         """Returns whether the driver has asked for a pause."""
-        state, share = self.state, step.share
+        state, worker_batch = self.state, step.worker_batch
         self._seed(state.global_step + 1)
         by_row = self.engines.step(
             step.batches,
             state.step,
             self.fraction,
             self.epoch,
-            self.job.seed(state.global_step, _SHARED),
+            self.job.seed(state.global_step, _ALL_RANKS),
         )
         weights = torch.cat([batch.weights for batch in step.batches])
-        audio = sum(
-            r["seconds"] * counts for r, counts in zip(share.rows, share.counts, strict=True)
-        )
-        shares = torch.stack(list(by_row.values())) @ weights
+        rows = zip(worker_batch.rows, worker_batch.is_real, strict=True)
+        audio = sum(row["seconds"] * is_real for row, is_real in rows)
+        loss_terms = torch.stack(list(by_row.values())) @ weights
         # The clock is shared too, so that a time limit ends the stage at one step everywhere.
-        clock = shares.new_tensor([time.perf_counter() - started, waited]) / self.job.workers
-        totals = torch.cat([shares, clock, shares.new_tensor([audio, self._is_asked_to_pause()])])
+        clock = loss_terms.new_tensor([time.perf_counter() - started, waited]) / self.job.workers
+        totals = torch.cat(
+            [loss_terms, clock, loss_terms.new_tensor([audio, self._is_asked_to_pause()])]
+        )
         dist.all_reduce(totals)
         *values, seconds, waited, audio, pausing = totals.tolist()
         losses = dict(zip(by_row, values, strict=True))
         state.step += 1
         state.global_step += 1
         state.seconds += seconds
-        state.position = share.following
+        state.position = worker_batch.following
         is_finite = all(map(math.isfinite, values))
         if not is_finite or self.engines.has_skipped:
-            self._post(Problem(note_skip(state, self.recipe, step.batches, by_row)))
+            self._post(Problem(record_skipped_step(state, self.recipe, step.batches, by_row)))
         else:
             state.suspects = []
         amounts = {"seconds": seconds, "waited": waited, "audio_seconds": audio}
-        self.meter.add(losses if is_finite else {}, rows=share.global_rows, **amounts)
+        self.meter.add(losses if is_finite else {}, rows=worker_batch.global_rows, **amounts)
         loss = losses[f"total_{next(iter(self.stage.optimisers))}"]
         self._post(Progress(self.stage.name, state.step, self.fraction, loss))
         return bool(pausing)
 
     def _is_asked_to_pause(self) -> bool:
-        if not self.first or time.monotonic() - self._asked_at < _SECONDS_BETWEEN_ASKING:
+        if not self.is_rank_zero or time.monotonic() - self._polled_at < _PAUSE_POLL_SECONDS:
             return False
-        self._asked_at = time.monotonic()
+        self._polled_at = time.monotonic()
         return self.saver.mailbox.is_pausing()
 
     def _log(self) -> None:
@@ -180,10 +182,10 @@ class _StageLoop:
             f"lr/{name}": learning_rate(optimiser, state.step, self.fraction, self.epoch)
             for name, optimiser in self.stage.optimisers.items()
         }
-        rates |= {f"loss_scale/{name}": own.value for name, own in state.loss_scales.items()}
-        place = {"stage": state.stage, "stage_minutes": state.seconds / 60}
-        place |= {"skipped_steps": state.skipped} if state.skipped else {}
-        self._post(Metrics(state.global_step, self.meter.take() | rates | place))
+        rates |= {f"loss_scale/{name}": scale.value for name, scale in state.loss_scales.items()}
+        progress = {"stage": state.stage, "stage_minutes": state.seconds / 60}
+        progress |= {"skipped_steps": state.skipped} if state.skipped else {}
+        self._post(Metrics(state.global_step, self.meter.flush() | rates | progress))
 
     def _validate(self) -> bool:
         """False if the driver's request for a pause cut it short."""
@@ -192,14 +194,14 @@ class _StageLoop:
         started = time.perf_counter()
         self.engines.set_training(False)
         sums: dict[str, Tensor] = {}
-        shown: list[Row] = []
+        sample_rows: list[Row] = []
         with contextlib.closing(self.validation.epoch()) as steps:
-            for share, batches in steps:
-                shown = (shown + share.rows)[:_SAMPLE_ROWS]
-                counts = torch.cat([batch.weights > 0 for batch in batches])
+            for worker_batch, batches in steps:
+                sample_rows = (sample_rows + worker_batch.rows)[:_SAMPLE_ROWS]
+                is_real = torch.cat([batch.weights > 0 for batch in batches])
                 metrics = self.engines.validate(batches, self.state.step)
-                for name, values in {**metrics, "rows": counts}.items():
-                    sums[name] = values.double().where(counts, 0).sum() + sums.get(name, 0)
+                for name, values in {**metrics, "rows": is_real}.items():
+                    sums[name] = values.double().where(is_real, 0).sum() + sums.get(name, 0)
                 pausing = torch.tensor([float(self._is_asked_to_pause())], device=self.device)
                 dist.all_reduce(pausing)
                 if pausing:
@@ -214,7 +216,7 @@ class _StageLoop:
         total = dict(zip(sums, totals.tolist(), strict=True))
         means = {f"validation/{name}": value / total["rows"] for name, value in total.items()}
         self._post(Metrics(self.state.global_step, means | {"validation/rows": total["rows"]}))
-        measured = {f"validation/{k}": v for k, v in self._sample_and_measure(shown).items()}
+        measured = {f"validation/{k}": v for k, v in self._sample_and_measure(sample_rows).items()}
         took = {"throughput/validation_seconds": time.perf_counter() - started}
         # Waiting here also makes sure that a stage's last metrics have arrived.
         self._post(Metrics(self.state.global_step, measured | took), wait=True)
@@ -225,7 +227,7 @@ class _StageLoop:
         """Posts the task's samples, and returns its own metrics. Only the first worker has any."""
         # One worker cannot run a partitioned model alone, so it gets a whole copy.
         whole = self.engines.weights() if self.recipe.engine.zero_stage == 3 else None
-        if not self.first:
+        if not self.is_rank_zero:
             return {}
         task = self.task
         if whole is not None:

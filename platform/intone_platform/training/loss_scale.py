@@ -15,7 +15,7 @@ _STEPS_BEFORE_DOUBLING = 2000
 
 
 class LossScale(BaseModel):
-    """One optimiser's. It is the same on every worker, and is saved in checkpoints."""
+    """One optimiser's loss scale. It is the same on every worker, and is saved in checkpoints."""
 
     value: float = 2.0**16
     steps_since_change: int = 0
@@ -27,18 +27,18 @@ class LossScale(BaseModel):
         for parameter in parameters:
             parameter.register_hook(unscaled)
 
-    def fit(self, update: Callable[[float], bool]) -> bool:
-        """Call `update(scale)` at half the scale each time, until it is applied. Says if it was."""
-        first = self.value
+    def retry_on_overflow(self, update: Callable[[float], bool]) -> bool:
+        """Call `update(scale)`, halving the scale until it is applied. Returns whether it was."""
+        initial = self.value
         while not update(self.value):
             if self.value <= _LOWEST:
                 # The scale was not the cause.
-                self.value = first
+                self.value = initial
                 return False
             self.value /= 2
         # One extreme batch must not leave a scale that takes thousands of steps to recover.
-        self.value = max(self.value, first / 2)
-        self.steps_since_change = self.steps_since_change + 1 if self.value == first else 0
+        self.value = max(self.value, initial / 2)
+        self.steps_since_change = self.steps_since_change + 1 if self.value == initial else 0
         if self.steps_since_change >= _STEPS_BEFORE_DOUBLING:
             self.value, self.steps_since_change = min(2 * self.value, _HIGHEST), 0
         return True

@@ -22,7 +22,7 @@ _ROWS_TRIED, _WINDOWS_TRIED = 2, 8
 
 @dataclass(frozen=True)
 class Memory:
-    """Of one stage of the recipe, in bytes."""
+    """The estimate for one stage of the recipe, in bytes, for a micro-batch of `rows`."""
 
     stage: str
     rows: int
@@ -60,7 +60,10 @@ def state_bytes(task: Task, stage: Stage, zero_stage: int, workers: int) -> int:
 
 
 def _activations(job: Job, task: Task, index: int) -> tuple[int, int]:
-    """The rows of a large micro-batch, and what autograd keeps for its longest, scaled to them."""
+    """The rows of a large micro-batch, and the bytes that autograd saves for it.
+
+    The bytes are measured on its longest rows, and scaled to all of them.
+    """
     stage, stream = job.recipe.stages[index], job.stream("train", task, index)
     task.begin(stage, job.shards)
     for window in range(min(stream.windows_per_epoch, _WINDOWS_TRIED)):
@@ -74,33 +77,37 @@ def _activations(job: Job, task: Task, index: int) -> tuple[int, int]:
     count = math.ceil(len(chosen) / job.workers / job.recipe.engine.accumulation)
     longest = chosen[np.argsort(-seconds[chosen])[: min(count, _ROWS_TRIED)]]
     rows = [row | {"draw": 0, "topic": topic} for row in table.take(longest).to_pylist()]
-    batch, shared, most = task.collate(rows), dict[str, object](), 0
+    batch, shared, peak = task.collate(rows), dict[str, object](), 0
     forward = (
         task.embed if isinstance(task, ContrastiveTask) and task.contrasts(stage) else task.losses
     )
     trainable = [p for p in task.model.parameters() if p.requires_grad]
     for name, optimiser in stage.optimisers.items():
-        own = {p for part in optimiser.parts for p in parts_of(task)[part].parameters()}
+        trained = {p for part in optimiser.parts for p in parts_of(task)[part].parameters()}
         for parameter in trainable:
-            parameter.requires_grad_(parameter in own)
+            parameter.requires_grad_(parameter in trained)
         task.model.eval()
         for part in optimiser.parts:
             parts_of(task)[part].train()
         turn = Pass(stage.name, 0, name, shared, frozenset(optimiser.losses))
-        most = max(most, _kept(task, forward, batch, turn))
+        peak = max(peak, _saved_tensor_bytes(task, forward, batch, turn))
     for parameter in trainable:
         parameter.requires_grad_(True)
-    return count, most * count // len(rows)
+    return count, peak * count // len(rows)
 
 
-def _kept(task: Task, forward: Callable[[Batch, Pass], object], batch: Batch, turn: Pass) -> int:
-    kept: dict[int, Tensor] = {}
+def _saved_tensor_bytes(
+    task: Task, forward: Callable[[Batch, Pass], object], batch: Batch, turn: Pass
+) -> int:
+    saved: dict[int, Tensor] = {}
 
-    def note(tensor: Tensor) -> Tensor:
-        kept[tensor.untyped_storage().data_ptr()] = (detached := tensor.detach())
+    def record(tensor: Tensor) -> Tensor:
+        saved[tensor.untyped_storage().data_ptr()] = (detached := tensor.detach())
         return detached
 
-    with torch.autograd.graph.saved_tensors_hooks(note, lambda tensor: tensor):
+    with torch.autograd.graph.saved_tensors_hooks(record, lambda tensor: tensor):
         forward(batch, turn)
     weights = {p.untyped_storage().data_ptr() for p in task.model.parameters()}
-    return sum(t.untyped_storage().nbytes() for place, t in kept.items() if place not in weights)
+    return sum(
+        t.untyped_storage().nbytes() for address, t in saved.items() if address not in weights
+    )

@@ -15,10 +15,12 @@ class Meter:
             self.losses.setdefault(name, []).append(value)
         self.totals.update(amounts, steps=1)
 
-    def take(self) -> dict[str, float]:
+    def flush(self) -> dict[str, float]:
         """The metrics since the last call."""
         totals, seconds = self.totals, self.totals["seconds"]
-        metrics = {f"train/{name}": sum(seen) / len(seen) for name, seen in self.losses.items()}
+        metrics = {
+            f"train/{name}": sum(values) / len(values) for name, values in self.losses.items()
+        }
         self.losses, self.totals = {}, Counter()
         return metrics | {
             "throughput/step_seconds": seconds / totals["steps"],

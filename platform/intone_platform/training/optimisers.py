@@ -13,7 +13,7 @@ from intone_platform.training.scaled_adam import ScaledAdam
 def group_parameters(
     parts: Mapping[str, nn.Module], config: OptimiserConfig
 ) -> dict[float, list[nn.Parameter]]:
-    """By their ratio to the learning rate. What the task itself froze stays frozen."""
+    """The parameters to train, by their ratio to `lr`. What the task itself froze stays frozen."""
     groups: dict[float, list[nn.Parameter]] = {}
     for name in config.parts:
         trainable = (p for p in parts[name].parameters() if p.requires_grad)
@@ -37,7 +37,7 @@ def build_optimiser(
 
 
 def learning_rate(config: OptimiserConfig, step: int, fraction: float, epoch: int = 0) -> float:
-    """The rate after `step` steps of a stage, which are `fraction` of it and whole epochs."""
+    """The rate after `step` steps of a stage, which make `fraction` of it and `epoch` epochs."""
     warmup = min(1, (step + 1) / max(config.warmup_steps, 1))
     if eden := config.eden:
         done = min(1, step / config.warmup_steps) if config.warmup_steps else 1

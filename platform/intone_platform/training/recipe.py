@@ -22,31 +22,44 @@ class _Section(BaseModel):
 
 
 class Eden(_Section):
-    """Zipformer's schedule. The rate starts to fall in earnest after these steps and epochs."""
+    """Zipformer's learning-rate schedule, which decays with both steps and epochs."""
 
     steps: float = Field(100_000, gt=0)
+    """The number of steps after which the rate starts to fall markedly."""
     epochs: float = Field(100, gt=0)
+    """The number of epochs after which the rate starts to fall markedly."""
     warmup_from: float = Field(0.5, gt=0, le=1)
+    """The fraction of the rate at which the warm-up starts."""
 
 
 class OptimiserConfig(_Section):
+    """One optimiser of a stage, with its learning-rate schedule."""
+
     parts: tuple[str, ...] = Field(min_length=1)
+    """The parts of the model that it trains; a part that no optimiser lists is frozen."""
     losses: dict[str, Annotated[float, Field(ge=0)]] = Field(min_length=1)
+    """The weight of each loss in the sum that it minimises."""
     kind: Literal["adamw", "sgd", "scaled_adam"] = "adamw"
+    """The algorithm; `scaled_adam` is Zipformer's, and needs `engine.zero_stage: 0`."""
     lr: float = Field(gt=0)
-    # For parts that learn at another rate: the ratio of theirs to `lr`.
+    """The learning rate, before warm-up and decay are applied."""
     lr_ratios: dict[str, Annotated[float, Field(gt=0)]] = {}
+    """A multiplier on `lr` for each part that learns at another rate."""
     betas: tuple[Beta, Beta] = (0.9, 0.98)
+    """The decay rates of Adam's two moments; `sgd` takes the first as its momentum."""
     weight_decay: float = Field(0.0, ge=0)
+    """The weight decay, which must be 0 for `scaled_adam`."""
     warmup_steps: int = Field(0, ge=0)
-    # A cosine takes the rate down to this fraction of `lr` by the end of the stage.
+    """The number of steps over which the rate rises linearly at the start of the stage."""
     final_lr_ratio: float = Field(1.0, ge=0, le=1)
+    """The fraction of `lr` that a cosine decay reaches at the stage's end; 1 means no decay."""
     eden: Eden | None = None
+    """If set, the rate is also multiplied by Zipformer's Eden schedule."""
 
     @model_validator(mode="after")
     def _ratios_name_its_parts(self) -> Self:
-        if strangers := sorted(self.lr_ratios.keys() - set(self.parts)):
-            raise ValueError(f"lr_ratios names {', '.join(strangers)}, which it does not train")
+        if unknown := sorted(self.lr_ratios.keys() - set(self.parts)):
+            raise ValueError(f"lr_ratios names {', '.join(unknown)}, which it does not train")
         if self.kind == "scaled_adam" and self.weight_decay:
             raise ValueError("scaled_adam learns each tensor's scale, and takes no weight_decay")
         return self
@@ -61,20 +74,26 @@ class OptimiserConfig(_Section):
 
 
 class Stage(_Section):
+    """One phase of training, with new optimisers of its own."""
+
     name: Name
+    """The stage's name, by which `curriculum` and `needs` refer to it."""
     steps: int = Field(ge=1)
+    """The stage's length, in optimiser steps."""
     minutes: float | None = Field(None, gt=0)
-    # A smaller limit than `data.batch_size`.
+    """A limit in minutes on the time spent in training steps, which also shortens the decay."""
     batch_size: int | None = Field(None, ge=1)
-    # Skip the stage if `--init` brings all the parts that it would train.
+    """The rows in one step of this stage, if that is to be fewer than `data.batch_size`."""
     unless_inherited: bool = False
-    # Parts that it leaves as they are if `--init` brings them.
+    """Whether to skip the stage if `--init` supplies all the parts that it would train."""
     frozen_if_inherited: tuple[str, ...] = ()
-    # Stages that any curriculum runs before this one.
+    """The parts that the stage does not train if `--init` supplies them."""
     needs: tuple[Name, ...] = ()
-    # The rows that it trains on, from 0 for the corpus's worst to 1 for its best.
+    """The stages that run before this one in any curriculum."""
     quality: tuple[Fraction, Fraction] | None = None
+    """The range of rows to train on, ranked from 0 for the corpus's worst to 1 for its best."""
     optimisers: dict[Name, OptimiserConfig] = Field(min_length=1)
+    """The optimisers by name, which update in this order in each step."""
 
     @property
     def parts(self) -> set[str]:
@@ -99,42 +118,73 @@ class Stage(_Section):
 
 
 class DataConfig(_Section):
+    """How rows are read from the shards and formed into batches."""
+
     batch_size: int = Field(ge=1, le=1 << 20)
+    """The most rows in one optimiser step, summed over all workers and micro-batches."""
     batch_seconds: float | None = Field(None, gt=0)
+    """The most seconds of audio in one step, counting padding unless the task is contrastive."""
     window_rows: int = Field(512, ge=1)
+    """The rows that are bucketed by length together; at least 32 batches, or 8 if contrastive."""
     parallel_reads: int = Field(2, ge=1, le=256)
+    """The number of windows that Ray Data reads at once."""
     collate_threads: int | None = Field(None, ge=1, le=256)
+    """The threads that collate in each worker: by default `engine.threads` on a GPU, else 1."""
     validation_shards: int = Field(128, ge=1)
+    """The most shards that a validation reads, evenly spaced and the same each time."""
 
 
 class EngineConfig(_Section):
+    """The device, precision and DeepSpeed settings of each worker."""
+
     device: Literal["auto", "cpu", "gpu"] = "auto"
+    """Where workers train; `auto` gives each a GPU if the cluster has any."""
     threads: int | None = Field(None, ge=1, le=1024)
+    """The PyTorch threads of each worker: by default its share of the cores, up to 8."""
     zero_stage: Literal[0, 1, 2, 3] = 0
+    """The ZeRO stage: 1 partitions optimiser state, 2 also gradients, and 3 also weights."""
     zero_options: dict[str, Any] = {}
+    """Further options for the `zero_optimization` section of DeepSpeed's configuration."""
     precision: Literal["fp32", "bf16", "fp16"] = "fp32"
+    """The precision of autocast, with weights kept in float32; `fp16` needs a GPU."""
     accumulation: int = Field(1, ge=1, le=4096)
+    """The number of micro-batches into which each worker divides its rows of a step."""
     clip_norm: float = Field(0.0, ge=0)
-    # Steps in a row that may be left out because they are not finite.
+    """The largest gradient norm of each optimiser; 0 turns clipping off."""
     most_skips: int = Field(10, ge=0, le=1000)
+    """How many steps in a row may be skipped for a non-finite loss or gradient."""
 
 
 class Intervals(_Section):
+    """How often to log, validate and save. All three also happen at the end of a stage."""
+
     log: int = Field(10, ge=1)
+    """The steps between two logs of the training metrics."""
     validation: int = Field(500, ge=1)
+    """The steps between two validations."""
     checkpoint: int = Field(500, ge=1)
+    """The steps between two checkpoints."""
 
 
 class Recipe(_Section):
+    """A model, and the stages in which it is trained."""
+
     task: str
+    """The name of the task, which is the kind of model to train."""
     seed: int = Field(0, ge=0)
+    """The seed of the initial weights, the order of the data and each step's random numbers."""
     model: dict[str, Any]
+    """The model's settings, whose keys depend on `task`."""
     data: DataConfig
+    """How rows are read and batched."""
     engine: EngineConfig = EngineConfig()
+    """The device, precision and DeepSpeed settings."""
     every: Intervals = Intervals()
+    """The intervals of logging, validation and checkpoints, in steps."""
     stages: tuple[Stage, ...] = Field(min_length=1)
-    # The stages that run, in order. Without it, all do.
+    """The stages of training."""
     curriculum: tuple[Name, ...] | None = Field(None, min_length=1)
+    """The names of the stages to run, in order; by default all run, as they are listed."""
 
     @model_validator(mode="after")
     def _stage_names_differ(self) -> Self:
@@ -173,16 +223,19 @@ class Recipe(_Section):
     def without(
         self, parts: Collection[str], losses: Collection[str], inherited: Collection[str] = ()
     ) -> "Recipe":
-        """Its curriculum, less these parts and losses and whatever is then left idle."""
+        """Its curriculum without these parts and losses, and without what then trains nothing.
+
+        `inherited` are the parts that a warm start supplies.
+        """
         stages, known = [], {stage.name: stage for stage in self.stages}
         order = (each for name in self.curriculum or known for each in (*known[name].needs, name))
         for stage in (known[name] for name in dict.fromkeys(order)):
-            idle = {*parts, *set(inherited).intersection(stage.frozen_if_inherited)}
-            pruned = {name: o.without(idle, losses) for name, o in stage.optimisers.items()}
-            busy = {name: o for name, o in pruned.items() if o.parts and o.losses}
+            excluded = {*parts, *set(inherited).intersection(stage.frozen_if_inherited)}
+            pruned = {name: o.without(excluded, losses) for name, o in stage.optimisers.items()}
+            active = {name: o for name, o in pruned.items() if o.parts and o.losses}
             frozen = tuple(part for part in stage.frozen_if_inherited if part not in parts)
-            stage = stage.model_copy(update={"optimisers": busy, "frozen_if_inherited": frozen})
-            if busy and not (stage.unless_inherited and stage.parts <= set(inherited)):
+            stage = stage.model_copy(update={"optimisers": active, "frozen_if_inherited": frozen})
+            if active and not (stage.unless_inherited and stage.parts <= set(inherited)):
                 stages.append(stage)
         if not stages:
             raise UsageError("invalid recipe: none of its stages has anything to train")

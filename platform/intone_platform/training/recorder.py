@@ -14,11 +14,11 @@ from intone_platform.errors import JobError
 from intone_platform.notices import notices
 from intone_platform.tracking.runs import Run
 from intone_platform.training.events import Event, Metrics, Samples, Tags
-from intone_platform.training.kept_metrics import drop_metrics, kept_metrics
+from intone_platform.training.metrics_backup import delete_backup, read_backup
 
-_RETRY_SECONDS, _ENTRIES_IN_A_REQUEST, _SAMPLES_KEPT = 5, 20, 20
+_RETRY_SECONDS, _EVENTS_PER_REQUEST, _SAMPLES_KEPT = 5, 20, 20
 _LAST_WAIT_SECONDS, _LAST_WAIT_AFTER_ERROR_SECONDS = 600, 10
-# MLflow is up, and will never take this.
+# The error code of an entry that MLflow will never accept, so that a retry is of no use.
 _REFUSED = "INVALID_PARAMETER_VALUE"
 
 
@@ -27,19 +27,22 @@ class Recorder:
 
     def __init__(self, run: Run, storage: Path) -> None:
         self.run, self.storage = run, storage
-        # Steps since the last checkpoint are taken again after a failure.
-        self._logged = {m.key: m.step for m in run.client.get_run(run.id).data._metric_objs}
+        # The steps since the last checkpoint are repeated after a failure, and not logged again.
+        latest = run.client.get_run(run.id).data.to_proto().metrics
+        self._last_steps = {metric.key: metric.step for metric in latest}
         self._waiting: deque[Event] = deque()
         self._samples: deque[Event] = deque(maxlen=_SAMPLES_KEPT)
         self._wake, self._is_ending = threading.Event(), False
         self._sender = threading.Thread(target=self._send_all, name="recorder", daemon=True)
-        for entry in kept_metrics(storage, max(self._logged.values(), default=0)):
+        for entry in read_backup(storage, max(self._last_steps.values(), default=0)):
             self.add(entry)
 
     def add(self, event: Event) -> None:
         if isinstance(event, Metrics):
-            new = {k: v for k, v in event.values.items() if event.step > self._logged.get(k, -1)}
-            self._logged |= dict.fromkeys(new, event.step)
+            new = {
+                k: v for k, v in event.values.items() if event.step > self._last_steps.get(k, -1)
+            }
+            self._last_steps |= dict.fromkeys(new, event.step)
             event = replace(event, values=new)
         (self._samples if isinstance(event, Samples) else self._waiting).append(event)
         self._wake.set()
@@ -58,14 +61,14 @@ class Recorder:
                 "logs the metrics and registers the model"
             )
         if kind is None:
-            drop_metrics(self.storage)
+            delete_backup(self.storage)
 
     def _send_all(self) -> None:
-        is_out, events = False, list[Event]()
+        is_unreachable, events = False, list[Event]()
         while True:
             self._wake.clear()
             is_last = self._is_ending
-            if not (events := events or self._take()):
+            if not (events := events or self._next_events()):
                 if is_last:
                     return
                 self._wake.wait()
@@ -77,24 +80,24 @@ class Recorder:
                 if getattr(error, "error_code", None) == _REFUSED:
                     notices.warning(f"MLflow refused an entry: {error}")
                 else:
-                    if not is_out:
+                    if not is_unreachable:
                         cause = type(error).__name__
                         notices.warning(f"MLflow is out of reach ({cause}); its metrics will wait")
-                    is_out = True
+                    is_unreachable = True
                     time.sleep(_RETRY_SECONDS)
                     continue
-            if is_out:
+            if is_unreachable:
                 notices.info("MLflow is back")
-            is_out, events = False, []
+            is_unreachable, events = False, []
 
-    def _take(self) -> list[Event]:
-        count = min(len(self._waiting), _ENTRIES_IN_A_REQUEST)
+    def _next_events(self) -> list[Event]:
+        count = min(len(self._waiting), _EVENTS_PER_REQUEST)
         if not count and self._samples:
             return [self._samples.popleft()]
         return [self._waiting.popleft() for _ in range(count)]
 
     def _send(self, events: Sequence[Event]) -> None:
-        """MLflow ignores a metric that it has, so a request can be made again."""
+        """MLflow ignores a metric that it already has, so a request is safe to retry."""
         metrics = []
         for event in events:
             match event:

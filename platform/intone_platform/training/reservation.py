@@ -1,4 +1,4 @@
-"""Ask Ray's scheduler for room. A request that waits also makes an autoscaler add nodes."""
+"""Placement groups that wait for capacity. A pending one also makes an autoscaler add nodes."""
 
 import time
 from typing import Self
@@ -10,70 +10,84 @@ from ray.util.placement_group import (
     remove_placement_group,
 )
 
-from intone_platform.cluster.capacity import Room, alive_nodes
+from intone_platform.cluster.capacity import Capacity, alive_nodes
 from intone_platform.errors import JobError
 from intone_platform.notices import notices
 from intone_platform.training.resources import WorkerResources
 
-_QUIET_SECONDS = 15
-# For a lost node to be replaced, in a cluster that does not replace nodes itself.
+_WARN_AFTER_SECONDS = 15
+# How long to wait for a lost node to be replaced, in a cluster that does not autoscale.
 _REPLACEMENT_MINUTES = 30
 # Nodes that were asked for together arrive over some time, and each restart has a cost.
-_GATHERING_SECONDS = 60
+_SCALE_UP_WAIT_SECONDS = 60
 
 
-def _request(resources: WorkerResources, workers: int) -> PlacementGroup:
-    selector = resources.room.selector
+def _placement_group(resources: WorkerResources, workers: int) -> PlacementGroup:
+    selector = resources.capacity.selector
     return placement_group(
         [resources.bundle] * workers,
         bundle_label_selector=[selector] * workers if selector else None,
     )
 
 
-def wait_for_room(resources: WorkerResources, least: int, most: int) -> int:
+def wait_for_capacity(resources: WorkerResources, min_workers: int, max_workers: int) -> int:
     """Returns how many workers can start now."""
-    group, began, is_told = _request(resources, least), time.monotonic(), False
+    group, began, has_warned = _placement_group(resources, min_workers), time.monotonic(), False
     try:
         while not group.wait(1):
             waited = time.monotonic() - began
-            is_short = Room(list(alive_nodes().values())).fitting(resources.bundle) < least
-            if waited > _QUIET_SECONDS and not is_told:
-                is_told, cause = True, "new nodes" if is_short else "other jobs to leave room"
-                notices.warning(f"{resources.describe(least)} must wait for {cause}")
-            if is_short and not resources.room.can_grow and waited > 60 * _REPLACEMENT_MINUTES:
+            lacks_nodes = (
+                Capacity(list(alive_nodes().values())).fitting(resources.bundle) < min_workers
+            )
+            if waited > _WARN_AFTER_SECONDS and not has_warned:
+                has_warned, cause = (
+                    True,
+                    "new nodes" if lacks_nodes else "other jobs to free resources",
+                )
+                notices.warning(f"{resources.describe(min_workers)} must wait for {cause}")
+            if (
+                lacks_nodes
+                and not resources.capacity.can_grow
+                and waited > 60 * _REPLACEMENT_MINUTES
+            ):
                 raise JobError(
-                    f"the cluster has been too small for {resources.describe(least)} for "
+                    f"the cluster has been too small for {resources.describe(min_workers)} for "
                     f"{_REPLACEMENT_MINUTES} minutes; go on with --resume and fewer --workers"
                 )
-        with Scouts(resources, most - least) as scouts:
-            scouts.send()
-            return least + scouts.placed(1.0)
+        with SpareCapacityProbe(resources, max_workers - min_workers) as probe:
+            probe.request()
+            return min_workers + probe.placed(1.0)
     finally:
         remove_placement_group(group)
 
 
-class Scouts:
-    """A request for each worker that an elastic run lacks."""
+class SpareCapacityProbe:
+    """Finds when an elastic run can grow, with one placement group for each worker it lacks."""
 
-    def __init__(self, resources: WorkerResources, wanted: int) -> None:
-        self.resources, self.wanted = resources, wanted
+    def __init__(self, resources: WorkerResources, missing_workers: int) -> None:
+        self.resources, self.missing_workers = resources, missing_workers
         self._groups: list[PlacementGroup] = []
         self._first_placed: float | None = None
 
-    def send(self) -> None:
+    def request(self) -> None:
         self._groups += [
-            _request(self.resources, 1) for _ in range(self.wanted - len(self._groups))
+            _placement_group(self.resources, 1)
+            for _ in range(self.missing_workers - len(self._groups))
         ]
 
     def placed(self, seconds: float = 0) -> int:
+        """How many of the groups Ray has placed, after a wait of `seconds`."""
         time.sleep(seconds * bool(self._groups))
         return sum(placement_group_table(group)["state"] == "CREATED" for group in self._groups)
 
-    def have_found_room(self) -> bool:
+    def has_found_capacity(self) -> bool:
         if not (placed := self.placed()):
             return False
         self._first_placed = self._first_placed or time.monotonic()
-        return placed == self.wanted or time.monotonic() - self._first_placed > _GATHERING_SECONDS
+        return (
+            placed == self.missing_workers
+            or time.monotonic() - self._first_placed > _SCALE_UP_WAIT_SECONDS
+        )
 
     def __enter__(self) -> Self:
         return self

@@ -1,4 +1,4 @@
-"""How a job's workers fit on the cluster, and how each uses its share."""
+"""How a job's workers fit on the cluster, and the threads and allocator settings of each."""
 
 import ctypes
 import platform
@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import torch
 
-from intone_platform.cluster.capacity import Room, find_room
+from intone_platform.cluster.capacity import Capacity, find_room
 from intone_platform.errors import UsageError
 from intone_platform.training.recipe import EngineConfig
 
-_MOST_THREADS_BY_DEFAULT = 8
+_MAX_DEFAULT_THREADS = 8
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
@@ -18,7 +18,7 @@ class WorkerResources(NamedTuple):
     gpu: bool
     threads: int
     cpus: float
-    room: Room
+    capacity: Capacity
 
     @property
     def bundle(self) -> dict[str, float]:
@@ -30,27 +30,31 @@ class WorkerResources(NamedTuple):
 
 
 def plan_workers(
-    config: EngineConfig, workers: int, least: int | None = None, room: Room | None = None
+    config: EngineConfig, workers: int, least: int | None = None, capacity: Capacity | None = None
 ) -> WorkerResources:
     """Refuses a job whose `least` workers could never start."""
-    room, least = room or find_room(), least or workers
-    gpus = room.total("GPU")
+    capacity, least = capacity or find_room(), least or workers
+    gpus = capacity.total("GPU")
     gpu = config.device == "gpu" or (config.device == "auto" and gpus > 0)
     if gpu and gpus < least:
-        raise room.refusal(f"{least} GPU workers were asked for, and the cluster has {gpus:g} GPUs")
+        raise capacity.unschedulable(
+            f"{least} GPU workers were asked for, and the cluster has {gpus:g} GPUs"
+        )
     if config.precision == "fp16" and not gpu:
         raise UsageError("engine.precision fp16 needs a GPU; use bf16 or fp32 on the CPU")
     if gpu:
-        cores = min(node.get("CPU", 0) // node["GPU"] for node in room.nodes if node.get("GPU"))
+        cores = min(node.get("CPU", 0) // node["GPU"] for node in capacity.nodes if node.get("GPU"))
     else:
-        cores = min(room.total("CPU") // workers, max(node.get("CPU", 0) for node in room.nodes))
-    threads = config.threads or int(max(1, min(cores, _MOST_THREADS_BY_DEFAULT)))
-    # A worker reserves half of the cores it computes on, which leaves Ray Data room to run.
-    planned = WorkerResources(gpu, threads, threads / 2 if threads < 2 else threads // 2, room)
-    if room.fitting(planned.bundle) < least:
-        raise room.refusal(
+        cores = min(
+            capacity.total("CPU") // workers, max(node.get("CPU", 0) for node in capacity.nodes)
+        )
+    threads = config.threads or int(max(1, min(cores, _MAX_DEFAULT_THREADS)))
+    # A worker reserves half of the cores it computes on, which leaves CPUs for Ray Data's tasks.
+    planned = WorkerResources(gpu, threads, threads / 2 if threads < 2 else threads // 2, capacity)
+    if capacity.fitting(planned.bundle) < least:
+        raise capacity.unschedulable(
             f"{least} workers of {threads} threads do not fit on the cluster's "
-            f"{room.total('CPU'):g} CPUs; lower --workers or engine.threads"
+            f"{capacity.total('CPU'):g} CPUs; lower --workers or engine.threads"
         )
     return planned
 

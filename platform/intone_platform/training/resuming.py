@@ -1,4 +1,4 @@
-"""What an earlier run stored, and whether a job may go on with it."""
+"""What an earlier run stored, and whether a job may resume it."""
 
 import re
 import tempfile
@@ -9,6 +9,7 @@ from mlflow.exceptions import MlflowException
 
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
+from intone_platform.job_ids import check_job_id
 from intone_platform.storage.paths import children, locate, storage_root
 from intone_platform.tracking import registry
 from intone_platform.tracking.runs import Run, open_client
@@ -25,17 +26,17 @@ _MAY_CHANGE = re.compile(
 
 
 def storage_of(run: Run) -> Path:
-    """Where its checkpoints are: where it left them, unless they have been moved."""
-    now, left = storage_root() / "checkpoints" / run.id, home() / "checkpoints" / run.id
+    """The run's checkpoint folder: under the storage root, unless only its original has files."""
+    current, original = storage_root() / "checkpoints" / run.id, home() / "checkpoints" / run.id
     if tag := run.client.get_run(run.id).data.tags.get(STORAGE_TAG):
-        left = locate(tag)
-    return left if not children(now) and children(left) else now
+        original = locate(tag)
+    return original if not children(current) and children(original) else current
 
 
 def latest_run(name: str, job: str | None = None) -> Run | None:
     registry.check_name(name)
-    if job is not None and not re.fullmatch(r"[\w.-]{1,128}", job, re.ASCII):
-        raise UsageError("a job's id has up to 128 letters, digits, '.', '_' and '-'")
+    if job is not None:
+        check_job_id(job)
     return Run.latest(open_client(), name, job)
 
 
@@ -48,17 +49,17 @@ def stored_recipe(run: Run) -> Recipe | None:
             return None
 
 
-def check_resumable(run: Run, job: Job, now: Mapping[str, str]) -> None:
+def check_resumable(run: Run, job: Job, params: Mapping[str, str]) -> None:
     data = run.client.get_run(run.id).data
-    then = dict(data.params)
+    stored = dict(data.params)
     if recipe := stored_recipe(run):
         # Settings that have been added since the run began count as having had their defaults.
         model = job.task_type.config_type.model_validate(recipe.model).model_dump(mode="json")
-        then |= recipe.model_copy(update={"model": model}).flatten()
+        stored |= recipe.model_copy(update={"model": model}).flatten()
     if changed := [
-        f"{key} was {then.get(key)} and is now {now.get(key)}"
-        for key in sorted({*then, *now})
-        if then.get(key) != now.get(key) and not _MAY_CHANGE.fullmatch(key)
+        f"{key} was {stored.get(key)} and is now {params.get(key)}"
+        for key in sorted({*stored, *params})
+        if stored.get(key) != params.get(key) and not _MAY_CHANGE.fullmatch(key)
     ]:
         raise UsageError(f"cannot resume the run {run.id}: {'; '.join(changed)}")
     if data.metrics and not children(storage := storage_of(run)):

@@ -33,7 +33,7 @@ class Trained:
 
 
 class Training:
-    """Making one checks all that can be checked without Ray. `run` needs a cluster."""
+    """The constructor checks all that can be checked without Ray. `run` needs a cluster."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Training:
         previous: Run | None = None,
         tags: Mapping[str, str] = {},
     ) -> None:
-        """Start from the weights of `parents`, or go on with the `previous` run."""
+        """Warm-start from the weights of `parents`, or resume the `previous` run."""
         registry.check_name(name)
         self.name, self.parents, self.previous, self.tags = name, parents, previous, tags
         self.client = open_client()
@@ -61,9 +61,10 @@ class Training:
         self, save_pyfunc: Callable[[Path, Path], None], on_progress: Callable[[Progress], None]
     ) -> Trained:
         """Train and register. `save_pyfunc(bundle, folder)` wraps the bundle for MLflow."""
-        # No run is made for a job that can never start.
-        job, room = self.job, find_room()
-        plan_workers(job.recipe.engine, job.workers, job.least_workers, room)
+        # No run is made for a job that can never start. The plan that is used must wait for the
+        # run, since only the nodes that see its checkpoint folder count.
+        job, capacity = self.job, find_room()
+        plan_workers(job.recipe.engine, job.workers, job.least_workers, capacity)
         run = self.previous or Run.start(self.client, self.name, self._params(), self.tags)
         up_to_date, storage = self.client.get_run(run.id).info.status == "FINISHED", storage_of(run)
 
@@ -75,12 +76,13 @@ class Training:
             else:
                 recorder.add(event)
 
-        refusal = f"the run {run.id} is still being trained by another process"
-        with held(storage, refusal), run.running():
+        busy_message = f"the run {run.id} is still being trained by another process"
+        with held(storage, busy_message), run.running():
             resources = plan_resources(job, storage)
-            self._describe(run)
+            self._log_provenance(run)
             run.set_tags({STORAGE_TAG: str(storage)})
             if self.task.reads_speakers:
+                # This reads the index once, and the workers get it with the shards.
                 _ = job.shards.speakers
             self.task.study(job.shards, self.inherited)
             with Recorder(run, storage) as recorder:
@@ -111,7 +113,7 @@ class Training:
             **{f"shards.{split}_rows": str(shards.manifest.rows(split)) for split in SPLITS},
         }
 
-    def _describe(self, run: Run) -> None:
+    def _log_provenance(self, run: Run) -> None:
         column = self.job.quality_column
         run.set_tags(code_tags() | ({"intone.quality": column} if column else {}))
         resolved = self.job.recipe.model_dump(mode="json")

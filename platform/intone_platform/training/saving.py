@@ -9,9 +9,9 @@ from intone_platform.training import checkpoint
 from intone_platform.training.checkpoint import Checkpoint, RunState
 from intone_platform.training.engines import Engines
 from intone_platform.training.events import Event, Mailbox, Metrics, Problem
-from intone_platform.training.kept_metrics import keep_metrics
+from intone_platform.training.metrics_backup import back_up_metrics
 
-_FAILURES_IN_A_ROW = 3
+_MAX_CONSECUTIVE_FAILURES = 3
 
 
 class Saver:
@@ -19,22 +19,22 @@ class Saver:
         self.storage, self.mailbox = storage, mailbox
         self.last = last.folder if last else None
         self.last_step = last.state.global_step if last else None
-        self.unsaved: list[Metrics] = []
+        self.unsaved_metrics: list[Metrics] = []
         self.failures = 0
 
     def post(self, event: Event, wait: bool = False) -> None:
         """Only the first worker's events go to the driver."""
         if dist.get_rank() == 0:
-            self.unsaved += [event] if isinstance(event, Metrics) else []
+            self.unsaved_metrics += [event] if isinstance(event, Metrics) else []
             self.mailbox.post(event, wait)
 
-    def save(self, state: RunState, engines: Engines, is_needed: bool) -> None:
-        """Every worker must call this. A step that has been saved is only brought up to date."""
+    def save(self, state: RunState, engines: Engines, is_required: bool) -> None:
+        """Every worker must call this. For a step that is saved, it only records the validation."""
         try:
-            keep_metrics(self.storage, self.unsaved)
-            self.unsaved = []
+            back_up_metrics(self.storage, self.unsaved_metrics)
+            self.unsaved_metrics = []
         except OSError:
-            # They go with the next. This checkpoint will meet the same error, and report it.
+            # The next call tries them again. The checkpoint will meet this error, and report it.
             pass
         try:
             if not (self.last and self.last_step == state.global_step):
@@ -47,7 +47,7 @@ class Saver:
         except OSError as error:
             self.failures += 1
             problem = f"cannot save step {state.global_step} in {self.storage}: {error}"
-            if is_needed or self.failures >= _FAILURES_IN_A_ROW:
-                kept = f". {self.last.name} is intact, for --resume" if self.last else ""
-                raise JobError(problem + kept) from None
+            if is_required or self.failures >= _MAX_CONSECUTIVE_FAILURES:
+                advice = f". {self.last.name} is intact, for --resume" if self.last else ""
+                raise JobError(problem + advice) from None
             self.post(Problem(problem))

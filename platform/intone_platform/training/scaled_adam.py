@@ -10,10 +10,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-SCALAR_RATIO, LEAST_RMS, MOST_RMS = 0.1, 1e-5, 3.0
-_MOST_SCALAR, _EPSILON = 10.0, 1e-8
+SCALAR_RATIO, MIN_RMS, MAX_RMS = 0.1, 1e-5, 3.0
+_MAX_SCALAR, _EPSILON = 10.0, 1e-8
 # A gradient is clipped at this many times the median norm of the last steps, once there are some.
-_CLIPPING_SCALE, _NORMS_KEPT, _LEAST_NORMS = 2.0, 100, 10
+_CLIPPING_SCALE, _NORMS_KEPT, _MIN_NORMS = 2.0, 100, 10
 
 
 class ScaledAdam(torch.optim.Optimizer):
@@ -29,9 +29,9 @@ class ScaledAdam(torch.optim.Optimizer):
                 continue
             sizes = [_step_size(p) for p in tensors]
             norms = torch.stack([p.grad.norm() for p in tensors]) * torch.stack(sizes)
-            kept = _clipping(self.state[group["params"][0]], norms.norm())
+            clip_factor = _clip_factor(self.state[group["params"][0]], norms.norm())
             for tensor, size in zip(tensors, sizes, strict=True):
-                self._update(tensor, tensor.grad * kept, size, group["lr"], *group["betas"])
+                self._update(tensor, tensor.grad * clip_factor, size, group["lr"], *group["betas"])
 
     def _update(
         self, p: Tensor, grad: Tensor, size: Tensor, lr: float, beta1: float, beta2: float
@@ -52,23 +52,23 @@ class ScaledAdam(torch.optim.Optimizer):
 
         if p.numel() > 1:
             growth = adam("scale_", torch.dot(grad.flatten(), p.flatten())) * (-rate * SCALAR_RATIO)
-            # The scale may not shrink below the least RMS, and is drawn back from the most.
-            p.mul_(1 + torch.minimum(growth.maximum(LEAST_RMS / size - 1), MOST_RMS / size - 1))
+            # The scale may not shrink below the minimum RMS, and is drawn back to the maximum.
+            p.mul_(1 + torch.minimum(growth.maximum(MIN_RMS / size - 1), MAX_RMS / size - 1))
         p.addcmul_(adam("", grad), size, value=-rate)
         if p.numel() == 1:
-            p.clamp_(-_MOST_SCALAR, _MOST_SCALAR)
+            p.clamp_(-_MAX_SCALAR, _MAX_SCALAR)
 
 
 def _step_size(p: Tensor) -> Tensor:
     if p.numel() == 1:
         return p.new_full((), SCALAR_RATIO)
-    return (p.norm() / p.numel() ** 0.5).clamp(min=LEAST_RMS)
+    return (p.norm() / p.numel() ** 0.5).clamp(min=MIN_RMS)
 
 
-def _clipping(state: dict[str, Any], norm: Tensor) -> Tensor:
-    """The share of the gradient to keep. The history is in `state`, and so in checkpoints."""
+def _clip_factor(state: dict[str, Any], norm: Tensor) -> Tensor:
+    """The factor that clips the gradient. Past norms are in `state`, and so in checkpoints."""
     before = state.get("norms", norm.new_zeros(0))
     state["norms"] = torch.cat([before, norm[None]])[-_NORMS_KEPT:]
-    if len(before) < _LEAST_NORMS:
+    if len(before) < _MIN_NORMS:
         return torch.ones_like(norm)
     return (_CLIPPING_SCALE * before.median() / (norm + 1e-20)).clamp(max=1)

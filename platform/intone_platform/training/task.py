@@ -20,12 +20,12 @@ Batch = dict[str, Tensor]
 
 @dataclass(frozen=True)
 class Pass:
-    """One optimiser's turn on one micro-batch. Outside training, `optimiser` is None."""
+    """One forward pass over a micro-batch, for one optimiser. In validation that is None."""
 
     stage: str
     step: int
     optimiser: str | None = None
-    # Carries detached results from one optimiser's turn to the next, as a GAN's fakes.
+    # Carries detached results from one optimiser's pass to the next, such as a GAN's fakes.
     shared: dict[str, Any] = field(default_factory=dict)
     # The losses that will be used. A task may give others too.
     wanted: frozenset[str] = frozenset()
@@ -44,13 +44,13 @@ class Task(ABC):
     # Read if the shards have them.
     optional_columns: ClassVar[tuple[str, ...]] = ()
     loss_names: ClassVar[tuple[str, ...]]
-    # The least number of batches that a window of rows is made for.
+    # A window is made large enough for at least this many batches.
     window_batches: ClassVar[int] = 32
     # Whether its workers use `Shards.speakers`, which the driver then reads for them all.
     reads_speakers: ClassVar[bool] = False
     # Holds all state. Its children are the parts that a recipe's optimisers name.
     model: nn.Module
-    # On the driver: the parts that the run inherits or trains.
+    # On the driver: the parts that the run trains, or takes from a warm start.
     learnt: frozenset[str] = frozenset()
 
     @abstractmethod
@@ -59,7 +59,7 @@ class Task(ABC):
 
     @classmethod
     def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
-        """The recipe's `model` section, for a run that starts from `bundle`."""
+        """The recipe's `model` section, for a run that is warm-started from `bundle`."""
         return settings
 
     def absent(self) -> tuple[set[str], set[str]]:
@@ -67,7 +67,7 @@ class Task(ABC):
         return set(), set()
 
     def needs_weights(self, recipe: Recipe) -> set[str]:
-        """The parts that a run must train or inherit, lest a bundle hold random weights."""
+        """The parts that must be trained or warm-started, so no bundle has random weights."""
         return set()
 
     def check(self, recipe: Recipe, shards: Shards) -> None:  # noqa: B027 - most need nothing
@@ -99,7 +99,7 @@ class Task(ABC):
     def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
         """Unweighted losses, each [B].
 
-        With one value for each row, the loop can weigh uneven shares so that any number of
+        With one value for each row, the loop can weight uneven batches so that any number of
         workers gives the same gradient. Every worker must call the same modules in the same order.
         """
 
@@ -112,7 +112,7 @@ class Task(ABC):
         return {}
 
     def measure(self, shards: Shards) -> dict[str, float]:
-        """Metrics of the validation split that are no means over rows. One worker takes them."""
+        """Metrics of the validation split that are not means over rows, from one worker."""
         return {}
 
     def samples(self, rows: list[Row]) -> dict[str, bytes]:

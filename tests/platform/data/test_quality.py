@@ -23,7 +23,7 @@ def shards_of(folder, column, values):
     ("ranks", "kept"),
     [((0, 0.5), [0, 1, 3, 5]), ((0.75, 1), [2, 4]), ((0.5, 0.51), [0, 4]), ((0, 1), range(6))],
 )
-def test_a_band_is_a_share_of_the_rows_and_the_unscored_are_the_worst(tmp_path, ranks, kept):
+def test_a_band_is_a_range_of_ranks_and_unscored_rows_rank_lowest(tmp_path, ranks, kept):
     shards, table = shards_of(tmp_path, "mos", [3.0, None, 5.0, 1.0, 4.0, 2.0])
     assert np.flatnonzero(QualityBand.of(shards, ranks)(table)).tolist() == list(kept)
 

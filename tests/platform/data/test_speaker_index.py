@@ -66,7 +66,7 @@ def test_shards_that_another_program_compressed(tmp_path):
 
 def test_ray_tasks_make_the_same_index(cluster, tmp_path, monkeypatch):
     expected = write(tmp_path).speakers
-    monkeypatch.setattr(speaker_index, "_SHARDS_IN_A_TASK", 2)
+    monkeypatch.setattr(speaker_index, "_SHARDS_PER_TASK", 2)
     assert write(tmp_path).speakers == expected
 
 
@@ -84,7 +84,7 @@ def test_without_a_good_index_the_shards_are_read_once(tmp_path, monkeypatch, fa
 
 
 def test_many_speakers_each_keep_fewer_clips_but_two_at_least(tmp_path, monkeypatch):
-    monkeypatch.setattr(speaker_index, "_CLIPS_IN_ALL", 4)
+    monkeypatch.setattr(speaker_index, "_MAX_CLIPS", 4)
     speakers = sorted(clip.speaker for clip in write(tmp_path).speakers.clips)
     assert speakers == ["common"] * 2 + ["rare"] + ["s0"] * 2 + ["s1"] * 2 + ["s2"] * 2
 

@@ -17,44 +17,47 @@ def uneven(cluster, tmp_path_factory):
 
 
 def read(shards, workers, windows, start=None):
-    """Each worker's shares."""
+    """Each worker's batches."""
     start = start or Position()
     stream = Stream(shards, "train", ("id", "seconds"), LengthBuckets(4), 7, 15, workers, 1, 2)
     assert stream.windows_per_epoch == 3
-    lot = stream.deal(start.window, windows)
-    return [list(stream.read(blocks, rank, start)) for rank, blocks in enumerate(lot)]
+    by_rank = stream.deal(start.window, windows)
+    return [list(stream.read(blocks, rank, start)) for rank, blocks in enumerate(by_rank)]
 
 
 def batches(by_worker):
     return [
         sorted(
-            row["id"] for s in step for row, counts in zip(s.rows, s.counts, strict=True) if counts
+            row["id"]
+            for s in step
+            for row, is_real in zip(s.rows, s.is_real, strict=True)
+            if is_real
         )
         for step in zip(*by_worker, strict=True)
     ]
 
 
 @pytest.fixture(scope="module")
-def alone(uneven):
+def one_worker(uneven):
     return read(uneven, 1, 6)
 
 
-def test_each_epoch_has_every_row_once_in_a_new_order(uneven, alone):
-    ids = [name for batch in batches(alone) for name in batch]
+def test_each_epoch_has_every_row_once_in_a_new_order(uneven, one_worker):
+    ids = [name for batch in batches(one_worker) for name in batch]
     first, second = ids[: sum(TRAIN)], ids[sum(TRAIN) :]
     assert sorted(first) == sorted(second) == sorted(row["id"] for row in uneven.rows("train"))
     assert first != second
 
 
-def test_the_batches_do_not_depend_on_the_number_of_workers(uneven, alone):
+def test_the_batches_do_not_depend_on_the_number_of_workers(uneven, one_worker):
     five = read(uneven, 5, 6)
-    assert batches(five) == batches(alone)
-    assert all(share.rows for shares in five for share in shares)
+    assert batches(five) == batches(one_worker)
+    assert all(batch.rows for worker_batches in five for batch in worker_batches)
 
 
-def test_a_position_continues_with_the_next_batch(uneven, alone):
-    position = alone[0][5].following
-    assert batches(read(uneven, 1, 6 - position.window, position)) == batches(alone)[6:]
+def test_a_position_continues_with_the_next_batch(uneven, one_worker):
+    position = one_worker[0][5].following
+    assert batches(read(uneven, 1, 6 - position.window, position)) == batches(one_worker)[6:]
 
 
 @given(
@@ -63,11 +66,11 @@ def test_a_position_continues_with_the_next_batch(uneven, alone):
     st.none() | st.floats(1, 100),
 )
 def test_buckets_use_each_row_once_within_their_limits(seconds, max_rows, max_seconds):
-    found = LengthBuckets(max_rows, max_seconds)(
+    formed = LengthBuckets(max_rows, max_seconds)(
         pa.table({"seconds": seconds}), np.random.default_rng(0)
     )
-    assert sorted(np.concatenate(found)) == list(range(len(seconds)))
-    for rows in found:
+    assert sorted(np.concatenate(formed)) == list(range(len(seconds)))
+    for rows in formed:
         padded = len(rows) * max(seconds[row] for row in rows)
         assert 1 <= len(rows) <= max_rows
         assert len(rows) == 1 or max_seconds is None or padded <= max_seconds + 1e-6
@@ -75,5 +78,5 @@ def test_buckets_use_each_row_once_within_their_limits(seconds, max_rows, max_se
 
 def test_buckets_waste_little_on_padding():
     seconds = np.random.default_rng(0).uniform(1, 15, 512)
-    found = LengthBuckets(8)(pa.table({"seconds": seconds}), np.random.default_rng(0))
-    assert sum(len(rows) * seconds[rows].max() for rows in found) < 1.08 * seconds.sum()
+    formed = LengthBuckets(8)(pa.table({"seconds": seconds}), np.random.default_rng(0))
+    assert sum(len(rows) * seconds[rows].max() for rows in formed) < 1.08 * seconds.sum()

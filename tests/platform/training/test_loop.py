@@ -9,7 +9,7 @@ from intone_platform.training.launch import launch
 from intone_platform.training.resources import plan_workers
 from intone_platform.training.task import Pass
 from support.toy import TimeoutReportingTask, ToyTask, toy_recipe
-from support.toy_runs import PARTITION_ALL, by_hand, initial_task, train
+from support.toy_runs import PARTITION_ALL, initial_task, reference_run, train
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ from support.toy_runs import PARTITION_ALL, by_hand, initial_task, train
 def test_workers_reach_the_weights_and_validation_of_one_plain_process(
     toy_shards, tmp_path, workers, zero_stage, accumulation
 ):
-    reference = by_hand(toy_shards)
+    reference = reference_run(toy_shards)
     recipe = toy_recipe(
         zero_stage=zero_stage, accumulation=accumulation, zero_options=PARTITION_ALL
     )
@@ -41,7 +41,7 @@ def test_workers_reach_the_weights_and_validation_of_one_plain_process(
         (step, 7) for step in (4, 6, 10, 11)
     ]
     everything = reference.collate(list(toy_shards.rows("validation")))
-    expected = reference.losses(everything, Pass("contest", 0))["fit"].mean().item()
+    expected = reference.losses(everything, Pass("gan", 0))["fit"].mean().item()
     assert validations[-1].values["validation/fit"] == pytest.approx(expected, rel=1e-4)
     assert {e.values["timeouts"] for e in events if isinstance(e, Tags)} == {"0:30:00 0:30:00"}
 

@@ -9,7 +9,7 @@ from intone_platform.training.launch import launch
 from intone_platform.training.loss_scale import LossScale
 from intone_platform.training.resources import plan_workers
 from support.toy import toy_recipe
-from support.toy_runs import by_hand, initial_task, toy_job
+from support.toy_runs import initial_task, reference_run, toy_job
 
 
 def train(shards, storage, workers, steps, model=None, **engine):
@@ -28,7 +28,7 @@ def test_it_learns_what_float32_does_and_shows_its_skips(toy_shards, tmp_path, w
     weights, logged = train(
         toy_shards, tmp_path, workers, (6, 5), model, zero_stage=zero_stage, accumulation=2
     )
-    expected = dict(by_hand(toy_shards, (6, 5), (3,)).model.state_dict())
+    expected = dict(reference_run(toy_shards, (6, 5), (3,)).model.state_dict())
     torch.testing.assert_close(weights, expected, rtol=0, atol=5e-3)
     assert [values.get("skipped_steps", 0) for values in logged[:6]] == [0, 0, 0, 1, 1, 1]
     assert 2**10 < logged[-1]["loss_scale/generator"] < 2**16, "it must have overflowed"
@@ -45,9 +45,9 @@ def test_a_resumed_run_has_the_scale_that_it_had(toy_shards, tmp_path):
     assert latest(tmp_path).state.loss_scales == {"main": LossScale(value=16, steps_since_change=1)}
 
 
-def test_an_overflow_is_tried_again_and_a_hopeless_step_leaves_the_scale():
+def test_an_overflow_is_retried_and_a_step_that_no_scale_helps_leaves_the_scale():
     scale, tried = LossScale(steps_since_change=7), []
-    assert scale.fit(lambda value: tried.append(value) or value <= 2**14)
+    assert scale.retry_on_overflow(lambda value: tried.append(value) or value <= 2**14)
     assert (tried, scale) == ([2**16, 2**15, 2**14], LossScale(value=2**15))
-    assert not scale.fit(lambda value: False)
+    assert not scale.retry_on_overflow(lambda value: False)
     assert scale == LossScale(value=2**15)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from intone_platform.data.sampling import Among, DurationBuckets
+from intone_platform.data.sampling import DurationBuckets, FilteredSampler
 from intone_platform.training.optimisers import learning_rate
 from intone_platform.training.recipe import OptimiserConfig, Recipe
 from intone_platform.training.scaled_adam import ScaledAdam
@@ -85,14 +85,16 @@ def test_scaled_adam_is_refused_where_zero_would_flatten_its_tensors(stage):
 
 @given(st.integers(1, 300), st.integers(1, 40), st.none() | st.floats(1, 200), st.integers(1, 5))
 def test_batches_by_duration_hold_each_usable_row_once_within_their_bounds(
-    rows, most, budget, buckets
+    rows, max_rows, max_seconds, buckets
 ):
     rng = np.random.default_rng(rows)
     seconds = rng.uniform(0.5, 12, rows)
-    sampler = Among(lambda w: w["seconds"].to_numpy() > 1, DurationBuckets(most, budget, buckets))
+    sampler = FilteredSampler(
+        lambda w: w["seconds"].to_numpy() > 1, DurationBuckets(max_rows, max_seconds, buckets)
+    )
     batches = sampler(pa.table({"seconds": seconds}), rng)
     assert sorted(row for batch in batches for row in batch) == list(np.flatnonzero(seconds > 1))
     for batch in batches:
         assert len(batch) == 1 or (
-            1 < len(batch) <= most and seconds[batch].sum() <= (budget or 1e9)
+            1 < len(batch) <= max_rows and seconds[batch].sum() <= (max_seconds or 1e9)
         )

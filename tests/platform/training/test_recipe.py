@@ -23,7 +23,7 @@ def test_a_part_that_the_model_leaves_out_takes_its_optimiser_with_it():
     assert "adversarial" not in recipe.stages[1].losses
 
 
-def test_a_stage_is_skipped_only_if_all_its_parts_are_inherited():
+def test_a_stage_is_skipped_only_if_all_its_parts_are_warm_started():
     recipe = load_recipe(find_recipe("oscilla-finetune"))
     assert [stage.name for stage in recipe.without((), (), {"aligner"}).stages] == ["voice"]
     assert recipe.without((), (), {"decoder"}) == recipe
