@@ -11,7 +11,7 @@ import ray
 from ray.serve._private import replica
 from ray.serve.context import _get_global_client
 from ray.serve.handle import DeploymentHandle
-from starlette.types import Message
+from starlette.types import Message, Receive, Scope
 
 from intone_platform.errors import UsageError
 
@@ -68,19 +68,23 @@ def _replica_port_is_patchable() -> bool:
         return False
 
 
-def wrap_http_responses(wrapper: Callable[[MessageBatches], MessageBatches]) -> None:
+def wrap_http_responses(wrapper: Callable[[Scope, MessageBatches], MessageBatches]) -> None:
     """Pass each HTTP response of this replica through `wrapper`, on its way to Serve's proxy.
 
     Middleware cannot do this. Its messages go into an unbounded queue, and Ray 2.61 joins all
-    that are waiting there into one batch. `wrapper` runs after that join.
+    that are waiting there into one batch. `wrapper` runs after that join, and the
+    app starts only when `wrapper` asks for the first batch.
     """
     call_entrypoint = replica.UserCallableWrapper.call_http_entrypoint
 
-    async def call_wrapped(*arguments: Any, **options: Any) -> MessageBatches:
+    async def call_wrapped(
+        self: Any, request_metadata: Any, status_code_callback: Any, scope: Scope, receive: Receive
+    ) -> MessageBatches:
+        batches = call_entrypoint(self, request_metadata, status_code_callback, scope, receive)
         # Closing Ray's generator is what cancels the request of a client that has disconnected.
         async with (
-            contextlib.aclosing(call_entrypoint(*arguments, **options)) as batches,
-            contextlib.aclosing(wrapper(batches)) as wrapped,
+            contextlib.aclosing(batches),
+            contextlib.aclosing(wrapper(scope, batches)) as wrapped,
         ):
             async for batch in wrapped:
                 yield batch

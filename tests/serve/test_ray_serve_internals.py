@@ -1,6 +1,8 @@
 """Ray Serve's private names, checked against the installed Ray's own code. No cluster starts."""
 
 import asyncio
+import functools
+import inspect
 import types
 from unittest.mock import AsyncMock, MagicMock, Mock
 
@@ -17,6 +19,7 @@ from intone_serve import ray_serve_internals as internals
 from intone_serve import tuning
 from intone_serve.graph import build_graph
 from intone_serve.http.response_chunks import CHUNK_BYTES, send_in_chunks
+from intone_serve.http.unsent_responses import UnsentResponses
 
 
 @pytest.fixture(autouse=True)
@@ -85,6 +88,15 @@ def test_both_of_rays_request_handlers_call_the_wrapped_entrypoint(handler):
     assert "call_http_entrypoint" in getattr(replica.Replica, handler).__code__.co_names
 
 
+def test_the_wrapped_entrypoint_has_rays_own_parameters(call_through_ray):
+    def parameters():
+        return list(inspect.signature(replica.UserCallableWrapper.call_http_entrypoint).parameters)
+
+    rays_own = parameters()
+    internals.wrap_http_responses(Mock())
+    assert parameters() == rays_own
+
+
 def test_messages_that_ray_joins_are_split_and_closing_cancels_the_request(call_through_ray):
     async def run():
         cancelled = asyncio.Event()
@@ -104,7 +116,7 @@ def test_messages_that_ray_joins_are_split_and_closing_cancels_the_request(call_
         return messages_in_first_batch
 
     assert asyncio.run(run()) == 3
-    internals.wrap_http_responses(send_in_chunks)
+    internals.wrap_http_responses(functools.partial(send_in_chunks, UnsentResponses()))
     assert asyncio.run(run()) == 1
 
 

@@ -17,6 +17,7 @@ from intone_serve.http import errors
 from intone_serve.http.body_limit import BodyLimit
 from intone_serve.http.keys import RequireKey
 from intone_serve.http.request_log import RequestLogger
+from intone_serve.http.unsent_responses import CountResponseBytes
 from intone_serve.markup.routes import markup_routes
 from intone_serve.pipelines import Pipelines
 from intone_serve.speech.routes import speech_routes
@@ -42,6 +43,7 @@ def build_api(
     if key_digests:
         api.add_middleware(RequireKey, digests=key_digests)
     api.add_middleware(RequestLogger, metrics=pipelines.metrics)
+    api.add_middleware(CountResponseBytes)
     for kind in errors.HANDLED:
         api.add_exception_handler(kind, errors.error_response)
     # This only describes the key in OpenAPI. `RequireKey` checks it.

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ from intone_serve.http.app import build_api
 from intone_serve.http.keys import check_exposure
 from intone_serve.http.metrics import IngressMetrics, exposition
 from intone_serve.http.response_chunks import send_in_chunks
+from intone_serve.http.unsent_responses import UnsentResponses
 from intone_serve.pipelines import Pipelines
 from intone_serve.ray_serve_internals import over_grpc, proxy_host, wrap_http_responses
 from intone_serve.rollout.catalogue import ServedModel
@@ -39,7 +41,8 @@ class Ingress:
         encoders: Sequence[DeploymentHandle],
     ) -> None:
         settings = service.settings
-        wrap_http_responses(send_in_chunks)
+        self.unsent = UnsentResponses()
+        wrap_http_responses(functools.partial(send_in_chunks, self.unsent))
         # `serve deploy` sets the address apart from the application, so only here are both known.
         check_exposure(proxy_host(), service.key_digests, settings.allow_unauthenticated)
         metrics = IngressMetrics(served.model.name for served, _ in service.voice_models)
@@ -48,7 +51,8 @@ class Ingress:
             models: Sequence[tuple[ServedModel, Inference]], handles: Sequence[DeploymentHandle]
         ) -> ModelRouter:
             served_models = [served for served, _ in models]
-            return ModelRouter(served_models, list(map(_tuned, handles)), settings.limits, metrics)
+            deployments = list(map(_tuned, handles))
+            return ModelRouter(served_models, deployments, settings.limits, metrics, self.unsent)
 
         front_end = _tuned(front_end)
         self.pipelines = Pipelines(

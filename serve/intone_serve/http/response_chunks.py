@@ -7,18 +7,24 @@ and never makes the sender wait. So they are split after that join.
 
 from collections.abc import Iterable, Iterator
 
-from starlette.types import Message
+from starlette.types import Message, Scope
 
+from intone_serve.http.unsent_responses import UnsentResponses
 from intone_serve.ray_serve_internals import MessageBatches
 
 CHUNK_BYTES = 1 << 20
 
 
-async def send_in_chunks(batches: MessageBatches) -> MessageBatches:
+async def send_in_chunks(
+    unsent: UnsentResponses, scope: Scope, batches: MessageBatches
+) -> MessageBatches:
     """The wrapper that the ingress gives to `wrap_http_responses`."""
-    async for batch in batches:
-        for chunk in split_into_chunks(batch):
-            yield chunk
+    with unsent.track(scope) as response:
+        async for batch in batches:
+            for chunk in split_into_chunks(batch):
+                yield chunk
+            # The whole batch stays in memory until its last chunk has been sent.
+            response.size -= sum(len(message.get("body", b"")) for message in batch)
 
 
 def split_into_chunks(messages: Iterable[Message]) -> Iterator[list[Message]]:

@@ -10,6 +10,7 @@ from ray.serve.handle import DeploymentHandle
 
 from intone_serve.http.errors import ApiError
 from intone_serve.http.metrics import IngressMetrics
+from intone_serve.http.unsent_responses import UnsentResponses
 from intone_serve.rollout.catalogue import Catalogue, ServedModel
 from intone_serve.rollout.deployment_calls import call, call_all_replicas
 from intone_serve.settings import Limits
@@ -24,9 +25,10 @@ class ModelRouter:
         deployments: Sequence[DeploymentHandle],
         limits: Limits,
         metrics: IngressMetrics,
+        unsent: UnsentResponses,
     ) -> None:
         self.catalogue, self.deployments = Catalogue(models), deployments
-        self.limits, self.metrics = limits, metrics
+        self.limits, self.metrics, self._unsent = limits, metrics, unsent
         self._in_progress = [0] * len(models)
 
     async def refresh(self) -> bool:
@@ -55,6 +57,7 @@ class ModelRouter:
     @contextlib.contextmanager
     def admit(self, slot: int) -> Iterator[None]:
         """Count a request towards its model's `queue` limit, or refuse it with a 429."""
+        self._unsent.check_budget()
         name = self.catalogue.current[slot].model.name
         if self._in_progress[slot] >= self.limits.queue:
             message = f"{name} already has {self.limits.queue} requests in progress"

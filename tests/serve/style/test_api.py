@@ -139,7 +139,7 @@ def test_the_anchors_are_embedded_once_for_each_version_of_the_style_model():
 
 
 def test_with_no_style_model_the_response_says_so():
-    styles = StylePipeline(ModelRouter([], [], Limits(), None))
+    styles = StylePipeline(ModelRouter([], [], Limits(), None, None))
     choice = asyncio.run(InstructionInterpreter(styles).choose("slowly", None, None, None))
     assert choice.warnings == ["the instructions were not applied: no CLSP style model is deployed"]
     with pytest.raises(ApiError, match="no CLSP style model is deployed"):

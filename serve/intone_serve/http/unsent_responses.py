@@ -1,0 +1,69 @@
+"""A budget for the response bytes that wait in one ingress for clients that have not read them.
+
+Serve never makes a sender wait. So a request ends, and leaves the `queue` limit, as soon as its
+response is in Serve's own queue, where it stays for as long as its client stalls.
+
+A proxy that does not call over gRPC (see `tuning.CONTROLLER`) takes every chunk at once, through
+Ray's object store. The bytes then wait there, and this budget does not see them.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from intone_serve.http.errors import ApiError
+
+MAX_UNSENT_BYTES = 1 << 30
+_SCOPE_KEY = "intone.unsent_response"
+
+
+@dataclass(eq=False)
+class UnsentResponse:
+    size: int = 0
+
+
+class UnsentResponses:
+    def __init__(self, max_bytes: int = MAX_UNSENT_BYTES) -> None:
+        self.max_bytes = max_bytes
+        self._responses: set[UnsentResponse] = set()
+
+    @property
+    def size(self) -> int:
+        return sum(response.size for response in self._responses)
+
+    def check_budget(self) -> None:
+        if self.size > self.max_bytes:
+            message = "too many responses are waiting for their clients to read them"
+            raise ApiError(429, message, code="rate_limit_exceeded")
+
+    @contextlib.contextmanager
+    def track(self, scope: Scope) -> Iterator[UnsentResponse]:
+        """Count a response within the block.
+
+        `CountResponseBytes` adds what the app produces, and the caller subtracts what it has sent.
+        """
+        scope[_SCOPE_KEY] = response = UnsentResponse()
+        self._responses.add(response)
+        try:
+            yield response
+        finally:
+            self._responses.remove(response)
+
+
+class CountResponseBytes:
+    """Counts bytes as they enter Serve's queue, since a stalled stream's do not come out of it."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        # A lifespan event, for one, has no tracked response.
+        response = scope.get(_SCOPE_KEY) or UnsentResponse()
+
+        async def send_counted(message: Message) -> None:
+            response.size += len(message.get("body", b""))
+            await send(message)
+
+        await self.app(scope, receive, send_counted)
