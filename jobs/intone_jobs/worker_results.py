@@ -1,4 +1,4 @@
-"""What a Ray worker sends back: its result, or an error that the user can mend."""
+"""Return a Ray worker's result to the driver, or an error that the user can fix."""
 
 import pickle
 from collections.abc import Callable
@@ -10,15 +10,19 @@ from intone_models.errors import InputError
 from intone_platform.errors import JobError, UsageError
 
 
-def packed(work: Callable[[str], object]) -> bytes:
-    """Run `work` with this worker's device. Such an error is a value, which Ray does not retry."""
+def run_and_pickle(work: Callable[[str], object]) -> bytes:
+    """Call `work` with this worker's device.
+
+    An expected error is returned as a value, so that Ray neither retries nor wraps it.
+    """
     try:
         return pickle.dumps(work("cuda" if ray.get_gpu_ids() else "cpu"))
     except (InputError, UsageError, JobError, OSError) as error:
         return pickle.dumps(error)
 
 
-def unpacked(data: bytes) -> Any:
+def unpickle_result(data: bytes) -> Any:
+    """On the driver: return the result, or raise the error."""
     if isinstance(result := pickle.loads(data), Exception):
         raise result
     return result

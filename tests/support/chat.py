@@ -1,4 +1,4 @@
-"""A chat endpoint on loopback. It holds each request to OpenAI's form, as vLLM takes it."""
+"""A chat endpoint on loopback. It checks each request against OpenAI's schema, as vLLM uses it."""
 
 import base64
 import contextlib
@@ -17,11 +17,11 @@ _REQUEST = TypeAdapter(CompletionCreateParamsNonStreaming)
 
 
 @dataclass(frozen=True)
-class Asked:
+class ChatRequest:
     model: str
     prompt: str
     seed: int
-    # Of the audio, which tells the test corpus's clips apart.
+    # The audio's length, which tells the test corpus's clips apart.
     samples: int | None
     key: str | None
 
@@ -49,27 +49,27 @@ def _read(path, headers, body):
         info = soundfile.info(io.BytesIO(base64.b64decode(audio["input_audio"]["data"])))
         assert (info.format, info.samplerate, info.channels) == ("WAV", 16_000, 1)
         prompt, samples = text["text"], info.frames
-    return Asked(request["model"], prompt, request["seed"], samples, headers["Authorization"])
+    return ChatRequest(request["model"], prompt, request["seed"], samples, headers["Authorization"])
 
 
 class Endpoint:
-    """`reply(asked)` gives the text, or a whole answer as `serving` takes it."""
+    """`reply(request)` gives the text, or a whole answer as `serving` takes it."""
 
     def __init__(self, reply):
-        self.reply, self.asked, self.most_at_once = reply, [], 0
+        self.reply, self.requests, self.most_at_once = reply, [], 0
         self._busy, self._lock = 0, threading.Lock()
 
     def __call__(self, *request):
         try:
-            asked = _read(*request)
+            chat_request = _read(*request)
         except Exception as error:
             return 404, repr(error).encode()
         with self._lock:
-            self.asked.append(asked)
+            self.requests.append(chat_request)
             self._busy += 1
             self.most_at_once = max(self.most_at_once, self._busy)
         try:
-            answer = self.reply(asked)
+            answer = self.reply(chat_request)
         finally:
             with self._lock:
                 self._busy -= 1

@@ -52,13 +52,13 @@ def main():
 
     def on_the_cpu(recipes):
         plan = plan_checks(recipes)
-        own = [
+        checks = [
             Check("crash", gpu_doctor.crash),
             Check("oscilla", partial(gpu_doctor.interpreted_kernel, name="oscilla")),
             *(check for check in plan.on_each_node if check.name in recipes),
         ]
         usable = Check("driver", gpu_doctor.name_process)
-        return dataclasses.replace(plan, device_type="cpu", usable=usable, on_each_node=own)
+        return dataclasses.replace(plan, device_type="cpu", usable=usable, on_each_node=checks)
 
     def beside_another_job(*arguments):
         assert placement_group([{"GPU": 1}]).wait(60)

@@ -17,8 +17,10 @@ def tar(members):
 
 def cut(name, source, kind="file"):
     recording = {"sources": [{"type": kind, "channels": [0], "source": source}]}
-    said = [{"text": f"Say {name}."}]
-    return json.dumps({"id": name, "duration": 1, "recording": recording, "supervisions": said})
+    supervisions = [{"text": f"Say {name}."}]
+    return json.dumps(
+        {"id": name, "duration": 1, "recording": recording, "supervisions": supervisions}
+    )
 
 
 def files_of_clip(layout, n):

@@ -35,6 +35,10 @@ if __name__ == "__main__":
     node = Node(settings, head=not head)
     # As `ray start` does. A job would otherwise look for any cluster on this machine.
     write_ray_address(node.gcs_address, folder)
-    found = {"gcs": node.gcs_address, "dashboard": f"http://{address}:{port}", "id": node.node_id}
-    print(json.dumps(found), flush=True)
+    addresses = {
+        "gcs": node.gcs_address,
+        "dashboard": f"http://{address}:{port}",
+        "id": node.node_id,
+    }
+    print(json.dumps(addresses), flush=True)
     time.sleep(3600)

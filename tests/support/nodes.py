@@ -32,8 +32,8 @@ class Nodes(contextlib.ExitStack):
         self.started = []
 
     def add(self, cpus=1, **environment):
-        own = self.folder / f"node-{len(self.started)}"
-        (own / "tmp").mkdir(parents=True)
+        private_disk = self.folder / f"node-{len(self.started)}"
+        (private_disk / "tmp").mkdir(parents=True)
         head = [self.started[0].gcs] if self.started else []
         node = (
             sys.executable,
@@ -42,7 +42,7 @@ class Nodes(contextlib.ExitStack):
             cpus,
             *head,
         )
-        program, *arguments = with_mount(f"--bind {own} {self.disk}", *node)
+        program, *arguments = with_mount(f"--bind {private_disk} {self.disk}", *node)
         environment |= {
             "HOME": self.disk / "home",
             "INTONE_HOME": self.disk / "intone",
@@ -50,9 +50,11 @@ class Nodes(contextlib.ExitStack):
             "PATH": f"{PROGRAM.parent}{os.pathsep}{os.environ['PATH']}",
             "OMP_WAIT_POLICY": "passive",
         }
-        node = self.enter_context(Background(own, *arguments, program=program, **environment))
+        node = self.enter_context(
+            Background(private_disk, *arguments, program=program, **environment)
+        )
         node.watch(lambda: node.out.read_text().endswith("}\n"), timeout=180)
         assert node.process.poll() is None, node.err.read_text()
-        vars(node).update(json.loads(node.out.read_text().splitlines()[-1]), disk=own)
+        vars(node).update(json.loads(node.out.read_text().splitlines()[-1]), disk=private_disk)
         self.started.append(node)
         return node

@@ -12,7 +12,7 @@ from intone_models.text.espeak import speak
 RATE = 24_000
 
 
-class Said(NamedTuple):
+class SpokenPhrase(NamedTuple):
     text: str
     pause: float
     semitones: float = 0
@@ -20,17 +20,17 @@ class Said(NamedTuple):
     decibels: float = 0
 
 
-SCRIPT = [
-    Said("Nous allons marcher longtemps,", 0.25),
-    Said("mais la route monte lentement.", 0.7, semitones=3),
-    Said("Mon ami nous rejoindra demain.", 0.9),
-    Said("Il aime les vieilles maisons,", 0.35, decibels=-6),
-    Said("les rivières et les moulins.", 0.6),
-    Said("Nous mangerons sous les arbres.", 1.5, tempo=0.8),
-    Said("La nuit venue,", 0.2),
-    Said("nous verrons la lune monter.", 0.55, semitones=-2, decibels=3),
-    Said("Alors nous reviendrons ensemble.", 0.8, tempo=1.2),
-    Said("Voilà une longue journée.", 0.5),
+PHRASES = [
+    SpokenPhrase("Nous allons marcher longtemps,", 0.25),
+    SpokenPhrase("mais la route monte lentement.", 0.7, semitones=3),
+    SpokenPhrase("Mon ami nous rejoindra demain.", 0.9),
+    SpokenPhrase("Il aime les vieilles maisons,", 0.35, decibels=-6),
+    SpokenPhrase("les rivières et les moulins.", 0.6),
+    SpokenPhrase("Nous mangerons sous les arbres.", 1.5, tempo=0.8),
+    SpokenPhrase("La nuit venue,", 0.2),
+    SpokenPhrase("nous verrons la lune monter.", 0.55, semitones=-2, decibels=3),
+    SpokenPhrase("Alors nous reviendrons ensemble.", 0.8, tempo=1.2),
+    SpokenPhrase("Voilà une longue journée.", 0.5),
 ]
 
 
@@ -39,18 +39,20 @@ def trimmed(samples):
     return samples[loud[0] : loud[-1]]
 
 
-def record(script, hertz):
+def record(spoken, hertz):
     """The samples, and each phrase's text, start and end."""
     pieces, phrases = [np.zeros(RATE // 2)], []
-    for said in script:
-        sound = parselmouth.Sound(speak(said.text, "fr").astype(float), RATE)
-        median = hertz * 2 ** (said.semitones / 12)
-        changed = call(sound, "Change gender", 60, 300, 1, median, 1, 1 / said.tempo).values[0]
+    for phrase in spoken:
+        sound = parselmouth.Sound(speak(phrase.text, "fr").astype(float), RATE)
+        median = hertz * 2 ** (phrase.semitones / 12)
+        changed = call(sound, "Change gender", 60, 300, 1, median, 1, 1 / phrase.tempo).values[0]
         changed = trimmed(changed)
-        changed *= 10 ** (said.decibels / 20) * 0.5 * trimmed(sound.values[0]).std() / changed.std()
+        changed *= (
+            10 ** (phrase.decibels / 20) * 0.5 * trimmed(sound.values[0]).std() / changed.std()
+        )
         start = sum(map(len, pieces)) / RATE
-        phrases.append((said.text, start, start + len(changed) / RATE))
-        pieces += [changed, np.zeros(round(said.pause * RATE))]
+        phrases.append((phrase.text, start, start + len(changed) / RATE))
+        pieces += [changed, np.zeros(round(phrase.pause * RATE))]
     samples = np.concatenate(pieces)
     return (samples + np.random.default_rng(0).normal(0, 1e-4, len(samples))).astype("f"), phrases
 
@@ -72,12 +74,12 @@ def textgrid(intervals, seconds, tiers="bell phones words"):
     return grid
 
 
-def write_recording(stem, hertz, script=SCRIPT, beside=(".txt", ".TextGrid")):
-    samples, phrases = record(script, hertz)
+def write_recording(stem, hertz, spoken=PHRASES, beside=(".txt", ".TextGrid")):
+    samples, phrases = record(spoken, hertz)
     stem.parent.mkdir(parents=True, exist_ok=True)
     soundfile.write(stem.with_suffix(".wav"), samples, RATE)
     if ".txt" in beside:
-        stem.with_suffix(".txt").write_text("\n".join(said.text for said in script))
+        stem.with_suffix(".txt").write_text("\n".join(phrase.text for phrase in spoken))
     if ".TextGrid" in beside:
         textgrid(phrases, len(samples) / RATE).save(str(stem.with_suffix(".TextGrid")))
     return stem.with_suffix(".wav")

@@ -15,6 +15,21 @@ from intone_models.text.ssml.reader import read_markup
 AZURE_KEY = "azure-secret"
 
 
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 128
+
+
+@contextlib.contextmanager
+def http_server(handler):
+    """Serves in a thread within the block, and yields its URL."""
+    with _Server(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
 @contextlib.contextmanager
 def serving(answer):
     """`answer(path, headers, body)` gives a status, bytes or their parts, and any Retry-After.
@@ -40,16 +55,12 @@ def serving(answer):
         def log_message(self, *arguments):
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}", seen
-        finally:
-            server.shutdown()
+    with http_server(Handler) as url:
+        yield url, seen
 
 
 def azure(path, headers, body):
-    """It holds a request to Azure's documented form, and lets eSpeak answer."""
+    """Checks a request against Azure's documented form, and answers with eSpeak."""
     if headers["Ocp-Apim-Subscription-Key"] != AZURE_KEY:
         return 401, b"wrong key"
     voice = ElementTree.fromstring(body).find("{http://www.w3.org/2001/10/synthesis}voice")

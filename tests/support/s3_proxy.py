@@ -6,8 +6,10 @@ import re
 import threading
 import time
 from dataclasses import dataclass, field
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from urllib.parse import unquote, urlsplit
+
+from support.remote import http_server
 
 TOGETHER = 4
 
@@ -15,7 +17,7 @@ TOGETHER = 4
 @dataclass
 class Traffic:
     # Requests that match wait until `TOGETHER` of them have come, so no count depends on timing.
-    held: str
+    blocked: str
     seconds: float
     requests: list[str] = field(default_factory=list)
     in_flight: int = 0
@@ -25,15 +27,15 @@ class Traffic:
 
     @contextlib.contextmanager
     def counted(self, request):
-        is_held = bool(re.search(self.held, request))
+        is_blocked = bool(re.search(self.blocked, request))
         with self.lock:
             self.requests.append(request)
-            self.in_flight += is_held
+            self.in_flight += is_blocked
             self.most_in_flight = max(self.most_in_flight, self.in_flight)
             if self.in_flight >= TOGETHER:
                 self.release.set()
-        if is_held:
-            # A client that sends one request at a time is held only once.
+        if is_blocked:
+            # A client that sends one request at a time is blocked only once.
             self.release.wait(10)
             self.release.set()
         time.sleep(self.seconds)
@@ -41,13 +43,13 @@ class Traffic:
             yield
         finally:
             with self.lock:
-                self.in_flight -= is_held
+                self.in_flight -= is_blocked
 
 
 @contextlib.contextmanager
-def counting_proxy(url, held="^$", seconds=0.0):
+def counting_proxy(url, blocked="^$", seconds=0.0):
     """Yields its own URL and the traffic. Each request is delayed by `seconds`."""
-    traffic = Traffic(held, seconds)
+    traffic = Traffic(blocked, seconds)
 
     class Handler(BaseHTTPRequestHandler):
         def forward(self):
@@ -64,12 +66,5 @@ def counting_proxy(url, held="^$", seconds=0.0):
 
         do_GET = do_HEAD = forward
 
-    class Server(ThreadingHTTPServer):
-        request_queue_size = 128
-
-    with Server(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}", traffic
-        finally:
-            server.shutdown()
+    with http_server(Handler) as proxy_url:
+        yield proxy_url, traffic

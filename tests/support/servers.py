@@ -62,10 +62,10 @@ def mlflow_server(folder, port, database, artifacts, **environment):
 @contextlib.contextmanager
 def postgres():
     """Yields its URI."""
-    found = [*Path("/usr/lib/postgresql").glob("*/bin/initdb"), shutil.which("initdb")]
-    if not found[0]:
+    candidates = [*Path("/usr/lib/postgresql").glob("*/bin/initdb"), shutil.which("initdb")]
+    if not candidates[0]:
         pytest.skip("PostgreSQL is not installed")
-    programs, port = Path(found[0]).parent, free_port()
+    programs, port = Path(candidates[0]).parent, free_port()
     with tempfile.TemporaryDirectory(dir="/tmp") as local:
         # It refuses to run as root.
         user = {"user": "nobody"} if os.geteuid() == 0 else {}

@@ -23,9 +23,9 @@ class ToyConfig(BaseModel):
     # The loss of the last worker's first row is NaN in these steps, and its gradient in those.
     nan_steps: list[int] = []
     nan_gradient_steps: list[int] = []
-    # The last worker is killed in this step of the contest, once for each file in `fuses`.
+    # The last worker is killed in this step of the GAN stage, once for each file in `kill_tokens`.
     fatal_step: int | None = None
-    fuses: str = ""
+    kill_tokens: str = ""
     step_seconds: float = 0.0
     # A validation batch takes a second for as long as this file exists.
     slow_validation: str = ""
@@ -40,7 +40,7 @@ def longest_first(window, rng):
 class ToyTask(Task):
     config_type = ToyConfig
     columns = ("pitch",)
-    loss_names = ("fit", "fool", "judge")
+    loss_names = ("fit", "adversarial", "discriminator")
 
     def __init__(self, config):
         self.config = config
@@ -55,7 +55,7 @@ class ToyTask(Task):
         )
 
     def sampler(self, stage, data):
-        return longest_first if stage.name == "contest" else super().sampler(stage, data)
+        return longest_first if stage.name == "gan" else super().sampler(stage, data)
 
     def collate(self, rows):
         values = torch.tensor([row["pitch"] for row in rows])
@@ -65,27 +65,27 @@ class ToyTask(Task):
         model = self.model
         if turn.optimiser == "critic":
             real, fake = model.critic(batch["y"]), model.critic(turn.shared["fake"])
-            return {"judge": ((real - 1) ** 2 + fake**2)[:, 0]}
+            return {"discriminator": ((real - 1) ** 2 + fake**2)[:, 0]}
         fake = model.generator(model.encoder(batch["x"]))
         turn.shared["fake"] = fake.detach()
         fit = ((fake - batch["y"]) ** 2).mean(1)
         if turn.optimiser and dist.is_initialized():
-            fit = self.misbehave(fit, turn)
-        return {"fit": fit, "fool": (model.critic(fake)[:, 0] - 1) ** 2}
+            fit = self.inject_faults(fit, turn)
+        return {"fit": fit, "adversarial": (model.critic(fake)[:, 0] - 1) ** 2}
 
     def validate(self, batch, turn):
         if self.config.slow_validation and Path(self.config.slow_validation).exists():
             time.sleep(1)
         return self.losses(batch, turn)
 
-    def misbehave(self, fit, turn):
+    def inject_faults(self, fit, turn):
         config = self.config
         time.sleep(config.step_seconds)
         if dist.get_rank() < dist.get_world_size() - 1:
             return fit
-        is_fatal = (turn.stage, turn.step) == ("contest", config.fatal_step)
-        if is_fatal and (fuse := next(Path(config.fuses).iterdir(), None)):
-            fuse.unlink()
+        is_fatal = (turn.stage, turn.step) == ("gan", config.fatal_step)
+        if is_fatal and (token := next(Path(config.kill_tokens).iterdir(), None)):
+            token.unlink()
             os.kill(os.getpid(), signal.SIGKILL)
         if turn.step in config.nan_gradient_steps:
             fit = fit + (0 * fit).sqrt()
@@ -141,11 +141,11 @@ def write_toy_shards(folder, train=(9, 1, 13), validation=(0, 6, 1)):
 def toy_recipe(steps=(6, 5), model=None, checkpoint=100, **engine):
     # SGD shows a gradient of the wrong scale, which Adam would hide.
     warm = {"parts": ["encoder", "generator"], "losses": {"fit": 1}, "kind": "sgd", "lr": 0.1}
-    generator = {"parts": ["generator"], "losses": {"fit": 2, "fool": 0.5}, "lr": 0.01}
-    critic = {"parts": ["critic"], "losses": {"judge": 1}, "kind": "sgd", "lr": 0.05}
+    generator = {"parts": ["generator"], "losses": {"fit": 2, "adversarial": 0.5}, "lr": 0.01}
+    critic = {"parts": ["critic"], "losses": {"discriminator": 1}, "kind": "sgd", "lr": 0.05}
     stages = {
         "warm": {"main": warm | {"warmup_steps": 3}},
-        "contest": {"generator": generator | {"weight_decay": 0.1}, "critic": critic},
+        "gan": {"generator": generator | {"weight_decay": 0.1}, "critic": critic},
     }
     return Recipe.model_validate(
         {

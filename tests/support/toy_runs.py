@@ -1,4 +1,4 @@
-"""The toy recipe on real workers, and written out by hand for one process."""
+"""The toy recipe on real workers, and a reference for it in plain PyTorch."""
 
 import itertools
 
@@ -28,11 +28,11 @@ def initial_task(job):
 def train(job, storage, on_event=lambda event: None):
     events, weights = [], initial_task(job).model.state_dict()
 
-    def note(event):
+    def record(event):
         events.append(event)
         on_event(event)
 
-    return launch(job, plan_resources(job, storage), weights, storage, note), events
+    return launch(job, plan_resources(job, storage), weights, storage, record), events
 
 
 def steps_of(events):
@@ -41,11 +41,11 @@ def steps_of(events):
 
 def global_batches(job, task, stage):
     stream, steps = job.stream("train", task, stage), job.recipe.stages[stage].steps
-    shares = stream.read(stream.deal(0, steps // 3 + 1)[0], 0, Position())
-    return [share.rows for share in itertools.islice(shares, steps)]
+    batches = stream.read(stream.deal(0, steps // 3 + 1)[0], 0, Position())
+    return [batch.rows for batch in itertools.islice(batches, steps)]
 
 
-def by_hand(shards, steps=(6, 5), skipped=()):
+def reference_run(shards, steps=(6, 5), skipped=()):
     """In the `skipped` steps of each stage, only the critic learns."""
     job = Job.checked(ToyTask, toy_recipe(steps), shards, 1)
     task, norms = initial_task(job), []
@@ -66,15 +66,15 @@ def by_hand(shards, steps=(6, 5), skipped=()):
     critic = torch.optim.SGD(model.critic.parameters(), 0.05, 0.9)
     for step, rows in enumerate(global_batches(job, task, 1)):
         batch, shared = task.collate(rows), {}
-        losses = task.losses(batch, Pass("contest", step, "generator", shared))
+        losses = task.losses(batch, Pass("gan", step, "generator", shared))
         if step not in skipped:
-            update(generator, 2 * losses["fit"] + 0.5 * losses["fool"])
-        update(critic, task.losses(batch, Pass("contest", step, "critic", shared))["judge"])
+            update(generator, 2 * losses["fit"] + 0.5 * losses["adversarial"])
+        update(critic, task.losses(batch, Pass("gan", step, "critic", shared))["discriminator"])
     assert len(norms) == steps[0] + 2 * steps[1] - 2 * len(skipped)
     assert min(norms) < 1 < max(norms), "some steps must be clipped, and some not"
     return task
 
 
-def assert_as_by_hand(weights, *arguments):
-    expected = dict(by_hand(*arguments).model.state_dict())
+def assert_matches_reference(weights, *arguments):
+    expected = dict(reference_run(*arguments).model.state_dict())
     torch.testing.assert_close(weights, expected, rtol=1e-4, atol=1e-5)

@@ -1,4 +1,4 @@
-"""CoNLL-U in Rhapsodie's manner, made up."""
+"""Made-up CoNLL-U in Rhapsodie's format."""
 
 import gzip
 import re
@@ -18,8 +18,8 @@ def sentence(marked, number=1, speaker="§L1", hertz=200, decibels=60, milliseco
             form, misc = "#", f"{misc}|Duration={form[1:]}"
         lines.append("\t".join([str(index), form, *"_" * 7, misc]))
         if form[0].isalnum():
-            heard = f"{misc}|MeanF0={hertz}|AvgAmplitude={decibels}"
-            lines.append("\t".join([f"{index}.1", *"_" * 8, heard]))
+            syllable = f"{misc}|MeanF0={hertz}|AvgAmplitude={decibels}"
+            lines.append("\t".join([f"{index}.1", *"_" * 8, syllable]))
     text = re.sub(r" ?#\d\.\d+", "", marked)
     head = [f"# sent_id = Rhap_X-{number}", f"# speaker_id = {speaker}", f"# text = {text}"]
     return "\n".join([*head, *lines]) + "\n\n"

@@ -15,22 +15,22 @@ def record_path(stage, rank):
 class WatchedTask(OscillaTask):
     def begin(self, stage, shards):
         super().begin(stage, shards)
-        self.stage, self.moved = stage, set()
+        self.stage, self.with_gradient = stage, set()
 
     def losses(self, batch, turn):
         if turn.optimiser is None:
             path = record_path(self.stage.name, dist.get_rank())
-            path.write_text(json.dumps(sorted(self.moved)))
+            path.write_text(json.dumps(sorted(self.with_gradient)))
         else:
             self.watch()
         return super().losses(batch, turn)
 
     def watch(self):
         for name, parameter in self.model.named_parameters():
-            if parameter.requires_grad and name not in self.moved:
+            if parameter.requires_grad and name not in self.with_gradient:
 
-                def note(gradient, name=name):
+                def record(gradient, name=name):
                     if gradient.any() and gradient.isfinite().all():
-                        self.moved.add(name)
+                        self.with_gradient.add(name)
 
-                parameter.register_hook(note)
+                parameter.register_hook(record)

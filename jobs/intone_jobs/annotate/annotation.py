@@ -1,4 +1,4 @@
-"""From shards or recordings to a whole folder of labelled shards, SSML files and statistics."""
+"""Turn shards or recordings into a folder of labelled shards, SSML files and statistics."""
 
 import hashlib
 import json
@@ -8,9 +8,9 @@ from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
-from intone_jobs.annotate.job import measure_all, write_labels
+from intone_jobs.annotate.job import measure_chunks, write_labels
 from intone_jobs.annotate.labelling import label_rows
-from intone_jobs.annotate.measuring import Measured
+from intone_jobs.annotate.measuring import MeasuredRow
 from intone_jobs.annotate.settings import Settings
 from intone_jobs.annotate.sources import open_source
 from intone_jobs.annotate.statistics import Statistics
@@ -18,14 +18,14 @@ from intone_jobs.prepare.output import (
     PLOTS,
     STATISTICS,
     Report,
-    check_apart,
+    check_separate_output,
     existing,
     nothing_usable,
     seal,
 )
 from intone_jobs.prepare.splits import fill_empty_splits, split_of, transcript_key
 from intone_jobs.prepare.staging import staged
-from intone_jobs.scoring.summary import summary_of
+from intone_jobs.scoring.summary import summarise_scores
 from intone_models.markup.annotation.function_words import LISTED
 from intone_models.text.languages import find_language
 from intone_platform.data.shards import SPLITS, Shards
@@ -33,16 +33,17 @@ from intone_platform.errors import UsageError
 
 
 class Annotation:
-    """Making one checks what can be checked without Ray. `run` needs a cluster."""
+    """The constructor makes the checks that need no Ray. `run` needs a cluster."""
 
     def __init__(self, path: Path, settings: Settings) -> None:
         self.path, self.settings = path, settings
         self.source = open_source(path, find_language(settings.language).code)
-        self.has_splits = isinstance(self.source.lots[0], Path)
+        self.has_splits = isinstance(self.source.chunks[0], Path)
         if settings.times == "whisper" and not settings.whisper:
             raise UsageError("--times whisper needs --whisper, or INTONE_WHISPER")
         if settings.times == "textgrid" and self.has_splits:
             raise UsageError("shards are trimmed, so no TextGrid fits them; give the recordings")
+        # It is stored in the manifest, so renaming a class in `settings` makes shards stale.
         described = repr((metadata.version("intone"), settings, self.source.identity))
         self.identity = hashlib.sha256(described.encode(errors="backslashreplace")).hexdigest()
 
@@ -54,15 +55,18 @@ class Annotation:
         ]
 
     def existing(self, out: Path, overwrite: bool = False) -> Report | None:
-        check_apart(self.path, out)
+        check_separate_output(self.path, out)
         return existing(out, self.identity, overwrite)
 
     def run(self, out: Path, advance: Callable[[int], None] = lambda rows: None) -> Report:
         settings = self.settings
-        with staged(out.resolve(), self.identity) as stage:
-            found, partial = measure_all(self.source.lots, settings, stage, advance), stage.folder
-            skipped = sorted(self.source.skipped + found.skipped, key=lambda entry: entry.id)
-            rows = [row for own in found.files.values() for row in own]
+        with staged(out.resolve(), self.identity) as staging:
+            measurements, folder = (
+                measure_chunks(self.source.chunks, settings, staging, advance),
+                staging.folder,
+            )
+            skipped = sorted(self.source.skipped + measurements.skipped, key=lambda entry: entry.id)
+            rows = [row for shard_rows in measurements.files.values() for row in shard_rows]
             if not rows:
                 raise nothing_usable(skipped)
             if repeated := [i for i, n in Counter(row.id for row in rows).items() if n > 1]:
@@ -73,20 +77,20 @@ class Annotation:
                 label_rows(rows, settings.rules),
                 {} if self.has_splits else _splits(rows),
             )
-            shards = write_labels(found, labels, splits, settings.dialect, stage)
+            shards = write_labels(measurements, labels, splits, settings.dialect, staging)
 
             statistics = Statistics(rows, labels)
-            summary = statistics.summary() | {"word_times": dict(found.methods)}
-            if found.scores:
-                summary["alignment"] = summary_of(found.scores)
-            (partial / STATISTICS).write_text(json.dumps(summary, indent=1))
-            (partial / PLOTS).write_bytes(statistics.plots())
+            summary = statistics.summary() | {"word_times": dict(measurements.methods)}
+            if measurements.scores:
+                summary["alignment"] = summarise_scores(measurements.scores)
+            (folder / STATISTICS).write_text(json.dumps(summary, indent=1))
+            (folder / PLOTS).write_bytes(statistics.plots())
             baseline = {"engine": settings.baseline.engine, "voice": settings.baseline.voice}
-            seal(partial, shards, skipped, self.identity, asdict(settings) | {"baseline": baseline})
+            seal(folder, shards, skipped, self.identity, asdict(settings) | {"baseline": baseline})
         return Report(Shards.open(out), skipped)
 
 
-def _splits(rows: Sequence[Measured]) -> dict[str, str]:
+def _splits(rows: Sequence[MeasuredRow]) -> dict[str, str]:
     """A long recording stays in one split, unless there are too few recordings to fill them."""
     are_enough = len({row.recording for row in rows}) >= len(SPLITS)
     keys = {

@@ -19,14 +19,14 @@ from intone_models.text.ssml.dialects import Marked, render
 from intone_platform.errors import JobError, UsageError
 from intone_serve.rollout.references import resolve
 
-# Gives float32 samples [N] at 24 kHz.
+# Returns float32 samples [N] at 24 kHz.
 Speak = Callable[[Marked, Language], np.ndarray]
 _AZURE_PATH = "/cognitiveservices/v1"
 
 
 @dataclass(frozen=True)
 class Speaker:
-    """Any worker can load the voice from this."""
+    """A description of a baseline voice, from which any worker can load it."""
 
     engine: str
     voice: str | None = None
@@ -55,39 +55,41 @@ class Speaker:
 
         folder = resolve(self.engine).folder
         card, model = read_card(folder), load_voice(folder, device=device)
-        return lambda said, language: (
-            model.synthesise(said, voice=self._cast(card, language)).samples
+        return lambda document, language: (
+            model.synthesise(document, voice=self._voice_for(card, language)).samples
         )
 
-    def own_language(self) -> str | None:
-        """Of a model's voice, or of an Azure voice that is named for one."""
+    def native_language(self) -> str | None:
+        """The language of a model's voice, or the one that starts an Azure voice's name."""
         if self.engine == "espeak":
             return None
         if self.engine == "azure":
             return self.voice and self.voice[:5]
         return read_card(resolve(self.engine).folder).speaker(self.voice).language
 
-    def _cast(self, card: Card, language: Language) -> str:
+    def _voice_for(self, card: Card, language: Language) -> str:
         for speaker in [card.speaker(self.voice)] if self.voice else card.voices:
             if find_language(speaker.language).family == language.family:
                 return speaker.name
         raise UsageError(f"{self.voice or self.engine} does not speak {language.code}")
 
-    def _espeak(self, said: Marked, language: Language) -> np.ndarray:
-        # The root of the W3C's dialect names a language, which would overrule the voice.
-        ssml = render(said, "google", language.code)
+    def _espeak(self, document: Marked, language: Language) -> np.ndarray:
+        # In the W3C dialect, <speak> names a language, which would override the voice.
+        ssml = render(document, "google", language.code)
         return speak(ssml, self.voice or language.espeak_voice, is_ssml=True)
 
-    def _azure(self, said: Marked, language: Language) -> np.ndarray:
+    def _azure(self, document: Marked, language: Language) -> np.ndarray:
         headers = {
             "Ocp-Apim-Subscription-Key": self.key,
             "Content-Type": "application/ssml+xml",
             "X-Microsoft-OutputFormat": "riff-24khz-16bit-mono-pcm",
             "User-Agent": "intone",
         }
-        answer = post(self.url, render(said, "azure", language.code, self.voice).encode(), headers)
+        response = post(
+            self.url, render(document, "azure", language.code, self.voice).encode(), headers
+        )
         try:
-            samples, rate = soundfile.read(io.BytesIO(answer), dtype="float32", always_2d=True)
+            samples, rate = soundfile.read(io.BytesIO(response), dtype="float32", always_2d=True)
         except soundfile.LibsndfileError:
             raise JobError("Azure's answer is not audio") from None
         return soxr.resample(samples[:, 0], rate, SAMPLE_RATE)

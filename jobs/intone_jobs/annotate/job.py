@@ -1,4 +1,4 @@
-"""The two Ray Data passes: one measures and stages the rows, and one adds their labels."""
+"""The two Ray Data passes: the first measures the rows, and the second adds their labels."""
 
 import functools
 import hashlib
@@ -16,16 +16,16 @@ import ray.data
 import torch
 
 from intone_jobs.annotate.labelling import Labels
-from intone_jobs.annotate.measuring import Measured, Measurer
+from intone_jobs.annotate.measuring import MeasuredRow, Measurer
 from intone_jobs.annotate.settings import Settings
-from intone_jobs.annotate.sources import Lot, files_of, recordings_of
+from intone_jobs.annotate.sources import Chunk, files_of, recordings_of
 from intone_jobs.annotate.timing import Timer
 from intone_jobs.corpora.records import Skipped
 from intone_jobs.prepare.job import ROWS_PER_SHARD
 from intone_jobs.prepare.output import SSML
-from intone_jobs.prepare.staging import Receipts, Stage
+from intone_jobs.prepare.staging import StagingFolder, TaskResults
 from intone_jobs.prepare.utterance import markup_columns
-from intone_jobs.worker_results import packed, unpacked
+from intone_jobs.worker_results import run_and_pickle, unpickle_result
 from intone_models.alignment.aligner import Aligner
 from intone_models.errors import InputError
 from intone_models.markup.passage import to_document
@@ -37,59 +37,69 @@ from intone_platform.data.shards import Row, ShardEntry, read_shard, write_shard
 from intone_platform.notices import notices
 from intone_platform.storage.driver_files import worker_environment
 
-_LONGEST_NAME = 200
+_MAX_NAME_CHARACTERS = 200
 
 
 @dataclass
-class Staged:
-    # Each file's rows.
-    files: dict[str, list[Measured]] = field(default_factory=dict)
+class Measurements:
+    """Of one chunk, or of all of them. The fields are stored, so that a job can resume."""
+
+    # The rows of each shard in the scratch folder.
+    files: dict[str, list[MeasuredRow]] = field(default_factory=dict)
     skipped: list[Skipped] = field(default_factory=list)
     recordings: int = 0
     methods: Counter[str] = field(default_factory=Counter)
     scores: list[dict[str, Ratio]] = field(default_factory=list)
 
 
-def measure_all(
-    lots: Sequence[Lot], settings: Settings, stage: Stage, advance: Callable[[int], None]
-) -> Staged:
-    done, whole = Receipts(stage, Staged).read(), Staged()
+def measure_chunks(
+    chunks: Sequence[Chunk],
+    settings: Settings,
+    staging: StagingFolder,
+    advance: Callable[[int], None],
+) -> Measurements:
+    done, merged = TaskResults(staging, Measurements).read(), Measurements()
     if done:
-        notices.info(f"Resuming, with {len(done)} of {len(lots)} parts measured")
-        advance(sum(staged.recordings for staged in done.values()))
-    if todo := [number for number in range(len(lots)) if number not in done]:
-        for number, staged in _measure(lots, todo, settings, stage):
-            done[number] = staged
-            advance(staged.recordings)
-    for _, staged in sorted(done.items()):
-        whole.files |= staged.files
-        whole.skipped += staged.skipped
-        whole.methods += staged.methods
-        whole.scores += staged.scores
-    return whole
+        notices.info(f"Resuming, with {len(done)} of {len(chunks)} parts measured")
+        advance(sum(measurements.recordings for measurements in done.values()))
+    if todo := [number for number in range(len(chunks)) if number not in done]:
+        for number, measurements in _measure(chunks, todo, settings, staging):
+            done[number] = measurements
+            advance(measurements.recordings)
+    for _, measurements in sorted(done.items()):
+        merged.files |= measurements.files
+        merged.skipped += measurements.skipped
+        merged.methods += measurements.methods
+        merged.scores += measurements.scores
+    return merged
 
 
 def _measure(
-    lots: Sequence[Lot], todo: Sequence[int], settings: Settings, stage: Stage
-) -> Iterator[tuple[int, Staged]]:
-    witnesses = [stage.witness, *witness_among(file for lot in lots for file in files_of(lot))]
-    room = find_room(*witnesses)
-    is_heavy = (
+    chunks: Sequence[Chunk], todo: Sequence[int], settings: Settings, staging: StagingFolder
+) -> Iterator[tuple[int, Measurements]]:
+    markers = [
+        staging.visibility_marker,
+        *witness_among(file for chunk in chunks for file in files_of(chunk)),
+    ]
+    capacity = find_room(*markers)
+    can_use_gpu = (
         settings.whisper or settings.demucs or settings.baseline.engine not in ("espeak", "azure")
     )
-    gpus = int(room.total("GPU")) if is_heavy else 0
+    gpus = int(capacity.total("GPU")) if can_use_gpu else 0
     options: dict[str, Any] = {
         "num_cpus": 0.5,
         "num_gpus": int(gpus > 0),
-        "label_selector": room.selector,
+        "label_selector": capacity.selector,
         "runtime_env": {"env_vars": worker_environment()},
     }
-    aligner = unpacked(ray.get(ray.remote(_adapt).options(**options).remote(lots, settings)))
-    items = [{"number": number, "lot": pickle.dumps(lots[number])} for number in todo]
-    workers = max(1, min(gpus or int(room.total("CPU")), len(todo)))
+    aligner = unpickle_result(
+        ray.get(ray.remote(_adapt_aligner).options(**options).remote(chunks, settings))
+    )
+    items = [{"number": number, "chunk": pickle.dumps(chunks[number])} for number in todo]
+    workers = max(1, min(gpus or int(capacity.total("CPU")), len(todo)))
     dataset = ray.data.from_items(items, override_num_blocks=len(items)).map_batches(
         _Worker,
-        fn_constructor_args=(settings, aligner, stage, witnesses),
+        fn_constructor_args=(settings, aligner, staging, markers),
         batch_size=1,
         compute=ray.data.ActorPoolStrategy(
             min_size=1, initial_size=workers, max_size=workers, max_tasks_in_flight_per_actor=1
@@ -97,99 +107,112 @@ def _measure(
         **options,
     )
     for batch in dataset.iter_batches(batch_size=None):
-        yield from map(unpacked, batch["staged"])
+        yield from map(unpickle_result, batch["measurements"])
 
 
-def _adapt(lots: Sequence[Lot], settings: Settings) -> bytes:
+def _adapt_aligner(chunks: Sequence[Chunk], settings: Settings) -> bytes:
     torch.set_num_threads(1)
-    order = np.random.default_rng(0).permutation(len(lots))
-    recordings = (recording for index in order for recording in recordings_of(lots[index]))
-    return packed(lambda device: Timer(settings.on_worker(), device).adapted_aligner(recordings))
+    order = np.random.default_rng(0).permutation(len(chunks))
+    recordings = (recording for index in order for recording in recordings_of(chunks[index]))
+    return run_and_pickle(
+        lambda device: Timer(settings.on_worker(), device).adapted_aligner(recordings)
+    )
 
 
 class _Worker:
     def __init__(
-        self, settings: Settings, aligner: Aligner | None, stage: Stage, witnesses: Sequence[Path]
+        self,
+        settings: Settings,
+        aligner: Aligner | None,
+        staging: StagingFolder,
+        markers: Sequence[Path],
     ) -> None:
         torch.set_num_threads(1)
-        self.stage, self.witnesses, own = stage, witnesses, settings.on_worker()
+        self.staging, self.markers, local = staging, markers, settings.on_worker()
         self.load = functools.cache(
-            lambda device: (Timer(own, device, aligner), Measurer(own, device))
+            lambda device: (Timer(local, device, aligner), Measurer(local, device))
         )
 
     def __call__(self, item: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
-        lot, number = pickle.loads(item["lot"][0]), int(item["number"][0])
-        return {"staged": [packed(functools.partial(self._stage, lot, number))]}
+        chunk, number = pickle.loads(item["chunk"][0]), int(item["number"][0])
+        return {
+            "measurements": [run_and_pickle(functools.partial(self._measure_chunk, chunk, number))]
+        }
 
-    def _stage(self, lot: Lot, number: int, device: str) -> tuple[int, Staged]:
-        check_seen(*self.witnesses)
-        staged = Staged()
-        rows = self._rows(lot, staged, *self.load(device))
+    def _measure_chunk(self, chunk: Chunk, number: int, device: str) -> tuple[int, Measurements]:
+        check_seen(*self.markers)
+        measurements = Measurements()
+        rows = self._rows(chunk, measurements, *self.load(device))
         while batch := list(itertools.islice(rows, ROWS_PER_SHARD)):
-            name = f"shard-{number:05d}-{len(staged.files):03d}.parquet"
-            write_shard(self.stage.scratch / name, [{"split": "train"} | row for row, _ in batch])
-            staged.files[name] = [measured for _, measured in batch]
-        Receipts(self.stage, Staged).write(number, staged)
-        return number, staged
+            name = f"shard-{number:05d}-{len(measurements.files):03d}.parquet"
+            write_shard(self.staging.scratch / name, [{"split": "train"} | row for row, _ in batch])
+            measurements.files[name] = [measured for _, measured in batch]
+        TaskResults(self.staging, Measurements).write(number, measurements)
+        return number, measurements
 
     def _rows(
-        self, lot: Lot, staged: Staged, timer: Timer, measurer: Measurer
-    ) -> Iterator[tuple[Row, Measured]]:
-        for recording in recordings_of(lot):
-            staged.recordings += 1
+        self, chunk: Chunk, measurements: Measurements, timer: Timer, measurer: Measurer
+    ) -> Iterator[tuple[Row, MeasuredRow]]:
+        for recording in recordings_of(chunk):
+            measurements.recordings += 1
             try:
                 timed = timer(recording)
             except InputError as error:
-                staged.skipped.append(Skipped(recording.id, str(error)))
+                measurements.skipped.append(Skipped(recording.id, str(error)))
                 continue
-            staged.methods[timed.method] += 1
-            staged.scores += [timed.scores] if timed.scores else []
+            measurements.methods[timed.method] += 1
+            measurements.scores += [timed.scores] if timed.scores else []
             for result in measurer(recording, timed):
                 if isinstance(result, Skipped):
-                    staged.skipped.append(result)
+                    measurements.skipped.append(result)
                 else:
                     yield result
 
 
 def write_labels(
-    staged: Staged,
+    measurements: Measurements,
     labels: Mapping[str, Labels],
     splits: Mapping[str, str],
     dialect: str,
-    stage: Stage,
+    staging: StagingFolder,
 ) -> list[ShardEntry]:
-    """A row that `splits` does not name keeps its own."""
-    (stage.folder / SSML).mkdir(exist_ok=True)
+    """A row that is not in `splits` keeps the split that it has."""
+    (staging.folder / SSML).mkdir(exist_ok=True)
     items = [
-        {"file": file, "own": pickle.dumps({r.id: (labels[r.id], splits.get(r.id)) for r in rows})}
-        for file, rows in sorted(staged.files.items())
+        {
+            "file": file,
+            "annotations": pickle.dumps({r.id: (labels[r.id], splits.get(r.id)) for r in rows}),
+        }
+        for file, rows in sorted(measurements.files.items())
     ]
     dataset = ray.data.from_items(items, override_num_blocks=len(items)).map_batches(
-        lambda item: {"entry": [packed(lambda _: _finish_shard(stage, dialect, item))]},
+        lambda item: {"entry": [run_and_pickle(lambda _: _finish_shard(staging, dialect, item))]},
         batch_size=1,
         num_cpus=0.5,
-        label_selector=find_room(stage.witness).selector,
+        label_selector=find_room(staging.visibility_marker).selector,
     )
-    entries = [unpacked(row["entry"]) for row in dataset.iter_rows()]
+    entries = [unpickle_result(row["entry"]) for row in dataset.iter_rows()]
     return sorted(entries, key=lambda entry: entry.file)
 
 
-def _finish_shard(stage: Stage, dialect: str, item: dict[str, np.ndarray]) -> ShardEntry:
-    file, own = item["file"][0], pickle.loads(item["own"][0])
-    rows = read_shard(stage.scratch / file, None).to_pylist()
+def _finish_shard(staging: StagingFolder, dialect: str, item: dict[str, np.ndarray]) -> ShardEntry:
+    file, annotations = item["file"][0], pickle.loads(item["annotations"][0])
+    rows = read_shard(staging.scratch / file, None).to_pylist()
     for row in rows:
-        (phrases, measures), split = own[row["id"]]
+        (phrases, measures), split = annotations[row["id"]]
         row |= markup_columns(row["text"], phrases, find_language(row["language"]))
         row |= {"measures": measures, "split": split or row["split"]}
         ssml = render(to_document(row["text"], phrases), dialect, row["language"])
-        (stage.folder / SSML / ssml_name(row["id"])).write_bytes(f"{ssml}\n".encode())
-    return write_shard(stage.folder / file, rows)
+        (staging.folder / SSML / ssml_name(row["id"])).write_bytes(f"{ssml}\n".encode())
+    return write_shard(staging.folder / file, rows)
 
 
-def ssml_name(identity: str) -> str:
+def ssml_name(row_id: str) -> str:
     """An id may hold slashes, start with a dot, or be longer than a file's name can be."""
-    name = quote(identity, safe="@ ")
+    name = quote(row_id, safe="@ ")
     name = "%2E" + name[1:] if name.startswith(".") else name
-    if len(name) > _LONGEST_NAME:
-        name = f"{name[: _LONGEST_NAME - 17]}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+    if len(name) > _MAX_NAME_CHARACTERS:
+        name = (
+            f"{name[: _MAX_NAME_CHARACTERS - 17]}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+        )
     return f"{name}.ssml"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intone_jobs.annotate.measuring import Measured
+from intone_jobs.annotate.measuring import MeasuredRow
 from intone_models.markup.annotation import LabelRules
 from intone_models.markup.annotation.labels import (
     against_median,
@@ -26,32 +26,34 @@ class Labels(NamedTuple):
     measures: list[Row]
 
 
-def label_rows(rows: Iterable[Measured], rules: LabelRules) -> dict[str, Labels]:
-    """A long recording is its own baseline. A speaker's short ones share one, in order of name."""
+def label_rows(rows: Iterable[MeasuredRow], rules: LabelRules) -> dict[str, Labels]:
+    """A long recording has its own running median. A speaker's short ones share one, by name."""
     ordered = sorted(rows, key=lambda row: (row.recording, row.id))
-    groups: dict[tuple[str, ...], list[list[Measured]]] = defaultdict(list)
-    for name, found in itertools.groupby(ordered, lambda row: row.recording):
-        recording = list(found)
+    groups: dict[tuple[str, ...], list[list[MeasuredRow]]] = defaultdict(list)
+    for name, grouped in itertools.groupby(ordered, lambda row: row.recording):
+        recording = list(grouped)
         is_long = _segments(recording)[-1] + 1 >= rules.window
         groups[(recording[0].speaker, *[name] * is_long)].append(recording)
     return dict(labelled for group in groups.values() for labelled in _label_group(group, rules))
 
 
-def _segments(recording: Sequence[Measured]) -> list[int]:
+def _segments(recording: Sequence[MeasuredRow]) -> list[int]:
     return number_segments(np.concatenate([row.pauses for row in recording]))
 
 
 def _label_group(
-    recordings: Sequence[Sequence[Measured]], rules: LabelRules
+    recordings: Sequence[Sequence[MeasuredRow]], rules: LabelRules
 ) -> Iterator[tuple[str, Labels]]:
     rows = [row for recording in recordings for row in recording]
     natural = np.concatenate([row.natural for row in rows])
     baseline = np.concatenate([row.baseline for row in rows])
-    (hertz, lufs, seconds), (_, usual_lufs, usual_seconds) = natural.T, baseline.T
+    (hertz, lufs, seconds), (_, baseline_lufs, baseline_seconds) = natural.T, baseline.T
     # The baseline voice shows what the words alone do to length and loudness.
-    own = np.column_stack([12 * np.log2(hertz), np.log(usual_seconds / seconds), lufs - usual_lufs])
+    relative = np.column_stack(
+        [12 * np.log2(hertz), np.log(baseline_seconds / seconds), lufs - baseline_lufs]
+    )
     segments = [(index, s) for index, r in enumerate(recordings) for s in _segments(r)]
-    changes = against_median(own, segments, rules.window)
+    changes = against_median(relative, segments, rules.window)
     cuts = np.cumsum([sum(len(row.ends) for row in recording) for recording in recordings])[:-1]
     pairs = zip(np.split(changes, cuts), np.split(np.nan_to_num(seconds), cuts), strict=True)
     ratios = iter(np.concatenate([to_ratios(*pair, rules) for pair in pairs]))

@@ -1,4 +1,4 @@
-"""One recording to rows, each with what was measured of its syntagms."""
+"""Cut a recording into rows, and measure the pitch, loudness and length of their syntagms."""
 
 import json
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from intone_jobs.annotate.settings import Settings
 from intone_jobs.annotate.sources import Recording
-from intone_jobs.annotate.timing import Timed
+from intone_jobs.annotate.timing import TimedRecording
 from intone_jobs.corpora.records import Skipped
 from intone_jobs.prepare.utterance import audio_columns, check_fit, transcribe
 from intone_models.audio import HOP, SAMPLE_RATE
@@ -32,7 +32,7 @@ from intone_models.text.words import split_words, unbreakable
 from intone_platform.data.shards import Row
 
 _PASSAGE_SECONDS, _MARGIN_SECONDS = 29.5, 0.075
-# A receipt keeps the type, so that a resumed job gives the very same labels.
+# A task's stored result keeps the dtype, so that a resumed job gives exactly the same labels.
 _Array = Annotated[
     np.ndarray,
     PlainValidator(lambda stored: np.array(json.loads(stored[1]), stored[0])),
@@ -41,7 +41,7 @@ _Array = Annotated[
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class MeasuredRow:
     """All that labelling needs of a row, which is small enough to gather for a whole corpus."""
 
     id: str
@@ -62,33 +62,36 @@ class Measurer:
         self.separated = bool(settings.demucs)
 
     def __call__(
-        self, recording: Recording, timed: Timed
-    ) -> Iterator[tuple[Row, Measured] | Skipped]:
-        language, places = find_language(recording.language), split_words(timed.text)
+        self, recording: Recording, timed: TimedRecording
+    ) -> Iterator[tuple[Row, MeasuredRow] | Skipped]:
+        language, words = find_language(recording.language), split_words(timed.text)
         pauses = pauses_after(timed.text, timed.times, language, self.function_words)
-        given = recording.audio if isinstance(recording.audio, dict) else None
-        parts = [slice(0, len(places))]
-        if given is None:
+        source_row = recording.audio if isinstance(recording.audio, dict) else None
+        parts = [slice(0, len(words))]
+        if source_row is None:
             parts = cut_passages(timed.times, pauses, _PASSAGE_SECONDS)
         for number, part in enumerate(parts, start=1):
             name = f"{recording.id}@{number:05d}" if parts[1:] else recording.id
-            text = timed.text[places[part][0].start : places[part][-1].end].rstrip()
+            text = timed.text[words[part][0].start : words[part][-1].end].rstrip()
             try:
                 check_xml_text(text)
                 times = timed.times[part]
-                if timed.doubts is not None:
-                    check_match(timed.doubts, times[0, 0], times[-1, 1])
-                if given is None:
+                if timed.mismatches is not None:
+                    check_match(timed.mismatches, times[0, 0], times[-1, 1])
+                if source_row is None:
                     row, start = _cut_row(text, language, timed, part)
                 else:
-                    row, start = given | (audio_columns(timed.samples) if self.separated else {}), 0
+                    row, start = (
+                        source_row | (audio_columns(timed.samples) if self.separated else {}),
+                        0,
+                    )
                 row |= {
                     "id": name,
                     "speaker": recording.speaker,
                     "words": _words(text, times - start),
                 }
-                found = self._syntagms(text, language, timed.samples, times, pauses[part])
-                yield row, Measured(name, recording.id, recording.speaker, text, *found)
+                syntagms = self._syntagms(text, language, timed.samples, times, pauses[part])
+                yield row, MeasuredRow(name, recording.id, recording.speaker, text, *syntagms)
             except InputError as error:
                 yield Skipped(name, str(error))
 
@@ -100,29 +103,29 @@ class Measurer:
         times: np.ndarray,
         pauses: np.ndarray,
     ) -> tuple[list[int], np.ndarray, np.ndarray, np.ndarray]:
-        places = split_words(text)
-        passage = Passage.unmarked(text).with_breaks(
-            pauses > 0, unbreakable(text, places, language)
-        )
+        words = split_words(text)
+        passage = Passage.unmarked(text).with_breaks(pauses > 0, unbreakable(text, words, language))
         stops = np.flatnonzero(passage.ends) + 1
         natural, baseline = [], []
         for start, stop in zip([0, *stops[:-1]], stops, strict=True):
             natural.append(measure_words(samples, times[start:stop]))
-            said = Span(text[places[start].start : places[stop - 1].end])
-            baseline.append(measure_speech(self.speak([said], language)))
-        ends = [places[stop - 1].end for stop in stops]
+            span = Span(text[words[start].start : words[stop - 1].end])
+            baseline.append(measure_speech(self.speak([span], language)))
+        ends = [words[stop - 1].end for stop in stops]
         return ends, pauses[stops - 1], np.array(natural), np.array(baseline)
 
 
-def _cut_row(text: str, language: Language, timed: Timed, part: slice) -> tuple[Row, float]:
-    """A row like those of `prepare`, less its split, and the second at which its audio starts."""
+def _cut_row(
+    text: str, language: Language, timed: TimedRecording, part: slice
+) -> tuple[Row, float]:
+    """A row like those of `prepare`, without a split, and the second at which its audio starts."""
     normalised, phonemes = transcribe(text, language, phonemic=False)
     before, after = timed.times[: part.start, 1].max(initial=0), timed.times[part.stop :, 0]
     start = max(timed.times[part.start, 0] - _MARGIN_SECONDS, before)
     end = min(timed.times[part.stop - 1, 1] + _MARGIN_SECONDS, after.min(initial=np.inf))
     audio = timed.samples[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE)]
     audio = audio[: len(audio) // HOP * HOP]
-    # Its pauses may be of any length.
+    # Only the words' own time counts, since the pauses may be of any length.
     check_fit(len(to_tokens(phonemes)), round(np.diff(timed.times[part]).sum() * SAMPLE_RATE))
     if not audio.any():
         raise InputError("the audio is silent where these words should be")

@@ -1,4 +1,4 @@
-"""How to annotate."""
+"""The settings of `intone annotate`."""
 
 import os
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ Times = Literal["auto", "textgrid", "aligner", "whisper"]
 
 @dataclass(frozen=True)
 class Settings:
-    # Of recordings. The rows of shards have their own.
+    # The language of recordings. Each row of a shard names its own.
     language: str = "fr-fr"
     times: Times = "auto"
     tier: str | None = None
@@ -25,7 +25,7 @@ class Settings:
     demucs: str | None = None
     tagger: str | None = None
     rules: LabelRules = field(default_factory=LabelRules)
-    # Of the SSML files.
+    # The dialect of the SSML files.
     dialect: str = "w3c"
 
     def resolved(self) -> "Settings":
@@ -36,8 +36,8 @@ class Settings:
 
     def on_worker(self) -> "Settings":
         """With the paths of this node's copies of the models."""
-        named = {name: getattr(self, name) for name in ("whisper", "demucs", "tagger")}
-        return replace(self, **all_brought(named))
+        models = {name: getattr(self, name) for name in ("whisper", "demucs", "tagger")}
+        return replace(self, **all_brought(models))
 
     def text_files(self) -> TextFiles:
         return TextFiles(find_language(self.language).code_page)

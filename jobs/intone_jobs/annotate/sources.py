@@ -1,4 +1,4 @@
-"""What is to be annotated: the rows of shards, or recordings of any length."""
+"""The input of `intone annotate`: the rows of shards, or recordings of any length."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ from intone_platform.errors import UsageError
 from intone_platform.storage.paths import absolute, is_remote, map_requests
 
 MAX_SECONDS, MAX_TRANSCRIPT_CHARACTERS = 4 * 3600, 500_000
-_FILES_IN_A_TASK, _BYTES_IN_A_TASK = 64, 16 << 20
+_FILES_IN_A_TASK, _BYTES_PER_TASK = 64, 16 << 20
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Recording:
     textgrid: Path | None = None
 
     def samples(self, seconds: float | None = None) -> np.ndarray:
-        """At 24 kHz: all of it, or its opening."""
+        """At 24 kHz. With `seconds`, only that much of the start of a file is read."""
         if isinstance(self.audio, Path):
             with local_audio(self.audio) as path:
                 return read_long_audio(path, SAMPLE_RATE, MAX_SECONDS, seconds)
@@ -57,24 +57,28 @@ class Recording:
 
 
 # The work of one task: a shard's file, or some recordings.
-Lot = Path | Sequence[Recording]
+Chunk = Path | Sequence[Recording]
 
 
-def recordings_of(lot: Lot) -> Iterator[Recording]:
-    if not isinstance(lot, Path):
-        yield from lot
+def recordings_of(chunk: Chunk) -> Iterator[Recording]:
+    if not isinstance(chunk, Path):
+        yield from chunk
         return
-    for row in read_shard(lot, None).to_pylist():
+    for row in read_shard(chunk, None).to_pylist():
         yield Recording(row["id"], row["speaker"], row["language"], row)
 
 
-def files_of(lot: Lot) -> list[Path]:
-    return [lot] if isinstance(lot, Path) else [r.audio for r in lot if isinstance(r.audio, Path)]
+def files_of(chunk: Chunk) -> list[Path]:
+    return (
+        [chunk]
+        if isinstance(chunk, Path)
+        else [r.audio for r in chunk if isinstance(r.audio, Path)]
+    )
 
 
 @dataclass
 class Source:
-    lots: list[Lot]
+    chunks: list[Chunk]
     count: int
     languages: set[str]
     # Changes when the files do.
@@ -106,34 +110,39 @@ def _files(path: Path, language: str) -> Source:
     path = absolute(path)
     root = path if path.is_dir() else path.parent
     files = list(walk(root)) if path.is_dir() else sorted(root.iterdir())
-    beside: dict[str, dict[str, Path]] = defaultdict(dict)
+    files_by_name: dict[str, dict[str, Path]] = defaultdict(dict)
     for file in files:
-        beside[_name(file, root).casefold()][file.suffix.lower()] = file
+        files_by_name[_name(file, root).casefold()][file.suffix.lower()] = file
     recordings, source = dict[str, Recording](), Source([], 0, {language}, "")
-    described = []
+    statuses = []
     for audio in audio_among(files if path.is_dir() else [path]):
         name = _name(audio, root)
         if name in recordings:
             source.skipped.append(Skipped(name, "duplicate id: another audio file has this name"))
             continue
-        own, speaker = beside[name.casefold()], name.rpartition("/")[0] or DEFAULT_SPEAKER
-        transcript = own.get(".txt") or own.get(".lab")
-        recordings[name] = Recording(
-            name, speaker, language, audio, transcript, own.get(".textgrid")
+        siblings, speaker = (
+            files_by_name[name.casefold()],
+            name.rpartition("/")[0] or DEFAULT_SPEAKER,
         )
-        described.append(repr([(name, suffix, _status(file)) for suffix, file in own.items()]))
-    source.identity = "".join(described)
+        transcript = siblings.get(".txt") or siblings.get(".lab")
+        recordings[name] = Recording(
+            name, speaker, language, audio, transcript, siblings.get(".textgrid")
+        )
+        statuses.append(
+            repr([(name, suffix, _size_and_time(file)) for suffix, file in siblings.items()])
+        )
+    source.identity = "".join(statuses)
     if not recordings:
         raise UsageError(f"{path} has neither shards nor audio files")
-    lot, size = list[Recording](), 0
+    chunk, size = list[Recording](), 0
     for recording in recordings.values():
         assert isinstance(recording.audio, Path)
-        lot.append(recording)
-        size += _status(recording.audio)[0]
-        if len(lot) == _FILES_IN_A_TASK or size >= _BYTES_IN_A_TASK:
-            source.lots.append(lot)
-            lot, size = [], 0
-    source.lots += [lot] if lot else []
+        chunk.append(recording)
+        size += _size_and_time(recording.audio)[0]
+        if len(chunk) == _FILES_IN_A_TASK or size >= _BYTES_PER_TASK:
+            source.chunks.append(chunk)
+            chunk, size = [], 0
+    source.chunks += [chunk] if chunk else []
     source.count = len(recordings)
     return source
 
@@ -142,8 +151,8 @@ def _name(file: Path, root: Path) -> str:
     return storable(file.relative_to(root).with_suffix("").as_posix())
 
 
-def _status(file: Path) -> tuple[int, int]:
-    """On S3, the listing has given these already."""
+def _size_and_time(file: Path) -> tuple[int, int]:
+    """On S3 this makes no request, since the listing gave both."""
     try:
         status = file.stat()
     except OSError:

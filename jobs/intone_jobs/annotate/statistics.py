@@ -9,18 +9,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from intone_jobs.annotate.labelling import Labels
-from intone_jobs.annotate.measuring import Measured
+from intone_jobs.annotate.measuring import MeasuredRow
 from intone_models.markup import ATTRIBUTES
 from intone_models.markup.passage import Passage
 
 _UNITS = ("%", "%", "%", "ms")
 _QUANTILES = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
 _COMPARED = (("pitch", "Hz"), ("loudness", "LUFS"))
-_SYNTAGMS_DRAWN = 60
+_SYNTAGMS_PLOTTED = 60
 
 
 class Statistics:
-    def __init__(self, rows: Sequence[Measured], labels: Mapping[str, Labels]) -> None:
+    def __init__(self, rows: Sequence[MeasuredRow], labels: Mapping[str, Labels]) -> None:
         self.rows = sorted(rows, key=lambda row: row.id)
         passages = [Passage.labelled(row.text, labels[row.id].phrases) for row in rows]
         self.words = sum(map(len, passages))
@@ -29,7 +29,7 @@ class Statistics:
         for row in self.rows:
             speakers[row.speaker].append(np.stack([row.natural[:, :2], row.baseline[:, :2]], 1))
         # [syntagms, natural or baseline, hertz or LUFS]
-        self.speakers = {name: np.concatenate(own) for name, own in speakers.items()}
+        self.speakers = {name: np.concatenate(parts) for name, parts in speakers.items()}
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -39,7 +39,10 @@ class Statistics:
             "syntagms": len(self.values),
             "prosody_tags": int(np.nan_to_num(self.values[:, :-1]).any(1).sum()),
             "break_tags": int(np.isfinite(self.values[:, -1]).sum()),
-            **{name: _quantiles(own) for name, own in zip(ATTRIBUTES, self.values.T, strict=True)},
+            **{
+                name: _quantiles(column)
+                for name, column in zip(ATTRIBUTES, self.values.T, strict=True)
+            },
         }
 
     def plots(self) -> bytes:
@@ -48,14 +51,17 @@ class Statistics:
         for panel, name, unit, values in zip(above, ATTRIBUTES, _UNITS, self.values.T, strict=True):
             panel.hist(values[np.isfinite(values)], bins=30)
             panel.set(title=f"Labels: {name}", xlabel=unit, ylabel="syntagms")
-        longest = max(self.speakers.values(), key=len)[:_SYNTAGMS_DRAWN]
+        longest = max(self.speakers.values(), key=len)[:_SYNTAGMS_PLOTTED]
         for index, (name, unit) in enumerate(_COMPARED):
-            course, speakers = below[2 * index : 2 * index + 2]
-            course.plot(longest[:, :, index], ".-", label=["recording", "baseline voice"])
-            course.set(title=f"One speaker's {name}", xlabel="syntagm", ylabel=unit)
-            course.legend()
+            contour, speakers = below[2 * index : 2 * index + 2]
+            contour.plot(longest[:, :, index], ".-", label=["recording", "baseline voice"])
+            contour.set(title=f"One speaker's {name}", xlabel="syntagm", ylabel=unit)
+            contour.legend()
             means = np.ma.stack(
-                [np.ma.masked_invalid(own[:, :, index]).mean(0) for own in self.speakers.values()]
+                [
+                    np.ma.masked_invalid(series[:, :, index]).mean(0)
+                    for series in self.speakers.values()
+                ]
             )
             speakers.scatter(means[:, 1], means[:, 0])
             speakers.set(title=f"Each speaker's mean {name}", xlabel=f"baseline voice, {unit}")

@@ -30,50 +30,57 @@ _WHISPER_REACH_SECONDS = 0.3
 _OVERHANG_SECONDS = 0.25
 
 
-class Timed(NamedTuple):
+class TimedRecording(NamedTuple):
     samples: np.ndarray
     text: str
     times: np.ndarray
     method: str
-    # Against a TextGrid that was not used.
+    # The times' errors against the recording's TextGrid, if they came from another source.
     scores: dict[str, Ratio]
-    # The aligner's, if it gave the times.
-    doubts: np.ndarray | None = None
+    # From the aligner, if it gave the times: how badly each part of the audio fits its words.
+    mismatches: np.ndarray | None = None
 
 
 class Timer:
-    """Making one loads the models that were named, so that a wrong name stops the job."""
+    """The constructor loads the named models, so that a wrong name stops the job at once."""
 
     def __init__(self, settings: Settings, device: str, aligner: Aligner | None = None) -> None:
         self.settings, self.aligner, self.files = settings, aligner, settings.text_files()
         self.separate = Separator(settings.demucs, device) if settings.demucs else None
         self.whisper = Whisper(settings.whisper, device) if settings.whisper else None
 
-    def __call__(self, recording: Recording) -> Timed:
-        text, given, method = self._read(recording)
+    def __call__(self, recording: Recording) -> TimedRecording:
+        text, textgrid_words, method = self._read(recording)
         samples, language = self._samples(recording), find_language(recording.language)
-        if given and given[-1].end > len(samples) / SAMPLE_RATE + _OVERHANG_SECONDS:
-            raise InputError(f"the TextGrid's words go on to {given[-1].end:g} s, past the audio")
+        if (
+            textgrid_words
+            and textgrid_words[-1].end > len(samples) / SAMPLE_RATE + _OVERHANG_SECONDS
+        ):
+            raise InputError(
+                f"the TextGrid's words go on to {textgrid_words[-1].end:g} s, past the audio"
+            )
         if method == "textgrid":
-            return Timed(samples, text, match_times(text, given), method, {})
-        doubts = None
+            return TimedRecording(samples, text, match_times(text, textgrid_words), method, {})
+        mismatches = None
         if method == "aligner":
             assert self.aligner is not None
-            times, doubts = align(self.aligner, Reading.of(text, language, samples))
+            times, mismatches = align(self.aligner, Reading.of(text, language, samples))
         else:
             assert self.whisper is not None
             if language.family != "en" and not self.whisper.hear.multilingual:
                 raise UsageError(f"this Whisper knows only English, and not {language.code}")
-            heard = self.whisper.timed_words(samples, language.family)
-            if not split_words(text_of(heard)):
+            recognised = self.whisper.timed_words(samples, language.family)
+            if not split_words(text_of(recognised)):
                 raise InputError("Whisper heard no words")
-            times = match_times(text := text or text_of(heard), heard)
+            times = match_times(text := text or text_of(recognised), recognised)
             times = open_pauses(times, find_pauses(samples), _WHISPER_REACH_SECONDS)
-        scores = alignment_scores(times, match_times(text, given)) if given else {}
-        return Timed(samples, text, times, method, scores, doubts)
+        scores = (
+            alignment_scores(times, match_times(text, textgrid_words)) if textgrid_words else {}
+        )
+        return TimedRecording(samples, text, times, method, scores, mismatches)
 
     def adapted_aligner(self, recordings: Iterable[Recording]) -> Aligner | None:
-        """From the first minutes of those that need it. None if none does."""
+        """An aligner adapted to the start of the recordings that need one, or None if none does."""
         if self.settings.times not in ("auto", "aligner"):
             return None
         excerpts, seconds, is_needed = [], 0.0, False
@@ -81,7 +88,7 @@ class Timer:
             # Otherwise a corpus with TextGrids would be read to its end, one file at a time.
             if self.settings.method(recording.textgrid is not None, has_text=True) != "aligner":
                 continue
-            # A recording that cannot be read is reported when its own turn comes.
+            # A recording that cannot be read is reported later, when it is measured.
             with contextlib.suppress(InputError):
                 text, _, method = self._read(recording)
                 if method == "aligner":
@@ -96,16 +103,18 @@ class Timer:
         return adapt_aligner(excerpts) if is_needed else None
 
     def _read(self, recording: Recording) -> tuple[str, list[TimedWord], str]:
-        given = recording.timed_words(self.files, self.settings.tier)
-        text = recording.text(self.files) or text_of(given or ())
-        method = self.settings.method(given is not None, bool(text))
+        textgrid_words = recording.timed_words(self.files, self.settings.tier)
+        text = recording.text(self.files) or text_of(textgrid_words or ())
+        method = self.settings.method(textgrid_words is not None, bool(text))
         if method == "whisper" and not self.whisper:
-            raise InputError("it has no transcript and no TextGrid; give --whisper to hear it")
-        if method == "textgrid" and given is None:
+            raise InputError(
+                "it has no transcript and no TextGrid; give --whisper to transcribe it"
+            )
+        if method == "textgrid" and textgrid_words is None:
             raise InputError("it has no TextGrid")
         if method != "whisper" and not split_words(text):
             raise InputError("it has no transcript, or one without words")
-        return text, given or [], method
+        return text, textgrid_words or [], method
 
     def _samples(self, recording: Recording, seconds: float | None = None) -> np.ndarray:
         samples = recording.samples(seconds)

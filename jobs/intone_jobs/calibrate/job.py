@@ -1,4 +1,4 @@
-"""Sweep each SSML setting through a voice, and measure what is heard."""
+"""Sweep each SSML setting over a range of values, and measure the voice's response."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -40,11 +40,13 @@ _RATIOS: dict[str, Callable[[float], float]] = {
 
 @dataclass(frozen=True)
 class Response:
+    """The fields are the keys of `--json`. `heard` holds the measured changes."""
+
     setting: str
     unit: str
     asked: Sequence[float]
     heard: Sequence[float]
-    # Of the least-squares line. Ask for (wanted - offset) / slope.
+    # Of the least-squares line. To get a change of x, ask for (x - offset) / slope.
     slope: float
     offset: float
 
@@ -58,7 +60,7 @@ def calibrate(speak: Speak, language: Language, text: str | None = None) -> Iter
         )
     plain, middle = measure_speech(speak([Span(text)], language)), words[len(words) // 2].start
 
-    def heard(setting: str, value: float) -> float:
+    def measure(setting: str, value: float) -> float:
         if setting == "break":
             samples = speak(
                 [Span(text[:middle]), Break(value / 1000), Span(text[middle:])], language
@@ -74,7 +76,7 @@ def calibrate(speak: Speak, language: Language, text: str | None = None) -> Iter
         }[setting]
 
     for setting, (unit, asked) in SWEEPS.items():
-        results = [round(float(heard(setting, value)), 2) for value in asked]
+        results = [round(float(measure(setting, value)), 2) for value in asked]
         if not np.isfinite(results).all():
             raise InputError(f"the voice's {setting} cannot be measured: it is silent or unvoiced")
         slope, offset = np.polyfit(asked, results, 1).round(3).tolist()

@@ -10,6 +10,6 @@ def calibrate_voice(
     reporter: Reporter, engine: str, voice: str | None, language: str | None, text: str | None
 ) -> list[Response]:
     speaker = Speaker.choose(engine, voice)
-    spoken = find_language(language or speaker.own_language() or "fr-fr")
+    spoken = find_language(language or speaker.native_language() or "fr-fr")
     reporter.stage(f"Sweeping {speaker.engine} in {spoken.code}")
     return list(calibrate(speaker.load(), spoken, text))

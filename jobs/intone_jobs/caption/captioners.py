@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intone_jobs.caption import prompts
-from intone_jobs.endpoints.chat import Chat, about_audio, audio_part
+from intone_jobs.endpoints.chat import Chat, audio_messages, audio_part
 from intone_jobs.endpoints.journal import Journal
 from intone_models.clsp.captions import FINE, GLOBAL, Caption, tags_of
 from intone_models.clsp.captions.checklist import SPEAKERS, Fault, find_fault
@@ -18,7 +18,7 @@ from intone_platform.data.shards import Row
 _CAPTION_TOKENS, _REASONING_TOKENS = 512, 8192
 _TEMPERATURE, _VERDICT_ATTEMPTS = 0.7, 3
 # Fewer clips do not show how loud a speaker usually is.
-LEAST_CLIPS_FOR_LOUDNESS = 5
+MIN_CLIPS_FOR_LOUDNESS = 5
 
 
 class Rejection(NamedTuple):
@@ -50,27 +50,27 @@ class Settings:
     captioner: Chat | None = None
     verifier: Chat | None = None
 
-    def described(self) -> dict[str, object]:
-        """All that decides the captions, and no address or key."""
+    def as_stored(self) -> dict[str, object]:
+        """Everything that decides the captions, for the manifest. It holds no URL or key."""
         models = {name: getattr(self, name) for name in ("captioner", "verifier")}
         return vars(self) | {name: chat and chat.model for name, chat in models.items()}
 
 
-def by_rule(row: Row, settings: Settings, usual_lufs: Mapping[str, float]) -> Outcome:
+def caption_by_rule(row: Row, settings: Settings, median_lufs: Mapping[str, float]) -> Outcome:
     contours = (np.array(row[name], np.float32) for name in ("pitch", "energy"))
     traits = measure_traits(next(contours), next(contours), row.get("phonemes", ""))
-    usual = usual_lufs.get(row["speaker"])
-    decibels = None if usual is None else row["recorded_lufs"] - usual
+    median = median_lufs.get(row["speaker"])
+    decibels = None if median is None else row["recorded_lufs"] - median
     tags, seed = tags_of(row) if settings.use_tags else {}, f"{settings.seed}/{row['id']}"
     return Outcome(write_captions(traits, tags, decibels, settings.count, seed))
 
 
-def by_model(row: Row, settings: Settings, journal: Journal) -> Outcome:
+def caption_by_model(row: Row, settings: Settings, journal: Journal) -> Outcome:
     captioner, outcome = settings.captioner, Outcome()
     assert captioner is not None
     tags, audio = tags_of(row) if settings.use_tags else {}, audio_part(row["audio"])
     for kind, count in ((FINE, settings.count), (GLOBAL, -(-settings.count // 2))):
-        messages = about_audio(audio, prompts.for_captioner(kind, tags))
+        messages = audio_messages(audio, prompts.for_captioner(kind, tags))
         for seed in range(settings.seed, settings.seed + count):
             reply = captioner.ask(
                 messages, journal, seed=seed, temperature=_TEMPERATURE, max_tokens=_CAPTION_TOKENS
@@ -80,7 +80,7 @@ def by_model(row: Row, settings: Settings, journal: Journal) -> Outcome:
                 fault: Fault | None = Fault("form", "it repeats an earlier caption")
             else:
                 fault = find_fault(text, row["text"], tags, literal=settings.verifier is None)
-                fault = fault or (Fault("form", "it is cut short") if reply.is_cut else None)
+                fault = fault or (Fault("form", "it is cut short") if reply.is_truncated else None)
             if fault is None and settings.verifier:
                 fault = _verify(settings.verifier, text, row["text"], tags, journal)
                 by = f"model:{settings.verifier.model}"
@@ -100,7 +100,7 @@ def _verify(
     messages = [{"role": "user", "content": prompts.for_verifier(caption, transcript, tags)}]
     for seed in range(_VERDICT_ATTEMPTS):
         verdict = verifier.ask(messages, journal, seed=seed, max_tokens=_REASONING_TOKENS)
-        answer = {} if verdict.is_cut else verdict.json_object()
+        answer = {} if verdict.is_truncated else verdict.json_object()
         faults = answer.get("faults")
         if isinstance(faults, list) and all(str(name) in prompts.CHECKS for name in faults):
             if not faults:

@@ -1,4 +1,4 @@
-"""From shards to a whole folder of captioned shards, with an account of all that was left out."""
+"""Turn shards into a folder of captioned shards, with the reason for all that is left out."""
 
 import hashlib
 import json
@@ -8,19 +8,19 @@ from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 
-from intone_jobs.caption.captioners import LEAST_CLIPS_FOR_LOUDNESS, Settings
+from intone_jobs.caption.captioners import MIN_CLIPS_FOR_LOUDNESS, Settings
 from intone_jobs.caption.job import Work, caption_shards
 from intone_jobs.corpora.records import Skipped
 from intone_jobs.prepare.output import (
     ANSWERS,
     REJECTED,
     Report,
-    check_apart,
+    check_separate_output,
     existing,
     nothing_usable,
     seal,
 )
-from intone_jobs.prepare.staging import Stage, hidden_folder, staged
+from intone_jobs.prepare.staging import StagingFolder, hidden_folder, staged
 from intone_platform.data.shards import SPLITS, Shards
 from intone_platform.errors import JobError, UsageError
 from intone_platform.storage.atomic import write_file
@@ -29,19 +29,19 @@ from intone_platform.storage.paths import children, remove
 
 
 class Captioning:
-    """Making one checks what can be checked without Ray. `run` needs a cluster."""
+    """The constructor makes the checks that need no Ray. `run` needs a cluster."""
 
     def __init__(self, source: Path, out: Path, settings: Settings) -> None:
         self.shards, self.out, self.settings = Shards.open(source), out.resolve(), settings
         self.shards.require(("audio", "pitch", "energy"))
-        check_apart(source, out)
+        check_separate_output(source, out)
         described = (
             metadata.version("intone"),
             self.shards.manifest.fingerprint,
-            settings.described(),
+            settings.as_stored(),
         )
         self.identity = hashlib.sha256(ascii(described).encode()).hexdigest()
-        # It lasts until every clip has had its answers.
+        # The endpoint's answers are kept here until every clip has been answered.
         self.journals = hidden_folder(self.out, ANSWERS)
 
     @property
@@ -59,7 +59,7 @@ class Captioning:
             "the shards' own captions are left out of the result; see --keep": "captions" in columns
             and not self.settings.keep,
         }
-        return [problem for problem, holds in problems.items() if holds]
+        return [problem for problem, applies in problems.items() if applies]
 
     def existing(self, overwrite: bool = False) -> Report | None:
         report = existing(self.out, self.identity, overwrite)
@@ -67,8 +67,8 @@ class Captioning:
 
     def run(self, concurrency: int = 8, advance: Callable[[int], None] = lambda n: None) -> Report:
         try:
-            with staged(self.out, self.identity) as stage:
-                skipped, unanswered = self._caption(stage, concurrency, advance)
+            with staged(self.out, self.identity) as staging:
+                skipped, unanswered = self._caption(staging, concurrency, advance)
         except (JobError, UsageError) as error:
             if self.is_unfinished:
                 error.add_note("The answers so far are kept. The same command goes on from there.")
@@ -80,34 +80,36 @@ class Captioning:
         return Report(Shards.open(self.out), skipped)
 
     def _caption(
-        self, stage: Stage, concurrency: int, advance: Callable[[int], None]
+        self, staging: StagingFolder, concurrency: int, advance: Callable[[int], None]
     ) -> tuple[list[Skipped], int]:
         entries, skipped, unanswered = [], [], 0
-        work = Work(self.shards.folder, stage, self.journals, self.settings, self._usual_lufs())
-        with (stage.folder / REJECTED).open("w") as rejected:
-            for done in caption_shards(self.shards, work, concurrency):
-                entries += [done.shard] if done.shard else []
-                skipped += done.skipped
-                unanswered += done.unanswered
-                rejected.writelines(f"{json.dumps(r._asdict())}\n" for r in done.rejections)
-                advance(done.rows)
+        work = Work(self.shards.folder, staging, self.journals, self.settings, self._median_lufs())
+        with (staging.folder / REJECTED).open("w") as rejected:
+            for result in caption_shards(self.shards, work, concurrency):
+                entries += [result.shard] if result.shard else []
+                skipped += result.skipped
+                unanswered += result.unanswered
+                rejected.writelines(f"{json.dumps(r._asdict())}\n" for r in result.rejections)
+                advance(result.rows)
         skipped.sort(key=lambda entry: entry.id)
         if not entries:
             problem = nothing_usable(skipped)
             raise JobError(str(problem)) if unanswered else problem
-        settings = self.shards.manifest.settings | {"caption": self.settings.described()}
-        seal(stage.folder, sorted(entries, key=lambda e: e.file), skipped, self.identity, settings)
+        settings = self.shards.manifest.settings | {"caption": self.settings.as_stored()}
+        seal(
+            staging.folder, sorted(entries, key=lambda e: e.file), skipped, self.identity, settings
+        )
         return skipped, unanswered
 
-    def _usual_lufs(self) -> dict[str, float]:
-        """Each speaker's median. A level alone tells more of the microphone than of the voice."""
+    def _median_lufs(self) -> dict[str, float]:
+        """Each speaker's median. An absolute level depends mostly on the microphone."""
         levels = defaultdict(list)
         if self.settings.captioner is None and self.shards.present(["recorded_lufs"]):
             for split in SPLITS:
                 for row in self.shards.rows(split, ["speaker", "recorded_lufs"]):
                     levels[row["speaker"]].append(row["recorded_lufs"])
         return {
-            speaker: statistics.median(own)
-            for speaker, own in levels.items()
-            if len(own) >= LEAST_CLIPS_FOR_LOUDNESS
+            speaker: statistics.median(speaker_levels)
+            for speaker, speaker_levels in levels.items()
+            if len(speaker_levels) >= MIN_CLIPS_FOR_LOUDNESS
         }

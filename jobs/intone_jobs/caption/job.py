@@ -1,4 +1,4 @@
-"""The Ray Data job that captions each shard, and writes it anew."""
+"""The Ray Data job that captions each shard, and writes it to the output."""
 
 import functools
 from collections import Counter
@@ -9,17 +9,23 @@ from pathlib import Path
 import numpy as np
 import ray.data
 
-from intone_jobs.caption.captioners import Outcome, Rejection, Settings, by_model, by_rule
+from intone_jobs.caption.captioners import (
+    Outcome,
+    Rejection,
+    Settings,
+    caption_by_model,
+    caption_by_rule,
+)
 from intone_jobs.corpora.records import Skipped
 from intone_jobs.endpoints.concurrent_calls import Unanswered, call_each
 from intone_jobs.endpoints.journal import Journal
-from intone_jobs.prepare.staging import Stage
-from intone_jobs.worker_results import packed, unpacked
+from intone_jobs.prepare.staging import StagingFolder
+from intone_jobs.worker_results import run_and_pickle, unpickle_result
 from intone_platform.cluster.capacity import check_seen, find_room
 from intone_platform.data.shards import ShardEntry, Shards, read_shard, write_shard
 
-# One process keeps this many calls going with ease.
-_CALLS_FOR_A_TASK = 32
+# One process can easily keep this many requests in flight.
+_CALLS_PER_TASK = 32
 
 
 @dataclass
@@ -34,55 +40,59 @@ class Captioned:
 @dataclass(frozen=True)
 class Work:
     source: Path
-    stage: Stage
+    staging: StagingFolder
     journals: Path
     settings: Settings
-    usual_lufs: Mapping[str, float]
+    median_lufs: Mapping[str, float]
 
 
 def caption_shards(shards: Shards, work: Work, concurrency: int) -> Iterator[Captioned]:
     """At most `concurrency` calls are in flight, over the whole cluster."""
     files = [{"file": shard.file} for shard in shards.manifest.shards]
-    tasks = min(len(files), -(-concurrency // _CALLS_FOR_A_TASK))
+    tasks = min(len(files), -(-concurrency // _CALLS_PER_TASK))
     dataset = ray.data.from_items(files, override_num_blocks=len(files)).map_batches(
         functools.partial(_run_task, work, concurrency // tasks),
         batch_size=1,
-        label_selector=find_room(shards.witness, work.stage.witness).selector,
+        label_selector=find_room(shards.witness, work.staging.visibility_marker).selector,
         num_cpus=0.25 if work.settings.captioner else 1,
         compute=ray.data.TaskPoolStrategy(size=tasks if work.settings.captioner else None),
     )
     for batch in dataset.iter_batches(batch_size=None, prefetch_batches=0):
-        yield from map(unpacked, batch["captioned"])
+        yield from map(unpickle_result, batch["captioned"])
 
 
-def _run_task(work: Work, at_once: int, item: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
-    return {"captioned": [packed(lambda _: _caption_shard(work, at_once, item["file"][0]))]}
+def _run_task(work: Work, concurrency: int, item: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
+    return {
+        "captioned": [run_and_pickle(lambda _: _caption_shard(work, concurrency, item["file"][0]))]
+    }
 
 
-def _caption_shard(work: Work, at_once: int, file: str) -> Captioned:
-    check_seen(work.stage.witness)
+def _caption_shard(work: Work, concurrency: int, file: str) -> Captioned:
+    check_seen(work.staging.visibility_marker)
     rows, settings = read_shard(work.source / file, None).to_pylist(), work.settings
     outcomes: Sequence[Outcome | Unanswered]
     if settings.captioner:
         journal = Journal(work.journals / f"{Path(file).stem}.jsonl")
-        outcomes = call_each(lambda row: by_model(row, settings, journal), rows, at_once)
+        outcomes = call_each(
+            lambda row: caption_by_model(row, settings, journal), rows, concurrency
+        )
     else:
-        outcomes = [by_rule(row, settings, work.usual_lufs) for row in rows]
-    done, kept = Captioned(rows=len(rows)), []
+        outcomes = [caption_by_rule(row, settings, work.median_lufs) for row in rows]
+    result, kept = Captioned(rows=len(rows)), []
     for row, outcome in zip(rows, outcomes, strict=True):
         if isinstance(outcome, Unanswered):
-            done.unanswered += 1
-            done.skipped.append(Skipped(row["id"], f"no answer: {outcome.reason}"))
+            result.unanswered += 1
+            result.skipped.append(Skipped(row["id"], f"no answer: {outcome.reason}"))
             continue
-        done.rejections += outcome.rejections
+        result.rejections += outcome.rejections
         earlier = row.get("captions", []) if settings.keep else []
         new = [c._asdict() for c in outcome.captions if c._asdict() not in earlier]
         if reason := outcome.dropped or (None if earlier or new else _all_rejected(outcome)):
-            done.skipped.append(Skipped(row["id"], reason))
+            result.skipped.append(Skipped(row["id"], reason))
         else:
             kept.append(row | {"captions": earlier + new})
-    done.shard = write_shard(work.stage.folder / file, kept) if kept else None
-    return done
+    result.shard = write_shard(work.staging.folder / file, kept) if kept else None
+    return result
 
 
 def _all_rejected(outcome: Outcome) -> str:

@@ -1,4 +1,4 @@
-"""A model that hears each clip rates two sets of its captions, in random order."""
+"""An audio language model rates two captions of each clip, shown in random order."""
 
 import functools
 import hashlib
@@ -10,30 +10,30 @@ from typing import Any
 import numpy as np
 
 from intone_jobs.caption import prompts
-from intone_jobs.endpoints.chat import Chat, about_audio, audio_part
+from intone_jobs.endpoints.chat import Chat, audio_messages, audio_part
 from intone_jobs.endpoints.concurrent_calls import Unanswered, call_each
 from intone_jobs.endpoints.http import check_url
 from intone_jobs.endpoints.journal import Journal
 from intone_jobs.scoring.mlflow_run import logged_run
-from intone_jobs.scoring.summary import columns_of, summary_of
+from intone_jobs.scoring.summary import score_columns, summarise_scores
 from intone_models.clsp.captions import texts_of
 from intone_platform.data.shards import SPLITS, Row, Shards, read_shard
 from intone_platform.environment import home
 from intone_platform.errors import JobError, UsageError
 
-_SIDES, _ATTEMPTS, _TOKENS, _CLIPS_AT_ONCE = ("a", "b"), 3, 8192, 256
+_SIDES, _ATTEMPTS, _TOKENS, _CLIPS_PER_BATCH = ("a", "b"), 3, 8192, 256
 
 
 @dataclass(frozen=True)
 class Verdict:
     run_id: str
     metrics: dict[str, float]
-    # Why each clip that has no scores has none.
+    # By id: why a clip has no scores.
     unjudged: dict[str, str]
 
 
 class Judging:
-    """The work is the endpoint's, so this needs no cluster."""
+    """The endpoint does the work, so this needs no cluster."""
 
     def __init__(
         self, a: Shards, b: Shards, judge: Chat, kind: str, runs: int, limit: int, seed: int
@@ -58,7 +58,7 @@ class Judging:
     def run(self, concurrency: int, advance: Callable[[int], None]) -> Verdict:
         scored, unjudged = [], {}
         with logged_run("judge captions", self.params) as log:
-            for rows in self._lots():
+            for rows in self._row_batches():
                 for row, result in zip(rows, call_each(self._rate, rows, concurrency), strict=True):
                     if isinstance(result, Unanswered):
                         unjudged[row["id"]] = result.reason
@@ -67,31 +67,31 @@ class Judging:
                 advance(len(rows))
             if not scored:
                 raise JobError(f"no clip was judged: {next(iter(unjudged.values()))}")
-            metrics = summary_of(scored) | {"unjudged": len(unjudged)}
-            run_id = log(metrics, columns_of(scored))
+            metrics = summarise_scores(scored) | {"unjudged": len(unjudged)}
+            run_id = log(metrics, score_columns(scored))
         if not unjudged:
             self.journal.path.unlink(missing_ok=True)
         return Verdict(run_id, metrics, unjudged)
 
-    def _lots(self) -> Iterator[list[Row]]:
-        lot: list[Row] = []
+    def _row_batches(self) -> Iterator[list[Row]]:
+        batch: list[Row] = []
         for shard in self.audio.manifest.shards:
             read = functools.partial(read_shard, self.audio.folder / shard.file, None)
             names = read(["id"])["id"].to_pylist()
             if wanted := [index for index, name in enumerate(names) if name in self.pairs]:
-                lot += read(["id", "audio"]).take(wanted).to_pylist()
-            if len(lot) >= _CLIPS_AT_ONCE:
-                yield lot
-                lot = []
-        yield from [lot] * bool(lot)
+                batch += read(["id", "audio"]).take(wanted).to_pylist()
+            if len(batch) >= _CLIPS_PER_BATCH:
+                yield batch
+                batch = []
+        yield from [batch] * bool(batch)
 
     def _rate(self, row: Row) -> dict[str, Any]:
         pair, audio = self.pairs[row["id"]], audio_part(row["audio"])
-        # The order starts at random and then alternates, so that a taste for the first cancels.
+        # The order starts at random and then alternates, so that position bias cancels.
         start, runs = random.Random(f"{self.seed}/{row['id']}").randrange(2), []
         for run in range(self.runs):
             step = -1 if (start + run) % 2 else 1
-            messages = about_audio(audio, prompts.for_judge(*pair[::step]))
+            messages = audio_messages(audio, prompts.for_judge(*pair[::step]))
             runs.append(self._scores(messages, run)[::step])
         means = np.mean(runs, 0)
         result: dict[str, Any] = {"id": row["id"], **dict(zip(_SIDES, pair, strict=True))}
@@ -105,7 +105,7 @@ class Judging:
         return result
 
     def _scores(self, messages: Any, run: int) -> list[list[int]]:
-        """[first or second, quality]."""
+        """The scores [2, qualities], for the captions in the order shown."""
         for attempt in range(_ATTEMPTS):
             seed = self.seed + run * _ATTEMPTS + attempt
             answer = self.judge.ask(

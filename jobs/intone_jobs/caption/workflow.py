@@ -27,9 +27,9 @@ class CaptionResult(NamedTuple):
 def verifier_for(captioner: Chat, model: str, endpoint: str | None) -> Chat:
     """The captioner's key is used only on its own host, so that it reaches no other service."""
     url = endpoint or captioner.endpoint
-    verifier = Chat.at(url, model, captioner.retry, _VERIFIER_KEY_VARIABLE)
+    verifier = Chat.with_key(url, model, captioner.retry, _VERIFIER_KEY_VARIABLE)
     if not verifier.key and urlsplit(url)[:2] == urlsplit(captioner.endpoint)[:2]:
-        return Chat.at(url, model, captioner.retry, KEY_VARIABLE)
+        return Chat.with_key(url, model, captioner.retry, KEY_VARIABLE)
     return verifier
 
 

@@ -102,7 +102,9 @@ def caption(
         from intone_jobs.endpoints.chat import Chat
 
         retry = _retry_policy(retries, timeout)
-        captioner = Chat.at(endpoint, model or _DEFAULT_CAPTIONER, retry) if endpoint else None
+        captioner = (
+            Chat.with_key(endpoint, model or _DEFAULT_CAPTIONER, retry) if endpoint else None
+        )
         checker = (
             verifier_for(captioner, verifier, verifier_endpoint) if captioner and verifier else None
         )
@@ -151,7 +153,7 @@ def judge(
         from intone_jobs.endpoints.chat import Chat
         from intone_platform.data.shards import Shards
 
-        chat = Chat.at(endpoint, model, _retry_policy(retries, timeout))
+        chat = Chat.with_key(endpoint, model, _retry_policy(retries, timeout))
         judging = Judging(Shards.open(a), Shards.open(b), chat, kind, runs, limit, seed)
         metrics = judge_captions(terminal, judging, concurrency)
         if as_json:

@@ -28,7 +28,7 @@ def _is_compressed(path: Path) -> bool:
 
 
 def members(path: Path) -> Iterator[tuple[Member, tarfile.TarFile]]:
-    """Each file that is not hidden. A damaged archive raises after those that are whole."""
+    """Each file that is not hidden. A damaged archive raises an error after its intact files."""
     try:
         mode: Literal["r:gz", "r:"] = "r:gz" if _is_compressed(path) else "r:"
         with path.open("rb") as file, tarfile.open(fileobj=file, mode=mode) as archive:
@@ -42,9 +42,9 @@ def members(path: Path) -> Iterator[tuple[Member, tarfile.TarFile]]:
         raise InputError(f"{path.name} is cut short, damaged or no tar archive: {error}") from None
 
 
-def read_member(archive: tarfile.TarFile, member: Member, most_bytes: int) -> bytes:
-    if member.size > most_bytes:
-        raise InputError(f"{member.name} is over the limit of {most_bytes:,} bytes")
+def read_member(archive: tarfile.TarFile, member: Member, max_bytes: int) -> bytes:
+    if member.size > max_bytes:
+        raise InputError(f"{member.name} is over the limit of {max_bytes:,} bytes")
     try:
         return _read(archive, member.offset, member.size)
     except _BROKEN as error:
@@ -85,15 +85,15 @@ def audio_file(record: Record) -> Iterator[Path]:
 
 
 def uncompressed(records: Sequence[Record], scratch: Path) -> list[Record]:
-    """With a plain copy of each compressed archive, in which any member is quick to reach."""
+    """The records, pointing at uncompressed copies of their archives, which allow seeking."""
     paths = list(dict.fromkeys(record.audio for record in records if record.member))
     targets = [(path, scratch / f"{number}.tar") for number, path in enumerate(paths)]
-    plain = map_requests(lambda pair: _plain(*pair), targets, any(map(is_remote, paths)))
+    plain = map_requests(lambda pair: _decompress(*pair), targets, any(map(is_remote, paths)))
     copies = {path: copy for path, copy in zip(paths, plain, strict=True) if copy}
     return [replace(r, audio=copies[r.audio]) if r.audio in copies else r for r in records]
 
 
-def _plain(path: Path, copy: Path) -> Path | None:
+def _decompress(path: Path, copy: Path) -> Path | None:
     if not _is_compressed(path):
         return None
     with path.open("rb") as file, gzip.open(file) as source, copy.open("wb") as target:  # noqa: SIM117

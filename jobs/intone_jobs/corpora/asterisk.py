@@ -43,9 +43,9 @@ def read(path: Path, lines: Lines) -> Iterator[Entry]:
 def _without_remarks(text: str) -> str:
     """A regular expression would search the whole line again for each unclosed bracket."""
     last = {opening: text.rfind(closing) for opening, closing in _BRACKETS.items()}
-    kept, done = [], 0
-    for found in _OPENING.finditer(text):
-        if done <= found.start() < last[found[0]]:
-            kept.append(text[done : found.start()])
-            done = text.index(_BRACKETS[found[0]], found.start()) + 1
-    return " ".join([*kept, text[done:]])
+    kept, position = [], 0
+    for bracket in _OPENING.finditer(text):
+        if position <= bracket.start() < last[bracket[0]]:
+            kept.append(text[position : bracket.start()])
+            position = text.index(_BRACKETS[bracket[0]], bracket.start()) + 1
+    return " ".join([*kept, text[position:]])

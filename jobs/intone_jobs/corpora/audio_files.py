@@ -43,7 +43,7 @@ def audio_among(files: Iterable[Path]) -> list[Path]:
 
 
 def batches(rows: Iterable[Item]) -> Iterator[list[Item]]:
-    """Enough rows to keep many requests under way, and few enough to hold."""
+    """Batches large enough to keep many requests in flight, and small enough for memory."""
     remaining = iter(rows)
     while batch := list(itertools.islice(remaining, _ROWS_AHEAD)):
         yield batch
@@ -72,7 +72,7 @@ class AudioFinder:
                 return min(matches, key=lambda path: _distance(path, relative.name))
         return self.roots[0 if self._has_wavs and len(relative.parts) == 1 else 1] / relative
 
-    def looking_ahead(self, rows: Iterable[Item], name_of: Callable[[Item], str]) -> Iterator[Item]:
+    def prefetching(self, rows: Iterable[Item], name_of: Callable[[Item], str]) -> Iterator[Item]:
         """The same rows. On S3, the folders that they need are listed first, several at once."""
         if not is_remote(self.roots[0]):
             yield from rows
@@ -82,7 +82,7 @@ class AudioFinder:
             yield from batch
 
     def list_folders(self, names: Iterable[str]) -> None:
-        """Just those that `find` would list for these names."""
+        """List only the folders that `find` would list for these names."""
         sought = list(map(_relative, names))
         for root in self.roots:
             folders = dict.fromkeys(root / parent for parent in {name.parent for name in sought})

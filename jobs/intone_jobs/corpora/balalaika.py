@@ -31,9 +31,11 @@ def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
         table |= rows
 
     def read_clip(audio: Path, text_files: TextFiles) -> Entry:
-        own = (texts.get(audio.with_name(audio.stem.lower() + end)) for end in _TEXTS)
+        candidates = (texts.get(audio.with_name(audio.stem.lower() + end)) for end in _TEXTS)
         try:
-            text = next((t for path in own if path and (t := text_files.read(path).strip())), "")
+            text = next(
+                (t for path in candidates if path and (t := text_files.read(path).strip())), ""
+            )
         except InputError as error:
             return Skipped(audio.stem, str(error))
         return _entry(audio, text, table.get(audio.stem, {}))
@@ -49,7 +51,7 @@ def _entry(audio: Path, text: str, row: dict[str, str]) -> Entry:
         return Skipped(audio.stem, f"the transcript is missing: {audio.stem}{_TEXTS[0]}")
     if row.get("is_single_speaker", "").strip().casefold() in ("false", "0"):
         return Skipped(audio.stem, f"{TABLE} says that it has several speakers")
-    known = fields.described(row, audio)
+    known = fields.record_of(row, audio)
     # The table numbers the speakers of each episode afresh.
     episode = "_".join(audio.stem.split("_")[2:]) or audio.parent.name
     speaker = f"{episode}_{known.speaker}" if row.get("speaker_id") else episode
@@ -67,9 +69,9 @@ def _read_table(path: Path, text_files: TextFiles) -> dict[str, dict[str, str]]:
         for column in fields.AUDIO
         if column in map(fields.column_name, line.split(delimiter))
     )
-    if (found := next(headers, None)) is None:
+    if (first_header := next(headers, None)) is None:
         raise InputError(f"{path} has no header with the column filepath")
-    start, delimiter, column = found
+    start, delimiter, column = first_header
     try:
         header, *rows = csv.reader(lines[start:], delimiter=delimiter)
     except csv.Error as error:

@@ -25,8 +25,8 @@ _UNKNOWN = ("unknown", "none", "null", "nan", "n/a")
 
 def _texts(values: Mapping[str, Any], names: tuple[str, ...]) -> list[str]:
     """A field holds one text or a list of them."""
-    found = (values.get(name) for name in names)
-    items = (item for value in found for item in (value if isinstance(value, list) else [value]))
+    present = (values.get(name) for name in names)
+    items = (item for value in present for item in (value if isinstance(value, list) else [value]))
     texts = (" ".join(str(item).split()) for item in items if isinstance(item, str | int))
     return [text for text in dict.fromkeys(texts) if text and text.casefold() not in _UNKNOWN]
 

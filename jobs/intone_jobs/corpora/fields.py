@@ -46,8 +46,8 @@ def is_header(names: list[str]) -> bool:
 
 
 def _first(values: Mapping[str, Any], names: tuple[str, ...]) -> str:
-    given = (values[name] for name in names if isinstance(values.get(name), str | int | float))
-    return next(filter(None, (str(value).strip() for value in given)), "")
+    present = (values[name] for name in names if isinstance(values.get(name), str | int | float))
+    return next(filter(None, (str(value).strip() for value in present)), "")
 
 
 def audio_name(row: Row | Skipped) -> str:
@@ -58,7 +58,7 @@ def audio_name(row: Row | Skipped) -> str:
 
 def to_records(rows: Iterable[Row | Skipped], path: Path) -> Iterator[Entry]:
     finder = AudioFinder(path)
-    for row in finder.looking_ahead(rows, audio_name):
+    for row in finder.prefetching(rows, audio_name):
         yield row if isinstance(row, Skipped) else to_record(row.values, finder, path, row.line)
 
 
@@ -77,10 +77,10 @@ def to_record(row: Mapping[str, Any], finder: AudioFinder, path: Path, number: i
         except ValueError:
             reason = "the offset and the duration must be numbers of seconds, not below 0"
             return Skipped(given_id or without_audio_suffix(audio.name), reason)
-    return described(row, audio, id=given_id, start=start, seconds=seconds)
+    return record_of(row, audio, id=given_id, start=start, seconds=seconds)
 
 
-def described(row: Mapping[str, Any], audio: Path, **known: Any) -> Record:
+def record_of(row: Mapping[str, Any], audio: Path, **known: Any) -> Record:
     """The record of this audio, with all that the row says about its speech."""
     values = {column_name(key): value for key, value in row.items()}
     # A table library writes a column of whole numbers with gaps as 3.0.

@@ -1,4 +1,4 @@
-"""Several corpora as one."""
+"""Join several corpora into one."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from intone_models.errors import InputError
 
 
 def join_corpora(corpora: Mapping[Path, Corpus]) -> Corpus:
-    """A corpus's name goes to its unnamed speaker, and before any id or speaker that two share."""
+    """Each corpus's name names its default speaker, and prefixes any id or speaker that clashes."""
     if len(corpora) == 1:
         return next(iter(corpora.values()))
     names = [storable((path if path.is_dir() else path.parent).resolve().name) for path in corpora]

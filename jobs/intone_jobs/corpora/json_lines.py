@@ -18,7 +18,7 @@ def matches(lines: Lines) -> bool:
 def read(path: Path, lines: Lines) -> Iterator[Entry]:
     finder = AudioFinder(path)
     cuts = lhotse.Cuts(path, finder)
-    for row in finder.looking_ahead(cuts.looking_ahead(_rows(path, lines)), _audio_name):
+    for row in finder.prefetching(cuts.prefetching(_rows(path, lines)), _audio_name):
         if isinstance(row, Skipped):
             yield row
         elif lhotse.is_cut(row.values):

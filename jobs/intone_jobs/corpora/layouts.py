@@ -51,7 +51,7 @@ _FOLDER_READERS = {
     "Balalaika": balalaika,
 }
 # In a folder, the first of these groups that finds any file names the manifests.
-_USUAL_NAMES = (
+_MANIFEST_NAMES = (
     ("metadata.csv", "metadata.tsv", "metadata.txt", "metadata.jsonl"),
     ("train_list*.txt", "val_list*.txt", "test_list*.txt"),
     ("*manifest*.json", "*manifest*.jsonl", "*manifest*.csv", "*manifest*.tsv"),
@@ -88,7 +88,7 @@ def read_corpus(path: Path, text_files: TextFiles, text_only: bool = False) -> C
     manifests = [path]
     if path.is_dir():
         top = sorted(p for p in path.iterdir() if p.is_file() and not p.name.startswith("."))
-        groups = ([p for p in top if _is_named(p, patterns)] for patterns in _USUAL_NAMES)
+        groups = ([p for p in top if _is_named(p, patterns)] for patterns in _MANIFEST_NAMES)
         manifests = next(filter(None, groups), [])
         if not manifests:
             files = list(walk(path))
@@ -133,7 +133,7 @@ def _open(path: Path, text_files: TextFiles) -> tuple[str, Iterable[Entry]]:
             if reader not in (table, asterisk):
                 _check_rows(len(lines) - 1)
             entries = reader.read(path, lines)
-            # Each of these has an archive to go through, which must not wait for its turn.
+            # A Shar manifest has an archive to scan. Reading it here does that in parallel.
             return layout, list(entries) if lhotse.is_shar(path) else entries
     raise InputError(
         f"{path} has no known layout. Its lines must be `id|text`, or JSON objects, or CSV rows "
@@ -164,17 +164,17 @@ def _collect(layout: str, entries: Iterable[Entry], root: Path) -> Corpus:
         if len(sources[name]) > 1:
             # Files of one name in different folders are different utterances.
             name = without_audio_suffix(os.path.relpath(str(record.audio), str(root)))
-        identity = storable(record.id or (f"{name}@{record.start:g}" if record.start else name))
-        if identity in taken:
-            corpus.skipped.append(Skipped(identity, "duplicate id: an earlier row has it"))
+        record_id = storable(record.id or (f"{name}@{record.start:g}" if record.start else name))
+        if record_id in taken:
+            corpus.skipped.append(Skipped(record_id, "duplicate id: an earlier row has it"))
         else:
-            taken.add(identity)
-            corpus.records.append(replace(record, id=identity))
+            taken.add(record_id)
+            corpus.records.append(replace(record, id=record_id))
     if any(r.captions for r in records) and not any(r.text.strip() for r in records):
         corpus.records = [replace(record, transcribed=False) for record in corpus.records]
     return corpus
 
 
 def storable(text: str) -> str:
-    """File names may be decomposed, or not Unicode at all."""
+    """In NFC and valid as UTF-8. A file's name may be decomposed, or not Unicode at all."""
     return unicodedata.normalize("NFC", text.encode(errors="backslashreplace").decode())

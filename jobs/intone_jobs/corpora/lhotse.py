@@ -31,7 +31,7 @@ def is_shar(manifest: Path) -> bool:
 
 
 def _files_named(row: fields.Row | Skipped) -> list[str]:
-    # A malformed cut is reported when its turn comes.
+    # A malformed cut is reported later, when it is read.
     with contextlib.suppress(*_MALFORMED):
         if not isinstance(row, Skipped) and is_cut(row.values):
             names = (s["source"] for s in row.values["recording"]["sources"] if s["type"] == "file")
@@ -45,22 +45,24 @@ class Cuts:
         # Where Lhotse Shar keeps the audio of `cuts.000000.jsonl.gz`.
         number = manifest.name.removeprefix("cuts").partition(".jsonl")[0]
         self.archive = manifest.with_name(f"recording{number}.tar")
-        self._found: dict[str, Path | None] = {}
+        self._resolved: dict[str, Path | None] = {}
         self._folders: dict[Path, bool] = {}
         self._lock = threading.Lock()
 
-    def looking_ahead(self, rows: Iterable[fields.Row | Skipped]) -> Iterator[fields.Row | Skipped]:
+    def prefetching(self, rows: Iterable[fields.Row | Skipped]) -> Iterator[fields.Row | Skipped]:
         """The same rows. On S3, the files that they name are sought first, several at once."""
         if not is_remote(self.manifest):
             yield from rows
             return
         for batch in batches(rows):
             names = dict.fromkeys(name for row in batch for name in _files_named(row))
-            new = [name for name in names if name not in self._found]
-            # A name that fails here fails again in its own turn, if its cut needs it.
+            new = [name for name in names if name not in self._resolved]
+            # A name that fails here fails again when its cut is read, and is reported then.
             with contextlib.suppress(OSError, ValueError):
-                self._found |= zip(new, map_requests(self._above, new, remote=True), strict=True)
-                self.finder.list_folders(name for name in new if self._found[name] is None)
+                self._resolved |= zip(
+                    new, map_requests(self._find_in_parents, new, remote=True), strict=True
+                )
+                self.finder.list_folders(name for name in new if self._resolved[name] is None)
             yield from batch
 
     def read(self, cut: Fields, number: int) -> Iterator[Entry]:
@@ -68,39 +70,47 @@ class Cuts:
             if not cut.get("recording"):
                 raise InputError(f"it is a {cut.get('type', 'cut')} with no recording of its own")
             supervisions = cut.get("supervisions") or [{}]
-            yield from [self._record(cut, own, len(supervisions) > 1) for own in supervisions]
+            yield from [
+                self._record(cut, supervision, len(supervisions) > 1)
+                for supervision in supervisions
+            ]
         except InputError as error:
             yield Skipped(str(cut.get("id", f"{self.manifest.name}:{number}")), str(error))
         except _MALFORMED as error:
             yield bad_line(self.manifest, number, f"the line is not a valid cut: {error!r}")
 
-    def _record(self, cut: Fields, own: Fields, is_one_of_several: bool) -> Record | Skipped:
-        name = str(own["id"] if is_one_of_several else cut["id"])
-        start, length = float(own.get("start", 0)), fields.to_seconds(str(cut["duration"]))
-        seconds = fields.to_seconds(str(own.get("duration", length)))
+    def _record(
+        self, cut: Fields, supervision: Fields, is_one_of_several: bool
+    ) -> Record | Skipped:
+        name = str(supervision["id"] if is_one_of_several else cut["id"])
+        start, length = float(supervision.get("start", 0)), fields.to_seconds(str(cut["duration"]))
+        seconds = fields.to_seconds(str(supervision.get("duration", length)))
         if not -_SLACK_SECONDS <= start <= length - seconds + _SLACK_SECONDS:
             return Skipped(name, "the supervision reaches beyond its cut")
         start = max(0.0, start + fields.to_seconds(str(cut.get("start", 0))))
-        audio, member, channel = self._audio(cut, own.get("channel", cut.get("channel", 0)))
-        row = {**(cut.get("custom") or {}), **(own.get("custom") or {})}
-        row |= {key: value for key, value in own.items() if value is not None}
-        return fields.described(
+        audio, member, channel = self._audio(cut, supervision.get("channel", cut.get("channel", 0)))
+        row = {**(cut.get("custom") or {}), **(supervision.get("custom") or {})}
+        row |= {key: value for key, value in supervision.items() if value is not None}
+        return fields.record_of(
             row, audio, id=name, start=start, seconds=seconds, member=member, channel=channel
         )
 
     def _audio(
-        self, cut: Fields, wanted: int | list[int]
+        self, cut: Fields, channels: int | list[int]
     ) -> tuple[Path, Member | None, int | None]:
-        recording, wanted = cut["recording"], wanted if isinstance(wanted, list) else [wanted]
+        recording, channels = (
+            cut["recording"],
+            channels if isinstance(channels, list) else [channels],
+        )
         if changes := {step["name"] for step in recording.get("transforms") or ()} - {"Resample"}:
             raise InputError(
                 f"its recording needs {', '.join(changes)}; save the cuts' audio first"
             )
-        source = next((s for s in recording["sources"] if wanted[0] in s["channels"]), None)
+        source = next((s for s in recording["sources"] if channels[0] in s["channels"]), None)
         if source is None:
-            raise InputError(f"its recording has no channel {wanted[0]}")
-        is_one_of_several = len(wanted) == 1 < len(source["channels"])
-        channel = source["channels"].index(wanted[0]) if is_one_of_several else None
+            raise InputError(f"its recording has no channel {channels[0]}")
+        is_one_of_several = len(channels) == 1 < len(source["channels"])
+        channel = source["channels"].index(channels[0]) if is_one_of_several else None
         if source["type"] == "file":
             return self._find(source["source"]), None, channel
         if source["type"] != "shar":
@@ -111,10 +121,10 @@ class Cuts:
         return self.archive, self._shar[cut["id"]], channel
 
     def _find(self, name: str) -> Path:
-        found = self._found[name] if name in self._found else self._above(name)
-        return found or self.finder.find(name)
+        path = self._resolved[name] if name in self._resolved else self._find_in_parents(name)
+        return path or self.finder.find(name)
 
-    def _above(self, name: str) -> Path | None:
+    def _find_in_parents(self, name: str) -> Path | None:
         """A recipe's paths count from where it ran, which is some folder above its manifests."""
         if not is_remote(self.manifest):
             # Unlike `Path.is_file`, this takes a name that is too long.

@@ -50,7 +50,10 @@ def _rows(path: Path, lines: Lines) -> Iterator[fields.Row | Skipped]:
 
 
 def _guess_columns(rows: list[list[str]]) -> list[str]:
-    """A speaker is one word that recurs or sits beside sentences; a transcript has a twin."""
+    """Tell a column of speakers from a second transcript.
+
+    Speakers recur, or are single words beside sentences. Two transcripts share their words.
+    """
     triples = [row for row in rows if len(row) >= 3 and row[1] and row[2]]
     for speaker, text, names in (
         (1, 2, ["id", "speaker", "text"]),

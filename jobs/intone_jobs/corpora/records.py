@@ -37,7 +37,7 @@ class Record:
     # A part of a longer recording, in seconds.
     start: float = 0.0
     seconds: float | None = None
-    # The repr identifies a corpus in stored manifests, so these are no part of it.
+    # Stored manifests identify a corpus by a hash of the repr, so the fields below stay out of it.
     emotion: str | None = field(default=None, repr=False)
     # Rows with the same value share a split. Without one, rows with the same transcript do.
     split_by: str | None = field(default=None, repr=False)
@@ -50,9 +50,9 @@ class Record:
     captions: tuple[Caption, ...] | None = field(default=None, repr=False)
     # False in a corpus that has captions and no transcripts.
     transcribed: bool = field(default=True, repr=False)
-    # Of the archive `audio`.
+    # The file within `audio`, if that is an archive.
     member: Member | None = field(default=None, repr=False)
-    # None mixes all of them.
+    # None mixes all the channels down.
     channel: int | None = field(default=None, repr=False)
     # The corpus's score of its quality. NaN stands for none, in a corpus that has scores.
     mos: float | None = field(default=None, repr=False)

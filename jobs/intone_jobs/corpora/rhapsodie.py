@@ -50,7 +50,7 @@ def matches(files: Sequence[Path]) -> bool:
 def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
     named = ((file, name[1]) for file in files if (name := _NAME.fullmatch(file.name)))
     for entries in text_files.map(
-        lambda pair, own: list(_read_recording(*pair, own)), named, is_remote(files[0])
+        lambda pair, reader: list(_read_recording(*pair, reader)), named, is_remote(files[0])
     ):
         yield from entries
 
@@ -66,9 +66,9 @@ def _read_recording(file: Path, name: str, text_files: TextFiles) -> Iterator[En
         return
     speakers: dict[str, list[_Syntagm]] = defaultdict(list)
     for sentence in sentences:
-        given = sentence.comments
+        comments = sentence.comments
         try:
-            speaker = given.get("speaker_id") or given.get("speaker") or DEFAULT_SPEAKER
+            speaker = comments.get("speaker_id") or comments.get("speaker") or DEFAULT_SPEAKER
             speakers[speaker.lstrip("§")] += _syntagms(sentence)
         except InputError as error:
             yield bad_line(file, sentence.broken or sentence.line, str(error))
@@ -96,17 +96,20 @@ def _syntagms(sentence: Sentence) -> list[_Syntagm]:
         raise InputError("the sentence has no `# text` with a word in it")
     starts = [place.start for place in places]
     words = [_Syntagm(text[start:end]) for start, end in places]
-    done, word = 0, words[0]
+    position, word = 0, words[0]
     for token in sentence.tokens:
         if "." in token.id:
             word.syllables.append(token)
         elif token.form == _PAUSE:
             # A pause within a word, as after "l'", cannot be marked.
-            if not text[done : done + 1].isalpha():
+            if not text[position : position + 1].isalpha():
                 word.pause += _pause_seconds(token)
-        elif token.id.isdigit() and (found := text.find(token.form, done)) >= 0:
-            done, word = found + len(token.form), words[bisect.bisect_right(starts, found) - 1]
-    if any(character.isalnum() for character in text[done:]):
+        elif token.id.isdigit() and (offset := text.find(token.form, position)) >= 0:
+            position, word = (
+                offset + len(token.form),
+                words[bisect.bisect_right(starts, offset) - 1],
+            )
+    if any(character.isalnum() for character in text[position:]):
         raise InputError("the sentence's tokens do not match its text: the file may be cut short")
     syntagms, count = [_Syntagm()], 0
     for word in words:
@@ -148,12 +151,12 @@ def _measure(syntagm: _Syntagm) -> tuple[float, float, float, float]:
     )
     hertz, seconds = hertz[hertz > 0], (end - begin) / 1000
     timed = seconds > 0
-    heard = timed & (decibels > 0)
-    power = 10 ** (decibels[heard] / 10)
+    audible = timed & (decibels > 0)
+    power = 10 ** (decibels[audible] / 10)
     return (
         12 * math.log2(np.median(hertz)) if len(hertz) else math.nan,
         -math.log(seconds[timed].mean()) if timed.any() else math.nan,
-        10 * math.log10(np.average(power, weights=seconds[heard])) if heard.any() else math.nan,
+        10 * math.log10(np.average(power, weights=seconds[audible])) if audible.any() else math.nan,
         seconds[timed].sum(),
     )
 
@@ -168,12 +171,12 @@ def _passages(syntagms: Sequence[_Syntagm]) -> Iterator[tuple[str, tuple[Phrase,
     sizes = np.cumsum([0, *(len(split_words(syntagm.text)) for syntagm in syntagms)])
     start = 0
     while start < len(syntagms):
-        most = max(bisect.bisect_right(sizes, sizes[start] + MAX_WORDS) - 1, start + 1)
-        stop = next((i for i in range(most, start, -1) if syntagms[i - 1].ends_sentence), most)
+        limit = max(bisect.bisect_right(sizes, sizes[start] + MAX_WORDS) - 1, start + 1)
+        stop = next((i for i in range(limit, start, -1) if syntagms[i - 1].ends_sentence), limit)
         text, phrases = "", []
-        for syntagm, own in zip(syntagms[start:stop], ratios[start:stop], strict=True):
+        for syntagm, syntagm_ratios in zip(syntagms[start:stop], ratios[start:stop], strict=True):
             text += syntagm.text
-            pitch, rate, volume = optional(own)
+            pitch, rate, volume = optional(syntagm_ratios)
             phrases.append(Phrase(len(text), pitch, rate, volume, syntagm.pause))
         yield text.rstrip(), (*phrases[:-1], phrases[-1]._replace(end=len(text.rstrip())))
         start = stop

@@ -14,7 +14,7 @@ def read(path: Path, text_files: TextFiles) -> Iterator[Entry]:
     files = [path]
     if is_folder := path.is_dir():
         files = [file for file in walk(path) if file.name.lower().endswith((".txt", ".txt.gz"))]
-    contents = text_files.map(lambda file, own: own.lines(file), files, is_remote(path))
+    contents = text_files.map(lambda file, reader: reader.lines(file), files, is_remote(path))
     for file, lines in zip(files, contents, strict=True):
         name = file.relative_to(path) if is_folder else file.name
         for number, line in lines:

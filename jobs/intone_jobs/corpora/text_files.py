@@ -31,7 +31,7 @@ class TextFiles:
     """Reads Unicode however it was saved, and anything else in the language's Windows code page."""
 
     code_page: str
-    # The user's own choice of code page, which is not second-guessed.
+    # The user's own choice of code page, which is used without any detection.
     encoding: str | None = None
     used_code_page: list[Path] = field(default_factory=list)
 
@@ -61,8 +61,8 @@ class TextFiles:
         """`map_requests`, with the files that needed the code page noted in the items' order."""
 
         def read_one(item: Item) -> tuple[Result, list[Path]]:
-            own = replace(self, used_code_page=[])
-            return read(item, own), own.used_code_page
+            reader = replace(self, used_code_page=[])
+            return read(item, reader), reader.used_code_page
 
         for result, used in map_requests(read_one, items, remote):
             self.used_code_page += used

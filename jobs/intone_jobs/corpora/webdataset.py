@@ -34,7 +34,9 @@ def matches(files: Sequence[Path]) -> bool:
 
 def read(files: Sequence[Path], text_files: TextFiles) -> Iterator[Entry]:
     for entries in text_files.map(
-        lambda path, own: list(_read_archive(path, own)), _archives(files), is_remote(files[0])
+        lambda path, reader: list(_read_archive(path, reader)),
+        _archives(files),
+        is_remote(files[0]),
     ):
         yield from entries
 
@@ -51,7 +53,7 @@ def _read_archive(path: Path, text_files: TextFiles) -> Iterator[Entry]:
             continue
         # Many corpora number their samples from 0 in each archive.
         name = f"{path.name.partition('.')[0]}/{key}" if key.isdecimal() else key
-        yield fields.described(sample.row, path, id=name, member=sample.audio)
+        yield fields.record_of(sample.row, path, id=name, member=sample.audio)
 
 
 def _gather(path: Path, text_files: TextFiles, samples: dict[str, _Sample]) -> None:

@@ -1,4 +1,4 @@
-"""What `intone doctor` and `train --dry-run` look at. Each check says what it found, or raises."""
+"""The checks of `doctor` and `train --dry-run`. Each returns what it found, or raises."""
 
 import contextlib
 import platform
@@ -28,7 +28,7 @@ from intone_platform.training.job import Job
 from intone_platform.training.resources import plan_workers
 
 GIB = 1 << 30
-_BYTES_READ, _LEAST_FREE_BYTES = GIB, GIB
+_BYTES_READ, _MIN_FREE_BYTES = GIB, GIB
 
 
 def check_machine() -> str:
@@ -44,7 +44,7 @@ def check_machine() -> str:
 
 
 @contextlib.contextmanager
-def probe() -> Iterator[Path]:
+def probe_file() -> Iterator[Path]:
     """A file among the checkpoints, for as long as the block lasts."""
     path = storage_root() / "checkpoints" / f"probe-{secrets.token_hex(8)}"
     write_file(path, path.name.encode())
@@ -55,12 +55,12 @@ def probe() -> Iterator[Path]:
 
 
 def check_storage() -> str:
-    with probe() as path:
+    with probe_file() as path:
         if path.read_bytes() != path.name.encode():
             raise UsageError(f"{path.parent} does not give back what was written")
     if is_remote(root := storage_root()):
         return f"{root} can be written, read and cleared"
-    if (free := shutil.disk_usage(root).free) < _LEAST_FREE_BYTES:
+    if (free := shutil.disk_usage(root).free) < _MIN_FREE_BYTES:
         notices.warning(f"{root} is nearly full")
     return f"{root} has {free / GIB:.1f} GiB free"
 
@@ -103,7 +103,7 @@ def _node_report(files: Sequence[Path]) -> str:
 
 def check_cluster(shards: Sequence[Path]) -> str:
     """Every running node must have this code, and reach whatever is on S3."""
-    with probe() as path:
+    with probe_file() as path:
         reports = on_each_node(_node_report, [path, *shards])
     addresses = {node["NodeID"]: node["NodeManagerAddress"] for node in ray.nodes()}
     digest = source_digest()
@@ -111,19 +111,23 @@ def check_cluster(shards: Sequence[Path]) -> str:
         if report != digest:
             cause = report if isinstance(report, Exception) else "it has other Intone code"
             raise UsageError(f"the node {addresses[node]} cannot take part: {cause}")
-    now, room = alive_nodes().values(), find_room()
-    counts = ", ".join(f"{sum(n.get(kind, 0) for n in now):g} {kind}s" for kind in ("CPU", "GPU"))
-    largest = f"; at its largest {room.total('CPU'):g} CPUs, {room.total('GPU'):g} GPUs"
-    return f"{len(now)} node{'s' * (len(now) > 1)}, {counts}{largest * room.can_grow}"
+    running, capacity = alive_nodes().values(), find_room()
+    counts = ", ".join(
+        f"{sum(n.get(kind, 0) for n in running):g} {kind}s" for kind in ("CPU", "GPU")
+    )
+    largest = f"; at its largest {capacity.total('CPU'):g} CPUs, {capacity.total('GPU'):g} GPUs"
+    return f"{len(running)} node{'s' * (len(running) > 1)}, {counts}{largest * capacity.can_grow}"
 
 
 def check_drivers() -> str:
-    """Of the running nodes on which Ray counts a GPU, whether it is busy or not."""
+    """Checks each running node on which Ray counts a GPU, whether or not it is busy."""
     counts, names = gpu_counts(), node_names()
-    found = on_each_node(_driver_version, counts)
-    if faults := [f"{names[n]}: {own}" for n, own in found.items() if isinstance(own, Exception)]:
+    reports = on_each_node(_driver_version, counts)
+    if faults := [
+        f"{names[n]}: {report}" for n, report in reports.items() if isinstance(report, Exception)
+    ]:
         raise UsageError("; ".join(faults))
-    versions = sorted({str(version) for version in found.values() if version})
+    versions = sorted({str(version) for version in reports.values() if version})
     return f"{counted(len(counts), 'GPU node')}, with driver {', '.join(versions)}"
 
 
@@ -133,10 +137,10 @@ def _driver_version(counts: dict[str, int]) -> str | None:
 
 
 def check_resources(job: Job) -> str:
-    with probe() as path:
-        room = find_room(job.shards.witness, path)
-    resources = plan_workers(job.recipe.engine, job.workers, job.least_workers, room)
-    return f"room for {resources.describe(min(job.workers, room.fitting(resources.bundle)))}"
+    with probe_file() as path:
+        capacity = find_room(job.shards.witness, path)
+    resources = plan_workers(job.recipe.engine, job.workers, job.least_workers, capacity)
+    return f"room for {resources.describe(min(job.workers, capacity.fitting(resources.bundle)))}"
 
 
 def check_gpu_memory(estimates: Sequence[dict[str, Any]], gpu_bytes: int) -> str:
@@ -154,11 +158,15 @@ def check_gpu_memory(estimates: Sequence[dict[str, Any]], gpu_bytes: int) -> str
 
 
 def smallest_gpu() -> int | None:
-    """Its memory, among the nodes that are running."""
+    """The memory in bytes of the smallest GPU on the running nodes."""
     if not ray.cluster_resources().get("GPU"):
         return None
-    sizes = [own for own in on_each_node(_gpu_sizes).values() if isinstance(own, list)]
-    return min((size for own in sizes for size in own), default=None)
+    sizes = [
+        node_sizes
+        for node_sizes in on_each_node(_gpu_sizes).values()
+        if isinstance(node_sizes, list)
+    ]
+    return min((size for node_sizes in sizes for size in node_sizes), default=None)
 
 
 def _gpu_sizes() -> list[int]:

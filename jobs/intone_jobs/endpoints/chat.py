@@ -25,10 +25,10 @@ Message = Mapping[str, Any]
 class Reply(NamedTuple):
     # Without any reasoning.
     text: str
-    is_cut: bool
+    is_truncated: bool
 
     def json_object(self) -> dict[str, Any]:
-        """The object in it, whatever words or code fence stand around that. Empty if none."""
+        """The JSON object in the text, ignoring any words or code fence around it, or else {}."""
         try:
             return dict(json.loads(self.text[self.text.index("{") : self.text.rindex("}") + 1]))
         except (ValueError, RecursionError):
@@ -43,10 +43,10 @@ class Chat:
     retry: RetryPolicy = field(default_factory=RetryPolicy)
 
     @classmethod
-    def at(
+    def with_key(
         cls, endpoint: str, model: str, retry: RetryPolicy, variable: str = KEY_VARIABLE
     ) -> "Chat":
-        """With the key that the environment holds."""
+        """A client with the API key that the environment `variable` holds, if any."""
         check_url(endpoint)
         if not model.strip():
             raise UsageError("the model's name is empty")
@@ -58,27 +58,27 @@ class Chat:
         """A request that the journal holds is not sent again."""
         body = json.dumps({"model": self.model, "messages": messages, **options}).encode()
         digest = hashlib.sha256(body).hexdigest()
-        if journal and (known := journal.find(digest)):
-            return Reply(*known)
+        if journal and (cached := journal.find(digest)):
+            return Reply(*cached)
         headers = {"Content-Type": "application/json"}
         headers |= {"Authorization": f"Bearer {self.key}"} if self.key else {}
         url = f"{self.endpoint.rstrip('/').removesuffix('/chat/completions')}/chat/completions"
-        reply = _reply_in(post(url, body, headers, self.retry, _fault_in))
+        reply = _parse_reply(post(url, body, headers, self.retry, _problem_in))
         if journal:
             journal.add(digest, reply)
         return reply
 
 
-def _reply_in(answer: bytes) -> Reply:
+def _parse_reply(answer: bytes) -> Reply:
     choice = json.loads(answer)["choices"][0]
     text = (choice["message"]["content"] or "").rpartition("</think>")[2]
     # JSON can carry half a surrogate pair, which no file can store.
     return Reply(text.encode(errors="replace").decode(), choice.get("finish_reason") == "length")
 
 
-def _fault_in(answer: bytes) -> str | None:
+def _problem_in(answer: bytes) -> str | None:
     try:
-        _reply_in(answer)
+        _parse_reply(answer)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return "the answer is not a chat completion"
     return None
@@ -91,5 +91,5 @@ def audio_part(flac: bytes) -> Message:
     return {"type": "input_audio", "input_audio": {"data": data, "format": "wav"}}
 
 
-def about_audio(audio: Message, prompt: str) -> list[Message]:
+def audio_messages(audio: Message, prompt: str) -> list[Message]:
     return [{"role": "user", "content": [audio, {"type": "text", "text": prompt}]}]

@@ -1,4 +1,4 @@
-"""Work on many clips through an endpoint: so many at once, and only while it answers."""
+"""Call an endpoint for many clips concurrently, and stop if it keeps failing."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -11,9 +11,9 @@ from intone_platform.errors import JobError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# These may be about one clip. Others, such as a wrong key, are about them all.
-_ABOUT_THE_REQUEST = (400, 413, 415, 422)
-_FAILURES_IN_A_ROW = 8
+# These statuses may concern one clip. Others, such as that of a wrong key, affect every call.
+_PER_REQUEST_STATUSES = (400, 413, 415, 422)
+_MAX_CONSECUTIVE_FAILURES = 8
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,9 @@ class Unanswered:
 
 
 def call_each(
-    work: Callable[[Item], Result], items: Sequence[Item], at_once: int
+    work: Callable[[Item], Result], items: Sequence[Item], concurrency: int
 ) -> list[Result | Unanswered]:
-    """A clip whose calls fail is passed over. When many fail in a row, the job stops."""
+    """A clip whose calls fail is skipped. When many fail in a row, the job stops."""
     lock, stopping, failures = threading.Lock(), threading.Event(), 0
 
     def attempt(item: Item) -> Result | Unanswered:
@@ -37,9 +37,9 @@ def call_each(
             with lock:
                 failures += 1
                 is_general = (
-                    isinstance(error, RefusedError) and error.status not in _ABOUT_THE_REQUEST
+                    isinstance(error, RefusedError) and error.status not in _PER_REQUEST_STATUSES
                 )
-                if is_general or failures >= _FAILURES_IN_A_ROW:
+                if is_general or failures >= _MAX_CONSECUTIVE_FAILURES:
                     stopping.set()
                     raise
             return Unanswered(str(error))
@@ -47,7 +47,7 @@ def call_each(
             failures = 0
         return result
 
-    with ThreadPoolExecutor(at_once, "call") as pool:
+    with ThreadPoolExecutor(concurrency, "call") as pool:
         try:
             return list(pool.map(attempt, items))
         finally:

@@ -1,4 +1,4 @@
-"""The answers that a job has paid for, kept so that it can go on after a stop."""
+"""A log of an endpoint's answers, so that a resumed job does not repeat its requests."""
 
 import contextlib
 import json

@@ -9,7 +9,7 @@ from intone_jobs.evaluate.report import Report
 from intone_jobs.scoring.actor_pool import score_all
 from intone_jobs.scoring.mlflow_run import logged_run
 from intone_jobs.scoring.selection import Selection
-from intone_jobs.scoring.summary import Scored, columns_of, summary_of
+from intone_jobs.scoring.summary import Scored, score_columns, summarise_scores
 from intone_jobs.train.tasks.phoneme_pairs import embed_row, retrieval_of
 from intone_jobs.train.tasks.reference_clips import GROUP, OtherClips
 from intone_models.audio.read import decode_flac
@@ -21,8 +21,11 @@ from intone_platform.data.shards import Row, Shards
 from intone_platform.tracking.resolved_model import Model
 from intone_serve.rollout.references import resolve
 
-_ROWS_IN_A_TASK = 128
-_LACKS = {"diff": "the rows have fewer than {} phonemes", "sim": "no phoneme occurs {} times"}
+_ROWS_PER_TASK = 128
+_WHY_UNMEASURED = {
+    "diff": "the rows have fewer than {} phonemes",
+    "sim": "no phoneme occurs {} times",
+}
 
 
 class _RowEmbedder:
@@ -32,19 +35,19 @@ class _RowEmbedder:
         self.references = OtherClips(shards, self.model.config.speaker)
 
     def __call__(self, row: Row) -> Scored:
-        heard = self.listener(row["phonemes"], decode_flac(row["audio"]))
-        pairs = embed_row(self.model, row, heard, self.references)
+        aligned = self.listener(row["phonemes"], decode_flac(row["audio"]))
+        pairs = embed_row(self.model, row, aligned, self.references)
         scored: Scored = {"id": row["id"], "speaker": row["speaker"], "pairs": pairs}
-        if theirs := row.get("phones"):
-            times = np.array([[phone["start_seconds"], phone["end_seconds"]] for phone in theirs])
+        if phones := row.get("phones"):
+            times = np.array([[phone["start_seconds"], phone["end_seconds"]] for phone in phones])
             scored |= boundary_scores(
-                pairs.names, pairs.seconds, [p["name"] for p in theirs], times
+                pairs.names, pairs.seconds, [p["name"] for p in phones], times
             )
         return scored
 
 
 class EncoderEvaluation:
-    """Making one checks what can be checked without Ray. `run` needs a cluster."""
+    """The constructor makes the checks that need no Ray. `run` needs a cluster."""
 
     def __init__(self, model: Model, selection: Selection, batch_size: int | None) -> None:
         self.config = load_pretrained(model.folder).config
@@ -60,14 +63,18 @@ class EncoderEvaluation:
             # Read here, once, for all the workers.
             _ = rows.shards.speakers
             load = functools.partial(_RowEmbedder, self.model.ref, rows.shards)
-            scored = score_all(rows, columns, load, workers, advance, _ROWS_IN_A_TASK)
+            scored = score_all(rows, columns, load, workers, advance, _ROWS_PER_TASK)
             pairs = [row.pop("pairs") for row in scored]
-            metrics = retrieval_of(pairs, size) | summary_of(scored)
+            metrics = retrieval_of(pairs, size) | summarise_scores(scored)
             warnings = [
-                f"{kind} is not measured: {lack.format(size)}; lower --batch-size, or use more rows"
-                for kind, lack in _LACKS.items()
+                f"{kind} is not measured: {why.format(size)}; lower --batch-size, or use more rows"
+                for kind, why in _WHY_UNMEASURED.items()
                 if f"r1_{kind}" not in metrics
             ]
-            if self.config.encoder.adaln and (lone := sum(not own.knows_speaker for own in pairs)):
-                warnings.append(f"{lone} rows have no other training row of their speaker to go by")
-            return Report(log(metrics, columns_of(scored)), metrics, {}, warnings)
+            if self.config.encoder.adaln and (
+                count := sum(not pair.knows_speaker for pair in pairs)
+            ):
+                warnings.append(
+                    f"{count} rows have no reference: no other training row of their speaker"
+                )
+            return Report(log(metrics, score_columns(scored)), metrics, {}, warnings)

@@ -15,15 +15,15 @@ from intone_serve.rollout.references import resolve
 
 
 @dataclass(frozen=True)
-class StyleInstructions:
+class InstructionFollowing:
     ref: str
-    # For every row. Without it, each row is described by its own caption.
+    # The description for every row. Without it, each row is described by its own caption.
     instructions: str | None
 
     @classmethod
     def choose(
         cls, ref: str | None, instructions: str | None, shards: Shards
-    ) -> "StyleInstructions | None":
+    ) -> "InstructionFollowing | None":
         if ref is None:
             if instructions is not None:
                 raise UsageError("--instructions needs --style-model, a CLSP model")
@@ -41,12 +41,12 @@ class StyleInstructions:
 
 
 def score_following(
-    judge: StyleModel, description: str, steered: np.ndarray, plain: np.ndarray
+    style_model: StyleModel, description: str, steered: np.ndarray, plain: np.ndarray
 ) -> dict[str, float | str]:
-    """The judge also chose the manner, so the changes in rate and pitch are the outside check."""
-    takes: Sequence[np.ndarray] = steered, plain
-    after, before = (float(judge.score(take, [description])[0]) for take in takes)
-    new, old = map(measure_speech, takes)
+    """The same model chose the style, so only the changes in rate and pitch are independent."""
+    versions: Sequence[np.ndarray] = steered, plain
+    after, before = (float(style_model.score(samples, [description])[0]) for samples in versions)
+    new, old = map(measure_speech, versions)
     changes = {
         "style_rate_ratio": old.seconds / new.seconds,
         "style_semitones": float(12 * np.log2(new.hertz / old.hertz)),

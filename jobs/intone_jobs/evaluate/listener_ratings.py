@@ -54,7 +54,7 @@ def read_ratings(path: Path, warn: Callable[[str], None]) -> list[Rating]:
         scores[rating[:3]].append(rating.score)
     if not scores:
         raise UsageError(f"{path} holds no scores")
-    return [Rating(*key, statistics.fmean(own)) for key, own in scores.items()]
+    return [Rating(*key, statistics.fmean(pair_scores)) for key, pair_scores in scores.items()]
 
 
 def _rating(row: Mapping[str, Any]) -> Rating:

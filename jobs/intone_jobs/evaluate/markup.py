@@ -14,7 +14,7 @@ from intone_jobs.evaluate.rules import RULES, Rule
 from intone_jobs.scoring.actor_pool import score_all
 from intone_jobs.scoring.mlflow_run import logged_run
 from intone_jobs.scoring.selection import Selection
-from intone_jobs.scoring.summary import Scored, columns_of, summary_of
+from intone_jobs.scoring.summary import Scored, score_columns, summarise_scores
 from intone_models.bundles.hub import anchored
 from intone_models.markup.bundle import read_markup_card
 from intone_models.markup.marker import Marker, load_marker
@@ -45,7 +45,7 @@ def is_baseline(ref: str) -> bool:
 
 
 class MarkupEvaluation:
-    """Making one checks what can be checked without Ray. `run` needs a cluster."""
+    """The constructor makes the checks that need no Ray. `run` needs a cluster."""
 
     def __init__(self, ref: str, rows: Selection, options: Options) -> None:
         rows.shards.require(COLUMNS)
@@ -70,8 +70,8 @@ class MarkupEvaluation:
         with logged_run(f"evaluate {name}", params, self.model, missing) as log:
             load = functools.partial(_Scorer, self.subject, self.encoder)
             scored = score_all(self.selection, COLUMNS, load, workers, advance)
-            metrics = finish_summary(summary_of(scored))
-            return log(metrics, columns_of(scored)), metrics
+            metrics = finish_summary(summarise_scores(scored))
+            return log(metrics, score_columns(scored)), metrics
 
     def _baseline(self, shards: Shards, options: Options) -> Rule | tuple[Prompt, np.ndarray]:
         kind, _, name = self.ref.partition(":")
@@ -88,7 +88,7 @@ class MarkupEvaluation:
                 "http://127.0.0.1:11434/v1"
             )
         self.params |= {"endpoint.host": check_url(options.endpoint), "shots": str(options.shots)}
-        chat = Chat.at(options.endpoint, name, RetryPolicy())
+        chat = Chat.with_key(options.endpoint, name, RetryPolicy())
         return Prompt(chat, choose_examples(training, options.shots)), statistics.median.numpy()
 
 

@@ -14,7 +14,7 @@ from intone_platform.data.shards import Row
 from intone_platform.errors import UsageError
 
 _EXAMPLE_WORDS = 30
-_TOKENS_FOR_A_WORD, _SPARE_TOKENS = 10, 100
+_TOKENS_PER_WORD, _SPARE_TOKENS = 10, 100
 _INSTRUCTION = (
     "Mark the user's text up in SSML so that it sounds like natural speech. Reply with one "
     "<speak> element and nothing else. Keep every word and punctuation mark as it is. Wrap each "
@@ -33,15 +33,15 @@ class Prompt:
     def __call__(self, text: str) -> str:
         """The reply's SSML, without any reasoning or code fence around it."""
         turns = [("system", _INSTRUCTION)]
-        for asked, answer in self.examples:
-            turns += [("user", asked), ("assistant", answer)]
+        for example, answer in self.examples:
+            turns += [("user", example), ("assistant", answer)]
         reply = self.chat.ask(
-            [{"role": role, "content": said} for role, said in [*turns, ("user", text)]],
+            [{"role": role, "content": content} for role, content in [*turns, ("user", text)]],
             temperature=0,
-            max_tokens=_SPARE_TOKENS + _TOKENS_FOR_A_WORD * len(text.split()),
+            max_tokens=_SPARE_TOKENS + _TOKENS_PER_WORD * len(text.split()),
         ).text
-        found = re.search(r"<speak\b.*</speak>", reply, re.S)
-        return found[0] if found else reply
+        element = re.search(r"<speak\b.*</speak>", reply, re.S)
+        return element[0] if element else reply
 
 
 def choose_examples(rows: Iterable[Row], count: int) -> list[tuple[str, str]]:

@@ -1,14 +1,14 @@
-"""The evaluation of a voice or a vocoder: checked, run, summed up and logged."""
+"""The evaluation of a voice or a vocoder."""
 
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from intone_jobs.evaluate.report import Report
-from intone_jobs.evaluate.speech_scoring import COLUMNS, CopyScorer, Plan, SpeechScorer
+from intone_jobs.evaluate.speech_scoring import COLUMNS, CopySynthesisScorer, Plan, SpeechScorer
 from intone_jobs.scoring.actor_pool import score_all
 from intone_jobs.scoring.mlflow_run import logged_run
-from intone_jobs.scoring.summary import Scored, columns_of, summary_of
+from intone_jobs.scoring.summary import Scored, score_columns, summarise_scores
 from intone_models.bundles.card import read_card
 from intone_models.diffusion.bundle import read_voice_config
 from intone_models.errors import InputError
@@ -19,22 +19,24 @@ from intone_serve.rollout.references import find_vocoder
 
 
 class SpeechEvaluation:
-    """Making one checks what can be checked without Ray. `run` needs a cluster."""
+    """The constructor makes the checks that need no Ray. `run` needs a cluster."""
 
     def __init__(self, model: Model, plan: Plan) -> None:
         self.model, self.plan = model, plan
         card = read_card(model.folder)
         plan.rows.shards.require(COLUMNS)
         self.rows = plan.rows.count()
-        self.card, self.copies = card, card.kind == BIGVGAN
-        if self.copies and (plan.voice or plan.style or plan.following):
+        self.card, self.is_vocoder = card, card.kind == BIGVGAN
+        if self.is_vocoder and (plan.voice or plan.style or plan.following):
             raise InputError(f"{model.ref} is a vocoder, and takes no voice, style or instructions")
-        if not (card.voices or self.copies):
+        if not (card.voices or self.is_vocoder):
             raise InputError(f"{model.ref} is a {card.kind} model, which does not speak")
-        if not self.copies:
+        if not self.is_vocoder:
             card.speaker(plan.voice)
         if vocoder := find_vocoder(plan.vocoder):
-            Vocoder(vocoder, (read_config if self.copies else read_voice_config)(model.folder).mel)
+            Vocoder(
+                vocoder, (read_config if self.is_vocoder else read_voice_config)(model.folder).mel
+            )
 
     def run(self, workers: int = 1, advance: Callable[[int], None] = lambda rows: None) -> Report:
         plan = self.plan
@@ -51,16 +53,19 @@ class SpeechEvaluation:
         with logged_run(name, settings, self.model, plan.scorers.missing) as log:
             optional = ["emotion", *["captions"] * bool(plan.following)]
             columns = [*COLUMNS, *plan.rows.shards.present(optional)]
-            load = functools.partial(CopyScorer if self.copies else SpeechScorer, plan)
+            load = functools.partial(CopySynthesisScorer if self.is_vocoder else SpeechScorer, plan)
             scored = score_all(plan.rows, columns, load, workers, advance)
             emotions = sorted({row["emotion"] for row in scored} - {""})
             report = Report(
                 "",
-                summary_of(scored),
-                {e: summary_of([row for row in scored if row["emotion"] == e]) for e in emotions},
+                summarise_scores(scored),
+                {
+                    e: summarise_scores([row for row in scored if row["emotion"] == e])
+                    for e in emotions
+                },
                 self._warnings(scored),
             )
-            return replace(report, run_id=log(report.flat(), columns_of(scored)))
+            return replace(report, run_id=log(report.flat(), score_columns(scored)))
 
     def _warnings(self, scored: Sequence[Scored]) -> list[str]:
         emotions = {speaker.name: speaker.emotions for speaker in self.card.voices}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from intone_jobs.evaluate.instruction_following import StyleInstructions, score_following
+from intone_jobs.evaluate.instruction_following import InstructionFollowing, score_following
 from intone_jobs.evaluate.scorers import Scorers
 from intone_jobs.scoring import style_embeddings
 from intone_jobs.scoring.selection import Selection
@@ -39,7 +39,7 @@ class Plan:
     voice: str | None = None
     style: StyleSource | None = None
     seed: int = 0
-    following: StyleInstructions | None = None
+    following: InstructionFollowing | None = None
     # `griffin-lim` or an exact REF, in place of the model's own.
     vocoder: str | None = None
 
@@ -52,10 +52,10 @@ class SpeechScorer:
             load_voice(folder, device=device, vocoder=find_vocoder(plan.vocoder)),
         )
         self.scorers = plan.scorers.load(device)
-        self.director = plan.following and Director(
+        self.steering = plan.following and Director(
             self.voice, self.card, style_embeddings.load(plan.following.ref, device)
         )
-        # Compiling is no part of the model's speed.
+        # So that compilation does not count in the real-time factor.
         self.voice.warm_up()
 
     def _speaker(self, row: Row) -> Speaker:
@@ -66,43 +66,43 @@ class SpeechScorer:
             key=lambda s: (s.name == row["speaker"], s.language == row["language"]),
         )
 
-    def _say(self, sentences: Sequence[Sentence], manner: Manner, asked: Delivery) -> Speech:
-        delivery = manner.delivery(asked)
-        return concatenate([self.voice.perform(manner.sentence(s), delivery) for s in sentences])
+    def _say(self, sentences: Sequence[Sentence], style: Manner, requested: Delivery) -> Speech:
+        options = style.delivery(requested)
+        return concatenate([self.voice.perform(style.sentence(s), options) for s in sentences])
 
     def __call__(self, row: Row) -> Scored:
         speaker, label = self._speaker(row), row.get("emotion")
         emotion = label if label in speaker.emotions else None
-        delivery = Delivery(
+        options = Delivery(
             speaker.name, seed=self.plan.seed, emotion=emotion, style=self.plan.style
         )
         phonemic = row["normalised_text"] == row["phonemes"]
-        manner, director = Manner(emotion), self.director
+        style, steering = Manner(emotion), self.steering
         description = self.plan.following and self.plan.following.description(row)
-        if director and description:
-            # The description alone must bring the emotion.
-            delivery = replace(delivery, emotion=None)
-            manner = director.choose(description, delivery)
+        if steering and description:
+            # The emotion must come from the description alone, and not from the row's label.
+            options = replace(options, emotion=None)
+            style = steering.choose(description, options)
         started = time.perf_counter()
         sentences: Sequence[Sentence] = [Sentence.plain(row["phonemes"], row["language"])]
         if not phonemic:
             sentences = write_script([row["text"]], row["language"]).sentences
-        speech = self._say(sentences, manner, delivery)
+        speech = self._say(sentences, style, options)
         scored: Scored = {
             **{name: row[name] for name in ("id", "speaker", "text")},
             "voice": speaker.name,
             "emotion": label or "",
             "real_time_factor": Ratio(time.perf_counter() - started, speech.seconds),
         }
-        if director and description:
-            plain = self._say(sentences, Manner(), delivery)
-            scored |= score_following(director.judge, description, speech.samples, plain.samples)
-            scored["manner"] = manner.describe()
+        if steering and description:
+            plain = self._say(sentences, Manner(), options)
+            scored |= score_following(steering.judge, description, speech.samples, plain.samples)
+            scored["manner"] = style.describe()
         return scored | _compare(self.scorers, row, speech.samples)
 
 
-class CopyScorer:
-    """A vocoder's copy of each recording, from that recording's own spectrogram."""
+class CopySynthesisScorer:
+    """Scores a vocoder's resynthesis of each recording from its spectrogram."""
 
     def __init__(self, plan: Plan, device: str) -> None:
         folder = resolve(plan.ref).folder
@@ -113,19 +113,21 @@ class CopyScorer:
 
     def __call__(self, row: Row) -> Scored:
         mel, started = analyse(self.mel, decode_flac(row["audio"])), time.perf_counter()
-        made = self.vocoder(mel)
+        synthesised = self.vocoder(mel)
         return {
             **{name: row[name] for name in ("id", "speaker", "text")},
             "emotion": row.get("emotion") or "",
-            "real_time_factor": Ratio(time.perf_counter() - started, len(made) / SAMPLE_RATE),
-            **_compare(self.scorers, row, made),
+            "real_time_factor": Ratio(
+                time.perf_counter() - started, len(synthesised) / SAMPLE_RATE
+            ),
+            **_compare(self.scorers, row, synthesised),
         }
 
 
-def _compare(scorers: Mapping[str, Scorer], row: Row, made: np.ndarray) -> Scored:
+def _compare(scorers: Mapping[str, Scorer], row: Row, synthesised: np.ndarray) -> Scored:
     scored: Scored = {}
     utterance = Utterance(
-        made, decode_flac(row["audio"]), SAMPLE_RATE, row["text"], row["language"]
+        synthesised, decode_flac(row["audio"]), SAMPLE_RATE, row["text"], row["language"]
     )
     for name, scorer in scorers.items():
         # A recogniser writes words, and this row has only its phonemes.

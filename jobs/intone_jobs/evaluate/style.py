@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from intone_jobs.evaluate.listener_ratings import Rating, read_ratings
-from intone_jobs.evaluate.zero_shot import Prompts, read_prompts, usual_prompts
+from intone_jobs.evaluate.zero_shot import Prompts, default_prompts, read_prompts
 from intone_jobs.scoring.mlflow_run import logged_run
 from intone_jobs.scoring.selection import Selection
 from intone_jobs.scoring.style_embeddings import embed_rows, embed_texts
@@ -19,11 +19,11 @@ from intone_platform.errors import UsageError
 from intone_platform.tracking.resolved_model import Model
 
 Vectors = Mapping[str, np.ndarray]
-_LEAST_RATINGS = 3
+_MIN_RATINGS = 3
 
 
 class StyleEvaluation:
-    """Making one checks what can be checked without Ray. `run` needs a cluster."""
+    """The constructor makes the checks that need no Ray. `run` needs a cluster."""
 
     def __init__(
         self, model: Model, rows: Selection, prompts: Path | None, listeners: Path | None
@@ -37,7 +37,7 @@ class StyleEvaluation:
         # The classes are those of the whole corpus, even if this split lacks some.
         labelled = ["id", *rows.shards.present(["emotion", "tags"])]
         everything = (row for split in SPLITS for row in rows.shards.rows(split, labelled))
-        self.prompts: Prompts = usual_prompts(map(tags_of, everything))
+        self.prompts: Prompts = default_prompts(map(tags_of, everything))
         self.params = {"model": model.ref, **rows.params()}
         if prompts:
             self.prompts |= self._checked(read_prompts(prompts), prompts)
@@ -61,14 +61,14 @@ class StyleEvaluation:
             speech = embed_rows(self.model.ref, self.selection, workers, advance)
             texts = [text for row in self.rows.values() for text in _first_captions(row).values()]
             texts += [
-                p for classes in self.prompts.values() for own in classes.values() for p in own
+                p for classes in self.prompts.values() for group in classes.values() for p in group
             ]
             vectors = embed_texts(self.model.ref, texts + [r.caption for r in self.ratings])
             table: dict[str, dict[str, Any]] = {"id": {name: name for name in speech}}
             metrics: dict[str, float] = {"utterances": len(speech)}
             for measure in (self._retrieve, self._classify, self._correlate):
                 metrics |= measure(speech, vectors, table)
-            columns = {key: [own.get(name) for name in speech] for key, own in table.items()}
+            columns = {key: [column.get(name) for name in speech] for key, column in table.items()}
             return log(metrics, columns), metrics
 
     def _retrieve(
@@ -76,16 +76,18 @@ class StyleEvaluation:
     ) -> dict[str, float]:
         metrics: dict[str, float] = {}
         for kind in KINDS:
-            own = {name: texts[0] for name in speech if (texts := texts_of(self.rows[name], kind))}
-            if not own:
+            captions = {
+                name: texts[0] for name in speech if (texts := texts_of(self.rows[name], kind))
+            }
+            if not captions:
                 continue
-            clips = np.stack([speech[name] for name in own])
-            words = np.stack([vectors[text] for text in own.values()])
-            metrics[f"{kind}_candidates"] = len(own)
+            clips = np.stack([speech[name] for name in captions])
+            words = np.stack([vectors[text] for text in captions.values()])
+            metrics[f"{kind}_candidates"] = len(captions)
             ways = {"speech_to_text": ranks(clips, words), "text_to_speech": ranks(words, clips)}
-            for way, places in ways.items():
-                table[f"{kind}_{way}_rank"] = dict(zip(own, places.tolist(), strict=True))
-                metrics |= {f"{kind}_{way}_{k}": value for k, value in retrieval(places).items()}
+            for way, positions in ways.items():
+                table[f"{kind}_{way}_rank"] = dict(zip(captions, positions.tolist(), strict=True))
+                metrics |= {f"{kind}_{way}_{k}": value for k, value in retrieval(positions).items()}
         return metrics
 
     def _classify(
@@ -96,12 +98,14 @@ class StyleEvaluation:
             labels = {name: tags_of(self.rows[name]).get(tag) for name in speech}
             if not (truth := {name: label for name, label in labels.items() if label in classes}):
                 continue
-            centres = np.stack([np.mean([vectors[p] for p in own], 0) for own in classes.values()])
+            centres = np.stack(
+                [np.mean([vectors[p] for p in prompts], 0) for prompts in classes.values()]
+            )
             centres /= np.linalg.norm(centres, axis=1, keepdims=True)
-            said = {name: [*classes][int((centres @ speech[name]).argmax())] for name in truth}
-            table[tag], table[f"{tag}_predicted"] = truth, said
-            found = accuracies([*map(str, truth.values())], [*said.values()])
-            metrics |= {f"{tag}_{name}": value for name, value in found.items()}
+            predicted = {name: [*classes][int((centres @ speech[name]).argmax())] for name in truth}
+            table[tag], table[f"{tag}_predicted"] = truth, predicted
+            scores = accuracies([*map(str, truth.values())], [*predicted.values()])
+            metrics |= {f"{tag}_{name}": value for name, value in scores.items()}
             if (present := len(set(truth.values()))) < len(classes):
                 self.warnings.append(f"{tag}_ua is over only {present} of {len(classes)} classes")
             if others := sum(label is not None for label in labels.values()) - len(truth):
@@ -113,16 +117,16 @@ class StyleEvaluation:
     def _correlate(self, speech: Vectors, vectors: Vectors, _: object) -> dict[str, float]:
         metrics: dict[str, float] = {}
         for group in dict.fromkeys(["", *(r.group for r in self.ratings)] if self.ratings else ()):
-            own = [rating for rating in self.ratings if group in ("", rating.group)]
-            scores = [float(speech[rating.id] @ vectors[rating.caption]) for rating in own]
-            heard, prefix = [rating.score for rating in own], f"{group}." * bool(group)
-            if len(own) < _LEAST_RATINGS or len(set(scores)) == 1 or len(set(heard)) == 1:
+            ratings = [rating for rating in self.ratings if group in ("", rating.group)]
+            scores = [float(speech[rating.id] @ vectors[rating.caption]) for rating in ratings]
+            human, prefix = [rating.score for rating in ratings], f"{group}." * bool(group)
+            if len(ratings) < _MIN_RATINGS or len(set(scores)) == 1 or len(set(human)) == 1:
                 self.warnings.append(
                     f"{group or 'the file'} has too few different scores to compare"
                 )
                 continue
-            found = correlations(scores, heard) | {"rated_pairs": len(own)}
-            metrics |= {f"{prefix}{name}": value for name, value in found.items()}
+            agreement = correlations(scores, human) | {"rated_pairs": len(ratings)}
+            metrics |= {f"{prefix}{name}": value for name, value in agreement.items()}
         return metrics
 
     def _checked(self, prompts: Prompts, path: Path) -> Prompts:
@@ -132,10 +136,10 @@ class StyleEvaluation:
         return prompts
 
     def _among_rows(self, ratings: Sequence[Rating], path: Path) -> list[Rating]:
-        if strangers := sorted({rating.id for rating in ratings} - self.rows.keys()):
+        if unknown := sorted({rating.id for rating in ratings} - self.rows.keys()):
             raise UsageError(
-                f"{path} rates {len(strangers)} clips that are not among the rows evaluated, such "
-                f"as {strangers[0]}; check its ids, or try --split all"
+                f"{path} rates {len(unknown)} clips that are not among the rows evaluated, such "
+                f"as {unknown[0]}; check its ids, or try --split all"
             )
         return list(ratings)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from intone_jobs.evaluate.encoder import EncoderEvaluation
-from intone_jobs.evaluate.instruction_following import StyleInstructions
+from intone_jobs.evaluate.instruction_following import InstructionFollowing
 from intone_jobs.evaluate.markup import NO_ENCODER, MarkupEvaluation, Options, is_baseline
 from intone_jobs.evaluate.report import Report
 from intone_jobs.evaluate.scorers import Scorers
@@ -131,7 +131,7 @@ def _plan_speech(
     reporter: Reporter, request: Request, models: Sequence[Model], rows: Selection
 ) -> list[SpeechEvaluation]:
     scorers = Scorers.choose(request.whisper, request.speaker_model, request.scorers)
-    following = StyleInstructions.choose(request.style_model, request.instructions, rows.shards)
+    following = InstructionFollowing.choose(request.style_model, request.instructions, rows.shards)
     vocoder = request.vocoder
     if vocoder not in (None, GRIFFIN_LIM):
         vocoder = resolve(vocoder).ref

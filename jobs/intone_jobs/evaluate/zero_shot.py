@@ -12,9 +12,9 @@ from intone_platform.settings_files import read_mapping
 
 # By tag, and then by value.
 Prompts = dict[str, dict[str, list[str]]]
-_MOST_CLASSES = 64
+_MAX_CLASSES = 64
 # The first three are the paper's.
-_WORDINGS = {
+_TEMPLATES = {
     "emotion": lambda value: f"a speaker in {with_article(emotion_words(value)[0])} tone",
     "gender": lambda value: with_article(f"{value} speaker"),
     "age": lambda value: with_article(f"{value} speaker"),
@@ -23,18 +23,18 @@ _WORDINGS = {
 }
 
 
-def usual_prompts(rows: Iterable[Mapping[str, str]]) -> Prompts:
+def default_prompts(rows: Iterable[Mapping[str, str]]) -> Prompts:
     """For each tag whose values are classes. Ages in years are not."""
     values = defaultdict(set)
     for tags in rows:
-        for tag in tags.keys() & _WORDINGS.keys():
+        for tag in tags.keys() & _TEMPLATES.keys():
             values[tag].add(tags[tag])
     if values["gender"] & {"male", "female"}:
         values["gender"] |= {"male", "female"}
     return {
-        tag: {value: [f"A{word(value)[1:]}."] for value in sorted(values[tag])}
-        for tag, word in _WORDINGS.items()
-        if 2 <= len(values[tag]) <= _MOST_CLASSES and not any(map(str.isdecimal, values[tag]))
+        tag: {value: [f"A{template(value)[1:]}."] for value in sorted(values[tag])}
+        for tag, template in _TEMPLATES.items()
+        if 2 <= len(values[tag]) <= _MAX_CLASSES and not any(map(str.isdecimal, values[tag]))
     }
 
 
@@ -49,11 +49,11 @@ def read_prompts(path: Path) -> Prompts:
                 f"{path}: {tag} must be a tag's name, with prompts for two or more values"
             )
         prompts[tag] = {}
-        for value, given in classes.items():
-            own = given if isinstance(given, list) else [given]
-            if not own or not all(isinstance(prompt, str) for prompt in own):
+        for value, written in classes.items():
+            texts = written if isinstance(written, list) else [written]
+            if not texts or not all(isinstance(prompt, str) for prompt in texts):
                 raise UsageError(f"{path}: {tag}.{value} must be a prompt, or a list of them")
-            for prompt in own:
+            for prompt in texts:
                 check_description(prompt)
-            prompts[tag][str(value).casefold()] = own
+            prompts[tag][str(value).casefold()] = texts
     return prompts

@@ -14,9 +14,9 @@ import ray.data
 
 from intone_jobs.corpora.records import Record, Skipped
 from intone_jobs.prepare.splits import fill_empty_splits
-from intone_jobs.prepare.staging import Receipts, Stage
+from intone_jobs.prepare.staging import StagingFolder, TaskResults
 from intone_jobs.prepare.utterance import Settings, make_row, split_key
-from intone_jobs.worker_results import packed, unpacked
+from intone_jobs.worker_results import run_and_pickle, unpickle_result
 from intone_models.errors import InputError
 from intone_platform.cluster.capacity import check_seen, find_room, witness_among
 from intone_platform.data.shards import ShardEntry, read_shard, sizes_in, write_shard
@@ -26,10 +26,10 @@ ROWS_PER_SHARD, _SENTENCES_PER_SHARD = 128, 4096
 
 
 @dataclass(frozen=True)
-class _Written:
+class _ShardResult:
     # None if every record was skipped.
     shard: ShardEntry | None
-    # Each row's key to its split, by id.
+    # By row id: the key that decides its split.
     keys: dict[str, float]
     skipped: list[Skipped]
 
@@ -39,37 +39,40 @@ class _Written:
 
 
 def write_shards(
-    records: Sequence[Record], settings: Settings, stage: Stage, advance: Callable[[int], None]
+    records: Sequence[Record],
+    settings: Settings,
+    staging: StagingFolder,
+    advance: Callable[[int], None],
 ) -> tuple[list[ShardEntry], list[Skipped]]:
     """Each task writes its own shard, so that no audio passes through the driver."""
     # Hashing mixes speakers and chapters, so that a window of a few shards is a fair sample.
-    mixed = sorted(records, key=lambda record: hashlib.sha256(record.id.encode()).digest())
+    shuffled = sorted(records, key=lambda record: hashlib.sha256(record.id.encode()).digest())
     # Every shard must have the same columns.
     blanks: dict[str, Any] = {"emotion": "", "tags": (), "captions": (), "phones": ()}
     blanks["mos"] = math.nan
     for name, blank in blanks.items():
         if any(getattr(record, name) for record in records):
-            mixed = [replace(r, **{name: getattr(r, name) or blank}) for r in mixed]
-    count = -(-len(mixed) // (ROWS_PER_SHARD if records[0].spoken else _SENTENCES_PER_SHARD))
-    sizes = sizes_in(stage.folder)
+            shuffled = [replace(r, **{name: getattr(r, name) or blank}) for r in shuffled]
+    count = -(-len(shuffled) // (ROWS_PER_SHARD if records[0].spoken else _SENTENCES_PER_SHARD))
+    sizes = sizes_in(staging.folder)
     done = {
-        number: own
-        for number, own in Receipts(stage, _Written).read().items()
-        if own.shard is None or sizes.get(own.shard.file) == own.shard.size
+        number: written
+        for number, written in TaskResults(staging, _ShardResult).read().items()
+        if written.shard is None or sizes.get(written.shard.file) == written.shard.size
     }
     if results := list(done.values()):
         notices.info(f"Resuming, with {len(done)} of {count} shards made")
         advance(sum(written.records for written in results))
     todo = (number for number in range(count) if number not in done)
-    if items := [{"number": n, "records": pickle.dumps(mixed[n::count])} for n in todo]:
-        witnesses = [stage.witness, *witness_among(r.audio for r in records if r.spoken)]
+    if items := [{"number": n, "records": pickle.dumps(shuffled[n::count])} for n in todo]:
+        markers = [staging.visibility_marker, *witness_among(r.audio for r in records if r.spoken)]
         dataset = ray.data.from_items(items, override_num_blocks=len(items)).map_batches(
-            functools.partial(_write_one, stage, settings, witnesses),
+            functools.partial(_write_shard_task, staging, settings, markers),
             batch_size=1,
-            label_selector=find_room(*witnesses).selector,
+            label_selector=find_room(*markers).selector,
         )
         for batch in dataset.iter_batches(batch_size=None):
-            for written in map(unpacked, batch["written"]):
+            for written in map(unpickle_result, batch["written"]):
                 results.append(written)
                 advance(written.records)
 
@@ -77,21 +80,21 @@ def write_shards(
     shards = []
     for written in results:
         if written.shard and moves.keys() & written.keys.values():
-            rows = read_shard(stage.folder / written.shard.file, None).to_pylist()
+            rows = read_shard(staging.folder / written.shard.file, None).to_pylist()
             for row in rows:
                 row["split"] = moves.get(written.keys[row["id"]], row["split"])
-            shards.append(write_shard(stage.folder / written.shard.file, rows))
+            shards.append(write_shard(staging.folder / written.shard.file, rows))
         elif written.shard:
             shards.append(written.shard)
     skipped = [entry for written in results for entry in written.skipped]
     return sorted(shards, key=lambda shard: shard.file), sorted(skipped, key=lambda entry: entry.id)
 
 
-def _write_one(
-    stage: Stage, settings: Settings, witnesses: Sequence[Path], item: dict[str, np.ndarray]
+def _write_shard_task(
+    staging: StagingFolder, settings: Settings, markers: Sequence[Path], item: dict[str, np.ndarray]
 ) -> dict[str, list[bytes]]:
-    def write(_: str) -> _Written:
-        check_seen(*witnesses)
+    def write(_: str) -> _ShardResult:
+        check_seen(*markers)
         rows, keys, skipped, number = [], {}, [], int(item["number"][0])
         for record in pickle.loads(item["records"][0]):
             try:
@@ -99,8 +102,10 @@ def _write_one(
                 keys[record.id] = split_key(record, rows[-1].get("normalised_text", ""))
             except InputError as error:
                 skipped.append(Skipped(record.id, str(error)))
-        shard = write_shard(stage.folder / f"shard-{number:05d}.parquet", rows) if rows else None
-        Receipts(stage, _Written).write(number, written := _Written(shard, keys, skipped))
+        shard = write_shard(staging.folder / f"shard-{number:05d}.parquet", rows) if rows else None
+        TaskResults(staging, _ShardResult).write(
+            number, written := _ShardResult(shard, keys, skipped)
+        )
         return written
 
-    return {"written": [packed(write)]}
+    return {"written": [run_and_pickle(write)]}

@@ -1,4 +1,4 @@
-"""A folder of shards as a job leaves it: whole, with an account of every row, and never lost."""
+"""A job's output folder: its file names, its report, and the checks against overwriting."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -28,7 +28,7 @@ SKIPPED = "skipped.jsonl"
 SSML, STATISTICS, PLOTS = "ssml", "statistics.json", "statistics.png"
 # What `caption` adds.
 REJECTED = "rejected.jsonl"
-# The ends of the names of a job's hidden folders.
+# The suffixes of a job's hidden folders.
 STAGE, ANSWERS = ".partial", ".answers"
 _SKIPS_SHOWN = 5
 
@@ -76,20 +76,20 @@ def describe_shards(reporter: Reporter, report: Report) -> None:
         reporter.warn("training needs a minimum of 2 utterances with different transcripts")
 
 
-def check_apart(source: Path, out: Path) -> None:
+def check_separate_output(source: Path, out: Path) -> None:
     if source.resolve().is_relative_to(out.resolve()):
         raise UsageError("--out must be a folder of its own, since rows may be skipped")
 
 
 def existing(out: Path, source: str, overwrite: bool) -> Report | None:
-    """The report of `out` if it was made from this source. Refuses to lose anything there."""
+    """The report of `out` if it is up to date, or None if it may be written. Raises otherwise."""
     hidden = (STAGE, ANSWERS) if is_remote(out) else ()
-    held = [path for path in children(out) if path.name not in hidden]
-    if not held and not out.is_file():
+    contents = [path for path in children(out) if path.name not in hidden]
+    if not contents and not out.is_file():
         return None
-    is_whole = (out / MANIFEST).is_file()
-    was_being_published = not is_whole and bool(hidden) and (out / STAGE / MANIFEST).is_file()
-    if not (is_whole or was_being_published) or not all(map(_is_ours, held)):
+    is_complete = (out / MANIFEST).is_file()
+    was_being_published = not is_complete and bool(hidden) and (out / STAGE / MANIFEST).is_file()
+    if not (is_complete or was_being_published) or not all(map(_is_job_output, contents)):
         raise UsageError(f"{out} exists and holds more than shards; choose another --out")
     if overwrite or was_being_published:
         return None
@@ -110,6 +110,7 @@ def seal(
     source: str,
     settings: Mapping[str, Any],
 ) -> None:
+    """Write the list of skipped rows, the speaker index and the manifest."""
     manifest = Manifest(
         fingerprint=fingerprint(shards),
         source=source,
@@ -119,7 +120,7 @@ def seal(
     )
     write_file(folder / SKIPPED, "".join(json.dumps(asdict(s)) + "\n" for s in skipped).encode())
     write_index(folder, manifest)
-    # Last, so that not even the hidden folder looks whole before it is.
+    # Last, since a folder with a manifest counts as complete.
     write_file(folder / MANIFEST, manifest.model_dump_json(indent=1).encode())
 
 
@@ -128,7 +129,7 @@ def nothing_usable(skipped: Sequence[Skipped]) -> UsageError:
     return NothingUsableError(f"none of the corpus's {len(skipped)} rows is usable{reasons}")
 
 
-def _is_ours(path: Path) -> bool:
+def _is_job_output(path: Path) -> bool:
     if path.name == SSML and path.is_dir():
         return all(file.suffix == ".ssml" for file in path.iterdir())
     names = (MANIFEST, INDEX, SKIPPED, STATISTICS, PLOTS, REJECTED, ".DS_Store")

@@ -1,4 +1,4 @@
-"""From a corpus's path to a whole folder of shards, with an account of every row."""
+"""Turn corpora into a folder of shards, with the reason for each row that is skipped."""
 
 import codecs
 import hashlib
@@ -22,7 +22,7 @@ from intone_platform.storage.paths import sizes_and_times
 
 
 class Preparation:
-    """Making one reads the corpus's text, which needs no Ray. `run` needs a cluster."""
+    """The constructor reads the corpus's text, which needs no Ray. `run` needs a cluster."""
 
     def __init__(
         self,
@@ -49,16 +49,17 @@ class Preparation:
         return existing(out, self.source, overwrite)
 
     def run(self, out: Path, advance: Callable[[int], None] = lambda rows: None) -> Report:
-        with staged(out.resolve(), self.source) as stage:
-            records = uncompressed(self.corpus.records, stage.scratch)
-            shards, skipped = write_shards(records, self.settings, stage, advance)
+        with staged(out.resolve(), self.source) as staging:
+            records = uncompressed(self.corpus.records, staging.scratch)
+            shards, skipped = write_shards(records, self.settings, staging, advance)
             skipped = self.corpus.skipped + skipped
             if not shards:
                 raise nothing_usable(skipped)
-            seal(stage.folder, shards, skipped, self.source, asdict(self.settings))
+            seal(staging.folder, shards, skipped, self.source, asdict(self.settings))
         return Report(Shards.open(out), skipped)
 
     def _digest_source(self) -> str:
+        """It is stored in the manifest, and hashes reprs: renaming a class makes shards stale."""
         digest = hashlib.sha256(repr((metadata.version("intone"), self.settings)).encode())
         digest.update(repr(self.corpus.skipped).encode())
         records = self.corpus.records
@@ -67,8 +68,8 @@ class Preparation:
         ):
             digest.update(repr((record, *status) if status else record).encode())
             digest.update(ascii(record.emotion).encode() if record.emotion else b"")
-            described = record.tags, record.captions, record.channel
-            digest.update(ascii(described).encode() if described != (None,) * 3 else b"")
-            judged = record.mos, record.phones
-            digest.update(ascii(judged).encode() if judged != (None,) * 2 else b"")
+            descriptions = record.tags, record.captions, record.channel
+            digest.update(ascii(descriptions).encode() if descriptions != (None,) * 3 else b"")
+            labels = record.mos, record.phones
+            digest.update(ascii(labels).encode() if labels != (None,) * 2 else b"")
         return digest.hexdigest()

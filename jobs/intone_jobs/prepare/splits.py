@@ -1,4 +1,4 @@
-"""The train, validation and test split, which depends on no other row."""
+"""Assign a row to the train, validation or test split, independently of the other rows."""
 
 import hashlib
 import re
@@ -20,7 +20,7 @@ def split_of(key: float) -> Split:
 
 
 def fill_empty_splits(keys: Iterable[float]) -> dict[float, Split]:
-    """The transcripts to move so that a tiny corpus has some in each split that it can fill."""
+    """The keys to move, and where to, so that a tiny corpus fills as many splits as it can."""
     groups: dict[Split, list[float]] = {split: [] for split in SPLITS}
     for key in sorted(set(keys)):
         groups[split_of(key)].append(key)

@@ -1,4 +1,7 @@
-"""The hidden folder in which a job makes shards. It outlasts a stop, and is published whole."""
+"""The hidden folder in which a job writes shards, until they are published all at once.
+
+It survives an interruption, so that the same command can resume.
+"""
 
 import contextlib
 import json
@@ -16,13 +19,13 @@ from intone_platform.storage.atomic import replace_folder, write_file
 from intone_platform.storage.lease import LOCK, held
 from intone_platform.storage.paths import children, is_remote, map_requests, remove
 
-_FORMAT_VERSION, _SCRATCH, _JOB = 1, ".scratch", "job.json"
-Done = TypeVar("Done")
+_FORMAT_VERSION, _SCRATCH, _JOB_FILE = 1, ".scratch", "job.json"
+TaskResult = TypeVar("TaskResult")
 
 
 @dataclass(frozen=True)
-class Stage:
-    # What is in it is published, unless its name is hidden.
+class StagingFolder:
+    # Its files are published, except for hidden ones.
     folder: Path
 
     @property
@@ -30,106 +33,107 @@ class Stage:
         return self.folder / _SCRATCH
 
     @property
-    def witness(self) -> Path:
-        return self.scratch / _JOB
+    def visibility_marker(self) -> Path:
+        """A node that reads the same bytes from this file sees this folder."""
+        return self.scratch / _JOB_FILE
 
 
 @dataclass(frozen=True)
-class Receipts(Generic[Done]):
-    """The result of each task that has ended. A task writes its own, after its files."""
+class TaskResults(Generic[TaskResult]):
+    """The stored results of finished tasks. Each task writes its result after its output files."""
 
-    stage: Stage
-    kind: type[Done]
+    staging: StagingFolder
+    kind: type[TaskResult]
 
-    def _adapter(self) -> TypeAdapter[list[Done]]:
+    def _adapter(self) -> TypeAdapter[list[TaskResult]]:
         config = ConfigDict(ser_json_inf_nan="constants")
         return TypeAdapter(list[self.kind], config=config)  # type: ignore[name-defined]
 
-    def write(self, task: int, done: Done) -> None:
+    def write(self, task: int, result: TaskResult) -> None:
         data = self._adapter().dump_json(
-            [done], warnings=False, fallback=lambda number: number.item()
+            [result], warnings=False, fallback=lambda number: number.item()
         )
-        write_file(self.stage.scratch / f"{task}.done", data)
+        write_file(self.staging.scratch / f"{task}.done", data)
 
-    def read(self) -> dict[int, Done]:
-        files, adapter, found = _receipts_in(self.stage), self._adapter(), {}
-        contents = map_requests(lambda f: f.read_bytes(), files, is_remote(self.stage.folder))
+    def read(self) -> dict[int, TaskResult]:
+        files, adapter, results = _result_files(self.staging), self._adapter(), {}
+        contents = map_requests(lambda f: f.read_bytes(), files, is_remote(self.staging.folder))
         for file, data in zip(files, contents, strict=True):
-            # A damaged receipt's task is done again.
+            # If a result is damaged, its task runs again.
             with contextlib.suppress(ValidationError):
-                found[int(file.stem)] = adapter.validate_json(data)[0]
-        return found
+                results[int(file.stem)] = adapter.validate_json(data)[0]
+        return results
 
 
-def _receipts_in(stage: Stage) -> list[Path]:
-    return [file for file in children(stage.scratch) if file.suffix == ".done"]
+def _result_files(staging: StagingFolder) -> list[Path]:
+    return [file for file in children(staging.scratch) if file.suffix == ".done"]
 
 
-def hidden_folder(out: Path, ending: str) -> Path:
-    """Beside `out`. On S3 it lies within, since a user may have no right to write beside."""
-    return out / ending if is_remote(out) else out.with_name(f".{out.name}{ending}")
+def hidden_folder(out: Path, suffix: str) -> Path:
+    """Beside `out`. On S3 it is inside `out`, since a user may be allowed to write only there."""
+    return out / suffix if is_remote(out) else out.with_name(f".{out.name}{suffix}")
 
 
 @contextlib.contextmanager
-def staged(out: Path, identity: str) -> Iterator[Stage]:
-    """What a stopped job of the same `identity` left is still there."""
-    stage = Stage(hidden_folder(out, STAGE))
+def staged(out: Path, identity: str) -> Iterator[StagingFolder]:
+    """Publishes to `out` at the end. The files of a stopped job with this `identity` are kept."""
+    staging = StagingFolder(hidden_folder(out, STAGE))
     job: dict[str, Any] = {"format_version": _FORMAT_VERSION, "identity": identity}
-    is_spent = False
+    can_remove = False
     try:
-        with held(stage.scratch, f"another process is writing {out}"):
-            if _stored(stage.witness) != job:
-                for path in [*children(stage.folder), *children(stage.scratch)]:
-                    if path not in (stage.scratch, stage.scratch / LOCK):
+        with held(staging.scratch, f"another process is writing {out}"):
+            if _stored_job(staging.visibility_marker) != job:
+                for path in [*children(staging.folder), *children(staging.scratch)]:
+                    if path not in (staging.scratch, staging.scratch / LOCK):
                         remove(path)
             # The token tells this folder from one at the same path on another node.
-            write_file(stage.witness, json.dumps([job, secrets.token_hex(8)]).encode())
+            write_file(staging.visibility_marker, json.dumps([job, secrets.token_hex(8)]).encode())
             try:
-                yield stage
+                yield staging
             except BaseException as error:
-                is_spent = isinstance(error, NothingUsableError) or not _has_receipts(stage)
-                if not is_spent:
+                can_remove = isinstance(error, NothingUsableError) or not _has_task_results(staging)
+                if not can_remove:
                     error.add_note("The work so far is kept. The same command goes on from there.")
                 raise
-            (_publish_objects if is_remote(out) else _publish_folder)(stage, out)
-            is_spent = is_remote(out)
+            (_publish_objects if is_remote(out) else _publish_folder)(staging, out)
+            can_remove = is_remote(out)
     finally:
-        if is_spent:
-            remove(stage.folder)
+        if can_remove:
+            remove(staging.folder)
 
 
-def _has_receipts(stage: Stage) -> bool:
+def _has_task_results(staging: StagingFolder) -> bool:
     try:
-        return bool(_receipts_in(stage))
+        return bool(_result_files(staging))
     except OSError:
         return True
 
 
-def _stored(path: Path) -> object:
+def _stored_job(path: Path) -> object:
     try:
         return json.loads(path.read_bytes())[0]
     except (FileNotFoundError, ValueError, LookupError):
         return None
 
 
-def _publish_folder(stage: Stage, out: Path) -> None:
-    for path in [*children(stage.folder), *children(stage.folder / SSML)]:
+def _publish_folder(staging: StagingFolder, out: Path) -> None:
+    for path in [*children(staging.folder), *children(staging.folder / SSML)]:
         if path.name.startswith("."):
             remove(path)
-    replace_folder(out, stage.folder)
+    replace_folder(out, staging.folder)
 
 
-def _publish_objects(stage: Stage, out: Path) -> None:
-    """S3 cannot rename. The manifest goes first and comes last, so no reader sees a mixture."""
+def _publish_objects(staging: StagingFolder, out: Path) -> None:
+    """S3 cannot rename. The manifest is deleted first and written last, so no reader sees a mix."""
 
     def files_in(folder: Path) -> list[Path]:
-        found = (*children(folder), *children(folder / SSML))
-        return [path for path in found if path.is_file() and path.name != MANIFEST]
+        paths = (*children(folder), *children(folder / SSML))
+        return [path for path in paths if path.is_file() and path.name != MANIFEST]
 
     def copy(path: Any) -> None:
-        path.copy_object(out / path.relative_to(stage.folder))
+        path.copy_object(out / path.relative_to(staging.folder))
 
     (out / MANIFEST).unlink(missing_ok=True)
     list(map_requests(remove, files_in(out), remote=True))
-    list(map_requests(copy, files_in(stage.folder), remote=True))
-    copy(stage.folder / MANIFEST)
+    list(map_requests(copy, files_in(staging.folder), remote=True))
+    copy(staging.folder / MANIFEST)

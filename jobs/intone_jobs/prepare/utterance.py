@@ -1,4 +1,4 @@
-"""One record to one row of a shard."""
+"""Turn one record of a corpus into one row of a shard."""
 
 import math
 import re
@@ -30,7 +30,7 @@ _MAX_TOKENS_PER_SECOND = 35
 # Slower than this, the recording holds speech that its transcript lacks.
 _MAX_SECONDS_PER_TOKEN, _SPARE_SECONDS = 0.25, 2.0
 # Gives a row without audio a length, by which batches are formed.
-_USUAL_SECONDS_PER_TOKEN = 0.06
+_TYPICAL_SECONDS_PER_TOKEN = 0.06
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def make_row(record: Record, settings: Settings) -> Row:
         "speaker": record.speaker,
         "language": language.code,
         "text": text,
-        "seconds": len(to_tokens(phonemes)) * _USUAL_SECONDS_PER_TOKEN,
+        "seconds": len(to_tokens(phonemes)) * _TYPICAL_SECONDS_PER_TOKEN,
         **({"normalised_text": normalised, "phonemes": phonemes} if record.transcribed else {}),
         **({} if record.emotion is None else {"emotion": record.emotion}),
         **({} if record.tags is None else {"tags": list(record.tags)}),
@@ -99,7 +99,8 @@ def markup_columns(text: str, phrases: Sequence[Phrase], language: Language) -> 
 
 def split_key(record: Record, normalised: str) -> float:
     key = transcript_key(record.split_by or normalised or record.id)
-    # Whole recordings are few and unlike, so twice as many of them are held out.
+    # A labelled corpus is split by recording. Recordings are few and varied, so twice the usual
+    # fraction is held out.
     return key / 2 if record.phrases else key
 
 
@@ -112,7 +113,7 @@ def transcribe(text: str, language: Language, phonemic: bool) -> tuple[str, str]
         normalised = phonemes = re.sub(f" (?=[{PUNCTUATION}])", "", bare)
     else:
         result = normalise(text, language)
-        # The speaker said these letters, so the row cannot do without them. Emoji it can.
+        # The speaker said these letters, so they cannot be dropped as emoji are.
         if letters := "".join(filter(str.isalnum, result.unreadable)):
             raise InputError(
                 f"the transcript has letters that {language.code} cannot read: {letters}"

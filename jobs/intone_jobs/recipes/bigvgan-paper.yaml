@@ -1,4 +1,5 @@
-# The 112M BigVGAN, for as many steps as the encoder's paper fine-tunes it. --init brings the weights.
+# The 112M BigVGAN, for as many steps as the encoder's paper fine-tunes it.
+# Give its pretrained weights with --init.
 task: bigvgan
 seed: 0
 

@@ -29,7 +29,7 @@ engine:
 every: {log: 50, validation: 1000, checkpoint: 500}
 
 stages:
-  # Without discriminators a step costs half as much, and the first need only find the spectrum.
+  # Without discriminators a step costs half as much, and early steps need only learn the spectrum.
   - name: spectrum
     steps: 2000
     unless_inherited: true

@@ -1,5 +1,6 @@
 # The paper's stages, steps and rate. It gives no sizes, so the transformer is DiTTo's Base.
-# Its XL is {channels: 1152, heads: 16, layers: 28}. --init brings the encoder, and again a BigVGAN.
+# Its XL is {channels: 1152, heads: 16, layers: 28}.
+# Give a pretrained encoder with --init, and a BigVGAN with a second --init.
 task: ditto
 seed: 0
 
@@ -33,7 +34,7 @@ stages:
         lr_ratios: {word_aligner: 30}
         warmup_steps: 1000
         final_lr_ratio: 0.1
-  # The latents are fixed from here on, and only the decoder sharpens.
+  # The latents are fixed from here on. Only the decoder trains, to sharpen its output.
   - name: refinement
     steps: 40000
     unless_inherited: true
@@ -51,7 +52,7 @@ stages:
   - name: low
     steps: 130000
     quality: [0, 0.34]
-    # An encoder that no --init brings has nothing to keep, and trains from the start.
+    # The encoder is frozen only if --init loads it. Otherwise it trains from the start.
     frozen_if_inherited: [phoneme_stream, word_stream, fusion, speaker_encoder]
     optimisers:
       main: &denoising

@@ -1,4 +1,4 @@
-# DiTTo-TTS at a size that learns a few minutes of speech by heart on two CPU cores. So little data
+# DiTTo-TTS at a size that memorises a few minutes of speech on two CPU cores. So little data
 # cannot be divided in three, and so the ranges of quality overlap.
 task: ditto
 seed: 0
@@ -35,7 +35,7 @@ stages:
         lr_ratios: {word_aligner: 5}
         warmup_steps: 20
         final_lr_ratio: 0.1
-  # The latents are fixed from here on, and only the decoder sharpens.
+  # The latents are fixed from here on. Only the decoder trains, to sharpen its output.
   - name: refinement
     steps: 50
     unless_inherited: true
@@ -53,7 +53,7 @@ stages:
   - name: low
     steps: 100
     quality: [0, 0.7]
-    # An encoder that no --init brings has nothing to keep, and trains from the start.
+    # The encoder is frozen only if --init loads it. Otherwise it trains from the start.
     frozen_if_inherited: [phoneme_stream, word_stream, fusion, speaker_encoder]
     optimisers:
       main: &denoising

@@ -1,5 +1,5 @@
 # Grad-TTS at its own paper's size, with the steps, rate and batch of the encoder's paper.
-# --init brings a pretrained encoder, and again a BigVGAN in place of Griffin-Lim.
+# Give a pretrained encoder with --init, and with a second --init a BigVGAN to replace Griffin-Lim.
 task: grad-tts
 seed: 0
 

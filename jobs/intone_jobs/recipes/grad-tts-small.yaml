@@ -1,4 +1,4 @@
-# Grad-TTS at a size that learns one voice on two CPU cores. --init brings a pretrained encoder.
+# Grad-TTS at a size that learns one voice on two CPU cores. --init loads a pretrained encoder.
 task: grad-tts
 seed: 0
 
@@ -27,7 +27,7 @@ stages:
     optimisers:
       main:
         parts: [phoneme_stream, word_stream, fusion, speaker_encoder, prior, duration_predictor, unet]
-        # With even weights the last is five times as large, and would pull the prior away.
+        # even_weights makes the diffusion loss five times as large, which would distort the prior.
         losses: {duration: 1, prior: 1, diffusion: 0.2}
         lr: 2.0e-3
         weight_decay: 0.01

@@ -15,7 +15,7 @@ model:
   style_encoder: {kind: residual, channels: 64, max_channels: 512}
   text_style: {channels: 512}
   diffusion: {layers: 3, heads: 8, head_channels: 64, expansion: 2, steps: 5}
-  # {} for JDC, which --init brings or the first stage trains.
+  # Set to {} for JDC, which --init loads or the first stage trains.
   pitch_extractor: null
   predictor: {channels: 512, layers: 3, dropout: 0.2, max_duration: 50}
   decoder: {channels: 1024, blocks: 4}
@@ -103,7 +103,7 @@ stages:
           feature_matching: 2
           speech_lm_features: 1
           speech_lm_adversarial: 1
-        # What is already trained moves slowly, while the new predictors still feed it nonsense.
+        # Trained parts get lower rates, since the new predictors' output is poor at first.
         lr_ratios:
           {aligner: 0.1, text_encoder: 0.1, style_encoder: 0.1, decoder: 0.1, generator: 0.1, bert: 0.1}
         <<: *adamw

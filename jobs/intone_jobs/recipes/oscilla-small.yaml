@@ -24,7 +24,7 @@ model:
 data:
   batch_size: 8
   batch_seconds: 36
-  # On two cores Ray keeps one idle process, and would start a second anew for every lot.
+  # On two cores Ray keeps one idle process, and would start a second anew for every prefetch group.
   parallel_reads: 1
 
 engine:
@@ -43,7 +43,7 @@ stages:
         parts:
           - aligner
           - text_encoder
-          # Only if --init brings a PL-BERT, which stays frozen.
+          # Only if --init loads a PL-BERT, which stays frozen.
           - bert_projection
           - style_encoder
           - prosodic_style_encoder
@@ -65,7 +65,7 @@ stages:
         warmup_steps: 50
         final_lr_ratio: 0.2
 
-  # The style encoders rest, so that the two predictors of style have a fixed target.
+  # The style encoders are frozen, so that text_style and diffusion have a fixed target.
   - name: adversarial
     steps: 1000
     optimisers:

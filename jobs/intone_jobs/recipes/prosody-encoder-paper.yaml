@@ -1,5 +1,5 @@
 # The paper's batches, rates and steps. It gives no widths, so these are CLAPSpeech's and ECAPA's.
-# It names the speaker with WeSpeaker's SimAM-ResNet34: --set model.speaker.wespeaker=FILE.onnx
+# It embeds speakers with WeSpeaker's SimAM-ResNet34: --set model.speaker.wespeaker=FILE.onnx
 task: prosody-encoder
 seed: 0
 

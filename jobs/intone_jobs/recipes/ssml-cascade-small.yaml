@@ -1,6 +1,6 @@
 # The cascade at a size that learns on two CPU cores, from a few hours of speech.
 # `base` may be any causal language model: a hub name, a folder or a .gguf file.
-# Add `--init ssml-starter`, or a tagger of your own, for the two together.
+# Add `--init ssml-starter`, or a tagger of your own, to average the predictions of the two.
 task: ssml-cascade
 seed: 0
 
@@ -8,7 +8,7 @@ model:
   base: HuggingFaceTB/SmolLM2-135M-Instruct
   rank: 8
   alpha: 16
-  # On a CPU, drawing the masks takes a third of each step.
+  # On a CPU, drawing the dropout masks takes a third of each step.
   dropout: 0
   threshold: 0.25
   robust_beyond: 0.1

@@ -1,5 +1,5 @@
 # The starter's recipe: a small markup model that needs nothing pretrained.
-# The steps and penalties suit about 20,000 words. With more, raise those and lower these.
+# The steps and penalties suit about 20,000 words. With more, use more steps and lower penalties.
 task: ssml-tagger
 seed: 0
 

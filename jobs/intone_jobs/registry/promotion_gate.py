@@ -17,8 +17,8 @@ _BETTER |= dict.fromkeys(("mos", "speaker_similarity", "break_f1", "ssml_similar
 _BETTER |= dict.fromkeys(("perplexity", *(f"{name}_mae" for name in ATTRIBUTES)), "lower")
 _BETTER |= dict.fromkeys(("style_score", "pearson", "spearman", "kendall"), "higher")
 # Of CLSP and the prosody encoder: accuracies by prompts, and retrieval.
-_HIGHER_ENDINGS = ("_ua", "_wa", "_r1", "_r5", "_r10", "_map10", "_sim", "_diff")
-_SAME_ROWS = ("shards.fingerprint", "split", "limit")
+_HIGHER_SUFFIXES = ("_ua", "_wa", "_r1", "_r5", "_r10", "_map10", "_sim", "_diff")
+_SELECTION_PARAMS = ("shards.fingerprint", "split", "limit")
 
 
 class Requirement(NamedTuple):
@@ -29,7 +29,7 @@ class Requirement(NamedTuple):
     def parse(cls, text: str) -> "Requirement":
         metric, _, better = text.partition(":")
         better = better or _BETTER.get(metric.rpartition(".")[2], "")
-        better = better or "higher" * metric.endswith(_HIGHER_ENDINGS)
+        better = better or "higher" * metric.endswith(_HIGHER_SUFFIXES)
         if better not in ("lower", "higher"):
             raise UsageError(
                 f"--require takes {', '.join(_BETTER)}; for another metric, say which way is "
@@ -49,17 +49,19 @@ def check_no_worse(
         return [f"{r.metric} {new.metrics[r.metric]:.4g}, with none to beat" for r in required]
     old = _evaluation(name, champion, required)
     scorers = (key for key in new.params if key.startswith("scorer.") and key in old.params)
-    if unlike := [k for k in (*_SAME_ROWS, *scorers) if new.params.get(k) != old.params.get(k)]:
+    if differing := [
+        k for k in (*_SELECTION_PARAMS, *scorers) if new.params.get(k) != old.params.get(k)
+    ]:
         raise UsageError(
             f"the last evaluations of {name}/{version} and {name}/{champion} differ in "
-            f"{', '.join(unlike)}; evaluate both in the same way"
+            f"{', '.join(differing)}; evaluate both in the same way"
         )
     lines, worse = [], []
     for metric, better in required:
-        ours, theirs = new.metrics[metric], old.metrics[metric]
-        lines.append(f"{metric} {ours:.4g} against {theirs:.4g}")
-        loss = ours - theirs if better == "lower" else theirs - ours
-        if not loss <= tolerance * abs(theirs):
+        value, old_value = new.metrics[metric], old.metrics[metric]
+        lines.append(f"{metric} {value:.4g} against {old_value:.4g}")
+        regression = value - old_value if better == "lower" else old_value - value
+        if not regression <= tolerance * abs(old_value):
             worse.append(lines[-1])
     if worse:
         raise UsageError(f"{name}/{version} is worse than {name}/{champion}: {'; '.join(worse)}")
@@ -67,9 +69,9 @@ def check_no_worse(
 
 
 def _evaluation(name: str, version: int, required: Sequence[Requirement]) -> RunData:
-    found = registry.last_evaluation(name, version)
-    if found is None:
+    evaluation = registry.last_evaluation(name, version)
+    if evaluation is None:
         raise UsageError(f"{name}/{version} has no metrics; run `intone evaluate {name}/{version}`")
-    if missing := [metric for metric, _ in required if metric not in found.metrics]:
+    if missing := [metric for metric, _ in required if metric not in evaluation.metrics]:
         raise UsageError(f"the last evaluation of {name}/{version} lacks {', '.join(missing)}")
-    return found
+    return evaluation

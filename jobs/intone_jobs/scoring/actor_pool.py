@@ -10,12 +10,12 @@ import torch
 
 from intone_jobs.scoring.selection import ROWS_PER_TASK, Selection
 from intone_jobs.scoring.summary import Scored
-from intone_jobs.worker_results import packed, unpacked
+from intone_jobs.worker_results import run_and_pickle, unpickle_result
 from intone_platform.cluster.capacity import find_room
 from intone_platform.data.shards import Row, read_shard
 from intone_platform.storage.driver_files import worker_environment
 
-_MOST_THREADS = 4
+_MAX_THREADS = 4
 # Given a device, loads the models and returns what scores one row.
 Loader = Callable[[str], Callable[[Row], Scored]]
 
@@ -28,23 +28,23 @@ def score_all(
     advance: Callable[[int], None],
     rows_per_task: int = ROWS_PER_TASK,
 ) -> list[Scored]:
-    room, tasks = find_room(rows.shards.witness), rows.tasks(rows_per_task)
+    capacity, tasks = find_room(rows.shards.witness), rows.tasks(rows_per_task)
     workers = min(workers, len(tasks))
-    largest = max(node.get("CPU", 0) for node in room.nodes)
-    threads = int(max(1, min(room.total("CPU") // workers, largest, _MOST_THREADS)))
+    largest = max(node.get("CPU", 0) for node in capacity.nodes)
+    threads = int(max(1, min(capacity.total("CPU") // workers, largest, _MAX_THREADS)))
     dataset = ray.data.from_items(tasks, override_num_blocks=len(tasks)).map_batches(
         _Worker,
         fn_constructor_args=(rows.shards.folder, columns, load, threads),
         batch_size=1,
         compute=ray.data.ActorPoolStrategy(min_size=1, max_size=workers),
         num_cpus=threads / 2,
-        num_gpus=1 if room.total("GPU") else 0,
-        label_selector=room.selector,
+        num_gpus=1 if capacity.total("GPU") else 0,
+        label_selector=capacity.selector,
         runtime_env={"env_vars": worker_environment()},
     )
     scored: list[Scored] = []
     for batch in dataset.iter_batches(batch_size=None):
-        for result in map(unpacked, batch["scored"]):
+        for result in map(unpickle_result, batch["scored"]):
             scored += result
             advance(len(result))
     return sorted(scored, key=lambda row: row["id"])
@@ -57,7 +57,7 @@ class _Worker:
         self.score: Callable[[Row], Scored] | None = None
 
     def __call__(self, task: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
-        return {"scored": [packed(functools.partial(self._score_rows, task))]}
+        return {"scored": [run_and_pickle(functools.partial(self._score_rows, task))]}
 
     def _score_rows(self, task: dict[str, np.ndarray], device: str) -> list[Scored]:
         table = read_shard(self.folder / task["file"][0], task["split"][0], self.columns)

@@ -9,7 +9,7 @@ import ray
 from intone_jobs.scoring.actor_pool import score_all
 from intone_jobs.scoring.selection import Selection
 from intone_jobs.scoring.summary import Scored
-from intone_jobs.worker_results import packed, unpacked
+from intone_jobs.worker_results import run_and_pickle, unpickle_result
 from intone_models.clsp.clips import Clip
 from intone_models.clsp.style_model import StyleModel, load_style_model
 from intone_platform.cluster.capacity import find_room
@@ -18,8 +18,8 @@ from intone_platform.storage.driver_files import worker_environment
 from intone_serve.rollout.references import resolve
 
 COLUMNS = ("id", "audio", "pitch")
-# A task reads its shard's audio whole, and a clip takes only milliseconds.
-ROWS_IN_A_TASK = 128
+# Tasks are large, since each reads all of its shard's audio and a clip takes only milliseconds.
+ROWS_PER_TASK = 128
 
 
 def load(ref: str, device: str) -> StyleModel:
@@ -39,12 +39,12 @@ def embed_rows(
     ref: str, rows: Selection, workers: int, advance: Callable[[int], None]
 ) -> dict[str, np.ndarray]:
     loader = functools.partial(_embedder, ref)
-    found = score_all(rows, COLUMNS, loader, workers, advance, ROWS_IN_A_TASK)
-    return {row["id"]: row["vector"] for row in found}
+    scored = score_all(rows, COLUMNS, loader, workers, advance, ROWS_PER_TASK)
+    return {row["id"]: row["vector"] for row in scored}
 
 
 def _embed_texts(ref: str, texts: list[str]) -> bytes:
-    return packed(lambda device: load(ref, device).embed_texts(texts))
+    return run_and_pickle(lambda device: load(ref, device).embed_texts(texts))
 
 
 def embed_texts(ref: str, texts: Iterable[str]) -> dict[str, np.ndarray]:
@@ -52,5 +52,5 @@ def embed_texts(ref: str, texts: Iterable[str]) -> dict[str, np.ndarray]:
     if not find_room().total("GPU"):
         return dict(zip(distinct, load(ref, "cpu").embed_texts(distinct), strict=True))
     options = {"num_gpus": 1, "runtime_env": {"env_vars": worker_environment()}}
-    made = ray.remote(_embed_texts).options(**options).remote(ref, distinct)
-    return dict(zip(distinct, unpacked(ray.get(made)), strict=True))
+    call = ray.remote(_embed_texts).options(**options).remote(ref, distinct)
+    return dict(zip(distinct, unpickle_result(ray.get(call)), strict=True))

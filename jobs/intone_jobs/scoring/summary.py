@@ -1,4 +1,4 @@
-"""Scored rows, summed up and as a table."""
+"""Scored rows, as summary metrics and as the columns of a table."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +14,7 @@ def _names(scored: Sequence[Scored]) -> list[str]:
     return list(dict.fromkeys(name for row in scored for name in row))
 
 
-def summary_of(scored: Sequence[Scored]) -> dict[str, float]:
+def summarise_scores(scored: Sequence[Scored]) -> dict[str, float]:
     summary: dict[str, float] = {"utterances": len(scored)}
     for name in _names(scored):
         scores = [row[name] for row in scored if name in row]
@@ -23,7 +23,7 @@ def summary_of(scored: Sequence[Scored]) -> dict[str, float]:
     return summary
 
 
-def columns_of(scored: Sequence[Scored]) -> dict[str, list[Any]]:
+def score_columns(scored: Sequence[Scored]) -> dict[str, list[Any]]:
     def plain(value: Any) -> Any:
         if isinstance(value, Ratio):
             return value.amount / value.total if value.total else None

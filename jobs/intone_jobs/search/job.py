@@ -10,13 +10,13 @@ import numpy as np
 import ray.data
 
 from intone_jobs.corpora.records import Skipped
-from intone_jobs.prepare.output import Report, check_apart, existing, seal
+from intone_jobs.prepare.output import Report, check_separate_output, existing, seal
 from intone_jobs.prepare.staging import staged
 from intone_jobs.scoring import style_embeddings
 from intone_jobs.scoring.actor_pool import score_all
 from intone_jobs.scoring.selection import Selection
 from intone_jobs.scoring.summary import Scored
-from intone_jobs.worker_results import packed, unpacked
+from intone_jobs.worker_results import run_and_pickle, unpickle_result
 from intone_models.errors import InputError
 from intone_platform.cluster.capacity import find_room
 from intone_platform.data.shards import Row, ShardEntry, Shards, read_shard, write_shard
@@ -35,31 +35,31 @@ class Hit(NamedTuple):
 
 
 class Search:
-    """Making one checks what can be checked without Ray. The rest needs a cluster."""
+    """The constructor makes the checks that need no Ray. The rest needs a cluster."""
 
     def __init__(self, model: Model, rows: Selection, description: str) -> None:
         rows.shards.require(style_embeddings.COLUMNS)
         self.model, self.rows, self.description, self.count = model, rows, description, rows.count()
-        judge = style_embeddings.load(model.ref, "cpu")
-        self.wanted, self.warnings = (
-            judge.embed_texts([description])[0],
-            judge.warnings([description]),
+        style_model = style_embeddings.load(model.ref, "cpu")
+        self.query, self.warnings = (
+            style_model.embed_texts([description])[0],
+            style_model.warnings([description]),
         )
-        if not judge.understands(description):
+        if not style_model.understands(description):
             raise InputError(f"{model.ref} knows no word of the description")
 
-    def check_out(self, out: Path, overwrite: bool, *cut: float | None) -> str:
-        """Refuses to lose anything there. Returns the identity of the result."""
-        check_apart(self.rows.shards.folder, out)
-        described = self.model.ref, self.rows.params(), self.description, cut
+    def check_output(self, out: Path, overwrite: bool, *thresholds: float | None) -> str:
+        """Raises if writing `out` would lose other files. Returns the identity of the result."""
+        check_separate_output(self.rows.shards.folder, out)
+        described = self.model.ref, self.rows.params(), self.description, thresholds
         identity = hashlib.sha256(ascii(described).encode()).hexdigest()
         existing(out, identity, overwrite)
         return identity
 
     def rank(self, workers: int, advance: Callable[[int], None]) -> list[Hit]:
         """Every row, the best first. Only scores come back to the driver."""
-        load = functools.partial(_scorer, self.model.ref, self.wanted)
-        columns, size = (*style_embeddings.COLUMNS, *_SHOWN), style_embeddings.ROWS_IN_A_TASK
+        load = functools.partial(_scorer, self.model.ref, self.query)
+        columns, size = (*style_embeddings.COLUMNS, *_SHOWN), style_embeddings.ROWS_PER_TASK
         scored = score_all(self.rows, columns, load, workers, advance, size)
         return sorted((Hit(**row) for row in scored), key=lambda hit: -hit.score)
 
@@ -70,23 +70,23 @@ class Search:
         shards, names = self.rows.shards, ray.put({hit.id for hit in ranked[:kept]})
         skipped = [Skipped(hit.id, f"it scores only {hit.score:.4f}") for hit in ranked[kept:]]
         files = [{"file": shard.file} for shard in shards.manifest.shards]
-        with staged(out.resolve(), identity) as stage:
+        with staged(out.resolve(), identity) as staging:
             dataset = ray.data.from_items(files, override_num_blocks=len(files)).map_batches(
-                functools.partial(_filter_shard, shards.folder, stage.folder, names),
+                functools.partial(_filter_shard, shards.folder, staging.folder, names),
                 batch_size=1,
-                label_selector=find_room(shards.witness, stage.witness).selector,
+                label_selector=find_room(shards.witness, staging.visibility_marker).selector,
             )
-            entries = filter(None, (unpacked(row["entry"]) for row in dataset.iter_rows()))
+            entries = filter(None, (unpickle_result(row["entry"]) for row in dataset.iter_rows()))
             chosen = {"search": {"model": self.model.ref, "description": self.description}}
             ordered = sorted(entries, key=lambda entry: entry.file)
-            seal(stage.folder, ordered, skipped, identity, shards.manifest.settings | chosen)
+            seal(staging.folder, ordered, skipped, identity, shards.manifest.settings | chosen)
         return Report(Shards.open(out), skipped)
 
 
-def _scorer(ref: str, wanted: np.ndarray, device: str) -> Callable[[Row], Scored]:
+def _scorer(ref: str, query: np.ndarray, device: str) -> Callable[[Row], Scored]:
     model = style_embeddings.load(ref, device)
     return lambda row: {
-        "score": float(style_embeddings.embed_row(model, row) @ wanted),
+        "score": float(style_embeddings.embed_row(model, row) @ query),
         **{name: row[name] for name in ("id", *_SHOWN)},
     }
 
@@ -95,8 +95,8 @@ def _filter_shard(
     source: Path, out: Path, names: ray.ObjectRef, item: dict[str, np.ndarray]
 ) -> dict[str, list[bytes]]:
     def write(_: str) -> ShardEntry | None:
-        file, wanted = item["file"][0], ray.get(names)
-        rows = [row for row in read_shard(source / file, None).to_pylist() if row["id"] in wanted]
+        file, kept_ids = item["file"][0], ray.get(names)
+        rows = [row for row in read_shard(source / file, None).to_pylist() if row["id"] in kept_ids]
         return write_shard(out / file, rows) if rows else None
 
-    return {"entry": [packed(write)]}
+    return {"entry": [run_and_pickle(write)]}

@@ -21,7 +21,7 @@ def search_shards(
     address: str | None,
 ) -> tuple[int, list[Hit]]:
     """Returns the number of rows scored, and those that are kept, the best first."""
-    identity = job.check_out(out, overwrite, top, min_score) if out else ""
+    identity = job.check_output(out, overwrite, top, min_score) if out else ""
     for warning in job.warnings:
         reporter.warn(warning)
     with open_cluster(reporter, address):

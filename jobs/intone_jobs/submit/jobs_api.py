@@ -23,7 +23,7 @@ from intone_platform.storage.paths import is_remote, locate
 _DEFAULT_ADDRESS = "http://127.0.0.1:8265"
 _DATA_JOBS = ("prepare", "annotate", "caption", "judge", "search")
 JOBS = (*_DATA_JOBS, "train", "evaluate", "calibrate", "doctor", "models", "runs", "serve")
-_SENT = re.compile(
+_FORWARDED_VARIABLES = re.compile(
     r"MLFLOW_(TRACKING_.*|REGISTRY_URI|EXPERIMENT_NAME|S3_ENDPOINT_URL)"
     r"|AWS_(ENDPOINT_URL(_S3)?|(DEFAULT_)?REGION|ACCESS_KEY_ID|SECRET_ACCESS_KEY|SESSION_TOKEN)"
     r"|INTONE_(STORAGE|NODE_TYPES|SHARED_DISK|TRUST_REMOTE_CODE|.*_KEY)|AZURE_SPEECH_.*"
@@ -42,7 +42,7 @@ class Jobs:
         self.address = next(urls, _DEFAULT_ADDRESS).rstrip("/")
         # Ray lets the variable overrule the argument.
         os.environ["RAY_API_SERVER_ADDRESS"] = self.address
-        with self._explained():
+        with self._as_usage_errors():
             self.client = JobSubmissionClient(self.address)
 
     def submit(
@@ -59,7 +59,7 @@ class Jobs:
             "INTONE_JOB_ID": _checked_id(job_id),
             "RAY_JOB_STOP_WAIT_TIME_S": str(_SECONDS_TO_STOP),
         }
-        with tempfile.TemporaryDirectory() as local, self._explained():
+        with tempfile.TemporaryDirectory() as local, self._as_usage_errors():
             sent = arguments if working_dir else _with_files_in(Path(local), arguments)
             folder = working_dir or (local if sent != list(arguments) else None)
             return self.client.submit_job(
@@ -73,24 +73,24 @@ class Jobs:
             )
 
     def all(self) -> list[JobDetails]:
-        with self._explained():
-            ours = (job for job in self.client.list_jobs() if job.submission_id)
-            return sorted(ours, key=lambda job: -(job.start_time or 0))
+        with self._as_usage_errors():
+            submitted = (job for job in self.client.list_jobs() if job.submission_id)
+            return sorted(submitted, key=lambda job: -(job.start_time or 0))
 
     def find(self, job_id: str) -> JobDetails:
-        with self._explained():
+        with self._as_usage_errors():
             return self.client.get_job_info(_checked_id(job_id))
 
     def logs(self, job_id: str) -> str:
-        with self._explained():
+        with self._as_usage_errors():
             return self.client.get_job_logs(_checked_id(job_id))
 
     def stop(self, job_id: str) -> None:
-        with self._explained():
+        with self._as_usage_errors():
             self.client.stop_job(_checked_id(job_id))
 
     @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _as_usage_errors(self) -> Iterator[None]:
         try:
             yield
         except UsageError:
@@ -116,8 +116,8 @@ def check_command(arguments: Sequence[str], working_dir: Path | None) -> None:
         raise UsageError(f"the folder {working_dir} does not exist")
     for option, value in _options(arguments):
         is_input = option == "--data" or option in _DATA_JOBS
-        must_be_seen = (is_input and not working_dir) or option in _OUTPUTS
-        if must_be_seen and not (is_remote(path := locate(value)) or path.is_absolute()):
+        must_be_shared = (is_input and not working_dir) or option in _OUTPUTS
+        if must_be_shared and not (is_remote(path := locate(value)) or path.is_absolute()):
             raise UsageError(
                 f"the cluster does not see {value}; give s3://BUCKET/KEY, or a whole path on a "
                 f"disk that it mounts{', or send a folder with --working-dir' * is_input}"
@@ -134,7 +134,7 @@ def _split(arguments: Sequence[str]) -> list[str]:
 
 
 def _with_files_in(folder: Path, arguments: Sequence[str]) -> list[str]:
-    """Recipes and other small files travel with the job."""
+    """Copy recipes and other small files into `folder`, and return arguments that name them."""
     words = _split(arguments)
     for index, word in enumerate(words[1:], 1):
         is_sent = word.lower().endswith((".yaml", ".yml")) or words[index - 1] in _SENT_FILES
@@ -150,10 +150,14 @@ def _environment(settings: Mapping[str, str]) -> dict[str, str]:
         raise UsageError(
             f"Ray logs a job's environment, so --env cannot take {refused[0]}; set it on the nodes"
         )
-    own = {name: value for name, value in os.environ.items() if _SENT.fullmatch(name)}
-    if withheld := sorted(name for name, value in own.items() if is_secret(name, value)):
+    forwarded = {
+        name: value for name, value in os.environ.items() if _FORWARDED_VARIABLES.fullmatch(name)
+    }
+    if withheld := sorted(name for name, value in forwarded.items() if is_secret(name, value)):
         notices.warning(f"secrets are not sent, so the head needs its own {', '.join(withheld)}")
-    return {name: value for name, value in own.items() if name not in withheld} | dict(settings)
+    return {name: value for name, value in forwarded.items() if name not in withheld} | dict(
+        settings
+    )
 
 
 def _checked_id(job_id: str) -> str:

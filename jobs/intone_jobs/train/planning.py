@@ -41,8 +41,8 @@ class Request:
     job_id: str | None = None
 
     def earlier_run(self, name: str) -> Run | None:
-        own = latest_run(name, self.job_id) if self.job_id else None
-        return own or (latest_run(name) if self.resume else None)
+        retried = latest_run(name, self.job_id) if self.job_id else None
+        return retried or (latest_run(name) if self.resume else None)
 
     def tags(self) -> dict[str, str]:
         return {JOB_TAG: self.job_id} if self.job_id else {}
@@ -64,14 +64,17 @@ def plan_job(
     overrides: Sequence[str] = (),
     steps: int | None = None,
     parents: Sequence[Model] = (),
-    instead: Mapping[str, Any] | None = None,
+    stored: Mapping[str, Any] | None = None,
 ) -> Job:
-    """The model is the recipe's, then the parents' where they have a part, then the overrides'."""
+    """The model's settings come from the recipe, then from the parents, then from the overrides.
+
+    `stored` takes the place of the recipe file's contents.
+    """
 
     def amend(tree: dict[str, Any]) -> None:
-        if instead:
+        if stored:
             tree.clear()
-            tree.update(instead)
+            tree.update(stored)
         elif isinstance(tree.get("model"), dict):
             for parent in parents:
                 tree["model"] = _task(tree.get("task")).inherit_settings(
@@ -93,7 +96,7 @@ def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
     parents = [resolve(ref) for ref in refs]
     path = find_recipe(request.recipe)
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    instead = _recipe_before_upgrade(previous, path, digest) if path.parent == _RECIPES else None
+    stored = _recipe_before_upgrade(previous, path, digest) if path.parent == _RECIPES else None
     job = plan_job(
         request.recipe,
         request.data,
@@ -101,7 +104,7 @@ def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
         request.overrides,
         request.steps,
         parents,
-        instead,
+        stored,
     )
     job = replace(job, least_workers=request.least_workers, restarts=request.restarts)
     tags = {_DIGEST_TAG: digest, RECIPE_TAG: path.stem, **request.tags(), **tags}

@@ -29,7 +29,7 @@ class Outcome:
 
 
 class Sweep:
-    """Making one checks every variant, so that the last cannot fail after the others have run."""
+    """The constructor checks every variant, so that a mistake is found before any of them runs."""
 
     def __init__(self, request: Request, axes: Sequence[str]) -> None:
         self.name = request.name
@@ -42,14 +42,17 @@ class Sweep:
             replace(
                 request,
                 name=name,
-                overrides=[*request.overrides, *(f"{k}={v}" for k, v in own.items() if k != _INIT)],
-                init=[*request.init, *_refs(own.get(_INIT, "null"))],
+                overrides=[
+                    *request.overrides,
+                    *(f"{k}={v}" for k, v in settings.items() if k != _INIT),
+                ],
+                init=[*request.init, *_refs(settings.get(_INIT, "null"))],
                 resume=self._has_begun(name),
                 job_id=None,
             )
-            for name, own in self.variants.settings.items()
+            for name, settings in self.variants.settings.items()
         ]
-        self.tasks = {plan_training(own).job.recipe.task for own in self.requests}
+        self.tasks = {plan_training(variant).job.recipe.task for variant in self.requests}
 
     def run(
         self,
@@ -81,7 +84,7 @@ class Sweep:
 
 
 def _refs(written: str) -> list[str]:
-    """None, one, or a list."""
+    """The REFs in a YAML value: null, one REF, or a list."""
     value = yaml.load(written, yaml.BaseLoader)
     return [str(ref) for ref in (value if isinstance(value, list) else [value]) if ref != "null"]
 

@@ -29,14 +29,19 @@ class Variants:
     metrics: Sequence[str] = field(default=())
 
 
-class _Listed(BaseModel):
+class SweepConfig(BaseModel):
+    """One entry under a recipe's `sweeps`, which `--sweep NAME` selects."""
+
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
 
     variants: dict[Annotated[str, Field(pattern=f"^{_NAME}$")], dict[str, Any]] = Field(
         min_length=1, max_length=MAX_VARIANTS
     )
+    """By variant name, the recipe keys that it overrides, with `init` for further parent models."""
     evaluate: Split | None = None
+    """The split that each variant is scored on after training, unless `--evaluate` names one."""
     metrics: list[str] = []
+    """The evaluation metrics that the printed table shows, or all of them if this is empty."""
 
 
 def find_variants(name: str, axes: Sequence[str], recipe: Path) -> Variants:
@@ -46,25 +51,27 @@ def find_variants(name: str, axes: Sequence[str], recipe: Path) -> Variants:
     if len(values) < len(axes):
         raise UsageError("--sweep names one key twice")
     combinations = itertools.islice(itertools.product(*values.values()), MAX_VARIANTS + 1)
-    variants = [dict(zip(values, own, strict=True)) for own in combinations]
+    variants = [dict(zip(values, combination, strict=True)) for combination in combinations]
     if len(variants) > MAX_VARIANTS:
         raise UsageError(f"a sweep takes at most {MAX_VARIANTS} variants")
-    params = {key: ",".join(own) for key, own in values.items()}
+    params = {key: ",".join(choices) for key, choices in values.items()}
     return Variants(dict(zip(_variant_names(name, variants), variants, strict=True)), params)
 
 
 def _from_recipe(name: str, sweep: str, recipe: Path) -> Variants:
     try:
         written = read_mapping(recipe, "recipe").get(SWEEPS) or {}
-        known = TypeAdapter(dict[str, _Listed]).validate_python(written)
+        known = TypeAdapter(dict[str, SweepConfig]).validate_python(written)
     except ValidationError as error:
         raise invalid("recipe", error, SWEEPS) from None
     if sweep not in known:
         names = f", or one of the recipe's sweeps: {', '.join(known)}" * bool(known)
         raise UsageError(f"--sweep takes KEY=A,B,C{names}; got {sweep!r}")
     settings = {
-        f"{name}-{variant}": {key: json.dumps(value, default=str) for key, value in own.items()}
-        for variant, own in known[sweep].variants.items()
+        f"{name}-{variant}": {
+            key: json.dumps(value, default=str) for key, value in overrides.items()
+        }
+        for variant, overrides in known[sweep].variants.items()
     }
     return Variants(settings, {"sweep": sweep}, known[sweep].evaluate, known[sweep].metrics)
 

@@ -26,7 +26,7 @@ from intone_platform.errors import UsageError
 from support import remote
 from support.commands import intone
 from support.peers import whisper_tiny
-from support.recordings import SCRIPT, write_recording
+from support.recordings import PHRASES, write_recording
 
 ASTERISK = Path("/usr/share/asterisk/sounds/fr_CA_f_June")
 ASTERISK_TEXT = Path("/usr/share/doc/asterisk-core-sounds-fr/core-sounds-fr.txt.gz")
@@ -38,12 +38,14 @@ def all_rows(shards):
 
 def measure(path, settings):
     """What the job's workers do, in this process."""
-    [[recording]] = open_source(path, "fr-fr").lots
+    [[recording]] = open_source(path, "fr-fr").chunks
     timer = Timer(settings, "cpu")
     timer.aligner = timer.adapted_aligner([recording])
     rows = [measured for _, measured in Measurer(settings, "cpu")(recording, timer(recording))]
     labels = label_rows(rows, LabelRules(max_pitch=12, smoothing=1, max_jump=100)).values()
-    return [p for own in labels for p in own.phrases], [m for own in labels for m in own.measures]
+    return [p for row_labels in labels for p in row_labels.phrases], [
+        m for row_labels in labels for m in row_labels.measures
+    ]
 
 
 def check_recovery(phrases, measures, hertz):
@@ -52,7 +54,7 @@ def check_recovery(phrases, measures, hertz):
     def column(name):
         return np.array([row[name] for row in measures])
 
-    _, pauses, semitones, tempos, decibels = map(np.array, zip(*SCRIPT, strict=True))
+    _, pauses, semitones, tempos, decibels = map(np.array, zip(*PHRASES, strict=True))
     assert [phrase.pause for phrase in phrases] == pytest.approx(pauses, abs=0.04)
     assert column("hertz") == pytest.approx(hertz * 2 ** (semitones / 12), rel=0.04)
     assert column("semitones") == pytest.approx(semitones, abs=0.7)
@@ -75,12 +77,12 @@ def test_azure_is_asked_for_each_syntagm(tmp_path, monkeypatch):
         monkeypatch.setenv("AZURE_SPEECH_KEY", remote.AZURE_KEY)
         settings = Settings(baseline=Speaker.choose("azure", None))
         check_recovery(*measure(write_recording(tmp_path / "talk", 120), settings), 120)
-    assert len(seen) == len(SCRIPT) and b'name="fr-FR-HenriNeural"' in seen[0][2]
+    assert len(seen) == len(PHRASES) and b'name="fr-FR-HenriNeural"' in seen[0][2]
     assert remote.AZURE_KEY not in repr(settings)
 
 
 def test_a_model_is_a_baseline_in_its_own_language_only(tmp_path, bundle):
-    path = write_recording(tmp_path / "talk", 120, SCRIPT[:2])
+    path = write_recording(tmp_path / "talk", 120, PHRASES[:2])
     _, measures = measure(path, Settings(baseline=Speaker.choose(str(bundle), None)))
     assert all(row["baseline_seconds"] > 0 for row in measures)
     with pytest.raises(UsageError, match="does not speak fr-fr"):
@@ -89,10 +91,10 @@ def test_a_model_is_a_baseline_in_its_own_language_only(tmp_path, bundle):
 
 def test_recordings_become_shards_ssml_files_and_statistics(cluster, tmp_path):
     source, out = tmp_path / "in", tmp_path / "out"
-    write_recording(source / "léa/long", 200, SCRIPT * 3)
-    write_recording(source / "marc/short", 90, SCRIPT[:3], beside=[".txt"])
-    write_recording(source / "mute", 90, SCRIPT[:1], beside=[])
-    write_recording(source / "torn", 90, SCRIPT[:1]).write_bytes(b"RIFF")
+    write_recording(source / "léa/long", 200, PHRASES * 3)
+    write_recording(source / "marc/short", 90, PHRASES[:3], beside=[".txt"])
+    write_recording(source / "mute", 90, PHRASES[:1], beside=[])
+    write_recording(source / "torn", 90, PHRASES[:1]).write_bytes(b"RIFF")
     command = (
         "annotate",
         source,
@@ -110,9 +112,9 @@ def test_recordings_become_shards_ssml_files_and_statistics(cluster, tmp_path):
         "no transcript" in reasons.pop("mute") and "corrupt" in reasons.pop("torn") and not reasons
     )
 
-    rows, found = all_rows(Shards.open(out)), result["statistics"]
+    rows, statistics = all_rows(Shards.open(out)), result["statistics"]
     assert " ".join(row["text"] for row in rows) == " ".join(
-        s.text for s in SCRIPT * 3 + SCRIPT[:3]
+        s.text for s in PHRASES * 3 + PHRASES[:3]
     )
     assert all(result["splits"].values()) and len(rows) == result["kept"] == 3
     for row in rows:
@@ -121,10 +123,10 @@ def test_recordings_become_shards_ssml_files_and_statistics(cluster, tmp_path):
         assert row["words"][-1]["end_seconds"] == pytest.approx(row["seconds"], abs=0.1)
         root = ElementTree.parse(out / "ssml" / ssml_name(row["id"])).getroot()
         assert "".join(root.itertext()) == row["text"] and root[0].tag.endswith("voice")
-    assert (found["speakers"], found["syntagms"], found["break_tags"]) == (2, 33, 33)
-    assert found["break"]["max"] == pytest.approx(1500, abs=40)
+    assert (statistics["speakers"], statistics["syntagms"], statistics["break_tags"]) == (2, 33, 33)
+    assert statistics["break"]["max"] == pytest.approx(1500, abs=40)
     # These TextGrids know only where each phrase starts.
-    assert 0.2 < found["alignment"]["arr"] < 1
+    assert 0.2 < statistics["alignment"]["arr"] < 1
     assert (out / "statistics.png").read_bytes().startswith(b"\x89PNG")
 
     again = Annotation(source, Settings(times="aligner", dialect="azure"))
@@ -163,8 +165,8 @@ def test_no_id_leads_out_of_the_ssml_folder():
 
 @pytest.mark.slow
 def test_whisper_labels_a_recording_that_has_no_transcript(cluster, tmp_path):
-    said = ["Please call me back tomorrow.", Break(1.2), "The garden needs more water."]
-    soundfile.write(path := tmp_path / "a.wav", load_voice().synthesise(said).samples, 24_000)
+    document = ["Please call me back tomorrow.", Break(1.2), "The garden needs more water."]
+    soundfile.write(path := tmp_path / "a.wav", load_voice().synthesise(document).samples, 24_000)
     settings = Settings(
         "en-us", whisper=str(whisper_tiny()), baseline=Speaker.choose("starter", None)
     )

@@ -28,14 +28,16 @@ def test_a_voice_that_half_obeys_is_reported_so():
             ]
         ).astype("f")
 
-    found = {r.setting: r for r in calibrate(speak, find_language("fr"))}
-    assert [r.slope for r in found.values()] == pytest.approx([0.5, 0, 1, 0.5], abs=0.02)
-    assert found["break"].offset == pytest.approx(100, abs=20)
+    responses = {r.setting: r for r in calibrate(speak, find_language("fr"))}
+    assert [r.slope for r in responses.values()] == pytest.approx([0.5, 0, 1, 0.5], abs=0.02)
+    assert responses["break"].offset == pytest.approx(100, abs=20)
 
 
 def test_the_starter_does_as_it_is_asked():
-    found = json.loads(intone("calibrate", "--json").stdout)
-    assert [own["slope"] for own in found.values()] == pytest.approx([1] * 4, abs=0.15)
+    responses = json.loads(intone("calibrate", "--json").stdout)
+    assert [response["slope"] for response in responses.values()] == pytest.approx(
+        [1] * 4, abs=0.15
+    )
 
 
 def test_azure_is_swept_in_its_own_dialect(monkeypatch):

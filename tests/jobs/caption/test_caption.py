@@ -8,7 +8,7 @@ from email.utils import formatdate
 
 import pytest
 
-from intone_jobs.caption.captioners import Settings, by_model
+from intone_jobs.caption.captioners import Settings, caption_by_model
 from intone_jobs.caption.captioning import Captioning
 from intone_jobs.caption.judging import Judging
 from intone_jobs.endpoints import http
@@ -29,8 +29,8 @@ def rows_of(shards):
     return {row["id"]: row for split in SPLITS for row in shards.rows(split)}
 
 
-def describe(asked):
-    return f"A low voice, take {asked.seed} of {len(asked.prompt)}."
+def describe(request):
+    return f"A low voice, take {request.seed} of {len(request.prompt)}."
 
 
 def test_rule_captions_are_marked_and_leave_the_rows_as_they_were(shards, captioned):
@@ -50,20 +50,20 @@ def test_the_command_verifies_records_each_reason_and_bounds_its_calls(cluster, 
     names = {round(row["seconds"] * 16_000): name for name, row in rows_of(shards).items()}
     failed = set()
 
-    def reply(asked):
+    def reply(request):
         time.sleep(0.02)
-        if asked.model == "thinker":
+        if request.model == "thinker":
             verdicts = {"u3": '{"faults": ["absence"], "reason": "So."}', "u4": "Yes! Or no."}
-            return verdicts.get(asked.data["caption"][:2], CLEAN)
-        name = names[asked.samples]
+            return verdicts.get(request.data["caption"][:2], CLEAN)
+        name = names[request.samples]
         if name in ("u5", "u6", "u7") and name not in failed:
             failed.add(name)
             time.sleep(2 * (name == "u7"))
             return {"u5": (503, b"busy"), "u6": (200, b"<html>")}.get(name, "Too late, and low.")
-        if asked.seed == 1 and name in ("u0", "u1", "u2"):
+        if request.seed == 1 and name in ("u0", "u1", "u2"):
             cut = completion("A low voice that", "length")
             return {"u0": "Two men speak slowly.", "u1": "A low voice, in noise."}.get(name, cut)
-        return f"{name} has {describe(asked)}"
+        return f"{name} has {describe(request)}"
 
     with chat_endpoint(reply) as endpoint:
         done = intone(
@@ -91,7 +91,7 @@ def test_the_command_verifies_records_each_reason_and_bounds_its_calls(cluster, 
     assert {c["source"] for row in rows.values() for c in row["captions"]} == {"model:omni"}
     # The server is still at work on the one call that was given up.
     assert 2 <= endpoint.most_at_once <= 3 + 1
-    assert {asked.key for asked in endpoint.asked} == {"Bearer secret"}
+    assert {request.key for request in endpoint.requests} == {"Bearer secret"}
     assert "secret" not in (tmp_path / "out/manifest.json").read_text()
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
 
@@ -101,21 +101,23 @@ def test_tags_reach_the_captioner_and_the_verifier_only_if_wanted(rows, tmp_path
     with chat_endpoint(lambda a: CLEAN if a.samples is None else describe(a)) as endpoint:
         chat = Chat(endpoint.url, "omni")
         for use_tags in (True, False):
-            by_model(row, Settings(1, 0, use_tags, False, chat, chat), Journal(tmp_path / "a"))
-    tagged, checked, _, _, plain, unchecked, *_ = endpoint.asked
+            caption_by_model(
+                row, Settings(1, 0, use_tags, False, chat, chat), Journal(tmp_path / "a")
+            )
+    tagged, checked, _, _, plain, unchecked, *_ = endpoint.requests
     assert tagged.data == checked.data["tags"] == {"gender": "male", "emotion": row["emotion"]}
     assert (checked.data["transcript"], unchecked.data["tags"]) == (row["text"], {})
     assert "male" not in plain.prompt
 
 
-def test_a_job_that_fails_goes_on_without_paying_twice(cluster, shards, tmp_path):
-    paid, budget, poison = [], 2, None
+def test_a_job_that_fails_resumes_without_repeating_a_request(cluster, shards, tmp_path):
+    answered, budget, failing_clip = [], 2, None
 
-    def reply(asked):
-        if len(paid) >= budget or asked.samples == poison:
+    def reply(request):
+        if len(answered) >= budget or request.samples == failing_clip:
             return 500, b"out of memory"
-        paid.append(asked)
-        return describe(asked)
+        answered.append(request)
+        return describe(request)
 
     with chat_endpoint(reply) as endpoint:
         settings = Settings(1, captioner=Chat(endpoint.url, "omni", retry=QUICK))
@@ -126,43 +128,43 @@ def test_a_job_that_fails_goes_on_without_paying_twice(cluster, shards, tmp_path
         with next(job.journals.glob("*.jsonl")).open("a") as journal:
             journal.write('\n{"format_version": 1, "requ')
 
-        budget, poison = 1000, endpoint.asked[-1].samples
+        budget, failing_clip = 1000, endpoint.requests[-1].samples
         assert [entry.reason[:9] for entry in job.run().skipped] == ["no answer"]
         assert job.existing() is None
-        poison = None
+        failing_clip = None
         assert job.run().kept == job.existing().kept == 10
-    assert len(paid) == len(set(paid)) == 20
+    assert len(answered) == len(set(answered)) == 20
     assert not job.journals.exists()
 
 
 @pytest.mark.slow
-def test_a_killed_command_pays_again_only_for_the_calls_in_flight(shards, tmp_path):
-    with chat_endpoint(lambda asked: time.sleep(0.3) or describe(asked)) as endpoint:
+def test_a_killed_command_repeats_only_the_calls_in_flight(shards, tmp_path):
+    with chat_endpoint(lambda request: time.sleep(0.3) or describe(request)) as endpoint:
         command = ["caption", shards.folder, "--out", tmp_path / "out", "--endpoint", endpoint.url]
         with Background(tmp_path, *command, "--concurrency", 2) as first:
-            first.watch(until=lambda: len(endpoint.asked) > 20)
-        assert len(endpoint.asked) < 60
+            first.watch(until=lambda: len(endpoint.requests) > 20)
+        assert len(endpoint.requests) < 60
         assert "Resuming" in intone(*command).stderr
-    assert len(set(endpoint.asked)) == 80
-    assert len(endpoint.asked) <= 80 + 2
+    assert len(set(endpoint.requests)) == 80
+    assert len(endpoint.requests) <= 80 + 2
 
 
 def test_a_wrong_key_stops_the_job_at_once(cluster, shards, tmp_path):
-    with chat_endpoint(lambda asked: (401, b"wrong key")) as endpoint:
+    with chat_endpoint(lambda request: (401, b"wrong key")) as endpoint:
         job = Captioning(
             shards.folder, tmp_path / "o", Settings(5, captioner=Chat(endpoint.url, "m"))
         )
         with pytest.raises(UsageError, match="answered 401: wrong key"):
             job.run(2)
-    assert len(endpoint.asked) <= 2
+    assert len(endpoint.requests) <= 2
     assert not job.is_unfinished
 
 
 def test_retry_after_is_honoured_as_seconds_or_a_date_and_a_trickle_times_out(monkeypatch):
     waits, sleep = [], time.sleep
     monkeypatch.setattr(http.time, "sleep", waits.append)
-    asked = iter(["7", formatdate(time.time() + 100, usegmt=True), "soon", "9999"])
-    with serving(lambda *_: (429, b"", next(asked))) as (url, _):  # noqa: SIM117
+    retry_afters = iter(["7", formatdate(time.time() + 100, usegmt=True), "soon", "9999"])
+    with serving(lambda *_: (429, b"", next(retry_afters))) as (url, _):  # noqa: SIM117
         with pytest.raises(JobError, match="asks for a wait of 9,999 s"):
             post(url, b"{}", {})
     assert waits == [7, pytest.approx(90, abs=10), pytest.approx(3, abs=1)]
@@ -176,16 +178,16 @@ def test_retry_after_is_honoured_as_seconds_or_a_date_and_a_trickle_times_out(mo
     assert len(seen) == 2
 
 
-def test_the_judge_sees_both_orders_so_that_its_taste_for_the_first_cancels(captioned, tmp_path):
-    def reply(asked):
-        if "first" not in asked.prompt or asked.model == "omni":
-            return describe(asked)
-        if asked.seed == 0:
+def test_the_judge_sees_both_orders_so_that_position_bias_cancels(captioned, tmp_path):
+    def reply(request):
+        if "first" not in request.prompt or request.model == "omni":
+            return describe(request)
+        if request.seed == 0:
             return '{"first": {"correctness": 9}}'
         scores = {
             place: {"correctness": 2 if "take" in text else 4, "coverage": 5 - 2 * index}
             | {"naturalness": 5 if "take" in text else 1}
-            for index, (place, text) in enumerate(asked.data.items())
+            for index, (place, text) in enumerate(request.data.items())
         }
         return json.dumps(scores)
 
@@ -193,11 +195,11 @@ def test_the_judge_sees_both_orders_so_that_its_taste_for_the_first_cancels(capt
         settings = Settings(1, captioner=Chat(endpoint.url, "omni"))
         other = Captioning(captioned.folder, tmp_path / "b", settings).run().shards
         judging = Judging(captioned, other, Chat(endpoint.url, "judge"), "fine", 2, 1000, 0)
-        found = judging.run(4, lambda count: None).metrics
+        metrics = judging.run(4, lambda count: None).metrics
     expected = {"a_correctness": 4, "b_correctness": 2, "a_coverage": 4, "b_coverage": 4}
     expected |= {"correctness_a_better": 1, "coverage_tied": 1, "naturalness_b_better": 1}
-    assert {name: found[name] for name in expected} == expected
+    assert {name: metrics[name] for name in expected} == expected
     openers = {
-        "take" in a.data["first"] for a in endpoint.asked if (a.model, a.seed) == ("judge", 1)
+        "take" in a.data["first"] for a in endpoint.requests if (a.model, a.seed) == ("judge", 1)
     }
-    assert (found["utterances"], openers) == (10, {True, False})
+    assert (metrics["utterances"], openers) == (10, {True, False})

@@ -10,11 +10,25 @@ from pathlib import Path
 
 import pytest
 import soundfile
+import typer
 
+from intone_jobs.cli.app import app
 from intone_platform.ports import free_port, local_opener
 from support.commands import LOOPBACK, Background, intone
 from support.corpora import write_ljspeech
 from support.voices import TINY_OVERRIDES
+
+
+def test_every_command_argument_and_option_has_a_help_sentence():
+    def helps(command):
+        yield command.name, command.help
+        yield from ((parameter.name, parameter.help) for parameter in command.params)
+        for subcommand in getattr(command, "commands", {}).values():
+            yield from helps(subcommand)
+
+    for name, text in helps(typer.main.get_command(app)):
+        assert text and text[0].isupper() and text.endswith("."), name
+        assert not text.startswith("Default"), name
 
 
 def test_help_imports_nothing_heavy():

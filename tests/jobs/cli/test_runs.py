@@ -24,27 +24,27 @@ def runs(*arguments):
 @pytest.fixture(scope="module")
 def ids(tmp_path_factory):
     """`base_1/1` and a starter are the parents of `base-1/1`, and a third run failed."""
-    folder, made = tmp_path_factory.mktemp("pyfunc"), []
+    folder, run_ids = tmp_path_factory.mktemp("pyfunc"), []
     (folder / "MLmodel").write_text("flavors: {}")
     params = {"task": "toy", "seed": "0", "shards.folder": "s3://b/k", "shards.fingerprint": "f"}
     child = {"init": '["base_1/1", "intone:starter", "gone/2"]', "seed": "-1", "note": "=1+1"}
     child |= {"sum": "-1+2", "cells": "+e1+e2"}
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MLFLOW_EXPERIMENT_NAME", "runs")
-        for name, own, loss in (("base_1", {}, 0.5), ("base-1", child, 0.25), ("c", {}, None)):
-            run = Run.start(open_client(), name, params | own, {"intone.recipe": "toy-small"})
+        for name, extra, loss in (("base_1", {}, 0.5), ("base-1", child, 0.25), ("c", {}, None)):
+            run = Run.start(open_client(), name, params | extra, {"intone.recipe": "toy-small"})
             run.log_metrics({"validation/loss": loss or float("nan")}, 7)
             run.client.set_terminated(run.id, "FINISHED" if loss else "FAILED")
             if loss:
                 registry.register(run, name, folder)
-            made.append(run.id)
-        yield made
+            run_ids.append(run.id)
+        yield run_ids
 
 
 def test_runs_are_listed_filtered_and_sorted(ids):
     def listed(*arguments):
-        found = json.loads(runs(*arguments, "--json"), parse_constant=pytest.fail)
-        return [ids.index(run["run_id"]) for run in found]
+        summaries = json.loads(runs(*arguments, "--json"), parse_constant=pytest.fail)
+        return [ids.index(run["run_id"]) for run in summaries]
 
     assert listed() == listed("list") == [2, 1, 0]
     assert listed("--limit", "1") == listed("--status", "FAILED") == [2]

@@ -44,14 +44,16 @@ def cuts(tmp_path):
     )
     soundfile.write(tmp_path / "talk.wav", np.stack([low, high], 1), 24_000)
     recording = lhotse.Recording.from_file(tmp_path / "talk.wav")
-    made = []
+    mono_cuts = []
     for side in (0, 1):
-        said = lhotse.SupervisionSegment(
+        supervision = lhotse.SupervisionSegment(
             *(f"s{side}", "talk", 0, 1.9, side, SENTENCES[side], "English", f"p{side}", "M"),
             custom=CUSTOM,
         )
-        made.append(lhotse.MonoCut(f"c{side}", 1.9 * side, 1.9, side, [said], recording=recording))
-    return lhotse.CutSet.from_cuts(made)
+        mono_cuts.append(
+            lhotse.MonoCut(f"c{side}", 1.9 * side, 1.9, side, [supervision], recording=recording)
+        )
+    return lhotse.CutSet.from_cuts(mono_cuts)
 
 
 @pytest.mark.parametrize("form", ["file", "folder", "shar"])

@@ -85,7 +85,7 @@ def test_windows_1251_is_read_for_russian_and_never_misread_as_western(tmp_path)
         read(*arguments)
 
 
-def test_one_windows_byte_in_a_utf8_line_spoils_nothing(tmp_path):
+def test_one_windows_byte_in_a_utf8_line_corrupts_nothing(tmp_path):
     (tmp_path / "metadata.csv").write_bytes("a1|Zoé’s caf".encode() + b"\xe9")
     assert read_corpus(tmp_path, TextFiles("cp1252")).records[0].text == "Zoé’s café"
 
@@ -111,8 +111,8 @@ def test_nemo_segments_and_broken_json(tmp_path):
     row = {"audio_filepath": "wavs/a1.wav", "text": "Hi", "duration": 2, "speaker": 0, "lang": "fr"}
     rows = [json.dumps(row | {"offset": offset}) for offset in (0, 2.5, -1)]
     corpus = read(tmp_path, "manifest.json", "\n".join([*rows, "{oops", "[1]"]))
-    found = [(r.id, r.start, r.seconds, r.speaker, r.language) for r in corpus.records]
-    assert found == [("a1", 0, 2, "0", "fr"), ("a1@2.5", 2.5, 2, "0", "fr")]
+    records = [(r.id, r.start, r.seconds, r.speaker, r.language) for r in corpus.records]
+    assert records == [("a1", 0, 2, "0", "fr"), ("a1@2.5", 2.5, 2, "0", "fr")]
     assert [entry.id for entry in corpus.skipped] == ["a1", "manifest.json:4", "manifest.json:5"]
 
 
@@ -120,8 +120,8 @@ def test_styletts2_lists_hold_phonemes(tmp_path):
     (tmp_path / "val_list.txt").write_text("a2.wav|nˈoʊ .|1.0\n")
     (tmp_path / "OOD_texts.txt").write_text("other.wav|ˈʌðɚ|0\n")
     corpus = read(tmp_path, "train_list.txt", "a1.wav|jˈɛs .|0\n")
-    found = [(r.id, r.text, r.speaker, r.phonemic) for r in corpus.records]
-    assert found == [("a1", "jˈɛs .", "0", True), ("a2", "nˈoʊ .", "1", True)]
+    records = [(r.id, r.text, r.speaker, r.phonemic) for r in corpus.records]
+    assert records == [("a1", "jˈɛs .", "0", True), ("a2", "nˈoʊ .", "1", True)]
 
 
 def test_a_folder_of_audio_and_text_files(tmp_path):

@@ -16,7 +16,7 @@ from support.voices import TINY_OVERRIDES
 
 def test_the_estimate_is_what_pytorch_keeps(tmp_path):
     job = Job.checked(ToyTask, toy_recipe(), write_toy_shards(tmp_path), 1)
-    task, (warm, contest) = job.build_task(), job.recipe.stages
+    task, (warm_up, adversarial) = job.build_task(), job.recipe.stages
     model = task.model
     optimisers = [
         torch.optim.AdamW(model.generator.parameters()),
@@ -27,8 +27,8 @@ def test_the_estimate_is_what_pytorch_keeps(tmp_path):
     for optimiser in optimisers:
         optimiser.step()
         kept += [v for state in optimiser.state.values() for v in state.values() if v.ndim]
-    assert state_bytes(task, contest, 0, 8) == sum(tensor.nbytes for tensor in kept)
-    divided = [state_bytes(task, warm, zero, 64) for zero in range(4)]
+    assert state_bytes(task, adversarial, 0, 8) == sum(tensor.nbytes for tensor in kept)
+    divided = [state_bytes(task, warm_up, zero, 64) for zero in range(4)]
     assert divided[3] < divided[1] < divided[0]
     # A row's 8 values; the generator's 13 and 7, and its 3 errors; the critic's 9, and its error.
     first = estimate_memory(job, task)[0]
@@ -47,13 +47,15 @@ def test_a_dry_run_checks_everything_and_starts_no_run(cluster, shards):
     )
     too_many = ("--set", "engine.device=gpu", "--workers", 3) * (not torch.cuda.is_available())
     done = intone(*arguments, *too_many, "--dry-run", "--json", status=2, RAY_ADDRESS=cluster)
-    found = json.loads(done.stdout)
-    assert {check["name"]: check["ok"] for check in found["checks"]} == {
+    findings = json.loads(done.stdout)
+    assert {check["name"]: check["ok"] for check in findings["checks"]} == {
         **dict.fromkeys(("machine", "storage", "tracking", "data", "recipe", "cluster"), True),
         "resources": False,
     }
     assert "never be scheduled: 3 GPU workers" in done.stderr
-    assert [len(own["totals"]) for own in found["memory"] if own["activations"]] == [4, 4]
+    assert [
+        len(estimate["totals"]) for estimate in findings["memory"] if estimate["activations"]
+    ] == [4, 4]
     assert latest_run("dry") is None
 
 

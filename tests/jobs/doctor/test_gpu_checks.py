@@ -63,15 +63,15 @@ def test_each_kernel_passes_in_tritons_interpreter(name):
 
 @without_gpu
 @pytest.mark.parametrize(
-    ("spoilt", "message"),
+    ("faulty", "message"),
     [
         (lambda x, alpha: oscilla(x, alpha) * torch.nan, "the value in float32"),
         (lambda x, a: oscilla(x, 2 * a - a.detach()), "the gradient of input 2 in float32"),
     ],
 )
-def test_a_wrong_kernel_fails(monkeypatch, spoilt, message):
+def test_a_wrong_kernel_fails(monkeypatch, faulty, message):
     monkeypatch.setitem(
-        kernels.KERNELS, "oscilla", kernels.KERNELS["oscilla"]._replace(fused=spoilt)
+        kernels.KERNELS, "oscilla", kernels.KERNELS["oscilla"]._replace(fused=faulty)
     )
     with pytest.raises(CheckFailedError, match=message):
         gpu_doctor.interpreted_kernel(CPU, "oscilla")
@@ -187,7 +187,7 @@ def test_the_wait_for_a_gpu_node_is_bounded(cluster, monkeypatch):
 
 @pytest.mark.slow
 def test_an_error_a_crash_and_a_hang_each_cost_only_their_own_result(cluster, monkeypatch):
-    monkeypatch.setattr(workers, "_on", lambda group: {"num_cpus": 0})
+    monkeypatch.setattr(workers, "_placement_options", lambda group: {"num_cpus": 0})
     worker = workers.Worker("node", "0", None, CPU, {})
 
     def run(*names, timeout=300):

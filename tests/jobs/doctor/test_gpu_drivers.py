@@ -13,21 +13,21 @@ from intone_platform.errors import UsageError
 
 @pytest.fixture
 def machine(monkeypatch):
-    own = SimpleNamespace(driver="580.65.06", cuda=13_000, capability=(8, 9), gpus=1, error=None)
+    state = SimpleNamespace(driver="580.65.06", cuda=13_000, capability=(8, 9), gpus=1, error=None)
 
     def start():
-        if own.error:
-            raise nvidia.pynvml.NVMLError(own.error)
+        if state.error:
+            raise nvidia.pynvml.NVMLError(state.error)
 
     answers = {
         "nvmlInit": start,
         "nvmlShutdown": lambda: None,
-        "nvmlSystemGetDriverVersion": lambda: own.driver,
-        "nvmlSystemGetCudaDriverVersion": lambda: own.cuda,
-        "nvmlDeviceGetCount": lambda: own.gpus,
+        "nvmlSystemGetDriverVersion": lambda: state.driver,
+        "nvmlSystemGetCudaDriverVersion": lambda: state.cuda,
+        "nvmlDeviceGetCount": lambda: state.gpus,
         "nvmlDeviceGetHandleByIndex": lambda index: index,
         "nvmlDeviceGetName": lambda handle: "Mock GPU",
-        "nvmlDeviceGetCudaComputeCapability": lambda handle: own.capability,
+        "nvmlDeviceGetCudaComputeCapability": lambda handle: state.capability,
         "nvmlDeviceGetMemoryInfo": lambda handle: SimpleNamespace(total=24 << 30),
     }
     for name, answer in answers.items():
@@ -37,7 +37,7 @@ def machine(monkeypatch):
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     monkeypatch.setenv("CC", "sh")
     monkeypatch.setattr(nvidia.Path, "is_file", lambda path: True)
-    return own
+    return state
 
 
 def test_a_driver_of_the_same_major_cuda_is_enough(machine):

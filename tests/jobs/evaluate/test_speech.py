@@ -88,7 +88,7 @@ def test_a_scorer_that_fails_stops_the_job(bundle, emotional):
         evaluate(bundle, emotional, nisqa="nisqa.onnx")
 
 
-@pytest.mark.parametrize("given", [["utmos"], ["A b=x"], ["wer=x"], ["a=x", "a=y"]])
-def test_a_scorer_needs_a_name_of_its_own(given):
+@pytest.mark.parametrize("scorers", [["utmos"], ["A b=x"], ["wer=x"], ["a=x", "a=y"]])
+def test_a_scorer_needs_a_name_of_its_own(scorers):
     with pytest.raises(UsageError, match="--scorer"):
-        Scorers.choose(None, None, given)
+        Scorers.choose(None, None, scorers)

@@ -47,9 +47,11 @@ def recipe(**engine):
 
 def plain_loss(speech, texts, scale):
     """Equations 1 to 4."""
-    shares = [WEIGHT, 1 - WEIGHT] if texts[1:] else [1.0]
+    text_weights = [WEIGHT, 1 - WEIGHT] if texts[1:] else [1.0]
     logits, eye = scale * speech @ torch.cat(texts).T, torch.eye(len(speech))
-    there = functional.cross_entropy(logits, torch.cat([share * eye for share in shares], 1))
+    there = functional.cross_entropy(
+        logits, torch.cat([weight * eye for weight in text_weights], 1)
+    )
     return (there + functional.cross_entropy(logits.T, eye.repeat(len(texts), 1))) / 2
 
 
@@ -74,9 +76,14 @@ def test_two_workers_that_cache_gradients_give_those_of_one_process(
     for number, stage in enumerate(job.recipe.stages):
         task.begin(stage, captioned)
         stream = alone.stream("train", task, number)
-        shares = stream.read(stream.deal(0, 3)[0], 0, Position())
+        worker_batches = stream.read(stream.deal(0, 3)[0], 0, Position())
         for _ in itertools.repeat(None, stage.steps):
-            batch = Feed(stream, task, torch.device("cpu")).collate(next(shares)).batches[0].tensors
+            batch = (
+                Feed(stream, task, torch.device("cpu"))
+                .collate(next(worker_batches))
+                .batches[0]
+                .tensors
+            )
             names = {-1: ["fine"], 0: ["other", "fine"], 1: ["global", "fine"]}[tasks[len(losses)]]
             texts = [model.embed_text(batch[f"{n}.tokens"], batch[f"{n}.mask"]) for n in names]
             losses.append(2 * plain_loss(model.embed_speech(batch), texts, model.temperature()))
@@ -95,20 +102,20 @@ def test_the_second_pass_draws_the_dropout_and_the_noise_of_the_first(captioned,
     monkeypatch.setattr(gradient_cache.dist, "get_world_size", lambda: 1)
     task = ClspTask(ClspTask.config_type(**TINY))
     task.begin(recipe().stages[0], captioned)
-    rows, turn, seen = list(captioned.rows("train")), Pass("a", 0, "main"), []
+    rows, forward_pass, seen = list(captioned.rows("train")), Pass("a", 0, "main"), []
     batches = [MicroBatch(["a"] * 3, task.collate(rows[:3]), torch.ones(3))] * 2
 
     def embed(batch):
-        seen.append(task.embed(batch.tensors, turn))
+        seen.append(task.embed(batch.tensors, forward_pass))
         return seen[-1]
 
     list(
         gradient_cache.backward_passes(
-            batches, embed, lambda e: task.contrast(e, turn), {"info_nce": 1}
+            batches, embed, lambda e: task.contrast(e, forward_pass), {"info_nce": 1}
         )
     )
     torch.testing.assert_close(seen[:2], seen[2:])
-    assert [own["speech"].requires_grad for own in seen] == [False, False, True, True]
+    assert [embeddings["speech"].requires_grad for embeddings in seen] == [False, False, True, True]
     assert not torch.allclose(seen[0]["speech"], seen[1]["speech"])
 
 

@@ -67,8 +67,10 @@ def test_every_stage_gives_each_of_its_parameters_a_gradient(shards, kind):
             )
             assert {losses[loss].shape for loss in optimiser.losses} == {(len(rows),)}
             sum(losses[loss].mean() for loss in optimiser.losses).backward()
-            own = {k: v for k, v in task.model.named_parameters() if part_of(k) in optimiser.parts}
-            assert [key for key, value in own.items() if value.grad is None] == []
+            parameters = {
+                k: v for k, v in task.model.named_parameters() if part_of(k) in optimiser.parts
+            }
+            assert [key for key, value in parameters.items() if value.grad is None] == []
     assert task.learnt == set(parts_of(task))
 
 
@@ -113,7 +115,9 @@ def test_ditto_goes_through_all_its_stages_on_two_workers(shards, encoder, tmp_p
     assert changed == set(parts_of(training.task))
     assert open_client().get_run(done.run_id).data.tags["intone.quality"] == "energy"
     folder = registry.resolve(name).folder
-    assert np.array_equal(*(load_voice(folder, vocoder=own).say("A") for own in (None, init[1])))
+    assert np.array_equal(
+        *(load_voice(folder, vocoder=vocoder).say("A") for vocoder in (None, init[1]))
+    )
     again = plan_training(Request("ditto-small", shards.folder, "x", init=[name]))
     assert (again.job.recipe.stages[0].name, again.new_parts) == ("low", [])
 
@@ -148,8 +152,8 @@ def test_a_published_vocoder_is_fine_tuned_evaluated_and_attached(cluster, shard
 
     run_and_check_losses(planned("grad-tts", shards, name="spoken"))
     assert run("models", "attach", "spoken", "tuned").stdout == "spoken/2\n"
-    said = run("say", "Yes.", "-o", tmp_path / "a.wav", "--model", "spoken", "--pitch", 2)
-    assert "no control of pitch" in said.stderr
+    spoken = run("say", "Yes.", "-o", tmp_path / "a.wav", "--model", "spoken", "--pitch", 2)
+    assert "no control of pitch" in spoken.stderr
     run("say", "Yes.", "-o", tmp_path / "b.wav", "--model", "spoken/1", "--vocoder", "tuned")
     assert np.array_equal(*(soundfile.read(tmp_path / f"{name}.wav")[0] for name in "ab"))
     compared = json.loads(run("evaluate", "spoken/1", "spoken/2", *data, "--json").stdout)

@@ -106,7 +106,7 @@ def test_a_chat_endpoint_is_prompted_with_examples_from_the_training_split(label
     assert json.loads(body)["model"] == "qwen2.5:7b"
     shown = [turn["content"] for turn in json.loads(body)["messages"][1:-1:2]]
     training = [row["text"] for row in labelled.rows("train")]
-    assert [any(text.startswith(own) for text in training) for own in shown] == [True] * 3
+    assert [any(text.startswith(example) for text in training) for example in shown] == [True] * 3
 
 
 def test_a_bootstrap_repeats_the_same_rows_in_every_epoch():

@@ -99,7 +99,7 @@ def test_an_imported_model_is_fine_tuned_towards_oscilla(shards, tmp_path):
 
 
 @pytest.mark.slow
-def test_pl_bert_learns_from_text_and_oscilla_inherits_it(cluster, shards, tmp_path):
+def test_pl_bert_learns_from_text_and_oscilla_warm_starts_from_it(cluster, shards, tmp_path):
     import mlflow.pyfunc
 
     from intone_jobs.prepare.preparation import Preparation

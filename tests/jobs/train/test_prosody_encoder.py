@@ -45,9 +45,9 @@ def train(recipe, shards, name, *settings, init=()):
 
 
 @pytest.mark.parametrize("recipe", [RECIPE, "prosody-encoder-paper"])
-def test_the_sweep_has_every_row_of_table_3_and_aligns_before_it_listens(shards, recipe):
+def test_the_sweep_has_every_row_of_table_3_and_trains_the_aligner_before_using_it(shards, recipe):
     sweep = Sweep(Request(recipe, shards.folder, "t", 1, [TINY]), ["table3"])
-    jobs = {own.name: plan_training(own).job.recipe for own in sweep.requests}
+    jobs = {request.name: plan_training(request).job.recipe for request in sweep.requests}
     stages = {name: [stage.name for stage in job.stages] for name, job in jobs.items()}
     assert stages["t-1-2-3"] == ["mlm", "alignment", "mixed", "same"]
     assert (stages["t-3"], stages["t-1-joint"][2], len(jobs)) == (
@@ -74,25 +74,28 @@ def test_what_cannot_train_is_refused_before_it_starts(shards):
 
 def test_a_batch_has_one_phoneme_or_half_of_its_pairs_do(shards):
     rows, rng = list(shards.rows("train", ["phonemes", "seconds"])), np.random.default_rng(0)
-    phones, shares = [split_phones(row["phonemes"]) for row in rows], {1: Counter(), 0.5: Counter()}
+    phones, by_fraction = (
+        [split_phones(row["phonemes"]) for row in rows],
+        {1: Counter(), 0.5: Counter()},
+    )
     for _ in range(100):
         for batch, topic in SharedPhoneme(3)(pa.Table.from_pylist(rows), rng):
             assert len(set(batch)) == len(batch) <= 3
-            for share, counts in shares.items():
-                for own in (phones[row] for row in batch):
-                    chosen = choose_phones(own, topic, 4, share, rng)
+            for fraction, counts in by_fraction.items():
+                for row_phones in (phones[row] for row in batch):
+                    chosen = choose_phones(row_phones, topic, 4, fraction, rng)
                     assert len(set(chosen)) == len(chosen) > 0
-                    counts.update(own[index].name == topic for index in chosen)
-    assert shares[1][False] == 0
-    assert shares[0.5][True] / shares[0.5].total() == pytest.approx(0.5, abs=0.03)
+                    counts.update(row_phones[index].name == topic for index in chosen)
+    assert by_fraction[1][False] == 0
+    assert by_fraction[0.5][True] / by_fraction[0.5].total() == pytest.approx(0.5, abs=0.03)
 
 
 def test_a_speaker_is_never_known_from_the_utterance_itself(shards):
     clips, rows = OtherClips(shards, SpeakerConfig()), list(shards.rows("train"))
-    own = rows[0]["pitch"][: 3 * 80]
+    own_pitch = rows[0]["pitch"][: 3 * 80]
     drawn = [clips.collate([rows[0] | {"draw": draw}]) for draw in range(20)]
     lengths = {int(batch["reference_lengths"]) for batch in drawn}
-    assert len(own) not in lengths
+    assert len(own_pitch) not in lengths
     assert len(lengths) == len(rows) - 1
     assert clips.collate([rows[0] | {"speaker": "stranger"}])["reference_lengths"] == 0
 
@@ -119,9 +122,9 @@ def test_two_workers_share_a_phoneme_and_give_the_gradients_of_one_process(
 
     task.begin(job.recipe.stages[0], shards)
     stream = plan_job(RECIPE, shards.folder, 1, settings).stream("train", task, 0)
-    shares, model, losses = stream.read(stream.deal(0, 3)[0], 0, Position()), task.model, []
+    worker_batches, model, losses = stream.read(stream.deal(0, 3)[0], 0, Position()), task.model, []
     for _ in range(3):
-        step = Feed(stream, task, torch.device("cpu")).collate(next(shares))
+        step = Feed(stream, task, torch.device("cpu")).collate(next(worker_batches))
         batch = step.batches[0].tensors
         used = batch["phone_frames"] > 0
         symbols = batch["symbols"].take_along_dim(batch["places"][..., None], 1)[used]
@@ -133,8 +136,8 @@ def test_two_workers_share_a_phoneme_and_give_the_gradients_of_one_process(
         losses[-1].backward()
         torch.optim.SGD(model.parameters(), 0.002).step()
     logged = [e.values for e in events if isinstance(e, Metrics)]
-    found = [values[f"train/{stage}"] for values in logged if "lr/main" in values]
-    assert found == pytest.approx([loss.item() for loss in losses], 1e-3)
+    actual = [values[f"train/{stage}"] for values in logged if "lr/main" in values]
+    assert actual == pytest.approx([loss.item() for loss in losses], 1e-3)
     torch.testing.assert_close(weights, dict(model.state_dict()), rtol=0, atol=2e-5)
     for part in parts:
         assert max((weights[k] - start[k]).abs().max() for k in start if k.startswith(part)) > 1e-4
@@ -155,17 +158,19 @@ def test_text_then_speech_with_wespeaker_then_a_frozen_encoder_in_a_voice(shards
     settings = ("curriculum=[mixed]", "model.loss=softmax", f"model.speaker.wespeaker={speaker}")
     second, _ = train(RECIPE, shards, "heard", *settings, init=["read"])
     speaker.unlink()
-    bpes = (own.task.model.word_stream.bpe for own in (first, second))
+    bpes = (training.task.model.word_stream.bpe for training in (first, second))
     assert torch.equal(*(bpe.merges for bpe in bpes))
     assert "fusion" in second.new_parts
     save_pyfunc(registry.resolve("heard").folder, tmp_path / "pyfunc")
     table = pd.DataFrame({"text": ["Yes."], "reference": [rows[0]["audio"]]})
-    found = mlflow.pyfunc.load_model(tmp_path / "pyfunc").predict(table).iloc[0]
-    assert (found["phonemes"], np.shape(found["embeddings"])) == (["j", "ˈɛ", "s"], (3, 8))
+    result = mlflow.pyfunc.load_model(tmp_path / "pyfunc").predict(table).iloc[0]
+    assert (result["phonemes"], np.shape(result["embeddings"])) == (["j", "ˈɛ", "s"], (3, 8))
 
     frozen = "stages.0.frozen_if_inherited=[phoneme_stream, word_stream, fusion]"
     voice, _ = train("grad-tts-small", shards, "frozen", frozen, init=["heard"])
-    torch.testing.assert_close(*(own.task.model.fusion.state_dict() for own in (second, voice)))
+    torch.testing.assert_close(
+        *(training.task.model.fusion.state_dict() for training in (second, voice))
+    )
     (clip := tmp_path / "clip.flac").write_bytes(rows[0]["audio"])
     assert load_voice(registry.resolve("frozen").folder).synthesise("A", reference=clip).seconds
 
@@ -176,10 +181,10 @@ def test_one_command_sweeps_and_evaluates(cluster, shards):
     arguments += ("--set", TINY, "--sweep", "curriculum=[mlm,joint],[same]", "--evaluate", "all")
     header, *table = map(str.split, intone(*arguments, RAY_ADDRESS=cluster).stdout.splitlines())
     command = ("evaluate", "row-1", "row-2", "--data", shards.folder, "--split", "all", "--json")
-    found = json.loads(intone(*command, RAY_ADDRESS=cluster).stdout)
+    result = json.loads(intone(*command, RAY_ADDRESS=cluster).stdout)
     for name in ("r1_sim", "r1_diff"):
         assert {row[0]: row[header.index(name)] for row in table} == {
-            ref: f"{metrics[name]:.3f}" for ref, metrics in found.items()
+            ref: f"{metrics[name]:.3f}" for ref, metrics in result.items()
         }
 
 

@@ -1,4 +1,4 @@
-"""Short runs on real speech, judged by retrieval and by a recogniser."""
+"""Short runs on real speech, scored by retrieval and by a recogniser."""
 
 import json
 
@@ -44,5 +44,5 @@ def test_the_encoder_finds_the_sound_of_unseen_phonemes(cluster, test_data, tmp_
 )
 def test_a_voice_learns_a_few_sentences_by_heart(cluster, test_data, tmp_path, recipe, settings):
     scoring = ("--evaluate", "train", "--whisper", whisper_tiny())
-    found = trained_and_scored(cluster, test_data, tmp_path, 6, recipe, settings, *scoring)
-    assert found["wer"] < 0.5
+    metrics = trained_and_scored(cluster, test_data, tmp_path, 6, recipe, settings, *scoring)
+    assert metrics["wer"] < 0.5

@@ -83,8 +83,8 @@ def test_say_reads_the_registry_and_standard_input(trained, tmp_path):
     done = intone("say", "-", "-o", tmp_path / "a.wav", "--model", "tiny/1", stdin="\ufeffHi 😀")
     assert "😀" in done.stderr
     expected = load_voice(registry.resolve("tiny/1").folder).say("Hi")
-    found = soundfile.read(tmp_path / "a.wav", dtype="int16")[0]
-    np.testing.assert_allclose(found, to_pcm16(expected), atol=2)
+    written = soundfile.read(tmp_path / "a.wav", dtype="int16")[0]
+    np.testing.assert_allclose(written, to_pcm16(expected), atol=2)
     listed = json.loads(intone("models", "list", "--json").stdout)
     assert ("tiny", 1, trained["run_id"]) in [
         (v["name"], v["version"], v["run_id"]) for v in listed

@@ -26,7 +26,7 @@ def backend_of(device: torch.device) -> str:
 
 
 def listen(device: torch.device) -> Outcome:
-    """On the first rank, and on Ray's address alone. PyTorch's own store binds every interface."""
+    """Open rank 0's socket on Ray's address only. PyTorch's store would bind every interface."""
     global _listener
     host = ray.util.get_node_ip_address()
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -46,14 +46,14 @@ def check_all_reduce(
     pattern = (torch.arange(summed_bytes // 4, device=device) % 251).float()
     values = pattern * (rank + 1)
     dist.all_reduce(values)
-    found = values.clone()
+    summed = values.clone()
     values.zero_()
     # The bus bandwidth of NCCL's own tests, which is comparable between numbers of GPUs.
     sent = summed_bytes * 2 * (size - 1) / size
     rate = sent / median_seconds(lambda: dist.all_reduce(values), device) / 1e9
     dist.destroy_process_group()
     # Last, so that a rank with a wrong sum does not leave the others waiting.
-    checked_error("the sum", found, pattern * (size * (size + 1) // 2), 0)
+    checked_error("the sum", summed, pattern * (size * (size + 1) // 2), 0)
     detail = f"{backend} sums exactly over {counted(size, 'rank')}"
     if size == 1:
         return Outcome(detail, {"ranks": size})

@@ -40,15 +40,17 @@ def small_recipes() -> list[str]:
 
 
 def load_recipes(name: str | None, overrides: Sequence[str]) -> dict[str, Recipe]:
-    """The one that is named, or else all the small ones."""
-    if not name and (own := [o for o in overrides if not o.startswith(("engine.", "data."))]):
-        raise UsageError(f"--set {own[0]} cannot suit every recipe; name the one that it is for")
+    """The named recipe, or else all the small ones."""
+    if not name and (specific := [o for o in overrides if not o.startswith(("engine.", "data."))]):
+        raise UsageError(
+            f"--set {specific[0]} cannot suit every recipe; name the one that it is for"
+        )
     paths = map(find_recipe, [name] if name else small_recipes())
     return {path.stem: _with_defaults(load_recipe(path, overrides)) for path in paths}
 
 
 def _with_defaults(recipe: Recipe) -> Recipe:
-    """A mistake is refused here, and not on each node. Local models get their whole paths."""
+    """A mistake is refused here, and not on each node. Local models get absolute paths."""
     if recipe.task not in TASKS:
         raise UsageError(f"invalid recipe: task must be one of {', '.join(TASKS)}")
     try:
@@ -64,7 +66,7 @@ def plan_checks(recipes: Mapping[str, Recipe]) -> Plan:
         *(Check(name, partial(check_kernel, name=name)) for name in KERNELS),
         Check("bitsandbytes", libraries.check_bitsandbytes),
         Check("faster-whisper", libraries.check_faster_whisper),
-        *(Check(name, partial(check_recipe, recipe=own)) for name, own in recipes.items()),
+        *(Check(name, partial(check_recipe, recipe=recipe)) for name, recipe in recipes.items()),
     ]
     operations = Check("operations", check_operations)
     return Plan("cuda", Check("driver", check_device), [operations], on_each_node)
@@ -72,7 +74,7 @@ def plan_checks(recipes: Mapping[str, Recipe]) -> Plan:
 
 def check_gpus(plan: Plan, wait: float | None, timeout: float) -> Iterator[Result]:
     """Each result as it comes. `timeout` is the most seconds that one check may take."""
-    # Giving a GPU back also ends the process on it.
+    # Releasing a GPU also ends the process on it.
     with reserve_gpus(wait) as nodes:
         workers: list[Worker] = []
         for node in nodes:
@@ -87,14 +89,14 @@ def check_gpus(plan: Plan, wait: float | None, timeout: float) -> Iterator[Resul
             yield result
             if result.status != "ok":
                 workers.remove(worker)
-        teams = [team for node in nodes if (team := [w for w in workers if w.node == node.name])]
+        groups = [group for node in nodes if (group := [w for w in workers if w.node == node.name])]
         for _, result in run_checks([([w], plan.on_each_gpu) for w in workers], timeout):
             yield result
         # Before the recipes, after which a process keeps DeepSpeed's own group.
-        yield from _all_reduce(teams, timeout)
-        if len(teams) > 1:
-            yield from (replace(own, node=CLUSTER) for own in _all_reduce([workers], timeout))
-        for _, result in run_checks([(team, plan.on_each_node) for team in teams], timeout):
+        yield from _all_reduce(groups, timeout)
+        if len(groups) > 1:
+            yield from (replace(result, node=CLUSTER) for result in _all_reduce([workers], timeout))
+        for _, result in run_checks([(group, plan.on_each_node) for group in groups], timeout):
             yield result
         for node in nodes:
             if node.reserved and not any(worker.node == node.name for worker in workers):
@@ -107,24 +109,31 @@ def _busy(node: Node) -> Result:
     return Result(node.name, None, "reservation", status, f"{held}; see --gpu-wait")
 
 
-def _all_reduce(teams: Sequence[Sequence[Worker]], timeout: float) -> Iterator[Result]:
-    """One result for each team, which names every worker that failed."""
-    by_first, work = {team[0]: team for team in teams}, []
-    for first, own in run_checks([([w], [Check(_ALL_REDUCE, listen)]) for w in by_first], timeout):
-        if own.status != "ok":
-            yield own
+def _all_reduce(groups: Sequence[Sequence[Worker]], timeout: float) -> Iterator[Result]:
+    """One result for each group, which names every worker that failed."""
+    by_first, work = {group[0]: group for group in groups}, []
+    for first, result in run_checks(
+        [([w], [Check(_ALL_REDUCE, listen)]) for w in by_first], timeout
+    ):
+        if result.status != "ok":
+            yield result
             continue
         # The others give up on a missing rank, and say so, before they are stopped.
-        place = Rendezvous(own.detail, int(own.figures["port"]), len(by_first[first]), timeout / 2)
+        rendezvous = Rendezvous(
+            result.detail, int(result.figures["port"]), len(by_first[first]), timeout / 2
+        )
         work += [
-            ([worker], [Check(_ALL_REDUCE, partial(check_all_reduce, rendezvous=place, rank=rank))])
+            (
+                [worker],
+                [Check(_ALL_REDUCE, partial(check_all_reduce, rendezvous=rendezvous, rank=rank))],
+            )
             for rank, worker in enumerate(by_first[first])
         ]
     results = dict(run_checks(work, timeout))
-    for team in (team for team in teams if team[0] in results):
+    for group in (group for group in groups if group[0] in results):
         causes: dict[str, list[str]] = {}
-        for own in (results[worker] for worker in team if results[worker].status != "ok"):
-            causes.setdefault(own.detail, []).append(f"GPU {own.gpu} of {own.node}")
-        whole = replace(results[team[0]], gpu=None)
+        for result in (results[worker] for worker in group if results[worker].status != "ok"):
+            causes.setdefault(result.detail, []).append(f"GPU {result.gpu} of {result.node}")
+        merged = replace(results[group[0]], gpu=None)
         detail = "; ".join(f"{', '.join(gpus)}: {cause}" for cause, gpus in causes.items())
-        yield replace(whole, status="failed", detail=detail, figures={}) if causes else whole
+        yield replace(merged, status="failed", detail=detail, figures={}) if causes else merged

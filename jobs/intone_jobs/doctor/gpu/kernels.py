@@ -18,7 +18,7 @@ _TOLERANCES = {torch.float32: 1e-4, torch.bfloat16: 2e-2, torch.float16: 4e-3}
 
 
 class Shapes(NamedTuple):
-    # They end inside a block, and reach every launch configuration.
+    # These sizes are not multiples of a block, and they cover every launch configuration.
     compared: Sequence[Shape]
     # Far larger than a GPU's cache.
     timed: Shape
@@ -98,8 +98,9 @@ def check_kernel(device: torch.device, name: str, shapes: Shapes | None = None) 
     }
     inputs = kernel.inputs(shapes.timed, device, torch.float32)
     upstream = torch.ones_like(kernel.fused(*inputs))
-    seconds = median_seconds(lambda: _both_ways(kernel.fused, inputs, upstream), device)
-    # Each input is read both ways and gets a gradient. The result is written, and its own is read.
+    seconds = median_seconds(lambda: _forward_backward(kernel.fused, inputs, upstream), device)
+    # Each input is read in both passes, and its gradient is written. The output is written, and
+    # its gradient is read.
     rate = (3 * sum(x.nbytes for x in inputs) + 2 * upstream.nbytes) / seconds / 1e9
     listed = ", ".join(f"{error:.0e} in {dtype}" for dtype, error in errors.items())
     return Outcome(
@@ -114,14 +115,16 @@ def _compare(kernel: Kernel, shape: Shape, device: torch.device, dtype: torch.dt
     exact = [x.cpu().double() if x.is_floating_point() else x.cpu() for x in inputs]
     value = kernel.reference(*exact)
     upstream = (torch.randn_like(value) if value.ndim else torch.full_like(value, 1.5)).to(dtype)
-    found = _both_ways(kernel.fused, inputs, upstream)
-    names = ["the value", *(f"the gradient of input {n}" for n in range(1, len(found)))]
-    pairs = zip(names, found, _both_ways(kernel.reference, exact, upstream), strict=True)
+    actual = _forward_backward(kernel.fused, inputs, upstream)
+    names = ["the value", *(f"the gradient of input {n}" for n in range(1, len(actual)))]
+    pairs = zip(names, actual, _forward_backward(kernel.reference, exact, upstream), strict=True)
     where = f"in {_short(dtype)} at {list(shape)}"
     return max(checked_error(f"{what} {where}", a, b, _TOLERANCES[dtype]) for what, a, b in pairs)
 
 
-def _both_ways(op: Callable[..., Tensor], inputs: list[Tensor], upstream: Tensor) -> list[Tensor]:
+def _forward_backward(
+    op: Callable[..., Tensor], inputs: list[Tensor], upstream: Tensor
+) -> list[Tensor]:
     """The value, and then each gradient."""
     inputs = [x.detach().requires_grad_(x.is_floating_point()) for x in inputs]
     value = op(*inputs)

@@ -26,8 +26,8 @@ def check_bitsandbytes(device: torch.device) -> Outcome:
     stored = bitsandbytes.functional.dequantize_4bit(packed, state).cpu()
     # Half of the widest gap between NF4's sixteen levels.
     checked_error("a weight in NF4", stored, weight, 0.16)
-    found = bitsandbytes.matmul_4bit(x.to(device), packed.t(), state)
-    error = checked_error("the NF4 product", found, x.double() @ stored.double().T, 1e-2)
+    actual = bitsandbytes.matmul_4bit(x.to(device), packed.t(), state)
+    error = checked_error("the NF4 product", actual, x.double() @ stored.double().T, 1e-2)
     return Outcome(f"a product in NF4: error {error:.0e}", {"error": error})
 
 

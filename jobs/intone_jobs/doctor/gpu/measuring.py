@@ -12,11 +12,11 @@ from intone_jobs.doctor.gpu.results import CheckFailedError
 _ROUNDS = 5
 
 
-def checked_error(what: str, found: Tensor, expected: Tensor, tolerance: float) -> float:
+def checked_error(what: str, actual: Tensor, expected: Tensor, tolerance: float) -> float:
     """The largest difference, as a fraction of the largest expected value."""
-    found, expected = (x.detach().cpu().double() for x in (found, expected))
+    actual, expected = (x.detach().cpu().double() for x in (actual, expected))
     # A sum that nearly cancels keeps the rounding error of its terms.
-    error = float((found - expected).abs().max() / expected.abs().max().clamp(min=0.1))
+    error = float((actual - expected).abs().max() / expected.abs().max().clamp(min=0.1))
     if not error <= tolerance:
         raise CheckFailedError(f"{what} is off by {error:.1e}, and the limit is {tolerance:g}")
     return error

@@ -154,8 +154,8 @@ def check_device(device: torch.device) -> Outcome:
 
 
 def _cuda_gpu(index: int) -> Gpu:
-    own = torch.cuda.get_device_properties(index)
-    return Gpu(own.name, (own.major, own.minor), own.total_memory)
+    properties = torch.cuda.get_device_properties(index)
+    return Gpu(properties.name, (properties.major, properties.minor), properties.total_memory)
 
 
 def _dotted(version: tuple[int, int]) -> str:

@@ -32,7 +32,7 @@ def check_recipe(device: torch.device, recipe: Recipe) -> Outcome:
                 transformers_config(base)
         except InputError as error:
             raise NotRunError(str(error)) from None
-    _join_own_group(device)
+    _init_single_process_group(device)
     with tempfile.TemporaryDirectory() as folder:
         job = Job.checked(TASKS[recipe.task], recipe, write_sample_shards(Path(folder)), 1)
         torch.manual_seed(recipe.seed)
@@ -58,7 +58,7 @@ def _hub_bases(settings: Mapping[str, Any]) -> Iterator[str]:
             yield value
 
 
-def _join_own_group(device: torch.device) -> None:
+def _init_single_process_group(device: torch.device) -> None:
     """Once, since DeepSpeed keeps the first group that it finds. It needs no rendezvous."""
     if not dist.is_initialized():
         index = str(device.index or 0)
@@ -101,10 +101,10 @@ def _first_batch(job: Job, task: Task, index: int, device: torch.device) -> list
     table, batches = job.stream("train", task, index).dealer([0]).batches(0)
     chosen, topic = Topical.of(batches[0])
     parts, micro_batches = job.recipe.engine.accumulation, []
-    for own in np.array_split(np.resize(chosen, count := max(len(chosen), parts)), parts):
-        rows = table.take(own).to_pylist()
+    for indices in np.array_split(np.resize(chosen, count := max(len(chosen), parts)), parts):
+        rows = table.take(indices).to_pylist()
         batch = task.collate([row | {"draw": n, "topic": topic} for n, row in enumerate(rows)])
         tensors = {name: value.to(device) for name, value in batch.items()}
-        shares = torch.full([len(rows)], 1 / count, device=device)
-        micro_batches.append(MicroBatch([row["id"] for row in rows], tensors, shares))
+        row_weights = torch.full([len(rows)], 1 / count, device=device)
+        micro_batches.append(MicroBatch([row["id"] for row in rows], tensors, row_weights))
     return micro_batches

@@ -13,7 +13,7 @@ from intone_platform.cluster.connection import is_embedded
 from intone_platform.errors import UsageError
 from intone_platform.notices import notices
 
-_PROMPT_SECONDS = 5
+_FIRST_WAIT_SECONDS = 5
 WAIT_FOR_JOBS_SECONDS, WAIT_FOR_NODE_SECONDS = 30, 600
 
 
@@ -31,7 +31,11 @@ def node_names() -> dict[str, str]:
 
 def gpu_counts() -> dict[str, int]:
     """Of the running nodes that have any, by id."""
-    return {node: int(own["GPU"]) for node, own in alive_nodes().items() if own.get("GPU", 0) >= 1}
+    return {
+        node: int(resources["GPU"])
+        for node, resources in alive_nodes().items()
+        if resources.get("GPU", 0) >= 1
+    }
 
 
 @contextlib.contextmanager
@@ -41,12 +45,12 @@ def reserve_gpus(wait: float | None) -> Iterator[list[Node]]:
         _start_gpu_node(WAIT_FOR_NODE_SECONDS if wait is None else wait)
     wait, names = WAIT_FOR_JOBS_SECONDS if wait is None else wait, node_names()
     with contextlib.ExitStack() as stack:
-        asked = {
+        requested = {
             node: [stack.enter_context(_request({"ray.io/node-id": node})) for _ in range(count)]
             for node, count in sorted(gpu_counts().items(), key=lambda item: names[item[0]])
         }
-        everything = [group for groups in asked.values() for group in groups]
-        placed = _placed(everything, _PROMPT_SECONDS)
+        everything = [group for groups in requested.values() for group in groups]
+        placed = _placed(everything, _FIRST_WAIT_SECONDS)
         if (busy := len(everything) - len(placed)) and wait:
             notices.warning(f"other jobs hold {counted(busy, 'GPU')}; waiting up to {wait:g} s")
             placed = _placed(everything, wait)
@@ -55,7 +59,7 @@ def reserve_gpus(wait: float | None) -> Iterator[list[Node]]:
                 remove_placement_group(group)
         yield [
             Node(names[node], len(groups), [group for group in groups if group in placed])
-            for node, groups in asked.items()
+            for node, groups in requested.items()
         ]
 
 

@@ -1,4 +1,4 @@
-"""A check, and what became of it."""
+"""A GPU check, and its result."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

@@ -20,7 +20,7 @@ from intone_platform.errors import UsageError
 from intone_platform.redaction import redact
 from intone_platform.storage.driver_files import worker_environment
 
-_POLL_SECONDS, _LONGEST_DETAIL = 0.5, 400
+_POLL_SECONDS, _MAX_DETAIL_CHARACTERS = 0.5, 400
 
 
 class _Process:
@@ -38,18 +38,18 @@ class _Process:
             return Outcome(str(error), status="not run")
         except Exception as error:
             print(redact(traceback.format_exc()), flush=True)
-            return Outcome(_described(error), status="failed")
+            return Outcome(_describe_error(error), status="failed")
 
 
-def _described(error: Exception) -> str:
-    is_ours = isinstance(error, CheckFailedError | InputError | UsageError)
+def _describe_error(error: Exception) -> str:
+    is_expected = isinstance(error, CheckFailedError | InputError | UsageError)
     # NCCL and Triton put the cause after their first line.
-    text = " ".join(str(error).split())[:_LONGEST_DETAIL]
+    text = " ".join(str(error).split())[:_MAX_DETAIL_CHARACTERS]
     notes = getattr(error, "__notes__", ())
-    return " ".join([text if is_ours else f"{type(error).__name__}: {text}", *notes])
+    return " ".join([text if is_expected else f"{type(error).__name__}: {text}", *notes])
 
 
-def _on(group: PlacementGroup) -> dict[str, Any]:
+def _placement_options(group: PlacementGroup) -> dict[str, Any]:
     strategy = PlacementGroupSchedulingStrategy(group)
     return {"num_cpus": 0, "num_gpus": 1, "scheduling_strategy": strategy}
 
@@ -67,7 +67,7 @@ class Worker:
 
     def start(self, check: Check) -> ray.ObjectRef:
         if self._actor is None:
-            process = ray.remote(_Process).options(**_on(self.group))
+            process = ray.remote(_Process).options(**_placement_options(self.group))
             self._actor = process.remote(self.device, self.environment)
         return self._actor.run.remote(check)
 
@@ -78,9 +78,9 @@ class Worker:
 
 
 def workers_of(node: Node, device_type: str, timeout: float) -> list[Worker]:
-    """As in training, each sees all of them, so that NCCL can use the links between them."""
+    """As in training, each sees all the reserved GPUs, so that NCCL can use their links."""
     find_ids = ray.remote(lambda: ray.get_gpu_ids())
-    calls = [find_ids.options(**_on(group)).remote() for group in node.reserved]
+    calls = [find_ids.options(**_placement_options(group)).remote() for group in node.reserved]
     groups = dict(
         zip((str(i) for [i] in ray.get(calls, timeout=timeout)), node.reserved, strict=True)
     )
@@ -111,8 +111,8 @@ def run_checks(
                 if outcome.status == "failed":
                     # After a CUDA error, every later call in the process fails too.
                     worker.stop()
-                found = outcome.status, redact(outcome.detail), round(seconds, 1), outcome.figures
-                yield worker, Result(worker.node, worker.gpu, name, *found)
+                summary = outcome.status, redact(outcome.detail), round(seconds, 1), outcome.figures
+                yield worker, Result(worker.node, worker.gpu, name, *summary)
 
 
 def _outcome(call: ray.ObjectRef, is_late: bool, timeout: float) -> Outcome | None:
@@ -122,7 +122,7 @@ def _outcome(call: ray.ObjectRef, is_late: bool, timeout: float) -> Outcome | No
     except ray.exceptions.RayError as error:
         print(redact(str(error)), flush=True)
         cause = getattr(error, "cause", None)
-        detail = _described(cause) if cause else "its process crashed, or its node was lost"
+        detail = _describe_error(cause) if cause else "its process crashed, or its node was lost"
         return Outcome(detail, status="failed")
     if is_late:
         return Outcome(f"no answer in {timeout:g} s; see --gpu-timeout", status="failed")

@@ -103,9 +103,9 @@ class ClspTask(ContrastiveTask):
         return embeddings | {"scale": self.model.temperature()}
 
     def is_task_one(self, turn: Pass) -> bool:
-        """Validation always is, so that its figures can be compared."""
-        chance = self.config.schedule.chance(turn.step)
-        return turn.optimiser is None or random.Random(turn.seed).random() < chance
+        """Whether this step uses a global caption. Validation always does, to stay comparable."""
+        probability = self.config.schedule.probability(turn.step)
+        return turn.optimiser is None or random.Random(turn.seed).random() < probability
 
     def contrast(self, embeddings: dict[str, Tensor], turn: Pass) -> dict[str, Tensor]:
         speech, fine, scale = (embeddings[name] for name in ("speech", "fine", "scale"))
@@ -128,7 +128,8 @@ class ClspTask(ContrastiveTask):
 
 def _draw_captions(row: Row) -> dict[str, str]:
     """Where a row lacks a kind, as FCaps-Emilia lacks global captions, the other stands in."""
-    rng, short, fine = random.Random(row.get("draw", 0)), texts_of(row, GLOBAL), texts_of(row, FINE)
-    first, *others = rng.sample(fine or short, min(2, len(fine or short)))
+    rng = random.Random(row.get("draw", 0))
+    global_texts, fine = texts_of(row, GLOBAL), texts_of(row, FINE)
+    first, *others = rng.sample(fine or global_texts, min(2, len(fine or global_texts)))
     other = others[0] if others else first
-    return {FINE: first, _OTHER_FINE: other, GLOBAL: rng.choice(short or [other])}
+    return {FINE: first, _OTHER_FINE: other, GLOBAL: rng.choice(global_texts or [other])}

@@ -80,8 +80,8 @@ class MarkupTask(Task):
         self.model.statistics.fit(map(Passage.of_row, rows))
 
     def sampler(self, stage: Stage, data: DataConfig) -> Sampler:
-        usual = super().sampler(stage, data)
-        return Bootstrap(usual, self.config.bootstrap) if self.config.bootstrap else usual
+        sampler = super().sampler(stage, data)
+        return Bootstrap(sampler, self.config.bootstrap) if self.config.bootstrap else sampler
 
     def collate(self, rows: list[Row]) -> Batch:
         return self.model.collate(list(map(Passage.of_row, rows)))
@@ -123,5 +123,9 @@ def _unpacked(gguf: Path) -> Path:
 
 def markup_task(kind: str) -> type[Task]:
     network = bundles.NETWORKS[kind]
-    own = {"kind": kind, "config_type": network.config_type, "loss_names": network.loss_names}
-    return type(f"{network.__name__}Task", (MarkupTask,), own)
+    attributes = {
+        "kind": kind,
+        "config_type": network.config_type,
+        "loss_names": network.loss_names,
+    }
+    return type(f"{network.__name__}Task", (MarkupTask,), attributes)

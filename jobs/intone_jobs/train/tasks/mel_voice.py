@@ -12,7 +12,7 @@ from torch import Tensor
 from intone_jobs.train.tasks import encoder_inputs
 from intone_jobs.train.tasks.reference_clips import OtherClips, collate_references
 from intone_jobs.train.tasks.samples import speech_samples
-from intone_jobs.train.tasks.voices import cast_voices, with_only
+from intone_jobs.train.tasks.voices import compute_voices, copy_with_parts
 from intone_models.audio.mel import VocoderMel
 from intone_models.audio.read import decode_flac
 from intone_models.bundles.card import WEIGHTS, read_card
@@ -25,13 +25,13 @@ from intone_models.bundles.weights import (
     part_of,
     read_tensors,
 )
-from intone_models.diffusion.bundle import MODELS, own_vocoder, read_voice_config, set_vocoder
+from intone_models.diffusion.bundle import MODELS, bundled_vocoder, read_voice_config, set_vocoder
 from intone_models.diffusion.mel_model import MelModel, MelVoiceConfig
 from intone_models.diffusion.synthesiser import plan
 from intone_models.prosody_encoder.bundle import write_bundle
 from intone_models.prosody_encoder.config import SpeakerConfig
 from intone_models.prosody_encoder.speakers import SpeakerFeatures
-from intone_models.prosody_encoder.text_input import COLUMNS, collate_lines, sentence_of_row
+from intone_models.prosody_encoder.text_input import COLUMNS, collate_sentences, sentence_of_row
 from intone_models.synthesis.speech import Delivery
 from intone_models.vocoders import BIGVGAN, GRIFFIN_LIM
 from intone_models.vocoders.bundle import Vocoder, analyse, check_same_mel, read_config
@@ -41,7 +41,7 @@ from intone_platform.storage.driver_files import all_brought
 from intone_platform.training.recipe import Recipe, Stage
 from intone_platform.training.task import Batch, Pass, Task, parts_of
 
-# What a run takes from a parent of its own kind, beside the encoder.
+# The settings that a warm start takes from a model of the same kind, besides the encoder's.
 _SIZES = (
     "mel",
     "vocoder",
@@ -60,7 +60,7 @@ class _SpeakerEmbedder:
 
     @functools.cached_property
     def features(self) -> SpeakerFeatures:
-        """Made where it is used, since an ONNX session cannot be sent."""
+        """Built where it is used, since an ONNX session cannot be pickled."""
         return SpeakerFeatures(SpeakerConfig(**all_brought(self.config.model_dump())))
 
     def __call__(self, clips: Sequence[np.ndarray]) -> Tensor:
@@ -85,7 +85,7 @@ class MelVoiceTask(Task):
         card = read_card(bundle)
         if card.kind == BIGVGAN:
             return settings | {"mel": card.model.get("mel", {}), "vocoder": BIGVGAN}
-        settings = encoder_inputs.inherit_encoder_settings(settings, bundle)
+        settings = encoder_inputs.warm_start_encoder_settings(settings, bundle)
         if card.kind != cls.model_type.kind:
             return settings
         sizes = {key: card.model[key] for key in _SIZES if key in card.model}
@@ -105,22 +105,21 @@ class MelVoiceTask(Task):
 
     def study(self, shards: Shards, inherited: set[str]) -> None:
         if "word_stream" not in inherited:
-            encoder_inputs.learn_spellings(self.model, shards)
+            encoder_inputs.learn_bpe(self.model, shards)
 
     def begin(self, stage: Stage, shards: Shards) -> None:
-        self.speaks = "diffusion" in stage.losses
+        self.trains_diffusion = "diffusion" in stage.losses
         self.references = OtherClips(shards, self.config.speaker)
 
     def collate(self, rows: list[Row]) -> Batch:
         mels = [analyse(self.mel, decode_flac(row["audio"])) for row in rows]
-        batch = collate_lines(encoder_inputs.lines_of(self.model, rows)) | self.references.collate(
-            rows
-        )
+        batch = collate_sentences(encoder_inputs.tokenise_rows(self.model, rows))
+        batch |= self.references.collate(rows)
         batch |= encoder_inputs.collate_tokens(self.model, rows) | encoder_inputs.collate_mels(mels)
         # A row that only just fits its audio may have lost a frame to the change of rate.
         batch["frame_lengths"].clamp_(min=2 * batch["phone_lengths"])
-        short = max(int(batch["frame_lengths"].max()) - batch["mel"].shape[2], 0)
-        return batch | {"mel": torch.nn.functional.pad(batch["mel"], (0, short))}
+        missing_frames = max(int(batch["frame_lengths"].max()) - batch["mel"].shape[2], 0)
+        return batch | {"mel": torch.nn.functional.pad(batch["mel"], (0, missing_frames))}
 
     def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
         return self.model.losses(batch, turn.wanted, turn.shared)
@@ -128,7 +127,7 @@ class MelVoiceTask(Task):
     def samples(self, rows: list[Row]) -> dict[str, bytes]:
         """Through Griffin-Lim, so that they show the acoustic model alone."""
         files, vocoder = dict[str, bytes](), Vocoder(GRIFFIN_LIM, self.config.mel)
-        for number, row in enumerate(rows if self.speaks else ()):
+        for number, row in enumerate(rows if self.trains_diffusion else ()):
             reference = (x.to(self.model.device) for x in self.references.collate([row]).values())
             speaker = self.model.embed_speaker(*reference)
             mel = plan(self.model, sentence_of_row(row), speaker, Delivery("")).mel
@@ -138,8 +137,10 @@ class MelVoiceTask(Task):
     @torch.no_grad()
     def export(self, bundle: Path, shards: Shards) -> None:
         model = self.model.eval()
-        embedder = _SpeakerEmbedder(with_only(model, ["speaker_encoder"]), self.config.speaker)
-        speakers, styles = cast_voices(shards, embedder)
+        embedder = _SpeakerEmbedder(
+            copy_with_parts(model, ["speaker_encoder"]), self.config.speaker
+        )
+        speakers, styles = compute_voices(shards, embedder)
         weights = only(model.state_dict(), self.learnt)
         write_bundle(
             bundle, model.kind, self.config, weights, voices=speakers, controls_pitch=False
@@ -154,16 +155,16 @@ class MelVoiceTask(Task):
             check_same_mel(bundle, read_config(bundle).mel, self.config.mel)
             self.vocoder = bundle
             return set()
-        parts = encoder_inputs.inherit_parts(self.model, bundle)
+        parts = encoder_inputs.warm_start_parts(self.model, bundle)
         if kind != self.model.kind:
             return parts
         check_same_mel(bundle, read_voice_config(bundle).mel, self.config.mel)
-        self.vocoder = own_vocoder(bundle) if self.vocoder == GRIFFIN_LIM else self.vocoder
-        found = read_tensors(bundle / WEIGHTS)
+        self.vocoder = bundled_vocoder(bundle) if self.vocoder == GRIFFIN_LIM else self.vocoder
+        weights = read_tensors(bundle / WEIGHTS)
         if (bundle / DISCRIMINATORS).is_file():
-            found |= read_tensors(bundle / DISCRIMINATORS)
-        parts = {p for p in parts_of(self) if not is_discriminator(p)} | set(map(part_of, found))
-        load_parts(self.model, parts, found, bundle)
+            weights |= read_tensors(bundle / DISCRIMINATORS)
+        parts = {p for p in parts_of(self) if not is_discriminator(p)} | set(map(part_of, weights))
+        load_parts(self.model, parts, weights, bundle)
         return parts
 
 

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from intone_jobs.train.tasks.reference_clips import ReferenceClips
 from intone_jobs.train.tasks.samples import alignment_picture, speech_samples
-from intone_jobs.train.tasks.voices import cast_voices, with_only
+from intone_jobs.train.tasks.voices import compute_voices, copy_with_parts
 from intone_kernels import backend_for
 from intone_models.audio import HOP
 from intone_models.errors import InputError
@@ -24,8 +24,12 @@ from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.losses import LOSSES, STYLE_LOSSES, OscillaLosses, absent_losses
 from intone_models.oscilla.model import OscillaTts
 from intone_models.oscilla.synthesiser import speak
-from intone_models.oscilla.training_forward import Rehearsal
-from intone_models.oscilla.warm_start import inherit_settings, inherit_weights, settle_activation
+from intone_models.oscilla.training_forward import TrainingForward
+from intone_models.oscilla.warm_start import (
+    finalise_handover,
+    warm_start_settings,
+    warm_start_weights,
+)
 from intone_models.synthesis.speech import Delivery
 from intone_models.text.phonemised import Sentence
 from intone_models.text.symbols import BOUNDARY
@@ -58,7 +62,7 @@ class OscillaTask(Task):
 
     @classmethod
     def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
-        return inherit_settings(settings, bundle)
+        return warm_start_settings(settings, bundle)
 
     def absent(self) -> tuple[set[str], set[str]]:
         parts = {part for part in _OPTIONAL_PARTS if getattr(self.model, part) is None}
@@ -92,33 +96,38 @@ class OscillaTask(Task):
     def samples(self, rows: list[Row]) -> dict[str, bytes]:
         files: dict[str, bytes] = {}
         for number, row in enumerate(rows):
-            run, sentence = self._listen(row), Sentence.plain(row["phonemes"], row["language"])
-            made = speak(self.model, sentence, run.style, Delivery("", style="voice")).samples
-            durations, scores, _ = run.alignment
-            tokens = int(run.token_lengths)
+            forward = self._forward_row(row)
+            sentence = Sentence.plain(row["phonemes"], row["language"])
+            audio = speak(self.model, sentence, forward.style, Delivery("", style="voice")).samples
+            durations, scores, _ = forward.alignment
+            tokens = int(forward.token_lengths)
             symbols = BOUNDARY + spelt_phonemes(row, self.model.config) + BOUNDARY
-            files |= speech_samples(number, row, made, "from text") | {
+            files |= speech_samples(number, row, audio, "from text") | {
                 f"{number}-alignment.png": alignment_picture(
                     row["id"],
                     symbols[:tokens],
-                    scores[0, : int(run.slots), :tokens],
+                    scores[0, : int(forward.slots), :tokens],
                     durations[0, :tokens],
                 ),
             }
         return files
 
     def export(self, bundle: Path, shards: Shards) -> None:
-        encoders = with_only(self.model.eval(), ("mel", "style_encoder", "prosodic_style_encoder"))
-        speakers, styles = cast_voices(shards, functools.partial(_styles_of, encoders))
+        encoders = copy_with_parts(
+            self.model.eval(), ("mel", "style_encoder", "prosodic_style_encoder")
+        )
+        speakers, styles = compute_voices(shards, functools.partial(_styles_of, encoders))
         with torch.no_grad():
-            write_bundle(bundle, *settle_activation(self.model), speakers, styles)
+            write_bundle(bundle, *finalise_handover(self.model), speakers, styles)
 
     def load(self, bundle: Path) -> set[str]:
-        return inherit_weights(self.model, bundle)
+        return warm_start_weights(self.model, bundle)
 
-    def _listen(self, row: Row) -> Rehearsal:
+    def _forward_row(self, row: Row) -> TrainingForward:
         batch = collate([row], self.model.config)
-        return Rehearsal(self.model, {key: value.to(self.device) for key, value in batch.items()})
+        return TrainingForward(
+            self.model, {key: value.to(self.device) for key, value in batch.items()}
+        )
 
 
 def _styles_of(model: OscillaTts, clips: Sequence[np.ndarray]) -> Tensor:

@@ -17,28 +17,29 @@ MIXED, SAME, JOINT = "mixed", "same", "joint"
 class SharedPhoneme:
     """Batches of rows that all have one phoneme, which is the batch's topic.
 
-    A phoneme's chance follows its frequency, as a rare one gives few negatives.
+    A phoneme is drawn in proportion to its frequency, as a rare one gives few negatives.
     """
 
     max_rows: int
     max_seconds: float | None = None
 
     def __call__(self, window: pa.Table, rng: np.random.Generator) -> list[Topical]:
-        having, seconds = defaultdict(list), window["seconds"].to_numpy()
+        rows_with, seconds = defaultdict(list), window["seconds"].to_numpy()
         counts: dict[str, int] = defaultdict(int)
         for number, phonemes in enumerate(window["phonemes"].to_pylist()):
             sounds = [phone.name for phone in split_phones(phonemes) if phone.is_sound]
             for name in sounds:
                 counts[name] += 1
             for name in dict.fromkeys(sounds):
-                having[name].append(number)
+                rows_with[name].append(number)
         if not (names := [name for name, count in counts.items() if count > 1]):
             return []
-        chances = np.array([counts[name] for name in names]) / sum(counts[name] for name in names)
+        frequencies = np.array([counts[name] for name in names])
+        probabilities = frequencies / frequencies.sum()
         batches, used = [], 0
         while used < len(window):
-            name = names[rng.choice(len(names), p=chances)]
-            rows = rng.permutation(having[name])[: self.max_rows]
+            name = names[rng.choice(len(names), p=probabilities)]
+            rows = rng.permutation(rows_with[name])[: self.max_rows]
             fitting = np.searchsorted(seconds[rows].cumsum(), self.max_seconds or np.inf, "right")
             batches.append(Topical(rows[: max(fitting, 1)], name))
             used += len(batches[-1].rows)
@@ -46,15 +47,15 @@ class SharedPhoneme:
 
 
 def choose_phones(
-    phones: Sequence[Phone], topic: str, most: int, share: float, rng: np.random.Generator
+    phones: Sequence[Phone], topic: str, limit: int, fraction: float, rng: np.random.Generator
 ) -> list[int]:
-    """Up to `most` sounds of a row, of which about `share` are the topic."""
+    """The indices of up to `limit` sounds of a row, of which about `fraction` are `topic`."""
     order = [int(index) for index in rng.permutation(len(phones)) if phones[index].is_sound]
-    own = [index for index in order if phones[index].name == topic]
+    matching = [index for index in order if phones[index].name == topic]
     others = [index for index in order if phones[index].name != topic]
-    if share == 0:
-        return order[:most]
-    wanted = int(most * share + rng.random())
-    # A row with few of the topic gives as few of the others, so that the share holds.
-    kept = min(len(own) / wanted, 1) if wanted else 1
-    return own[:wanted] + others[: int((most - wanted) * kept + rng.random())] or order[:1]
+    if fraction == 0:
+        return order[:limit]
+    wanted = int(limit * fraction + rng.random())
+    # A row with few matching phones gives as few of the others, so that the fraction holds.
+    kept = min(len(matching) / wanted, 1) if wanted else 1
+    return matching[:wanted] + others[: int((limit - wanted) * kept + rng.random())] or order[:1]

@@ -1,4 +1,4 @@
-"""Every phoneme of an utterance, as the encoder reads it and as its acoustic branch hears it."""
+"""The text embedding and the audio embedding of every phoneme of an utterance."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from intone_jobs.train.tasks.encoder_inputs import lines_of
+from intone_jobs.train.tasks.encoder_inputs import tokenise_rows
 from intone_jobs.train.tasks.reference_clips import OtherClips
 from intone_models.prosody_encoder.metrics import phone_retrieval
-from intone_models.prosody_encoder.phone_segments import Heard
+from intone_models.prosody_encoder.phone_segments import AlignedMel
 from intone_models.prosody_encoder.pretraining import Pretraining, collate_phones
-from intone_models.prosody_encoder.text_input import collate_lines
+from intone_models.prosody_encoder.text_input import collate_sentences
 from intone_platform.data.shards import Row
 
 
-class Pairs(NamedTuple):
+class PhonemePairs(NamedTuple):
     names: list[str]
     # Each [phonemes, C].
     text: np.ndarray
@@ -26,17 +26,21 @@ class Pairs(NamedTuple):
 
 
 @torch.no_grad()
-def embed_row(model: Pretraining, row: Row, heard: Heard, references: OtherClips) -> Pairs:
-    [line] = lines_of(model, [row])
-    sounds = [index for index, phone in enumerate(line.phones) if phone.is_sound]
-    batch = collate_lines([line]) | references.collate([row])
-    batch |= collate_phones([heard], [sounds], len(sounds), model.config.acoustic.frames)
+def embed_row(
+    model: Pretraining, row: Row, recording: AlignedMel, references: OtherClips
+) -> PhonemePairs:
+    [tokenised] = tokenise_rows(model, [row])
+    sounds = [index for index, phone in enumerate(tokenised.phones) if phone.is_sound]
+    batch = collate_sentences([tokenised]) | references.collate([row])
+    batch |= collate_phones([recording], [sounds], len(sounds), model.config.acoustic.frames)
     embedded = model.embed_pairs({name: value.to(model.device) for name, value in batch.items()})
     text, audio = (vectors[0].cpu().numpy() for vectors in embedded)
-    names = [line.phones[index].name for index in sounds]
-    return Pairs(names, text, audio, heard.seconds[sounds], bool(batch["reference_lengths"]))
+    names = [tokenised.phones[index].name for index in sounds]
+    return PhonemePairs(
+        names, text, audio, recording.seconds[sounds], bool(batch["reference_lengths"])
+    )
 
 
-def retrieval_of(rows: Sequence[Pairs], size: int) -> dict[str, float]:
+def retrieval_of(rows: Sequence[PhonemePairs], size: int) -> dict[str, float]:
     text, audio = np.concatenate([r.text for r in rows]), np.concatenate([r.audio for r in rows])
     return phone_retrieval([name for row in rows for name in row.names], text, audio, size)

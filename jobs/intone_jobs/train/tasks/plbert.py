@@ -7,7 +7,7 @@ from torch import Tensor
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.bundles.card import WEIGHTS, Card, read_card, write_card
-from intone_models.bundles.weights import check_fit, part_of, read_tensors, write_tensors
+from intone_models.bundles.weights import load_parts, part_of, read_tensors, write_tensors
 from intone_models.errors import InputError
 from intone_models.oscilla.plbert.pretraining import (
     COLUMNS,
@@ -45,14 +45,12 @@ class PlBertTask(Task):
 
     def export(self, bundle: Path, shards: Shards) -> None:
         write_tensors(bundle / WEIGHTS, self.model.state_dict())
-        described = self.model.config.model_dump(mode="json")
-        write_card(bundle, Card(kind=KIND, sample_rate=SAMPLE_RATE, model=described))
+        settings = self.model.config.model_dump(mode="json")
+        write_card(bundle, Card(kind=KIND, sample_rate=SAMPLE_RATE, model=settings))
 
     def load(self, bundle: Path) -> set[str]:
-        """An imported PL-BERT has no heads, so they start afresh."""
-        found = read_tensors(bundle / WEIGHTS)
-        parts = {"bert", *map(part_of, found)}
-        wanted = {k: v for k, v in self.model.state_dict().items() if part_of(k) in parts}
-        check_fit(bundle, found, wanted)
-        self.model.load_state_dict(found, strict=False)
+        """An imported PL-BERT has no heads, so they train from scratch."""
+        weights = read_tensors(bundle / WEIGHTS)
+        parts = {"bert", *map(part_of, weights)}
+        load_parts(self.model, parts, weights, bundle)
         return parts

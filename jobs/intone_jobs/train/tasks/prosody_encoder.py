@@ -20,12 +20,12 @@ from intone_models.audio.mel import LogMel
 from intone_models.audio.read import decode_flac
 from intone_models.bundles.weights import only
 from intone_models.prosody_encoder import KIND
-from intone_models.prosody_encoder.bundle import read_own_card, write_bundle
+from intone_models.prosody_encoder.bundle import read_encoder_card, write_bundle
 from intone_models.prosody_encoder.config import PretrainingConfig
 from intone_models.prosody_encoder.encoder import MELS
-from intone_models.prosody_encoder.phone_segments import Heard, Listener
+from intone_models.prosody_encoder.phone_segments import AlignedMel, Listener
 from intone_models.prosody_encoder.pretraining import Pretraining, collate_phones
-from intone_models.prosody_encoder.text_input import COLUMNS, collate_lines
+from intone_models.prosody_encoder.text_input import COLUMNS, collate_sentences
 from intone_platform.data.sampling import DurationBuckets, Sampler
 from intone_platform.data.shards import Row, Shards
 from intone_platform.errors import UsageError
@@ -34,7 +34,7 @@ from intone_platform.training.task import Batch, ContrastiveTask, Pass, parts_of
 
 _MASKED, _ALIGNMENT = ("masked_phoneme", "masked_piece"), "alignment"
 _CONTRASTS = (MIXED, SAME, JOINT)
-_KEPT_BYTES, _ROWS_MEASURED, _LENGTH_BUCKETS = 512 << 20, 1024, 4
+_CACHE_BYTES, _ROWS_MEASURED, _LENGTH_BUCKETS = 512 << 20, 1024, 4
 
 
 class ProsodyEncoderTask(ContrastiveTask):
@@ -51,9 +51,9 @@ class ProsodyEncoderTask(ContrastiveTask):
 
     @classmethod
     def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
-        parent = read_own_card(bundle).model
+        parent = read_encoder_card(bundle).model
         sizes = {key: parent[key] for key in ("acoustic", "aligner_channels") if key in parent}
-        return encoder_inputs.inherit_encoder_settings(settings, bundle) | sizes
+        return encoder_inputs.warm_start_encoder_settings(settings, bundle) | sizes
 
     def absent(self) -> tuple[set[str], set[str]]:
         return encoder_inputs.absent_parts(self.model), set()
@@ -82,7 +82,7 @@ class ProsodyEncoderTask(ContrastiveTask):
 
     def study(self, shards: Shards, inherited: set[str]) -> None:
         if "word_stream" not in inherited:
-            encoder_inputs.learn_spellings(self.model, shards)
+            encoder_inputs.learn_bpe(self.model, shards)
 
     def contrasts(self, stage: Stage) -> bool:
         return bool(stage.losses & set(_CONTRASTS))
@@ -96,9 +96,11 @@ class ProsodyEncoderTask(ContrastiveTask):
         self.stage = stage
         if self.contrasts(stage):
             self.references = OtherClips(shards, self.config.speaker)
-            # The aligner is frozen now, so what it hears in a row holds for the whole stage.
-            self.listener = Listener(self.model.aligner, self.config.encoder.symbols)
-            self.heard: LRUCache[str, Heard] = LRUCache(_KEPT_BYTES, lambda own: own.mel.nbytes)
+            # The aligner is frozen in this stage, so each row's alignment can be cached.
+            self.phone_aligner = Listener(self.model.aligner, self.config.encoder.symbols)
+            self.alignments: LRUCache[str, AlignedMel] = LRUCache(
+                _CACHE_BYTES, lambda recording: recording.mel.nbytes
+            )
             self.lock = threading.Lock()
 
     def sampler(self, stage: Stage, data: DataConfig) -> Sampler:
@@ -111,33 +113,32 @@ class ProsodyEncoderTask(ContrastiveTask):
     def collate(self, rows: list[Row]) -> Batch:
         if _ALIGNMENT in self.stage.losses:
             mels = [self.mel(torch.from_numpy(decode_flac(row["audio"]))[None])[0] for row in rows]
-            return encoder_inputs.collate_tokens(self.model, rows) | encoder_inputs.collate_mels(
-                mels
-            )
-        lines, config = encoder_inputs.lines_of(self.model, rows), self.config
+            tokens = encoder_inputs.collate_tokens(self.model, rows)
+            return tokens | encoder_inputs.collate_mels(mels)
+        sentences, config = encoder_inputs.tokenise_rows(self.model, rows), self.config
         if not self.contrasts(self.stage):
-            return collate_lines(lines)
+            return collate_sentences(sentences)
         # Validation batches have no topic, and so are mixed in every stage.
-        share = 1 if SAME in self.stage.losses else config.joint_share
+        fraction = 1 if SAME in self.stage.losses else config.joint_share
         chosen = [
             choose_phones(
-                line.phones,
+                tokenised.phones,
                 row["topic"],
                 config.positions,
-                share if row["topic"] else 0,
+                fraction if row["topic"] else 0,
                 np.random.default_rng(row["draw"]),
             )
-            for row, line in zip(rows, lines, strict=True)
+            for row, tokenised in zip(rows, sentences, strict=True)
         ]
-        heard = self._hear(rows)
-        phones = collate_phones(heard, chosen, config.positions, config.acoustic.frames)
-        return collate_lines(lines) | phones | self.references.collate(rows)
+        recordings = self._align(rows)
+        phones = collate_phones(recordings, chosen, config.positions, config.acoustic.frames)
+        return collate_sentences(sentences) | phones | self.references.collate(rows)
 
     def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
         if _ALIGNMENT not in turn.wanted:
-            return self.model.restore_masked(batch)
-        given = (batch[name] for name in ("tokens", "token_lengths", "mel", "frame_lengths"))
-        return {_ALIGNMENT: self.model.aligner.loss(*given)}
+            return self.model.masked_lm_losses(batch)
+        inputs = (batch[name] for name in ("tokens", "token_lengths", "mel", "frame_lengths"))
+        return {_ALIGNMENT: self.model.aligner.loss(*inputs)}
 
     def embed(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
         text, audio = self.model.embed_pairs(batch)
@@ -159,7 +160,7 @@ class ProsodyEncoderTask(ContrastiveTask):
             return {}
         rows = shards.rows("validation", ["id", *self.reads(self.stage, shards)])
         pairs = [
-            embed_row(self.model, row, self._hear([row])[0], self.references)
+            embed_row(self.model, row, self._align([row])[0], self.references)
             for row in itertools.islice(rows, _ROWS_MEASURED)
         ]
         return retrieval_of(pairs, self.config.retrieval_batch)
@@ -168,15 +169,19 @@ class ProsodyEncoderTask(ContrastiveTask):
         write_bundle(bundle, KIND, self.config, only(self.model.state_dict(), self.learnt))
 
     def load(self, bundle: Path) -> set[str]:
-        return encoder_inputs.inherit_parts(self.model, bundle, list(parts_of(self)))
+        return encoder_inputs.warm_start_parts(self.model, bundle, list(parts_of(self)))
 
-    def _hear(self, rows: list[Row]) -> list[Heard]:
+    def _align(self, rows: list[Row]) -> list[AlignedMel]:
         with self.lock:
-            known = {row["id"]: self.heard[row["id"]] for row in rows if row["id"] in self.heard}
-        new = {row["id"]: row for row in rows if row["id"] not in known}
+            cached = {
+                row["id"]: self.alignments[row["id"]]
+                for row in rows
+                if row["id"] in self.alignments
+            }
+        new = {row["id"]: row for row in rows if row["id"] not in cached}
         decoded = [(row["phonemes"], decode_flac(row["audio"])) for row in new.values()]
-        aligned = dict(zip(new, self.listener.align(decoded), strict=True))
+        aligned = dict(zip(new, self.phone_aligner.align(decoded), strict=True))
         with self.lock:
-            self.heard.update(aligned)
-        known |= aligned
-        return [known[row["id"]] for row in rows]
+            self.alignments.update(aligned)
+        cached |= aligned
+        return [cached[row["id"]] for row in rows]

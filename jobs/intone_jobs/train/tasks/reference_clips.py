@@ -1,4 +1,4 @@
-"""Other clips of each speaker, which tell a model who speaks without telling it the answer."""
+"""Reference clips: other clips of a row's speaker, which give the voice but not the target."""
 
 import threading
 import zlib
@@ -22,13 +22,13 @@ from intone_platform.training.task import Batch
 
 GROUP = ("speaker", "emotion")
 # The spectrograms of 16,384 clips fit, which is as many as an index usually has.
-_SECONDS, _KEPT_BYTES = 3, 640 << 20
+_SECONDS, _CACHE_BYTES = 3, 640 << 20
 
 
 def collate_references(features: list[np.ndarray]) -> Batch:
     """reference [B, T, C] and its lengths [B], of each row's features [T, C]."""
-    lengths = torch.tensor([len(own) for own in features])
-    padded = [own if len(own) else np.zeros((1, own.shape[1])) for own in features]
+    lengths = torch.tensor([len(array) for array in features])
+    padded = [array if len(array) else np.zeros((1, array.shape[1])) for array in features]
     return {"reference": pad_rows(padded, FRAME_MULTIPLE), "reference_lengths": lengths}
 
 
@@ -42,54 +42,59 @@ class ReferenceClips:
         self.by_speaker: dict[str, list[IndexedClip]] = defaultdict(list)
         for clip in shards.speakers.clips:
             self.by_speaker[clip.speaker].append(clip)
-        self._kept: LRUCache[IndexedClip, np.ndarray] = LRUCache(_KEPT_BYTES, lambda x: x.nbytes)
+        self._cache: LRUCache[IndexedClip, np.ndarray] = LRUCache(_CACHE_BYTES, lambda x: x.nbytes)
         self._lock = threading.Lock()
 
     def collate(self, rows: list[Row]) -> Batch:
         chosen = list(map(self._choose, rows))
         with self._lock:
-            found = {clip: self._kept.get(clip) for clip in chosen if clip}
-        missing = [clip for clip, features in found.items() if features is None]
+            cached = {clip: self._cache.get(clip) for clip in chosen if clip}
+        missing = [clip for clip, features in cached.items() if features is None]
         read = dict(zip(missing, map(self._analyse, read_clips(self.folder, missing)), strict=True))
         with self._lock:
-            self._kept.update(read)
-        known = {clip: own for clip, own in found.items() if own is not None} | read
+            self._cache.update(read)
+        known = {clip: array for clip, array in cached.items() if array is not None} | read
         pairs = zip(rows, chosen, strict=True)
         return collate_references(
-            [known[clip] if clip else self._alone(row) for row, clip in pairs]
+            [known[clip] if clip else self._fallback(row) for row, clip in pairs]
         )
 
     def _choose(self, row: Row) -> IndexedClip | None:
-        others = self._alike(row)
+        others = self._same_emotion(row)
         return others[zlib.crc32(row["id"].encode()) % len(others)] if others else None
 
-    def _alone(self, row: Row) -> np.ndarray:
+    def _fallback(self, row: Row) -> np.ndarray:
         """A row that is alone in its group, as an unseen speaker's is, is its own reference."""
         return self._analyse(row["audio"])
 
-    def _others(self, row: Row) -> list[IndexedClip]:
+    def _same_speaker(self, row: Row) -> list[IndexedClip]:
         return [clip for clip in self.by_speaker.get(row["speaker"], ()) if clip.id != row["id"]]
 
-    def _alike(self, row: Row) -> list[IndexedClip]:
-        return [clip for clip in self._others(row) if clip.emotion == (row.get("emotion") or "")]
+    def _same_emotion(self, row: Row) -> list[IndexedClip]:
+        return [
+            clip for clip in self._same_speaker(row) if clip.emotion == (row.get("emotion") or "")
+        ]
 
     def _analyse(self, flac: bytes) -> np.ndarray:
         return self.features(decode_flac(flac)[: self.seconds * SAMPLE_RATE]).half().numpy()
 
 
 class OtherClips(ReferenceClips):
-    """Never the row itself, whose prosody the encoder would copy. A lone speaker is unknown."""
+    """Never uses the row itself, whose prosody the encoder would copy.
+
+    A row whose speaker has no other clip gets an empty reference: an unknown speaker.
+    """
 
     def __init__(self, shards: Shards, config: SpeakerConfig) -> None:
         features = SpeakerFeatures(config)
-        # An embedding takes no more room for a longer clip.
+        # An embedding takes no more memory for a longer clip.
         super().__init__(shards, features, 10 if config.wespeaker else _SECONDS)
         self.channels = features.channels
 
     def _choose(self, row: Row) -> IndexedClip | None:
-        others = self._alike(row) or self._others(row)
+        others = self._same_emotion(row) or self._same_speaker(row)
         draw = row.get("draw", zlib.crc32(row["id"].encode()))
         return others[draw % len(others)] if others else None
 
-    def _alone(self, row: Row) -> np.ndarray:
+    def _fallback(self, row: Row) -> np.ndarray:
         return np.zeros((0, self.channels))

@@ -1,4 +1,4 @@
-"""A run's samples, with their pictures as PNG files."""
+"""A run's audio samples, with plots of their spectrograms and alignments as PNG files."""
 
 import io
 from collections.abc import Mapping
@@ -15,12 +15,12 @@ from intone_models.audio.write import encode_audio
 from intone_platform.data.shards import Row
 
 
-def speech_samples(number: int, row: Row, made: np.ndarray, how: str) -> dict[str, bytes]:
-    clips = {"recording": decode_flac(row["audio"]), how: made}
+def speech_samples(number: int, row: Row, audio: np.ndarray, label: str) -> dict[str, bytes]:
+    clips = {"recording": decode_flac(row["audio"]), label: audio}
     mels = {name: LogMel()(torch.from_numpy(clip)[None])[0] for name, clip in clips.items()}
     return {
         f"{number}-recording.flac": row["audio"],
-        f"{number}-synthesis.wav": encode_audio(made, SAMPLE_RATE, "wav"),
+        f"{number}-synthesis.wav": encode_audio(audio, SAMPLE_RATE, "wav"),
         f"{number}-spectrogram.png": spectrogram_picture(row["id"], mels),
     }
 

@@ -24,17 +24,17 @@ StylesOf = Callable[[Sequence[np.ndarray]], Tensor]
 Model = TypeVar("Model", bound=nn.Module)
 
 
-def with_only(model: Model, parts: Collection[str]) -> Model:
+def copy_with_parts(model: Model, parts: Collection[str]) -> Model:
     """A copy in which every other part is None."""
     others = {id(part): None for name, part in model.named_children() if name not in parts}
     return copy.deepcopy(model, others)
 
 
-def cast_voices(
+def compute_voices(
     shards: Shards, styles_of: StylesOf
 ) -> tuple[list[Speaker], dict[StyleName, Tensor]]:
-    """Each has a mean style for itself, and for each of its emotions."""
-    # Clips of like lengths need little padding.
+    """The speakers, and the mean style of each speaker and of each of its emotions."""
+    # Clips of similar lengths need little padding.
     clips = sorted(shards.speakers.clips, key=lambda clip: clip.size)
     embed = functools.partial(_embed, shards.folder, styles_of)
     embedded = np.concatenate(list(map_chunks(embed, clips, _CLIPS_IN_A_TASK, shards.witness)))
@@ -42,7 +42,7 @@ def cast_voices(
     for row, clip in enumerate(clips):
         for emotion in {None, clip.emotion or None}:
             rows[clip.speaker, emotion].append(row)
-    styles = {name: torch.from_numpy(embedded[own].mean(0)) for name, own in rows.items()}
+    styles = {name: torch.from_numpy(embedded[indices].mean(0)) for name, indices in rows.items()}
     languages = {clip.speaker: clip.language for clip in reversed(shards.speakers.clips)}
     speakers = {name: Speaker(name=name, language=languages[name]) for name in sorted(languages)}
     for name, emotion in sorted((name, emotion) for name, emotion in styles if emotion):
