@@ -70,11 +70,12 @@ class KeyTables:
         return [base for base in section.__mro__[1:] if base in self.places]
 
     def _cross_reference(self, section: Section, place: _Place) -> str:
+        subject = "Each entry" if place.prefix.endswith((".N.", ".NAME.")) else "It"
         if self.places[section] != place:
-            return f"It has the same keys as {self._name(section, place)}."
+            return f"{subject} has the same keys as {self._name(section, place)}."
         if bases := self._listed_bases(section):
             names = in_words((self._name(base, place) for base in bases), "and")
-            return f"It also has the keys of {names}."
+            return f"{subject} also has the keys of {names}."
         return ""
 
     def _name(self, section: Section, seen_from: _Place) -> str:
