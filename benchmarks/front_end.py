@@ -21,8 +21,8 @@ import torch
 from intone_models import InputError, load_marker
 from intone_models.clsp.captions.checklist import find_fault
 from intone_models.synthesis.editing import finish
-from intone_models.synthesis.speech import Take, concatenate
-from intone_models.text.front_end import write_script
+from intone_models.synthesis.speech import RawSpeech, concatenate
+from intone_models.text.front_end import phonemise_text
 from intone_models.text.ssml.dialects import DIALECTS, render_parts
 
 SMALL, LARGE, MOST_GROWTH = 10_000, 100_000, 20
@@ -59,14 +59,14 @@ def combining_marks(size: int) -> str:
 
 
 def read(language: str, text: str) -> None:
-    write_script(text, language)
+    phonemise_text(text, language)
 
 
 def join(text: str) -> None:
     """All of synthesis but the model, which a short constant take stands in for."""
     concatenate(
-        finish(Take(np.ones(240, np.float32), np.arange(len(s.phonemes) + 1)), s, 4.0)
-        for s in write_script(text, "en").sentences
+        finish(RawSpeech(np.ones(240, np.float32), np.arange(len(s.phonemes) + 1)), s, 4.0)
+        for s in phonemise_text(text, "en").sentences
     )
 
 

@@ -33,7 +33,7 @@ from intone_platform.cluster import connect
 from intone_platform.data.sampling import LengthBuckets
 from intone_platform.data.shards import MANIFEST, Row, Shards
 from intone_platform.data.streaming import Position, Stream
-from intone_platform.training.batch_loader import Feed
+from intone_platform.training.batch_loader import BatchLoader
 from intone_platform.training.resources import tune_process
 
 BATCH_ROWS = 32
@@ -63,7 +63,7 @@ def from_intone(shards: Shards) -> Counts:
     """As a worker is fed, with a recipe's default window and reads."""
     columns, sampler = ("id", "seconds", "audio"), LengthBuckets(BATCH_ROWS)
     stream = Stream(shards, "train", columns, sampler, 0, 32 * BATCH_ROWS, 1, 1, 2)
-    for step in Feed(stream, Decoder(), torch.device("cpu")).steps(Position()):
+    for step in BatchLoader(stream, Decoder(), torch.device("cpu")).steps(Position()):
         yield int(step.batches[0].tensors["lengths"].sum())
 
 

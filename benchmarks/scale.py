@@ -25,7 +25,7 @@ configure()
 import soundfile
 
 from intone_jobs.corpora.records import Record
-from intone_jobs.prepare.output import seal
+from intone_jobs.prepare.output import finalise_shards
 from intone_jobs.prepare.utterance import Settings, make_row
 from intone_jobs.pyfunc.save import save_pyfunc
 from intone_jobs.train.planning import Request, plan_training
@@ -66,7 +66,7 @@ def write_corpus(folder: Path, count: int, train_rows: int, spoken: list[Row]) -
             entries.append(entry.model_copy(update={"file": path.name}))
     with connect(None):
         began = time.perf_counter()
-        seal(folder, entries, [], "", {})
+        finalise_shards(folder, entries, [], "", {})
         print(f"{folder.name}: indexed in {time.perf_counter() - began:.0f} s", flush=True)
 
 

@@ -12,7 +12,7 @@ import sys
 import time
 from pathlib import Path
 
-from intone_jobs.prepare.output import seal
+from intone_jobs.prepare.output import finalise_shards
 from intone_platform.data.shards import Row, Shards, read_shard, write_shard
 from intone_platform.storage.atomic import write_folder
 
@@ -45,7 +45,7 @@ def write_data(corpus: Path, work: Path) -> None:
             rows = read_shard(source.folder / shard.file, None).to_pylist()
             moved = [row | {"split": split_of(row)} for row in rows]
             entries.append(write_shard(folder / shard.file, moved))
-        seal(folder, entries, [], source.manifest.source, source.manifest.settings)
+        finalise_shards(folder, entries, [], source.manifest.source, source.manifest.settings)
     intone("caption", work / "split", "--out", work / "captioned")
 
 

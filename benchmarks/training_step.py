@@ -30,7 +30,7 @@ import torch
 
 from intone_jobs.train.planning import plan_job
 from intone_platform.cluster import connect
-from intone_platform.data.streaming import Position, Share
+from intone_platform.data.streaming import Position, WorkerBatch
 from intone_platform.tracking.runs import open_client
 from intone_platform.training.job import Job
 from intone_platform.training.resources import plan_workers, tune_process
@@ -46,12 +46,12 @@ def preload(job: Job, steps: int) -> tuple[list[Batch], int]:
     task = job.build_task()
     stream = job.stream("train", task, 0)
     with connect(None):
-        shares: list[Share] = []
-        while len(shares) < steps:
-            start = shares[-1].following if shares else Position()
-            shares += stream.read(stream.deal(start.window, 1)[0], 0, start)
+        worker_batches: list[WorkerBatch] = []
+        while len(worker_batches) < steps:
+            start = worker_batches[-1].next_position if worker_batches else Position()
+            worker_batches += stream.read(stream.prefetch(start.window, 1)[0], 0, start)
         threads = plan_workers(job.recipe.engine, 1).threads
-    return [task.collate(share.rows) for share in shares[:steps]], threads
+    return [task.collate(worker_batch.rows) for worker_batch in worker_batches[:steps]], threads
 
 
 def bare_loop(job: Job, saved: Path, threads: int, result: Path) -> None:

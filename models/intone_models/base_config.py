@@ -17,7 +17,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class Attending(Section):
+class AttentionConfig(Section):
     """The sizes of a transformer. Rotary position embeddings rotate a head's channels in pairs."""
 
     channels: Width

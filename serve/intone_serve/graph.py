@@ -12,7 +12,7 @@ from ray import serve
 
 from intone_models import clsp, markup
 from intone_models.bundles.card import Card
-from intone_platform.cluster.capacity import find_room
+from intone_platform.cluster.capacity import find_capacity
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
 from intone_serve import tuning
@@ -88,7 +88,7 @@ def build_graph(service: Service) -> serve.Application:
 def _cluster_resources() -> dict[str, float]:
     """The cluster's totals at its largest. Empty if unknown, since Serve itself waits for nodes."""
     try:
-        capacity = find_room()
+        capacity = find_capacity()
     except UsageError:
         return {}
     return {kind: capacity.total(kind) for kind in ("CPU", "GPU")}

@@ -3,7 +3,7 @@
 import pytest
 
 from intone_platform.cluster import capacity
-from intone_platform.cluster.capacity import find_room
+from intone_platform.cluster.capacity import find_capacity
 from intone_platform.errors import UsageError
 from intone_platform.training.recipe import EngineConfig
 from intone_platform.training.resources import plan_workers
@@ -40,4 +40,4 @@ def test_a_worker_must_fit_on_one_node(nodes):
 def test_a_wrong_list_of_nodes_is_refused(nodes, monkeypatch, listed):
     monkeypatch.setenv("INTONE_NODE_TYPES", listed)
     with pytest.raises(UsageError, match="INTONE_NODE_TYPES must be like"):
-        find_room()
+        find_capacity()

@@ -144,7 +144,7 @@ def test_a_job_on_the_launched_head_knows_the_nodes_to_come(tmp_path, monkeypatc
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setattr(capacity, "is_embedded", lambda: False)
     monkeypatch.setattr(capacity, "alive_nodes", lambda: {"head": {}, "a": {"CPU": 8, "GPU": 1}})
-    largest = capacity.find_room()
+    largest = capacity.find_capacity()
     assert (largest.total("GPU"), largest.total("CPU"), largest.can_grow) == (
         16,
         16 * 8 + 8 * 16,

@@ -110,13 +110,13 @@ def test_a_journal_keeps_its_answers(bucket):
 
 def test_a_lease_keeps_others_out_until_its_holder_is_gone(bucket, monkeypatch):
     monkeypatch.setattr(lease, "_RENEW_SECONDS", 0.2)
-    with lease.held(bucket, "taken"):
+    with lease.hold_lease(bucket, "taken"):
         stale_lock = (bucket / "lock").read_bytes()
-        with pytest.raises(UsageError, match="taken"), lease.held(bucket, "taken"):
+        with pytest.raises(UsageError, match="taken"), lease.hold_lease(bucket, "taken"):
             pass
     assert not (bucket / "lock").exists()
     (bucket / "lock").write_bytes(stale_lock)
-    with lease.held(bucket, "taken"):
+    with lease.hold_lease(bucket, "taken"):
         assert (bucket / "lock").read_bytes() != stale_lock
     assert "lease" not in {thread.name for thread in threading.enumerate()}
 

@@ -12,7 +12,7 @@ from intone_jobs.annotate.settings import Settings as AnnotationSettings
 from intone_jobs.annotate.sources import Recording, open_source
 from intone_jobs.annotate.timing import Timer
 from intone_jobs.corpora.audio_files import walk
-from intone_jobs.prepare.output import seal
+from intone_jobs.prepare.output import finalise_shards
 from intone_jobs.prepare.preparation import Preparation
 from intone_jobs.prepare.utterance import Settings
 from intone_platform.data.shards import write_shard
@@ -111,7 +111,7 @@ def test_annotation_opens_shards_together_and_recordings_from_a_listing(tmp_path
     languages = ["de", "es", "fr-fr", "it", "ru"]
     folder = bucket / "shards"
     entries = [write_shard(folder / f"{n}.parquet", [row | {"language": n}]) for n in languages]
-    seal(folder, entries, [], "", {})
+    finalise_shards(folder, entries, [], "", {})
     upload(write_layout(tmp_path, "folder", CLIPS), bucket / "recordings")
     with counted_requests(r"\.parquet") as traffic:
         assert open_source(folder, "de").languages == set(languages)

@@ -10,7 +10,7 @@ import torch
 from gpu.inputs import pretrained
 from intone_models.bundles.hub import transformers_model
 from intone_models.markup import quantised
-from support.pretend_gpu import GPU, pretend_gpu
+from support.simulated_cuda.device import GPU, simulated_cuda
 
 
 def _edited(folder, name, settings):
@@ -28,7 +28,7 @@ def run_model(folder, name, settings, is_guarded):
     if is_guarded:
         assert quantised.linear_layers(source)
     model = transformers_model("AutoModel", source) if is_guarded else auto.from_pretrained(source)
-    with pretend_gpu(), torch.autocast("cuda", torch.bfloat16):
+    with simulated_cuda(), torch.autocast("cuda", torch.bfloat16):
         tokens = torch.tensor([[5, 6, 7]], device=GPU)
         model.to(GPU)
         return [model.train(mode)(tokens).last_hidden_state.shape[1] for mode in (True, False)]

@@ -12,8 +12,8 @@ from gpu.training import HIFIGAN, plan, unquantised_cascade
 from intone_models import load_marker, load_style_model, load_voice
 from intone_models.oscilla.features import FEATURES
 from support.corpora import clip
-from support.mel_voices import stirred, write_mel_voice, write_vocoder
-from support.pretend_gpu import pretend_gpu
+from support.mel_voices import with_random_weights, write_mel_voice, write_vocoder
+from support.simulated_cuda.device import simulated_cuda
 from support.styles import write_style_bundle
 from support.voices import whole_model, write_untrained_bundle
 
@@ -25,7 +25,7 @@ def _everywhere(compute):
     """On the CPU, on the device as it is served, and on the device under autocast."""
     results = [compute("cpu")]
     for is_cast in (False, True):
-        with pretend_gpu(), torch.autocast("cuda", torch.bfloat16, enabled=is_cast):
+        with simulated_cuda(), torch.autocast("cuda", torch.bfloat16, enabled=is_cast):
             results.append(compute("cuda"))
     return results
 
@@ -71,7 +71,7 @@ def mark_up(folder, case):
     job, bundle = plan(folder, case), _new(folder)
     task = job.build_task()
     task.begin(job.recipe.stages[0], job.shards)
-    stirred(task.model)
+    with_random_weights(task.model)
     bundle.mkdir()
 
     def compute(device):

@@ -1,4 +1,4 @@
-"""Shards and tiny pretrained models for the rehearsal, made without Ray or the hub."""
+"""Shards and tiny pretrained models for the simulated device, made without Ray or the hub."""
 
 import functools
 

@@ -1,10 +1,10 @@
-"""Small mistakes, each of which the rehearsal must notice."""
+"""Small mistakes, each of which the simulated device must notice."""
 
 import contextlib
 
 import torch
 
-from support.pretend_gpu import GPU, pretend_gpu
+from support.simulated_cuda.device import GPU, simulated_cuda
 
 
 def _caught(x):
@@ -53,7 +53,7 @@ ROUND_TRIPS = {
 
 def make(name):
     """Returns the number of round trips."""
-    with pretend_gpu() as findings, torch.autocast("cuda", torch.bfloat16):
+    with simulated_cuda() as findings, torch.autocast("cuda", torch.bfloat16):
         (FAULTS | ROUND_TRIPS)[name][0](torch.ones(4, 4, device=GPU))
     return findings.round_trips.total()
 

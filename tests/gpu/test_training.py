@@ -47,12 +47,12 @@ QUICK = ("oscilla", "plbert", "clsp", "ssml-tagger")
 @pytest.mark.parametrize(
     "case", [pytest.param(case, marks=[pytest.mark.slow] * (case not in QUICK)) for case in CASES]
 )
-def test_every_stage_runs_within_its_budget_of_round_trips(rehearse, folder, case):
-    stages = rehearse(train, folder, case)
+def test_every_stage_runs_within_its_budget_of_round_trips(run_simulated, folder, case):
+    stages = run_simulated(train, folder, case)
     for (stage, trips), budget in zip(stages.items(), BUDGETS[case], strict=True):
         print(f"{case}, {stage}: {trips}")
         assert sum(trips.values()) <= budget, f"the stage {stage} waits for the GPU at {trips}"
 
 
-def test_every_task_is_rehearsed():
+def test_every_task_has_a_case():
     assert {load_recipe(find_recipe(recipe)).task for recipe, _ in CASES.values()} == set(TASKS)

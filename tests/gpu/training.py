@@ -1,4 +1,4 @@
-"""Every stage of a recipe on the pretend device, with the calls that the training loop makes."""
+"""Every stage of a recipe on the simulated device, with the calls that the training loop makes."""
 
 import contextlib
 import itertools
@@ -11,7 +11,7 @@ from gpu.inputs import pretrained, shards_in
 from intone_jobs.train.planning import plan_job
 from intone_models.bundles.hub import transformers_model
 from intone_platform.training.task import ContrastiveTask, Pass, parts_of
-from support.pretend_gpu import GPU, pretend_gpu
+from support.simulated_cuda.device import GPU, simulated_cuda
 from support.voices import whole_model
 
 _ROWS = 3
@@ -89,9 +89,9 @@ def train(folder, case):
     for stage in job.recipe.stages:
         torch.manual_seed(0)
         task = job.build_task()
-        task.study(job.shards, set())
+        task.fit_to_corpus(job.shards, set())
         task.begin(stage, job.shards)
-        with pretend_gpu() as findings, unquantised_cascade():
+        with simulated_cuda() as findings, unquantised_cascade():
             task.model.to(GPU)
             rows = _rows(task, stage, job.shards, "train")
             # A first step also moves and caches what later steps find ready.

@@ -15,7 +15,7 @@ from intone_models.markup.network import MarkupNetwork
 from intone_models.oscilla.synthesiser import OscillaSynthesiser
 from intone_models.text import front_end, phonemes
 from intone_models.text.document import MarkedSpan
-from intone_models.text.front_end import write_script
+from intone_models.text.front_end import phonemise_text
 from intone_models.text.ssml.dialects import render, render_parts, within_range
 from intone_models.text.ssml.reader import read_markup
 
@@ -93,7 +93,7 @@ QUICK = ("digits", "dots", "blank lines")
 def test_long_text_is_read_to_its_end_in_sentences_of_200_phonemes(kind, size):
     language, *shape = CONTENT[kind]
     text = filled(size, *shape)
-    sentences = write_script(text, language).sentences
+    sentences = phonemise_text(text, language).sentences
     assert all(0 < len(sentence.phonemes) <= 200 for sentence in sentences)
     starts = [word.start for sentence in sentences for word in sentence.words]
     assert starts == sorted(starts)
@@ -107,13 +107,13 @@ def test_one_more_character_is_refused_unread(kind, forbid):
     forbid("intone_models.text.ssml.reader.read_events")
     forbid(front_end, "Layout")
     with pytest.raises(InputError, match=TOO_LONG):
-        write_script(filled(LONGEST + 1, *shape), language)
+        phonemise_text(filled(LONGEST + 1, *shape), language)
 
 
 @pytest.mark.parametrize("unit", [".", " ", "\n", "-", "'", "😀", "\u0301"], ids=ascii)
 def test_the_longest_text_with_nothing_to_say_is_refused(unit):
     with pytest.raises(InputError, match="nothing to say"):
-        write_script(unit * LONGEST, "en")
+        phonemise_text(unit * LONGEST, "en")
 
 
 def breaks(seconds):
@@ -145,10 +145,10 @@ def changes(count):
     ],
 )
 def test_a_documents_limits(make, inside, past, message, forbid):
-    assert write_script(make(inside), "en").sentences
+    assert phonemise_text(make(inside), "en").sentences
     forbid(front_end, "normalise_runs")
     with pytest.raises(InputError, match=message):
-        write_script(make(past), "en")
+        phonemise_text(make(past), "en")
 
 
 @pytest.mark.parametrize(
@@ -161,28 +161,28 @@ def test_a_documents_limits(make, inside, past, message, forbid):
     ids=["200", "201", "a space at the cut"],
 )
 def test_a_sentence_is_cut_beyond_200_phonemes(given, sizes):
-    sentences = write_script(ssml(f'<phoneme ph="{given}"/>'), "en").sentences
+    sentences = phonemise_text(ssml(f'<phoneme ph="{given}"/>'), "en").sentences
     assert [len(sentence.phonemes) for sentence in sentences] == sizes
 
 
 def test_a_long_clause_is_matched_in_parts_that_keep_each_words_phonemes(monkeypatch):
     sizes, carry = [], phonemes.carry_origins
     monkeypatch.setattr(phonemes, "carry_origins", lambda *a: sizes.append(len(a[1])) or carry(*a))
-    sentences = write_script("green garden " * 1000, "en").sentences
+    sentences = phonemise_text("green garden " * 1000, "en").sentences
     said = [(w.text, s.phonemes[w.first : w.stop]) for s in sentences for w in s.words]
     assert said == [("green", "ɡɹˈiːn"), ("garden", "ɡˈɑːɹdən")] * 1000
     assert max(sizes) < 2000
 
 
 def test_the_sentences_of_a_long_number_share_its_text():
-    texts = [s.words[-1].text for s in write_script(f"Dial {'7' * 2000}.", "en").sentences]
+    texts = [s.words[-1].text for s in phonemise_text(f"Dial {'7' * 2000}.", "en").sentences]
     assert len(texts) > 50
     assert all(text is texts[0] for text in texts)
 
 
 def test_a_date_format_without_fields_is_read_as_written():
     text = ssml('<say-as interpret-as="date" format="xxxxx">12345</say-as>')
-    assert "read as written" in write_script(text, "en").warnings[0]
+    assert "read as written" in phonemise_text(text, "en").warnings[0]
 
 
 def ends(low, high):
@@ -232,7 +232,7 @@ def test_ssml_beyond_a_range_is_held_at_its_end_with_a_warning(name, inside, pas
 
 def test_nested_changes_of_pitch_stay_finite():
     tags = "".join(f'<prosody pitch="{p}">' for p in ["+1Hz", *["+999st"] * 29, "-100%"])
-    [sentence] = write_script(ssml(f"{tags}a{'</prosody>' * 31}"), "en").sentences
+    [sentence] = phonemise_text(ssml(f"{tags}a{'</prosody>' * 31}"), "en").sentences
     assert np.isfinite(sentence.ratios).all()
 
 

@@ -51,7 +51,7 @@ def tiny_settings(kind, **changes):
     return f"model={json.dumps(TINY[kind] | changes)}"
 
 
-def stirred(model):
+def with_random_weights(model):
     """Layers that start at zero would hide what comes before them."""
     with torch.no_grad():
         for parameter in model.parameters():
@@ -69,7 +69,7 @@ def tiny_model(kind, **changes):
     model.word_stream.bpe.learn(" ".join(SENTENCES).split())
     if kind == "grad-tts":
         model.duration_predictor.output.bias.data[0] = 2
-    return stirred(model)
+    return with_random_weights(model)
 
 
 def write_mel_voice(folder, kind):

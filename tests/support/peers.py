@@ -83,7 +83,7 @@ def write_random_kokoro(folder):
     torch.manual_seed(0)
     torch.save({}, checkpoint := folder / "kokoro-v1_0.pth")
     model = kokoro_model(folder / "config.json", checkpoint)
-    disturb(model)
+    randomise_weights(model)
     torch.save({name: as_data_parallel(part) for name, part in model.named_children()}, checkpoint)
     for name in ("af_heart", "ff_siwis"):
         torch.save(0.3 * torch.randn(510, 1, 256), folder / f"voices/{name}.pt")
@@ -95,7 +95,7 @@ def as_data_parallel(module):
 
 
 @torch.no_grad()
-def disturb(module):
+def randomise_weights(module):
     """Weights that all start at 0 or 1 would hide a mix-up between them."""
     for key, value in module.state_dict().items():
         plain_norm = ".norm." in key and key.startswith(("decoder", "predictor"))

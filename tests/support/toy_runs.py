@@ -41,7 +41,7 @@ def steps_of(events):
 
 def global_batches(job, task, stage):
     stream, steps = job.stream("train", task, stage), job.recipe.stages[stage].steps
-    batches = stream.read(stream.deal(0, steps // 3 + 1)[0], 0, Position())
+    batches = stream.read(stream.prefetch(0, steps // 3 + 1)[0], 0, Position())
     return [batch.rows for batch in itertools.islice(batches, steps)]
 
 

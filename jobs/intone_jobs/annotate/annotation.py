@@ -20,8 +20,8 @@ from intone_jobs.prepare.output import (
     Report,
     check_separate_output,
     existing,
+    finalise_shards,
     nothing_usable,
-    seal,
 )
 from intone_jobs.prepare.splits import fill_empty_splits, split_of, transcript_key
 from intone_jobs.prepare.staging import staged
@@ -86,7 +86,9 @@ class Annotation:
             (folder / STATISTICS).write_text(json.dumps(summary, indent=1))
             (folder / PLOTS).write_bytes(statistics.plots())
             baseline = {"engine": settings.baseline.engine, "voice": settings.baseline.voice}
-            seal(folder, shards, skipped, self.identity, asdict(settings) | {"baseline": baseline})
+            finalise_shards(
+                folder, shards, skipped, self.identity, asdict(settings) | {"baseline": baseline}
+            )
         return Report(Shards.open(out), skipped)
 
 

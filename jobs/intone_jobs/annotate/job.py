@@ -32,7 +32,7 @@ from intone_models.markup.passage import to_document
 from intone_models.metrics.scorer import Ratio
 from intone_models.text.languages import find_language
 from intone_models.text.ssml.dialects import render
-from intone_platform.cluster.capacity import check_seen, find_room, witness_among
+from intone_platform.cluster.capacity import check_visible, find_capacity, first_visibility_marker
 from intone_platform.data.shards import Row, ShardEntry, read_shard, write_shard
 from intone_platform.notices import notices
 from intone_platform.storage.driver_files import worker_environment
@@ -79,9 +79,9 @@ def _measure(
 ) -> Iterator[tuple[int, Measurements]]:
     markers = [
         staging.visibility_marker,
-        *witness_among(file for chunk in chunks for file in files_of(chunk)),
+        *first_visibility_marker(file for chunk in chunks for file in files_of(chunk)),
     ]
-    capacity = find_room(*markers)
+    capacity = find_capacity(*markers)
     can_use_gpu = (
         settings.whisper or settings.demucs or settings.baseline.engine not in ("espeak", "azure")
     )
@@ -140,7 +140,7 @@ class _Worker:
         }
 
     def _measure_chunk(self, chunk: Chunk, number: int, device: str) -> tuple[int, Measurements]:
-        check_seen(*self.markers)
+        check_visible(*self.markers)
         measurements = Measurements()
         rows = self._rows(chunk, measurements, *self.load(device))
         while batch := list(itertools.islice(rows, ROWS_PER_SHARD)):
@@ -189,7 +189,7 @@ def write_labels(
         lambda item: {"entry": [run_and_pickle(lambda _: _finish_shard(staging, dialect, item))]},
         batch_size=1,
         num_cpus=0.5,
-        label_selector=find_room(staging.visibility_marker).selector,
+        label_selector=find_capacity(staging.visibility_marker).selector,
     )
     entries = [unpickle_result(row["entry"]) for row in dataset.iter_rows()]
     return sorted(entries, key=lambda entry: entry.file)

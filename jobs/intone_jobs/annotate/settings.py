@@ -6,10 +6,10 @@ from typing import Literal
 
 from intone_jobs.annotate.baseline_voices import Speaker
 from intone_jobs.corpora.text_files import TextFiles
-from intone_models.bundles.hub import anchored
+from intone_models.bundles.hub import absolute_if_local
 from intone_models.markup.annotation import LabelRules
 from intone_models.text.languages import find_language
-from intone_platform.storage.driver_files import all_brought
+from intone_platform.storage.driver_files import with_local_copies
 
 Times = Literal["auto", "textgrid", "aligner", "whisper"]
 
@@ -31,13 +31,13 @@ class Settings:
     def resolved(self) -> "Settings":
         """On the driver: with INTONE_WHISPER applied, and absolute paths for local models."""
         names = (self.whisper or os.environ.get("INTONE_WHISPER"), self.demucs, self.tagger)
-        whisper, demucs, tagger = (anchored(name) if name else None for name in names)
+        whisper, demucs, tagger = (absolute_if_local(name) if name else None for name in names)
         return replace(self, whisper=whisper, demucs=demucs, tagger=tagger)
 
     def on_worker(self) -> "Settings":
         """With the paths of this node's copies of the models."""
         models = {name: getattr(self, name) for name in ("whisper", "demucs", "tagger")}
-        return replace(self, **all_brought(models))
+        return replace(self, **with_local_copies(models))
 
     def text_files(self) -> TextFiles:
         return TextFiles(find_language(self.language).code_page)

@@ -15,7 +15,7 @@ from intone_models.audio.level import trim_silence
 from intone_models.audio.silences import find_pauses
 from intone_models.errors import InputError
 from intone_models.markup.annotation.adaptation import Excerpt, adapt_aligner
-from intone_models.markup.annotation.forced import Reading, align
+from intone_models.markup.annotation.forced import AlignerInput, align
 from intone_models.markup.annotation.separation import Separator
 from intone_models.metrics.alignment import alignment_scores
 from intone_models.metrics.recognition import Whisper
@@ -64,7 +64,7 @@ class Timer:
         mismatches = None
         if method == "aligner":
             assert self.aligner is not None
-            times, mismatches = align(self.aligner, Reading.of(text, language, samples))
+            times, mismatches = align(self.aligner, AlignerInput.of(text, language, samples))
         else:
             assert self.whisper is not None
             if language.family != "en" and not self.whisper.hear.multilingual:

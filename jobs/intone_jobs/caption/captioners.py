@@ -11,7 +11,7 @@ from intone_jobs.endpoints.chat import Chat, audio_messages, audio_part
 from intone_jobs.endpoints.journal import Journal
 from intone_models.clsp.captions import FINE, GLOBAL, Caption, tags_of
 from intone_models.clsp.captions.checklist import SPEAKERS, Fault, find_fault
-from intone_models.clsp.captions.measurements import measure_traits
+from intone_models.clsp.captions.measurements import measure_voice
 from intone_models.clsp.captions.rules import write_captions
 from intone_platform.data.shards import Row
 
@@ -58,7 +58,7 @@ class Settings:
 
 def caption_by_rule(row: Row, settings: Settings, median_lufs: Mapping[str, float]) -> Outcome:
     contours = (np.array(row[name], np.float32) for name in ("pitch", "energy"))
-    traits = measure_traits(next(contours), next(contours), row.get("phonemes", ""))
+    traits = measure_voice(next(contours), next(contours), row.get("phonemes", ""))
     median = median_lufs.get(row["speaker"])
     decibels = None if median is None else row["recorded_lufs"] - median
     tags, seed = tags_of(row) if settings.use_tags else {}, f"{settings.seed}/{row['id']}"

@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 from intone_jobs.caption.captioners import MIN_CLIPS_FOR_LOUDNESS, Settings
-from intone_jobs.caption.job import Work, caption_shards
+from intone_jobs.caption.job import CaptionWork, caption_shards
 from intone_jobs.corpora.records import Skipped
 from intone_jobs.prepare.output import (
     ANSWERS,
@@ -17,8 +17,8 @@ from intone_jobs.prepare.output import (
     Report,
     check_separate_output,
     existing,
+    finalise_shards,
     nothing_usable,
-    seal,
 )
 from intone_jobs.prepare.staging import StagingFolder, hidden_folder, staged
 from intone_platform.data.shards import SPLITS, Shards
@@ -83,7 +83,9 @@ class Captioning:
         self, staging: StagingFolder, concurrency: int, advance: Callable[[int], None]
     ) -> tuple[list[Skipped], int]:
         entries, skipped, unanswered = [], [], 0
-        work = Work(self.shards.folder, staging, self.journals, self.settings, self._median_lufs())
+        work = CaptionWork(
+            self.shards.folder, staging, self.journals, self.settings, self._median_lufs()
+        )
         with (staging.folder / REJECTED).open("w") as rejected:
             for result in caption_shards(self.shards, work, concurrency):
                 entries += [result.shard] if result.shard else []
@@ -96,7 +98,7 @@ class Captioning:
             problem = nothing_usable(skipped)
             raise JobError(str(problem)) if unanswered else problem
         settings = self.shards.manifest.settings | {"caption": self.settings.as_stored()}
-        seal(
+        finalise_shards(
             staging.folder, sorted(entries, key=lambda e: e.file), skipped, self.identity, settings
         )
         return skipped, unanswered

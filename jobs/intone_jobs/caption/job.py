@@ -21,7 +21,7 @@ from intone_jobs.endpoints.concurrent_calls import Unanswered, call_each
 from intone_jobs.endpoints.journal import Journal
 from intone_jobs.prepare.staging import StagingFolder
 from intone_jobs.worker_results import run_and_pickle, unpickle_result
-from intone_platform.cluster.capacity import check_seen, find_room
+from intone_platform.cluster.capacity import check_visible, find_capacity
 from intone_platform.data.shards import ShardEntry, Shards, read_shard, write_shard
 
 # One process can easily keep this many requests in flight.
@@ -38,7 +38,7 @@ class Captioned:
 
 
 @dataclass(frozen=True)
-class Work:
+class CaptionWork:
     source: Path
     staging: StagingFolder
     journals: Path
@@ -46,14 +46,16 @@ class Work:
     median_lufs: Mapping[str, float]
 
 
-def caption_shards(shards: Shards, work: Work, concurrency: int) -> Iterator[Captioned]:
+def caption_shards(shards: Shards, work: CaptionWork, concurrency: int) -> Iterator[Captioned]:
     """At most `concurrency` calls are in flight, over the whole cluster."""
     files = [{"file": shard.file} for shard in shards.manifest.shards]
     tasks = min(len(files), -(-concurrency // _CALLS_PER_TASK))
     dataset = ray.data.from_items(files, override_num_blocks=len(files)).map_batches(
         functools.partial(_run_task, work, concurrency // tasks),
         batch_size=1,
-        label_selector=find_room(shards.witness, work.staging.visibility_marker).selector,
+        label_selector=find_capacity(
+            shards.visibility_marker, work.staging.visibility_marker
+        ).selector,
         num_cpus=0.25 if work.settings.captioner else 1,
         compute=ray.data.TaskPoolStrategy(size=tasks if work.settings.captioner else None),
     )
@@ -61,14 +63,16 @@ def caption_shards(shards: Shards, work: Work, concurrency: int) -> Iterator[Cap
         yield from map(unpickle_result, batch["captioned"])
 
 
-def _run_task(work: Work, concurrency: int, item: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
+def _run_task(
+    work: CaptionWork, concurrency: int, item: dict[str, np.ndarray]
+) -> dict[str, list[bytes]]:
     return {
         "captioned": [run_and_pickle(lambda _: _caption_shard(work, concurrency, item["file"][0]))]
     }
 
 
-def _caption_shard(work: Work, concurrency: int, file: str) -> Captioned:
-    check_seen(work.staging.visibility_marker)
+def _caption_shard(work: CaptionWork, concurrency: int, file: str) -> Captioned:
+    check_visible(work.staging.visibility_marker)
     rows, settings = read_shard(work.source / file, None).to_pylist(), work.settings
     outcomes: Sequence[Outcome | Unanswered]
     if settings.captioner:

@@ -65,7 +65,7 @@ def doctor(
     if gpu and init:
         raise UsageError("--gpu steps a recipe from new weights, and takes no --init")
     with open_terminal("doctor") as terminal:
-        from intone_jobs.doctor.workflow import examine
+        from intone_jobs.doctor.workflow import run_doctor
         from intone_jobs.train.planning import Request
 
         requests, gpus = [], None
@@ -75,7 +75,7 @@ def doctor(
             from intone_jobs.doctor.gpu.workflow import GpuChecks
 
             gpus = GpuChecks(recipe, overrides or (), gpu_wait, gpu_timeout)
-        findings = examine(terminal, address, data, requests, read_all, gpus)
+        findings = run_doctor(terminal, address, data, requests, read_all, gpus)
         report_findings(terminal, findings, as_json)
 
 

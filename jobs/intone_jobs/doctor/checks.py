@@ -16,7 +16,7 @@ from intone_jobs.doctor.gpu.reservation import gpu_counts, node_names
 from intone_jobs.doctor.gpu.results import CheckFailedError, counted
 from intone_models.text.languages import find_language
 from intone_models.text.phonemes import phonemise
-from intone_platform.cluster.capacity import alive_nodes, find_room, on_each_node
+from intone_platform.cluster.capacity import alive_nodes, find_capacity, on_each_node
 from intone_platform.data.shards import SPLITS, ShardEntry, Shards, read_shard
 from intone_platform.errors import UsageError
 from intone_platform.notices import notices
@@ -111,7 +111,7 @@ def check_cluster(shards: Sequence[Path]) -> str:
         if report != digest:
             cause = report if isinstance(report, Exception) else "it has other Intone code"
             raise UsageError(f"the node {addresses[node]} cannot take part: {cause}")
-    running, capacity = alive_nodes().values(), find_room()
+    running, capacity = alive_nodes().values(), find_capacity()
     counts = ", ".join(
         f"{sum(n.get(kind, 0) for n in running):g} {kind}s" for kind in ("CPU", "GPU")
     )
@@ -138,7 +138,7 @@ def _driver_version(counts: dict[str, int]) -> str | None:
 
 def check_resources(job: Job) -> str:
     with probe_file() as path:
-        capacity = find_room(job.shards.witness, path)
+        capacity = find_capacity(job.shards.visibility_marker, path)
     resources = plan_workers(job.recipe.engine, job.workers, job.least_workers, capacity)
     return f"room for {resources.describe(min(job.workers, capacity.fitting(resources.bundle)))}"
 

@@ -42,7 +42,7 @@ class Findings:
         return is_ok
 
 
-def examine(
+def run_doctor(
     reporter: Reporter,
     address: str | None,
     data: Path | None,
@@ -83,7 +83,7 @@ def _check_recipe(request: Request, findings: Findings, jobs: list[Job]) -> str:
     """Adds the recipe's memory estimates to `findings`, and its job to `jobs`."""
     training = plan_training(request)
     job, task = training.job, training.task
-    task.study(job.shards, training.inherited)
+    task.fit_to_corpus(job.shards, training.inherited)
     for estimate in estimate_memory(job, task):
         settings = {"name": request.name, "zero_stage": job.recipe.engine.zero_stage}
         totals = [state + estimate.activations for state in estimate.states]

@@ -15,7 +15,7 @@ from intone_jobs.train.tasks.reference_clips import GROUP, OtherClips
 from intone_models.audio.read import decode_flac
 from intone_models.prosody_encoder.bundle import load_pretrained
 from intone_models.prosody_encoder.metrics import boundary_scores
-from intone_models.prosody_encoder.phone_segments import Listener
+from intone_models.prosody_encoder.phone_segments import PhoneAligner
 from intone_models.prosody_encoder.text_input import COLUMNS
 from intone_platform.data.shards import Row, Shards
 from intone_platform.tracking.resolved_model import Model
@@ -31,7 +31,7 @@ _WHY_UNMEASURED = {
 class _RowEmbedder:
     def __init__(self, ref: str, shards: Shards, device: str) -> None:
         self.model = load_pretrained(resolve(ref).folder, device)
-        self.listener = Listener(self.model.aligner, self.model.config.encoder.symbols)
+        self.listener = PhoneAligner(self.model.aligner, self.model.config.encoder.symbols)
         self.references = OtherClips(shards, self.model.config.speaker)
 
     def __call__(self, row: Row) -> Scored:

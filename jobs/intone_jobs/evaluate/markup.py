@@ -15,7 +15,7 @@ from intone_jobs.scoring.actor_pool import score_all
 from intone_jobs.scoring.mlflow_run import logged_run
 from intone_jobs.scoring.selection import Selection
 from intone_jobs.scoring.summary import Scored, score_columns, summarise_scores
-from intone_models.bundles.hub import anchored
+from intone_models.bundles.hub import absolute_if_local
 from intone_models.markup.bundle import read_markup_card
 from intone_models.markup.marker import Marker, load_marker
 from intone_models.markup.metrics import finish_summary, score_marker, score_reply, ssml_similarity
@@ -24,7 +24,7 @@ from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import SentenceEncoder
 from intone_platform.data.shards import Row, Shards
 from intone_platform.errors import UsageError
-from intone_platform.storage.driver_files import brought
+from intone_platform.storage.driver_files import local_copy
 from intone_platform.tracking.resolved_model import Model
 from intone_serve.rollout.references import resolve
 
@@ -50,7 +50,7 @@ class MarkupEvaluation:
     def __init__(self, ref: str, rows: Selection, options: Options) -> None:
         rows.shards.require(COLUMNS)
         self.selection, self.rows = rows, rows.count()
-        self.encoder = options.encoder and anchored(options.encoder)
+        self.encoder = options.encoder and absolute_if_local(options.encoder)
         self.model: Model | None = None
         self.params = {"scorer.ssml_similarity": self.encoder} if self.encoder else {}
         self.subject: str | Rule | tuple[Prompt, np.ndarray]
@@ -101,7 +101,7 @@ class _Scorer:
             if isinstance(subject, str)
             else subject
         )
-        self.encoder = SentenceEncoder(brought(encoder)).to(device) if encoder else None
+        self.encoder = SentenceEncoder(local_copy(encoder)).to(device) if encoder else None
 
     def __call__(self, row: Row) -> Scored:
         text, reference = row["text"], Passage.of_row(row)

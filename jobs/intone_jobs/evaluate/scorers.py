@@ -6,14 +6,14 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from intone_models.bundles.hub import anchored
+from intone_models.bundles.hub import absolute_if_local
 from intone_models.metrics.distortion import score_distortion
 from intone_models.metrics.external_scorers import distill_mos, users_scorer
 from intone_models.metrics.recognition import Whisper
 from intone_models.metrics.scorer import Scorer
 from intone_models.metrics.speaker import SpeakerSimilarity, installed_speaker_model
 from intone_platform.errors import UsageError
-from intone_platform.storage.driver_files import brought
+from intone_platform.storage.driver_files import local_copy
 
 _DISTILL_MOS = "distillmos"
 _HOW_TO_GET = {
@@ -45,7 +45,9 @@ class Scorers:
             if re.fullmatch(_RESERVED, name) or names.count(name) > 1:
                 raise UsageError(f"--scorer needs a name that is not in use, and {name} is")
             models[name] = model
-        return cls({name: _with_path(anchored, model) for name, model in models.items() if model})
+        return cls(
+            {name: _with_path(absolute_if_local, model) for name, model in models.items() if model}
+        )
 
     @property
     def missing(self) -> dict[str, str]:
@@ -54,7 +56,7 @@ class Scorers:
     def load(self, device: str) -> dict[str, Scorer]:
         loaded: dict[str, Scorer] = {"mcd": score_distortion}
         for name, named in self.models.items():
-            model = _with_path(brought, named)
+            model = _with_path(local_copy, named)
             if name == "wer":
                 loaded[name] = Whisper(model, device)
             elif name == "speaker_similarity":

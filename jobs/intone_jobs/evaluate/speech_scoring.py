@@ -15,11 +15,11 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.mel import VocoderMel
 from intone_models.audio.read import decode_flac
 from intone_models.bundles.card import Speaker, read_card
-from intone_models.clsp.instructions import Director
-from intone_models.clsp.style_search import Manner
+from intone_models.clsp.instructions import StyleSelector
+from intone_models.clsp.style_search import SpeakingStyle
 from intone_models.metrics.scorer import Ratio, Scorer, Utterance
-from intone_models.synthesis.speech import Delivery, Speech, StyleSource, concatenate
-from intone_models.text.front_end import write_script
+from intone_models.synthesis.speech import Speech, StyleSource, SynthesisOptions, concatenate
+from intone_models.text.front_end import phonemise_text
 from intone_models.text.phonemised import Sentence
 from intone_models.vocoders.bundle import Vocoder, analyse, read_config
 from intone_models.voice_loading import load_voice
@@ -52,7 +52,7 @@ class SpeechScorer:
             load_voice(folder, device=device, vocoder=find_vocoder(plan.vocoder)),
         )
         self.scorers = plan.scorers.load(device)
-        self.steering = plan.following and Director(
+        self.steering = plan.following and StyleSelector(
             self.voice, self.card, style_embeddings.load(plan.following.ref, device)
         )
         # So that compilation does not count in the real-time factor.
@@ -66,18 +66,22 @@ class SpeechScorer:
             key=lambda s: (s.name == row["speaker"], s.language == row["language"]),
         )
 
-    def _say(self, sentences: Sequence[Sentence], style: Manner, requested: Delivery) -> Speech:
-        options = style.delivery(requested)
-        return concatenate([self.voice.perform(style.sentence(s), options) for s in sentences])
+    def _say(
+        self, sentences: Sequence[Sentence], style: SpeakingStyle, requested: SynthesisOptions
+    ) -> Speech:
+        options = style.apply_to_options(requested)
+        return concatenate(
+            [self.voice.synthesise_sentence(style.sentence(s), options) for s in sentences]
+        )
 
     def __call__(self, row: Row) -> Scored:
         speaker, label = self._speaker(row), row.get("emotion")
         emotion = label if label in speaker.emotions else None
-        options = Delivery(
+        options = SynthesisOptions(
             speaker.name, seed=self.plan.seed, emotion=emotion, style=self.plan.style
         )
         phonemic = row["normalised_text"] == row["phonemes"]
-        style, steering = Manner(emotion), self.steering
+        style, steering = SpeakingStyle(emotion), self.steering
         description = self.plan.following and self.plan.following.description(row)
         if steering and description:
             # The emotion must come from the description alone, and not from the row's label.
@@ -86,7 +90,7 @@ class SpeechScorer:
         started = time.perf_counter()
         sentences: Sequence[Sentence] = [Sentence.plain(row["phonemes"], row["language"])]
         if not phonemic:
-            sentences = write_script([row["text"]], row["language"]).sentences
+            sentences = phonemise_text([row["text"]], row["language"]).sentences
         speech = self._say(sentences, style, options)
         scored: Scored = {
             **{name: row[name] for name in ("id", "speaker", "text")},
@@ -95,8 +99,10 @@ class SpeechScorer:
             "real_time_factor": Ratio(time.perf_counter() - started, speech.seconds),
         }
         if steering and description:
-            plain = self._say(sentences, Manner(), options)
-            scored |= score_following(steering.judge, description, speech.samples, plain.samples)
+            plain = self._say(sentences, SpeakingStyle(), options)
+            scored |= score_following(
+                steering.style_model, description, speech.samples, plain.samples
+            )
             scored["manner"] = style.describe()
         return scored | _compare(self.scorers, row, speech.samples)
 

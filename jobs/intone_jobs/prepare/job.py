@@ -18,7 +18,7 @@ from intone_jobs.prepare.staging import StagingFolder, TaskResults
 from intone_jobs.prepare.utterance import Settings, make_row, split_key
 from intone_jobs.worker_results import run_and_pickle, unpickle_result
 from intone_models.errors import InputError
-from intone_platform.cluster.capacity import check_seen, find_room, witness_among
+from intone_platform.cluster.capacity import check_visible, find_capacity, first_visibility_marker
 from intone_platform.data.shards import ShardEntry, read_shard, sizes_in, write_shard
 from intone_platform.notices import notices
 
@@ -65,11 +65,14 @@ def write_shards(
         advance(sum(written.records for written in results))
     todo = (number for number in range(count) if number not in done)
     if items := [{"number": n, "records": pickle.dumps(shuffled[n::count])} for n in todo]:
-        markers = [staging.visibility_marker, *witness_among(r.audio for r in records if r.spoken)]
+        markers = [
+            staging.visibility_marker,
+            *first_visibility_marker(r.audio for r in records if r.spoken),
+        ]
         dataset = ray.data.from_items(items, override_num_blocks=len(items)).map_batches(
             functools.partial(_write_shard_task, staging, settings, markers),
             batch_size=1,
-            label_selector=find_room(*markers).selector,
+            label_selector=find_capacity(*markers).selector,
         )
         for batch in dataset.iter_batches(batch_size=None):
             for written in map(unpickle_result, batch["written"]):
@@ -94,7 +97,7 @@ def _write_shard_task(
     staging: StagingFolder, settings: Settings, markers: Sequence[Path], item: dict[str, np.ndarray]
 ) -> dict[str, list[bytes]]:
     def write(_: str) -> _ShardResult:
-        check_seen(*markers)
+        check_visible(*markers)
         rows, keys, skipped, number = [], {}, [], int(item["number"][0])
         for record in pickle.loads(item["records"][0]):
             try:

@@ -103,7 +103,7 @@ def existing(out: Path, source: str, overwrite: bool) -> Report | None:
     return Report(shards, [Skipped(**json.loads(line)) for line in lines])
 
 
-def seal(
+def finalise_shards(
     folder: Path,
     shards: list[ShardEntry],
     skipped: Sequence[Skipped],

@@ -12,7 +12,7 @@ from intone_jobs.corpora.joining import join_corpora
 from intone_jobs.corpora.layouts import read_corpus
 from intone_jobs.corpora.text_files import TextFiles
 from intone_jobs.prepare.job import write_shards
-from intone_jobs.prepare.output import Report, existing, nothing_usable, seal
+from intone_jobs.prepare.output import Report, existing, finalise_shards, nothing_usable
 from intone_jobs.prepare.staging import staged
 from intone_jobs.prepare.utterance import Settings
 from intone_models.text.languages import find_language
@@ -55,7 +55,7 @@ class Preparation:
             skipped = self.corpus.skipped + skipped
             if not shards:
                 raise nothing_usable(skipped)
-            seal(staging.folder, shards, skipped, self.source, asdict(self.settings))
+            finalise_shards(staging.folder, shards, skipped, self.source, asdict(self.settings))
         return Report(Shards.open(out), skipped)
 
     def _digest_source(self) -> str:

@@ -16,7 +16,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from intone_jobs.prepare.output import SSML, STAGE, NothingUsableError
 from intone_platform.data.shards import MANIFEST
 from intone_platform.storage.atomic import replace_folder, write_file
-from intone_platform.storage.lease import LOCK, held
+from intone_platform.storage.lease import LOCK, hold_lease
 from intone_platform.storage.paths import children, is_remote, map_requests, remove
 
 _FORMAT_VERSION, _SCRATCH, _JOB_FILE = 1, ".scratch", "job.json"
@@ -81,7 +81,7 @@ def staged(out: Path, identity: str) -> Iterator[StagingFolder]:
     job: dict[str, Any] = {"format_version": _FORMAT_VERSION, "identity": identity}
     can_remove = False
     try:
-        with held(staging.scratch, f"another process is writing {out}"):
+        with hold_lease(staging.scratch, f"another process is writing {out}"):
             if _stored_job(staging.visibility_marker) != job:
                 for path in [*children(staging.folder), *children(staging.scratch)]:
                     if path not in (staging.scratch, staging.scratch / LOCK):

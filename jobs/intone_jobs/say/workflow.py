@@ -102,15 +102,15 @@ def _follow_instructions(
     """The request, with the emotion, speed and pitch that best fit its instructions."""
     from intone_models import load_style_model
     from intone_models.bundles.card import read_card
-    from intone_models.clsp.instructions import Director
-    from intone_models.synthesis.speech import Delivery
+    from intone_models.clsp.instructions import StyleSelector
+    from intone_models.synthesis.speech import SynthesisOptions
 
     assert request.instructions is not None
     card = read_card(folder)
     style_model = load_style_model(references.resolve(request.style_model).folder)
     speaker = card.speaker(request.voice).name
-    options = Delivery(speaker, emotion=request.emotion, style=request.style)
-    chosen = Director(voice, card, style_model).choose(request.instructions, options)
+    options = SynthesisOptions(speaker, emotion=request.emotion, style=request.style)
+    chosen = StyleSelector(voice, card, style_model).choose(request.instructions, options)
     for warning in [*style_model.warnings([request.instructions]), *chosen.warnings]:
         warn(warning)
     note(f"The instructions give {chosen.describe()}")

@@ -11,7 +11,7 @@ import torch
 from intone_jobs.scoring.selection import ROWS_PER_TASK, Selection
 from intone_jobs.scoring.summary import Scored
 from intone_jobs.worker_results import run_and_pickle, unpickle_result
-from intone_platform.cluster.capacity import find_room
+from intone_platform.cluster.capacity import find_capacity
 from intone_platform.data.shards import Row, read_shard
 from intone_platform.storage.driver_files import worker_environment
 
@@ -28,7 +28,7 @@ def score_all(
     advance: Callable[[int], None],
     rows_per_task: int = ROWS_PER_TASK,
 ) -> list[Scored]:
-    capacity, tasks = find_room(rows.shards.witness), rows.tasks(rows_per_task)
+    capacity, tasks = find_capacity(rows.shards.visibility_marker), rows.tasks(rows_per_task)
     workers = min(workers, len(tasks))
     largest = max(node.get("CPU", 0) for node in capacity.nodes)
     threads = int(max(1, min(capacity.total("CPU") // workers, largest, _MAX_THREADS)))

@@ -12,7 +12,7 @@ from intone_jobs.scoring.summary import Scored
 from intone_jobs.worker_results import run_and_pickle, unpickle_result
 from intone_models.clsp.clips import Clip
 from intone_models.clsp.style_model import StyleModel, load_style_model
-from intone_platform.cluster.capacity import find_room
+from intone_platform.cluster.capacity import find_capacity
 from intone_platform.data.shards import Row
 from intone_platform.storage.driver_files import worker_environment
 from intone_serve.rollout.references import resolve
@@ -49,7 +49,7 @@ def _embed_texts(ref: str, texts: list[str]) -> bytes:
 
 def embed_texts(ref: str, texts: Iterable[str]) -> dict[str, np.ndarray]:
     distinct = list(dict.fromkeys(texts))
-    if not find_room().total("GPU"):
+    if not find_capacity().total("GPU"):
         return dict(zip(distinct, load(ref, "cpu").embed_texts(distinct), strict=True))
     options = {"num_gpus": 1, "runtime_env": {"env_vars": worker_environment()}}
     call = ray.remote(_embed_texts).options(**options).remote(ref, distinct)

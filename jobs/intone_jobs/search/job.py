@@ -10,7 +10,7 @@ import numpy as np
 import ray.data
 
 from intone_jobs.corpora.records import Skipped
-from intone_jobs.prepare.output import Report, check_separate_output, existing, seal
+from intone_jobs.prepare.output import Report, check_separate_output, existing, finalise_shards
 from intone_jobs.prepare.staging import staged
 from intone_jobs.scoring import style_embeddings
 from intone_jobs.scoring.actor_pool import score_all
@@ -18,7 +18,7 @@ from intone_jobs.scoring.selection import Selection
 from intone_jobs.scoring.summary import Scored
 from intone_jobs.worker_results import run_and_pickle, unpickle_result
 from intone_models.errors import InputError
-from intone_platform.cluster.capacity import find_room
+from intone_platform.cluster.capacity import find_capacity
 from intone_platform.data.shards import Row, ShardEntry, Shards, read_shard, write_shard
 from intone_platform.errors import UsageError
 from intone_platform.tracking.resolved_model import Model
@@ -74,12 +74,16 @@ class Search:
             dataset = ray.data.from_items(files, override_num_blocks=len(files)).map_batches(
                 functools.partial(_filter_shard, shards.folder, staging.folder, names),
                 batch_size=1,
-                label_selector=find_room(shards.witness, staging.visibility_marker).selector,
+                label_selector=find_capacity(
+                    shards.visibility_marker, staging.visibility_marker
+                ).selector,
             )
             entries = filter(None, (unpickle_result(row["entry"]) for row in dataset.iter_rows()))
             chosen = {"search": {"model": self.model.ref, "description": self.description}}
             ordered = sorted(entries, key=lambda entry: entry.file)
-            seal(staging.folder, ordered, skipped, identity, shards.manifest.settings | chosen)
+            finalise_shards(
+                staging.folder, ordered, skipped, identity, shards.manifest.settings | chosen
+            )
         return Report(Shards.open(out), skipped)
 
 

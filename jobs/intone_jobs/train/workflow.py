@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from intone_jobs.doctor.workflow import Findings, examine
+from intone_jobs.doctor.workflow import Findings, run_doctor
 from intone_jobs.progress import Reporter, open_cluster
 from intone_jobs.pyfunc.save import save_pyfunc
 from intone_jobs.train.evaluation import EvaluationOptions
@@ -42,7 +42,7 @@ def check_training(
     if evaluation.split:
         tasks = sweep.tasks if sweep else {plan_training(request).job.recipe.task}
         evaluation.evaluator(reporter, tasks)
-    return examine(reporter, address, request.data, sweep.requests if sweep else [request])
+    return run_doctor(reporter, address, request.data, sweep.requests if sweep else [request])
 
 
 def run_training(reporter: Reporter, training: Training) -> Trained:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from intone_models.errors import InputError
-from intone_models.text.voice_assignment import Cast
+from intone_models.text.voice_assignment import VoiceSet
 
 # Format 2 has more settings and files than format 1, and reads it unchanged.
 FORMAT_VERSION = 2
@@ -41,10 +41,10 @@ class Card(BaseModel):
     controls_pitch: bool = True
     model: dict[str, Any]
 
-    def cast(self, chosen: str | None) -> Cast:
+    def voice_set(self, chosen: str | None) -> VoiceSet:
         self.speaker(chosen)
         languages = {speaker.name: speaker.language for speaker in self.voices}
-        return Cast(languages, chosen, self.controls_pitch)
+        return VoiceSet(languages, chosen, self.controls_pitch)
 
     def speaker(self, name: str | None) -> Speaker:
         for speaker in self.voices:

@@ -17,14 +17,14 @@ _HUB_NAME = re.compile(r"([\w][\w.-]*/[\w.-]+)(?:@([\w./-]+))?")
 _MASKING_WEIGHT = "masked_spec_embed"
 
 
-def anchored(name: str) -> str:
+def absolute_if_local(name: str) -> str:
     """Make a local path absolute, as workers have another working directory. Hub names stay."""
     path = os.path.expanduser(name)  # noqa: PTH111 - Path raises for an unknown user
     return str(Path(path).absolute()) if Path(path).exists() else name
 
 
 # A folder, or a name on the hub.
-Source = Annotated[str, Field(min_length=1), AfterValidator(anchored)]
+Source = Annotated[str, Field(min_length=1), AfterValidator(absolute_if_local)]
 
 
 def fetch(source: str, patterns: Sequence[str]) -> Path:

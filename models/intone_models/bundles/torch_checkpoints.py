@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from intone_models.bundles.weights import Weights, read_tensors, refuse_misfits
+from intone_models.bundles.weights import Weights, read_tensors, refuse_mismatches
 from intone_models.errors import InputError
 
 MAX_CHECKPOINT_BYTES = 16 << 30
@@ -84,7 +84,7 @@ def _flatten(path: Path, stored: Any) -> Weights:
 def _fold_norms(path: Path, weights: Weights) -> Weights:
     def pop_weights(module: str, *names: str) -> list[Tensor]:
         keys = [f"{module}.{name}" for name in names]
-        refuse_misfits(path, [f"{key} is missing" for key in keys if key not in weights])
+        refuse_mismatches(path, [f"{key} is missing" for key in keys if key not in weights])
         return [weights.pop(key) for key in keys]
 
     for key in list(weights):
@@ -107,5 +107,5 @@ def _fold_norms(path: Path, weights: Weights) -> Weights:
                 weights |= {f"{module}.weight": scale, f"{module}.bias": shift - mean * scale}
                 weights.pop(f"{module}.num_batches_tracked", None)
         except (RuntimeError, IndexError):
-            refuse_misfits(path, [f"{key} has a shape that does not suit the rest of {module}"])
+            refuse_mismatches(path, [f"{key} has a shape that does not suit the rest of {module}"])
     return weights

@@ -53,10 +53,10 @@ def check_fit(source: object, actual: Mapping[str, Tensor], expected: Mapping[st
             )
         elif not tensor.isfinite().all():
             problems.append(f"{key} is not finite")
-    refuse_misfits(source, problems)
+    refuse_mismatches(source, problems)
 
 
-def refuse_misfits(source: object, problems: list[str]) -> None:
+def refuse_mismatches(source: object, problems: list[str]) -> None:
     if problems:
         more = f", and {len(problems) - _KEYS_SHOWN} more" if len(problems) > _KEYS_SHOWN else ""
         raise InputError(
@@ -75,11 +75,11 @@ def load_part(module: nn.Module, part: str, bundle: Path) -> None:
     module.load_state_dict(weights)
 
 
-def only(weights: Mapping[str, Tensor], parts: Collection[str]) -> Weights:
+def select_parts(weights: Mapping[str, Tensor], parts: Collection[str]) -> Weights:
     return {key: value for key, value in weights.items() if part_of(key) in parts}
 
 
 def load_parts(model: nn.Module, parts: Collection[str], weights: Weights, source: object) -> None:
     """Load these top-level submodules, each of which must be complete, and leave the others."""
-    check_fit(source, only(weights, parts), only(model.state_dict(), parts))
-    model.load_state_dict(only(weights, parts), strict=False)
+    check_fit(source, select_parts(weights, parts), select_parts(model.state_dict(), parts))
+    model.load_state_dict(select_parts(weights, parts), strict=False)

@@ -10,30 +10,37 @@ import numpy as np
 
 from intone_models.bundles.card import Card
 from intone_models.clsp.style_model import StyleModel
-from intone_models.clsp.style_search import ANCHORS, Manner, StyleSearch
+from intone_models.clsp.style_search import ANCHORS, SpeakingStyle, StyleSearch
 from intone_models.errors import InputError
-from intone_models.synthesis.speech import Delivery
+from intone_models.synthesis.speech import SynthesisOptions
 from intone_models.synthesis.voice import Voice
-from intone_models.text.front_end import write_script
+from intone_models.text.front_end import phonemise_text
 
 
-class Director:
-    def __init__(self, voice: Voice, card: Card, judge: StyleModel) -> None:
-        self.voice, self.card, self.judge = voice, card, judge
-        self._anchors = judge.embed_texts(ANCHORS)
-        self._caches: dict[tuple[str, str | None], dict[Manner, np.ndarray]] = defaultdict(dict)
-        self._phonemise = functools.cache(lambda text, name: write_script(text, card.cast(name)))
+class StyleSelector:
+    def __init__(self, voice: Voice, card: Card, style_model: StyleModel) -> None:
+        self.voice, self.card, self.style_model = voice, card, style_model
+        self._anchors = style_model.embed_texts(ANCHORS)
+        self._caches: dict[tuple[str, str | None], dict[SpeakingStyle, np.ndarray]] = defaultdict(
+            dict
+        )
+        self._phonemise = functools.cache(
+            lambda text, name: phonemise_text(text, card.voice_set(name))
+        )
 
-    def choose(self, instruction: str, requested: Delivery) -> Manner:
+    def choose(self, instruction: str, requested: SynthesisOptions) -> SpeakingStyle:
         """An emotion in `requested` is kept."""
-        [embedding] = self.judge.embed_texts([instruction])
-        if not self.judge.understands(instruction):
+        [embedding] = self.style_model.embed_texts([instruction])
+        if not self.style_model.understands(instruction):
             raise InputError(f"the style model knows no word of {instruction[:80]!r}")
         cache = self._caches[requested.voice, requested.style]
         search = StyleSearch(embedding, self._anchors, self.card, requested, cache)
         for style in search:
-            options = style.delivery(search.probe_options)
+            options = style.apply_to_options(search.probe_options)
             probes = (self._phonemise(text, requested.voice) for text in search.probe_texts)
-            clips = (self.voice.perform(style.sentence(p.sentences[0]), options) for p in probes)
-            search.record(style, [self.judge.embed_audio(clip.samples) for clip in clips])
+            clips = (
+                self.voice.synthesise_sentence(style.sentence(p.sentences[0]), options)
+                for p in probes
+            )
+            search.record(style, [self.style_model.embed_audio(clip.samples) for clip in clips])
         return search.best

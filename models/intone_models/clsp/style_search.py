@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intone_models.bundles.card import Card
-from intone_models.synthesis.speech import Delivery
+from intone_models.synthesis.speech import SynthesisOptions
 from intone_models.text.document import PITCHES, RATES
 from intone_models.text.languages import find_language
 from intone_models.text.phonemised import Sentence
@@ -56,7 +56,7 @@ _PROBES = {
 }
 
 
-class Manner(NamedTuple):
+class SpeakingStyle(NamedTuple):
     """An emotion, and changes of rate and pitch. The methods apply it to what was requested."""
 
     emotion: str | None = None
@@ -67,7 +67,7 @@ class Manner(NamedTuple):
     def speed(self, requested: float) -> float:
         return float(np.clip(requested * self.rate, *RATES))
 
-    def delivery(self, requested: Delivery) -> Delivery:
+    def apply_to_options(self, requested: SynthesisOptions) -> SynthesisOptions:
         return replace(requested, speed=self.speed(requested.speed), emotion=self.emotion)
 
     def sentence(self, plain: Sentence) -> Sentence:
@@ -90,37 +90,37 @@ class StyleSearch:
     `best` is the result. An emotion in `requested` is kept.
     """
 
-    best: Manner
+    best: SpeakingStyle
 
     def __init__(
         self,
         instruction: np.ndarray,
         anchors: np.ndarray,
         card: Card,
-        requested: Delivery,
-        cache: dict[Manner, np.ndarray],
+        requested: SynthesisOptions,
+        cache: dict[SpeakingStyle, np.ndarray],
     ) -> None:
         """`instruction` [dimensions] and `anchors` [len(ANCHORS), dimensions] are embeddings."""
         speaker, self._cache = card.speaker(requested.voice), cache
         self.probe_texts = _PROBES[find_language(speaker.language).family]
-        self.probe_options = Delivery(requested.voice, style=requested.style)
+        self.probe_options = SynthesisOptions(requested.voice, style=requested.style)
         emotions = [requested.emotion] if requested.emotion else [None, *speaker.emotions]
         texts = np.vstack([instruction, anchors])
-        self._candidates = choose_manner(texts, emotions, cache, card.controls_pitch)
+        self._candidates = choose_style(texts, emotions, cache, card.controls_pitch)
 
-    def __iter__(self) -> Iterator[Manner]:
+    def __iter__(self) -> Iterator[SpeakingStyle]:
         self.best = yield from self._candidates
 
-    def record(self, candidate: Manner, probe_embeddings: Sequence[np.ndarray]) -> None:
+    def record(self, candidate: SpeakingStyle, probe_embeddings: Sequence[np.ndarray]) -> None:
         self._cache[candidate] = np.mean(probe_embeddings, 0)
 
 
-def choose_manner(
+def choose_style(
     texts: np.ndarray,
     emotions: Sequence[str | None],
-    cache: Mapping[Manner, np.ndarray],
+    cache: Mapping[SpeakingStyle, np.ndarray],
     controls_pitch: bool = True,
-) -> Generator[Manner, None, Manner]:
+) -> Generator[SpeakingStyle, None, SpeakingStyle]:
     """`texts` embeds the instruction and then `ANCHORS`. The first of `emotions` is the default.
 
     Yields each style whose probes' mean embedding the caller must put in `cache`, and returns the
@@ -128,15 +128,15 @@ def choose_manner(
     """
 
     def scores(
-        candidates: Sequence[Manner], target: np.ndarray
-    ) -> Generator[Manner, None, np.ndarray]:
+        candidates: Sequence[SpeakingStyle], target: np.ndarray
+    ) -> Generator[SpeakingStyle, None, np.ndarray]:
         yield from (style for style in candidates if style not in cache)
         return np.array([cache[style] @ target for style in candidates])
 
     instruction, poles = texts[0], texts[1:].reshape(len(_POLES), 2, -1, texts.shape[1]).mean(2)
-    best = Manner(emotions[0])
+    best = SpeakingStyle(emotions[0])
     if emotions[1:]:
-        candidates = [Manner(emotion) for emotion in emotions]
+        candidates = [SpeakingStyle(emotion) for emotion in emotions]
         similarities = yield from scores(candidates, instruction)
         penalties = _EMOTION_PENALTY * (np.arange(len(candidates)) > 0)
         best = candidates[int(np.argmax(similarities - penalties))]

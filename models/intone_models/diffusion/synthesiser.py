@@ -18,7 +18,7 @@ from intone_models.diffusion.mel_model import MelModel
 from intone_models.errors import InputError
 from intone_models.prosody_encoder.speakers import SpeakerFeatures
 from intone_models.prosody_encoder.text_input import words_of_sentence
-from intone_models.synthesis.speech import Delivery, Take
+from intone_models.synthesis.speech import RawSpeech, SynthesisOptions
 from intone_models.text.phonemised import Sentence
 from intone_models.vocoders.bundle import Vocoder
 
@@ -28,7 +28,7 @@ class Plan(NamedTuple):
     edges: np.ndarray
 
 
-def plan(model: MelModel, sentence: Sentence, speaker: Tensor, options: Delivery) -> Plan:
+def plan(model: MelModel, sentence: Sentence, speaker: Tensor, options: SynthesisOptions) -> Plan:
     """speaker [1, S] may be a mean of embeddings."""
     tokenised = model.tokenise(sentence.phonemes, words_of_sentence(sentence))
     if not any(phone.is_sound for phone in tokenised.phones):
@@ -63,7 +63,7 @@ class MelSynthesiser:
         return SpeakerFeatures(self.model.config.speaker)
 
     @torch.no_grad()
-    def plan(self, sentence: Sentence, options: Delivery) -> Plan:
+    def plan(self, sentence: Sentence, options: SynthesisOptions) -> Plan:
         if options.style not in (None, "voice"):
             raise InputError(
                 f"the model cannot take its style from {options.style!r}; it has voice"
@@ -73,8 +73,8 @@ class MelSynthesiser:
             speaker = torch.from_numpy(options.reference)[None]
         return plan(self.model, sentence, speaker, options)
 
-    def render(self, plans: Sequence[Plan]) -> list[Take]:
-        return [Take(self.vocoder(mel), edges) for mel, edges in plans]
+    def render(self, plans: Sequence[Plan]) -> list[RawSpeech]:
+        return [RawSpeech(self.vocoder(mel), edges) for mel, edges in plans]
 
     @torch.no_grad()
     def style_of(self, samples: np.ndarray) -> np.ndarray:

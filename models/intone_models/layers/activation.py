@@ -70,7 +70,7 @@ class Activation(nn.Module):
         return adain_activation(x, scale, shift, self.alpha, lengths, activation=kind)
 
 
-def hand_over(model: nn.Module, share: float) -> None:
+def advance_handover(model: nn.Module, share: float) -> None:
     """Raise the new activation's share of every blend to at least `share`."""
     for module in model.modules():
         if isinstance(module, Activation) and module.previous is not None:

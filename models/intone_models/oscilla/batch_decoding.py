@@ -14,7 +14,7 @@ from torch import Tensor
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.layers.masking import stack_padded
 from intone_models.oscilla.model import OscillaTts, Prosody
-from intone_models.synthesis.speech import Take
+from intone_models.synthesis.speech import RawSpeech
 
 # The most audio in one batch, padding included.
 _GPU_SECONDS, _CPU_SECONDS = 120, 20
@@ -36,15 +36,15 @@ class Plan(NamedTuple):
     edges: np.ndarray
 
 
-def render(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
-    results: dict[int, Take] = {}
+def render(model: OscillaTts, plans: Sequence[Plan]) -> list[RawSpeech]:
+    results: dict[int, RawSpeech] = {}
     max_frames = batch_frames(model)
     for batch in _batches([plan.prosody.pitch.shape[1] for plan in plans], max_frames):
         results |= dict(zip(batch, decode_batch(model, [plans[i] for i in batch]), strict=True))
     return [results[index] for index in range(len(plans))]
 
 
-def decode_batch(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
+def decode_batch(model: OscillaTts, plans: Sequence[Plan]) -> list[RawSpeech]:
     text = stack_padded([plan.text.mT for plan in plans]).mT
     durations, pitch, energy = zip(*(plan.prosody for plan in plans), strict=True)
     frames = max(row.shape[1] for row in pitch)
@@ -55,7 +55,9 @@ def decode_batch(model: OscillaTts, plans: Sequence[Plan]) -> list[Take]:
     )
     style = torch.cat([plan.style for plan in plans])
     rows = model.decode(text, prosody, style, [plan.rng for plan in plans]).cpu().numpy()
-    return [Take(row[: plan.samples], plan.edges) for row, plan in zip(rows, plans, strict=True)]
+    return [
+        RawSpeech(row[: plan.samples], plan.edges) for row, plan in zip(rows, plans, strict=True)
+    ]
 
 
 def batch_frames(model: OscillaTts) -> float:

@@ -13,7 +13,7 @@ from intone_models.alignment.monotonic import durations_between
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.model import OscillaTts, Prosody
-from intone_models.text.front_end import write_script
+from intone_models.text.front_end import phonemise_text
 from intone_models.text.phoneme_sets import spell
 
 _SENTENCES = {
@@ -28,7 +28,7 @@ _SENTENCES = {
 
 @functools.cache
 def _phonemes(language: str) -> str:
-    return write_script(_SENTENCES[language.partition("-")[0]], language).sentences[0].phonemes
+    return phonemise_text(_SENTENCES[language.partition("-")[0]], language).sentences[0].phonemes
 
 
 def pad_short_sentence(

@@ -22,7 +22,7 @@ from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts, Prosody
 from intone_models.oscilla.short_sentence_padding import pad_short_sentence
 from intone_models.oscilla.style_diffusion import Condition
-from intone_models.synthesis.speech import Delivery, Take
+from intone_models.synthesis.speech import RawSpeech, SynthesisOptions
 from intone_models.text.document import PITCHES
 from intone_models.text.phoneme_sets import spell_sentence
 from intone_models.text.phonemised import Sentence
@@ -31,11 +31,13 @@ from intone_models.text.phonemised import Sentence
 _ACOUSTIC_MIX, _PROSODIC_MIX = 0.3, 0.7
 
 
-def speak(model: OscillaTts, sentence: Sentence, styles: Tensor, options: Delivery) -> Take:
+def speak(
+    model: OscillaTts, sentence: Sentence, styles: Tensor, options: SynthesisOptions
+) -> RawSpeech:
     return render(model, [plan(model, sentence, styles, options)])[0]
 
 
-def plan(model: OscillaTts, sentence: Sentence, styles: Tensor, options: Delivery) -> Plan:
+def plan(model: OscillaTts, sentence: Sentence, styles: Tensor, options: SynthesisOptions) -> Plan:
     """styles [lengths, size] holds the speaker's style for each count of phonemes."""
     config, device = model.config, styles.device
     spelt = spell_sentence(sentence, config.spelling, config.symbols)
@@ -65,7 +67,7 @@ def plan(model: OscillaTts, sentence: Sentence, styles: Tensor, options: Deliver
 
 
 def _choose_style(
-    model: OscillaTts, condition: Condition, options: Delivery, rng: torch.Generator
+    model: OscillaTts, condition: Condition, options: SynthesisOptions, rng: torch.Generator
 ) -> Tensor:
     config = model.config
     source = options.style or config.default_style
@@ -127,14 +129,14 @@ class OscillaSynthesiser:
         self.batches = batch_frames(self.model) > 0
 
     @torch.no_grad()
-    def plan(self, sentence: Sentence, options: Delivery) -> Plan:
+    def plan(self, sentence: Sentence, options: SynthesisOptions) -> Plan:
         styles = self.styles[options.voice, options.emotion]
         if options.reference is not None:
             styles = torch.from_numpy(options.reference)[None]
         return plan(self.model, sentence, styles.to(self.device), options)
 
     @torch.no_grad()
-    def render(self, plans: Sequence[Plan]) -> list[Take]:
+    def render(self, plans: Sequence[Plan]) -> list[RawSpeech]:
         return render(self.model, plans)
 
     @torch.no_grad()

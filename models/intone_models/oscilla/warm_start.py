@@ -11,9 +11,9 @@ from intone_models.bundles.weights import (
     DISCRIMINATORS,
     Weights,
     load_parts,
-    only,
     part_of,
     read_tensors,
+    select_parts,
 )
 from intone_models.errors import InputError
 from intone_models.layers.activation import as_previous, without_previous
@@ -104,7 +104,7 @@ def _check_conventions(folder: Path, parent: OscillaConfig, config: OscillaConfi
 def _discriminators(folder: Path, parent: OscillaConfig, config: OscillaConfig) -> Weights:
     """The weights of those configured as the parent's were. The others train from scratch."""
     parts = config.discriminators.parts_matching(parent.discriminators)
-    return only(read_tensors(folder / DISCRIMINATORS), parts) if parts else {}
+    return select_parts(read_tensors(folder / DISCRIMINATORS), parts) if parts else {}
 
 
 @torch.no_grad()

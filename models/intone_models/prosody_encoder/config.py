@@ -4,12 +4,12 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from intone_models.base_config import Attending, Depth, Dropout, Kernel, Section, Small, Width
+from intone_models.base_config import AttentionConfig, Depth, Dropout, Kernel, Section, Small, Width
 from intone_models.bundles.hub import Source
 from intone_models.text.symbols import SYMBOLS
 
 
-class EncoderConfig(Attending):
+class EncoderConfig(AttentionConfig):
     symbols: str = Field(SYMBOLS, min_length=2)
     """The phoneme alphabet, as one character for each embedding."""
     blocks: Depth = 4

@@ -38,7 +38,7 @@ class AlignedMel(NamedTuple):
         return self.mel[start : min(stop, start + max_frames)]
 
 
-class Listener:
+class PhoneAligner:
     """Finds each phone's frames in a recording, on the aligner's device."""
 
     def __init__(self, aligner: Aligner, alphabet: str) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from intone_models.audio import SAMPLE_RATE
-from intone_models.synthesis.speech import Speech, Take, TimedMark, Word
+from intone_models.synthesis.speech import RawSpeech, Speech, TimedMark, Word
 from intone_models.text.phonemised import Sentence
 
 _SENTENCE_GAP_SECONDS, _PARAGRAPH_GAP_SECONDS = 0.2, 0.6
@@ -27,7 +27,7 @@ class _Cut(NamedTuple):
     silence: int
 
 
-def finish(raw: Take, sentence: Sentence, speed: float) -> Speech:
+def finish_sentence(raw: RawSpeech, sentence: Sentence, speed: float) -> Speech:
     """Apply the sentence's volume and breaks, and time its words. `speed` does not scale breaks."""
     samples = _soft_clip(_limit(raw.samples) * _gain(raw, sentence.ratios[:, 2]))
     cuts = _cuts(raw, sentence, speed)
@@ -65,7 +65,7 @@ def finish(raw: Take, sentence: Sentence, speed: float) -> Speech:
     return Speech(np.concatenate(pieces, dtype=np.float32), tuple(words), marks=tuple(marks))
 
 
-def _cuts(raw: Take, sentence: Sentence, speed: float) -> list[_Cut]:
+def _cuts(raw: RawSpeech, sentence: Sentence, speed: float) -> list[_Cut]:
     """One cut at each end of the audio, and one for each break inside it."""
     length, last = len(raw.samples), len(sentence.phonemes)
     blocks = np.pad(raw.samples, (0, -length % _BLOCK)).reshape(-1, _BLOCK)
@@ -90,7 +90,7 @@ def _cuts(raw: Take, sentence: Sentence, speed: float) -> list[_Cut]:
     return [*cuts, _Cut(end, length, silence.get(last, 0))]
 
 
-def _gain(raw: Take, volumes: np.ndarray) -> np.ndarray | float:
+def _gain(raw: RawSpeech, volumes: np.ndarray) -> np.ndarray | float:
     if (volumes == volumes[0]).all():
         return float(volumes[0])
     centres = np.arange(0, len(raw.samples) + _BLOCK, _BLOCK)

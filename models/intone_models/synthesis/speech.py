@@ -13,7 +13,7 @@ SEEDS = (0, 2**32 - 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Delivery:
+class SynthesisOptions:
     voice: str
     speed: float = 1.0
     seed: int = 0
@@ -23,14 +23,14 @@ class Delivery:
     # The style of a reference clip, which takes the place of the voice's.
     reference: np.ndarray | None = None
 
-    def by(self, voice: str) -> "Delivery":
+    def by(self, voice: str) -> "SynthesisOptions":
         """The options for a voice that SSML switches to: without the emotion and the reference."""
         if voice == self.voice:
             return self
         return replace(self, voice=voice, emotion=None, reference=None)
 
 
-class Take(NamedTuple):
+class RawSpeech(NamedTuple):
     """A model's audio for one sentence, before volume and breaks are applied."""
 
     samples: np.ndarray

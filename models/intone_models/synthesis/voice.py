@@ -11,10 +11,17 @@ import numpy as np
 from intone_models.audio.reference import read_reference
 from intone_models.bundles.card import Card
 from intone_models.errors import DamagedModelError, InputError, InputWarning
-from intone_models.synthesis.editing import finish
-from intone_models.synthesis.speech import SEEDS, Delivery, Speech, StyleSource, Take, concatenate
+from intone_models.synthesis.editing import finish_sentence
+from intone_models.synthesis.speech import (
+    SEEDS,
+    RawSpeech,
+    Speech,
+    StyleSource,
+    SynthesisOptions,
+    concatenate,
+)
 from intone_models.text.document import RATES, Document, Markup, check_range
-from intone_models.text.front_end import write_script
+from intone_models.text.front_end import phonemise_text
 from intone_models.text.phonemised import Sentence
 
 MAX_PHONEMES = 2000
@@ -25,10 +32,10 @@ class Synthesiser(Protocol):
     # Whether several plans render faster together than apart.
     batches: bool
 
-    def plan(self, sentence: Sentence, options: Delivery) -> Any:
+    def plan(self, sentence: Sentence, options: SynthesisOptions) -> Any:
         """Applies the speed, pitch and rate. Equal arguments give equal audio."""
 
-    def render(self, plans: Sequence[Any]) -> list[Take]:
+    def render(self, plans: Sequence[Any]) -> list[RawSpeech]:
         """The audio of each plan, which does not depend on the other plans."""
 
     def style_of(self, samples: np.ndarray) -> np.ndarray:
@@ -61,7 +68,7 @@ class Voice:
         """
         check_range("speed", speed, RATES)
         check_range("seed", seed, SEEDS)
-        phonemised = write_script(text, self._card.cast(voice))
+        phonemised = phonemise_text(text, self._card.voice_set(voice))
         for warning in phonemised.warnings:
             warnings.warn(warning, InputWarning, stacklevel=2)
         if reference is not None and emotion is not None:
@@ -71,9 +78,11 @@ class Voice:
             if reference is None
             else self._synthesiser.style_of(read_reference(Path(reference)))
         )
-        options = Delivery(phonemised.lead, speed, seed, emotion, style, reference_style)
+        options = SynthesisOptions(phonemised.lead, speed, seed, emotion, style, reference_style)
         self._card.speaker(phonemised.lead).check_emotion(emotion)
-        return concatenate(self.perform(s, options.by(s.voice)) for s in phonemised.sentences)
+        return concatenate(
+            self.synthesise_sentence(s, options.by(s.voice)) for s in phonemised.sentences
+        )
 
     def say(self, text: str, *, voice: str | None = None, speed: float = 1.0) -> np.ndarray:
         """Float32 samples [N] at `sample_rate`: `synthesise` without the times."""
@@ -87,7 +96,7 @@ class Voice:
             raise InputError(f"a sentence takes 1 to {MAX_PHONEMES} phonemes, got {len(phonemes)}")
         speaker = self._card.speaker(voice)
         sentence = Sentence.plain(phonemes, speaker.language, follows)
-        return self.perform(sentence, Delivery(speaker.name, speed)).samples
+        return self.synthesise_sentence(sentence, SynthesisOptions(speaker.name, speed)).samples
 
     def warm_up(self) -> None:
         """Compile the kernels, and refuse a model that loads but does not speak."""
@@ -95,15 +104,15 @@ class Voice:
         if not samples.any():
             raise InputError("the model gives only silence")
 
-    def perform(self, sentence: Sentence, options: Delivery) -> Speech:
+    def synthesise_sentence(self, sentence: Sentence, options: SynthesisOptions) -> Speech:
         """Synthesise one phonemised sentence. It is for Intone's own use, and is not public."""
-        [speech] = self.perform_together([(sentence, options)])
+        [speech] = self.synthesise_batch([(sentence, options)])
         if isinstance(speech, InputError):
             raise speech
         return speech
 
-    def perform_together(
-        self, requests: Sequence[tuple[Sentence, Delivery]]
+    def synthesise_batch(
+        self, requests: Sequence[tuple[Sentence, SynthesisOptions]]
     ) -> list[Speech | InputError]:
         """Batched where that is faster. A bad request gets its error, and does not fail others."""
         plans, results = {}, dict[int, Speech | InputError]()
@@ -119,5 +128,5 @@ class Voice:
             if not np.isfinite(raw.samples).all():
                 raise DamagedModelError("the model is damaged: its audio is not finite")
             sentence, options = requests[index]
-            results[index] = finish(raw, sentence, options.speed)
+            results[index] = finish_sentence(raw, sentence, options.speed)
         return [results[index] for index in range(len(requests))]

@@ -8,13 +8,13 @@ import numpy as np
 from intone_models.errors import InputError
 from intone_models.text.document import MAX_CHARACTERS, Document, Markup, check_length
 from intone_models.text.layout import Layout
-from intone_models.text.phonemised import Script
+from intone_models.text.phonemised import PhonemisedText
 from intone_models.text.runs import join_clauses, normalise_runs, phonemise_runs
 from intone_models.text.sentences import MAX_SENTENCE_PHONEMES, split_sentences
 from intone_models.text.ssml.reader import MAX_DEPTH, read_markup
 from intone_models.text.symbols import PUNCTUATION
 from intone_models.text.traced import Traced
-from intone_models.text.voice_assignment import Cast
+from intone_models.text.voice_assignment import VoiceSet
 
 MAX_TOTAL_BREAK_SECONDS = 600.0
 _MAX_WARNINGS = 10
@@ -36,16 +36,18 @@ class TextLimits:
             raise InputError(f"the breaks add up to more than {self.break_seconds:g} seconds")
 
 
-def write_script(text: str | Document | Markup, voices: Cast | str) -> Script:
+def phonemise_text(text: str | Document | Markup, voices: VoiceSet | str) -> PhonemisedText:
     """Sentences of phonemes, each short enough for a model. `voices` may be just a language."""
-    return Draft(text, Cast({"": voices}) if isinstance(voices, str) else voices).script()
+    return NormalisedText(
+        text, VoiceSet({"": voices}) if isinstance(voices, str) else voices
+    ).phonemise()
 
 
-class Draft:
+class NormalisedText:
     """Text that has been checked and normalised, which is much quicker than phonemising it."""
 
     def __init__(
-        self, text: str | Document | Markup, voices: Cast, limits: TextLimits | None = None
+        self, text: str | Document | Markup, voices: VoiceSet, limits: TextLimits | None = None
     ) -> None:
         limits = limits or TextLimits()
         if isinstance(text, str):
@@ -56,7 +58,7 @@ class Draft:
         self._layout = Layout(markup, voices, limits.language_changes)
         self._runs = normalise_runs(self._layout.runs)
 
-    def pace(self) -> tuple[float, float]:
+    def estimate_speech(self) -> tuple[float, float]:
         """An estimate of the seconds of speech, without the breaks, and the slowest rate."""
         text = Traced.join(run.normalised.traced for run in self._runs)
         rates = self._layout.ratios_at(text.origins[:, 0])[:, 1]
@@ -64,7 +66,7 @@ class Draft:
         seconds = np.where(digits, _SECONDS_PER_DIGIT, _SECONDS_PER_CHARACTER) / rates
         return float(seconds.sum()), float(rates.min(initial=np.inf))
 
-    def script(self, first_sentence_only: bool = False) -> Script:
+    def phonemise(self, first_sentence_only: bool = False) -> PhonemisedText:
         """With `first_sentence_only`, a long text may stop there, so that audio starts sooner."""
         clauses, complete, has_first_sentence = [], True, False
         for clause in phonemise_runs(self._runs):
@@ -91,7 +93,9 @@ class Draft:
         if (more := len(warnings) - _MAX_WARNINGS) > 0:
             warnings[_MAX_WARNINGS:] = [f"and {more} more"]
         sentences = split_sentences(phonemes, self._layout)[: None if complete else 1]
-        return Script(tuple(sentences), tuple(warnings), self._layout.assigner.lead, complete)
+        return PhonemisedText(
+            tuple(sentences), tuple(warnings), self._layout.assigner.lead, complete
+        )
 
 
 def _first_sentence_is_final(phonemes: str) -> bool:

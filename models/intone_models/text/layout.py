@@ -11,7 +11,7 @@ from intone_models.text.ipa import adapt_to_language
 from intone_models.text.languages import Language
 from intone_models.text.say_as import interpret
 from intone_models.text.traced import Traced
-from intone_models.text.voice_assignment import NO_PITCH, Cast, VoiceAssigner
+from intone_models.text.voice_assignment import NO_PITCH, VoiceAssigner, VoiceSet
 
 
 class PlacedMark(NamedTuple):
@@ -35,7 +35,7 @@ class Run:
 class Layout:
     """The document's text in runs of one voice and language, with its breaks, marks and ratios."""
 
-    def __init__(self, markup: Markup, voices: Cast, max_switches: int) -> None:
+    def __init__(self, markup: Markup, voices: VoiceSet, max_switches: int) -> None:
         self.assigner = VoiceAssigner(voices, markup.language)
         self.text = "".join(i if isinstance(i, str) else i.text for i in markup.spans)
         self.runs: list[Run] = []

@@ -50,7 +50,7 @@ class Sentence:
 
 
 @dataclass(frozen=True)
-class Script:
+class PhonemisedText:
     """The sentences to synthesise, and warnings about what was left out."""
 
     sentences: tuple[Sentence, ...]

@@ -11,7 +11,7 @@ NO_PITCH = "the model has no control of pitch, so the change of pitch was not ap
 
 
 @dataclass(frozen=True)
-class Cast:
+class VoiceSet:
     """A model's voices, each with its language. The first is the default."""
 
     languages: Mapping[str, str]
@@ -24,7 +24,7 @@ class Cast:
 class VoiceAssigner:
     """Assigns voices to one document's spans. What it cannot honour goes into `warnings`."""
 
-    voices: Cast
+    voices: VoiceSet
     document_language: str | None
     warnings: dict[str, None] = field(default_factory=dict)
 

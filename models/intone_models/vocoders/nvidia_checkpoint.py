@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from intone_models.bundles.import_source import Source
-from intone_models.bundles.weights import Weights, check_fit, refuse_misfits
+from intone_models.bundles.weights import Weights, check_fit, refuse_mismatches
 from intone_models.errors import InputError
 from intone_models.vocoders.bigvgan import Generator
 from intone_models.vocoders.bundle import write_bundle
@@ -52,7 +52,9 @@ def import_generator(
         for k, v in filters.items()
         if v.shape != low_pass().shape or (v - low_pass()).abs().max() > 1e-3
     )
-    refuse_misfits(checkpoint, [f"{key} is not BigVGAN's low-pass filter" for key in wrong_filters])
+    refuse_mismatches(
+        checkpoint, [f"{key} is not BigVGAN's low-pass filter" for key in wrong_filters]
+    )
     stored = {key: value for key, value in theirs.items() if key not in filters}
     check_fit(checkpoint, stored, {name: ours[key] for key, name in names.items()})
     write_bundle(bundle, config, {f"generator.{key}": stored[name] for key, name in names.items()})

@@ -59,7 +59,7 @@ class Capacity:
         return UsageError(f"this job can never be scheduled: {problem}{advice}")
 
 
-def find_room(*markers: Path) -> Capacity:
+def find_capacity(*markers: Path) -> Capacity:
     """The capacity of the nodes that see every one of the visibility `markers`.
 
     A visibility marker is one file from a folder that the job's workers read or write. A node that
@@ -117,14 +117,14 @@ def on_each_node(work: Callable[..., Result], *arguments: Any) -> dict[str, Resu
     return results
 
 
-def witness_among(files: Iterable[Path]) -> list[Path]:
+def first_visibility_marker(files: Iterable[Path]) -> list[Path]:
     """A corpus's visibility marker: the first of its local files that exists, if any does."""
     # Unlike `Path.is_file`, this does not raise for a name that is too long.
     existing = filter(os.path.isfile, itertools.filterfalse(is_remote, files))
     return list(itertools.islice(existing, 1))
 
 
-def check_seen(*markers: Path) -> None:
+def check_visible(*markers: Path) -> None:
     """Check on a worker that it sees the files, as its node may have joined after the job began."""
     if invisible := [path.parent for path in markers if not path.exists()]:
         raise UsageError(

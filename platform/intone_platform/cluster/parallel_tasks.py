@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import ray
 
-from intone_platform.cluster.capacity import find_room
+from intone_platform.cluster.capacity import find_capacity
 from intone_platform.storage.driver_files import worker_environment
 
 Item = TypeVar("Item")
@@ -25,7 +25,7 @@ def map_chunks(
     if len(chunks) <= 2 or not ray.is_initialized():
         yield from map(work, chunks)
         return
-    capacity, work_ref, running = find_room(marker), ray.put(work), deque[ray.ObjectRef]()
+    capacity, work_ref, running = find_capacity(marker), ray.put(work), deque[ray.ObjectRef]()
     task: Any = ray.remote(_call).options(
         num_cpus=1, label_selector=capacity.selector, runtime_env={"env_vars": worker_environment()}
     )

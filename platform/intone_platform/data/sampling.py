@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 
-class Topical(NamedTuple):
+class TopicBatch(NamedTuple):
     """A batch whose rows were picked for a `topic`, such as a phoneme that they all contain.
 
     `Task.collate` finds it in each row, on every worker.
@@ -19,11 +19,11 @@ class Topical(NamedTuple):
     topic: str = ""
 
     @classmethod
-    def of(cls, batch: "np.ndarray | Topical") -> "Topical":
-        return batch if isinstance(batch, Topical) else cls(batch)
+    def of(cls, batch: "np.ndarray | TopicBatch") -> "TopicBatch":
+        return batch if isinstance(batch, TopicBatch) else cls(batch)
 
 
-Batches = Sequence[np.ndarray | Topical]
+Batches = Sequence[np.ndarray | TopicBatch]
 
 
 class Sampler(Protocol):
@@ -101,12 +101,14 @@ class FilteredSampler:
         rows = np.flatnonzero(self.usable(window))
         if len(rows) == len(window):
             return self.sampler(window, rng)
-        return among(rows, self.sampler, window, rng)
+        return sample_subset(rows, self.sampler, window, rng)
 
 
-def among(
+def sample_subset(
     rows: np.ndarray, sampler: Sampler, window: pa.Table, rng: np.random.Generator
 ) -> Batches:
     """The sampler's batches of these rows, by their numbers in the whole window."""
     batches = sampler(window.take(rows), rng) if len(rows) else []
-    return [b._replace(rows=rows[b.rows]) if isinstance(b, Topical) else rows[b] for b in batches]
+    return [
+        b._replace(rows=rows[b.rows]) if isinstance(b, TopicBatch) else rows[b] for b in batches
+    ]

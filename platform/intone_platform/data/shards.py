@@ -194,7 +194,7 @@ class Shards:
         return cls(folder, manifest)
 
     @property
-    def witness(self) -> Path:
+    def visibility_marker(self) -> Path:
         """The visibility marker: a node that sees this file sees the shards."""
         return self.folder / MANIFEST
 

@@ -17,7 +17,7 @@ import pyarrow as pa
 import ray.data
 
 from intone_platform.cluster.capacity import alive_nodes
-from intone_platform.data.sampling import Batches, Sampler, Topical
+from intone_platform.data.sampling import Batches, Sampler, TopicBatch
 from intone_platform.data.shards import Row, ShardEntry, Shards, Split, read_shard
 from intone_platform.errors import JobError, UsageError
 from intone_platform.ray_internals import evicting_earlier_datasets
@@ -33,14 +33,14 @@ class Position(NamedTuple):
     batch: int = 0
 
 
-class Share(NamedTuple):
+class WorkerBatch(NamedTuple):
     """One worker's part of a global batch."""
 
     rows: list[Row]
     # False for a padding row: a repeated one that only keeps this worker in step with the others.
     is_real: list[bool]
     global_rows: int
-    following: Position
+    next_position: Position
     topic: str = ""
 
 
@@ -85,14 +85,14 @@ class Stream:
         per_window = self._rows // self.windows_per_epoch
         return max(self.parallel_reads, min(self.window_rows // per_window, _MAX_TINY_WINDOWS))
 
-    def deal(self, first_window: int, windows: int) -> list[list[ray.ObjectRef]]:
+    def prefetch(self, first_window: int, windows: int) -> list[list[ray.ObjectRef]]:
         """Read a prefetch group into the object store. Returns each worker's blocks, for `read`.
 
         One long dataset would be simpler, but Ray Data's scheduler spins, holding the GIL, for as
         long as a slow consumer holds it back. A short one runs to its end and then costs nothing.
         """
         numbers = range(first_window, first_window + windows)
-        sharder = self.dealer(numbers)
+        sharder = self.sharder_for(numbers)
         items = [{"window": number} for number in numbers]
         dataset = ray.data.from_items(items, override_num_blocks=windows).map_batches(
             sharder.shard_window,
@@ -113,7 +113,9 @@ class Stream:
             blocks = dataset.to_arrow_refs()
         return [blocks[rank :: self.workers] for rank in range(self.workers)]
 
-    def read(self, blocks: Sequence[ray.ObjectRef], rank: int, start: Position) -> Iterator[Share]:
+    def read(
+        self, blocks: Sequence[ray.ObjectRef], rank: int, start: Position
+    ) -> Iterator[WorkerBatch]:
         for window, reference in enumerate(blocks, start.window):
             block = ray.get(reference)
             if block.select(["window", "rank"]).to_pydict() != {"window": [window], "rank": [rank]}:
@@ -123,11 +125,11 @@ class Stream:
             batches = list(pa.ipc.open_stream(block["batches"][0].as_buffer()))
             for index in range(start.batch if window == start.window else 0, len(batches)):
                 batch, last = batches[index], index + 1 == len(batches)
-                yield Share(
+                yield WorkerBatch(
                     rows=batch.select(self.columns).to_pylist(),
                     is_real=batch["is_real"].to_pylist(),
                     global_rows=batch["global_rows"][0].as_py(),
-                    following=Position(window + 1, 0) if last else Position(window, index + 1),
+                    next_position=Position(window + 1, 0) if last else Position(window, index + 1),
                     topic=batch["topic"][0].as_py(),
                 )
 
@@ -144,7 +146,7 @@ class Stream:
             )
         )
 
-    def dealer(self, windows: Sequence[int]) -> "BatchSharder":
+    def sharder_for(self, windows: Sequence[int]) -> "BatchSharder":
         files, seeds = {}, {}
         for window in windows:
             epoch, place = divmod(window, self.windows_per_epoch)
@@ -210,7 +212,7 @@ class BatchSharder:
             added["audio"] = pa.large_binary()
         schema, sink = pa.schema([*metadata.schema, *added.items()]), pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, schema) as writer:
-            for rows, topic in map(Topical.of, batches):
+            for rows, topic in map(TopicBatch.of, batches):
                 positions = np.arange(
                     rank, max(len(rows), self.workers * self.micro_batches), self.workers
                 )

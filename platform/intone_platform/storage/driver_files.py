@@ -38,10 +38,10 @@ def worker_environment(registered: bool = True) -> dict[str, str]:
 
 def model_from_driver(ref: str) -> Path | None:
     folder = _driver().get("models", {}).get(ref)
-    return Path(brought(folder)) if folder else None
+    return Path(local_copy(folder)) if folder else None
 
 
-def brought(name: str) -> str:
+def local_copy(name: str) -> str:
     """This node's copy, if `name` is an absolute path on the driver's node, and else `name`."""
     if not name.startswith("/") or not (node := _driver().get("node")):
         return name
@@ -50,11 +50,11 @@ def brought(name: str) -> str:
     return name if node == ray.get_runtime_context().get_node_id() else _copy_from_node(node, name)
 
 
-def all_brought(settings: Any) -> Any:
+def with_local_copies(settings: Any) -> Any:
     """`settings`, with each path on the driver's node replaced by this node's copy."""
     if isinstance(settings, dict):
-        return {key: all_brought(value) for key, value in settings.items()}
-    return brought(settings) if isinstance(settings, str) else settings
+        return {key: with_local_copies(value) for key, value in settings.items()}
+    return local_copy(settings) if isinstance(settings, str) else settings
 
 
 def _driver() -> dict[str, Any]:

@@ -18,7 +18,7 @@ _RENEW_SECONDS, _RENEWALS_MISSED = 4.0, 5
 
 
 @contextlib.contextmanager
-def held(folder: Path, busy_message: str) -> Iterator[None]:
+def hold_lease(folder: Path, busy_message: str) -> Iterator[None]:
     """Lock `folder` within the block. If another process holds it, raise `busy_message`."""
     if is_remote(folder):
         with _leased(folder / LOCK, busy_message):

@@ -14,7 +14,7 @@ from ray.train.v2.api.config import FailureConfig, RunConfig, ScalingConfig
 from ray.train.v2.api.exceptions import PreemptionError
 
 from intone_platform import ray_internals
-from intone_platform.cluster.capacity import check_seen
+from intone_platform.cluster.capacity import check_visible
 from intone_platform.cluster.connection import has_dashboard
 from intone_platform.errors import JobError, UsageError
 from intone_platform.storage.driver_files import worker_environment
@@ -47,7 +47,7 @@ def _work(
     from intone_platform.training.loop import run_stages
 
     os.environ.update(environment)
-    check_seen(storage / MARKER_FILE, job.shards.witness)
+    check_visible(storage / MARKER_FILE, job.shards.visibility_marker)
     tune_process(threads)
     run_stages(job, start if isinstance(start, Checkpoint) else ray.get(start), storage, mailbox)
 

@@ -15,7 +15,7 @@ from ray import ObjectRef
 from torch import Tensor
 
 from intone_platform.data.shards import Row
-from intone_platform.data.streaming import Position, Share, Stream
+from intone_platform.data.streaming import Position, Stream, WorkerBatch
 from intone_platform.errors import JobError
 from intone_platform.training.events import Mailbox
 from intone_platform.training.task import Batch, Task
@@ -41,11 +41,11 @@ class MicroBatch(NamedTuple):
 
 
 class Step(NamedTuple):
-    worker_batch: Share
+    worker_batch: WorkerBatch
     batches: list[MicroBatch]
 
 
-class Feed:
+class BatchLoader:
     """Loads a worker's batches, collating in `threads` threads.
 
     With several workers it needs a `mailbox`, through which the first sends the others' blocks.
@@ -98,7 +98,7 @@ class Feed:
         fetcher: ThreadPoolExecutor,
         reader_id: int,
         closed: threading.Event,
-    ) -> Iterator[Share]:
+    ) -> Iterator[WorkerBatch]:
         size = self.stream.windows_per_prefetch
 
         def fetch(first: int) -> Future[list[ObjectRef]]:
@@ -109,7 +109,7 @@ class Feed:
         while start.window < end_window and not closed.is_set():
             blocks, pending = pending.result(), fetch(start.window + size)
             for worker_batch in self.stream.read(blocks, dist.get_rank(), start):
-                last_useful = worker_batch.following.window
+                last_useful = worker_batch.next_position.window
                 yield worker_batch
             start = Position(start.window + size)
             if start.window - last_useful > size + self.stream.windows_per_epoch:
@@ -127,7 +127,7 @@ class Feed:
         if windows <= 0 or closed.is_set():
             return []
         if rank == 0:
-            own, *others = self.stream.deal(first, windows)
+            own, *others = self.stream.prefetch(first, windows)
             if others:
                 assert self.mailbox
                 self.mailbox.put_blocks(split, (reader_id, first), others)
@@ -146,7 +146,7 @@ class Feed:
             # Pinning would otherwise open a context on the node's first GPU.
             torch.cuda.set_device(self.device)
 
-    def collate(self, worker_batch: Share) -> Step:
+    def collate(self, worker_batch: WorkerBatch) -> Step:
         """Divide the rows into micro-batches, and collate each on the CPU."""
         batches = []
         for chosen in np.array_split(np.arange(len(worker_batch.rows)), self.stream.micro_batches):
@@ -161,8 +161,8 @@ class Feed:
             batches.append(batch.pinned() if self.device.type == "cuda" else batch)
         return Step(worker_batch, batches)
 
-    def _with_draw_and_topic(self, row: Row, worker_batch: Share) -> Row:
+    def _with_draw_and_topic(self, row: Row, worker_batch: WorkerBatch) -> Row:
         """`draw` is a seed for this row at this position in the stream, whichever worker has it."""
-        position = worker_batch.following
+        position = worker_batch.next_position
         key = f"{self.stream.seed}/{position.window}/{position.batch}/{row['id']}"
         return row | {"draw": zlib.crc32(key.encode()), "topic": worker_batch.topic}

@@ -11,7 +11,7 @@ from intone_platform.data.shards import Shards, Split
 from intone_platform.data.streaming import Stream
 from intone_platform.errors import UsageError
 from intone_platform.settings_files import invalid
-from intone_platform.storage.driver_files import all_brought
+from intone_platform.storage.driver_files import with_local_copies
 from intone_platform.training.recipe import Recipe
 from intone_platform.training.task import Task, parts_of
 
@@ -46,7 +46,7 @@ class Job:
         task.check(job.recipe, shards)
         return job
 
-    def inheriting(self, task: Task, parts: set[str]) -> "Job":
+    def with_warm_start(self, task: Task, parts: set[str]) -> "Job":
         """The job of a run that is warm-started with the weights of these parts."""
         recipe = self.recipe.without((), (), parts)
         trained = parts.union(*(stage.parts for stage in recipe.stages))
@@ -63,7 +63,7 @@ class Job:
         return quality_column(self.shards) if any(s.quality for s in self.recipe.stages) else None
 
     def build_task(self) -> Task:
-        settings = all_brought(self.recipe.model)
+        settings = with_local_copies(self.recipe.model)
         return self.task_type(self.task_type.config_type.model_validate(settings))
 
     def seed(self, *purpose: int) -> int:

@@ -13,7 +13,7 @@ from pathlib import Path
 import ray
 from torch import Tensor
 
-from intone_platform.cluster.capacity import find_room
+from intone_platform.cluster.capacity import find_capacity
 from intone_platform.errors import JobError
 from intone_platform.notices import notices
 from intone_platform.ray_internals import draining_nodes
@@ -30,7 +30,7 @@ from intone_platform.training.resources import WorkerResources, plan_workers
 def plan_resources(job: Job, storage: Path) -> WorkerResources:
     """Refuses a job that the nodes which see its shards and checkpoints can never run."""
     _write_marker(storage)
-    capacity = find_room(job.shards.witness, storage / MARKER_FILE)
+    capacity = find_capacity(job.shards.visibility_marker, storage / MARKER_FILE)
     return plan_workers(job.recipe.engine, job.workers, job.least_workers, capacity)
 
 

@@ -15,7 +15,7 @@ from torch import Tensor
 from intone_platform.data.shards import Row, Split
 from intone_platform.data.streaming import Position
 from intone_platform.errors import UsageError
-from intone_platform.training.batch_loader import Feed, Step
+from intone_platform.training.batch_loader import BatchLoader, Step
 from intone_platform.training.checkpoint import FORMAT_VERSION, Checkpoint, RunState
 from intone_platform.training.engines import Engines
 from intone_platform.training.events import (
@@ -81,7 +81,7 @@ class _StageLoop:
         threads = torch.get_num_threads() if self.device.type == "cuda" else 1
         threads = self.recipe.data.collate_threads or threads
         self.training, self.validation = (
-            Feed(stream, self.task, self.device, saver.mailbox, threads)
+            BatchLoader(stream, self.task, self.device, saver.mailbox, threads)
             for stream in (job.stream(split, self.task, state.stage) for split in _SPLITS)
         )
         self.meter, self._polled_at = Meter(), 0.0
@@ -158,7 +158,7 @@ class _StageLoop:
         state.step += 1
         state.global_step += 1
         state.seconds += seconds
-        state.position = worker_batch.following
+        state.position = worker_batch.next_position
         is_finite = all(map(math.isfinite, values))
         if not is_finite or self.engines.has_skipped:
             self._post(Problem(record_skipped_step(state, self.recipe, step.batches, by_row)))

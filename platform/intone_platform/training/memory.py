@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from intone_platform.data.sampling import Topical
+from intone_platform.data.sampling import TopicBatch
 from intone_platform.errors import UsageError
 from intone_platform.training.job import Job
 from intone_platform.training.recipe import Stage
@@ -67,13 +67,15 @@ def _activations(job: Job, task: Task, index: int) -> tuple[int, int]:
     stage, stream = job.recipe.stages[index], job.stream("train", task, index)
     task.begin(stage, job.shards)
     for window in range(min(stream.windows_per_epoch, _WINDOWS_TRIED)):
-        table, batches = stream.dealer([window]).batches(window)
+        table, batches = stream.sharder_for([window]).batches(window)
         if batches:
             break
     else:
         raise UsageError(f"the stage {stage.name} forms no batches from this data")
     seconds = table["seconds"].to_numpy()
-    chosen, topic = max(map(Topical.of, batches), key=lambda b: len(b.rows) * seconds[b.rows].max())
+    chosen, topic = max(
+        map(TopicBatch.of, batches), key=lambda b: len(b.rows) * seconds[b.rows].max()
+    )
     count = math.ceil(len(chosen) / job.workers / job.recipe.engine.accumulation)
     longest = chosen[np.argsort(-seconds[chosen])[: min(count, _ROWS_TRIED)]]
     rows = [row | {"draw": 0, "topic": topic} for row in table.take(longest).to_pylist()]

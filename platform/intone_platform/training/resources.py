@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import torch
 
-from intone_platform.cluster.capacity import Capacity, find_room
+from intone_platform.cluster.capacity import Capacity, find_capacity
 from intone_platform.errors import UsageError
 from intone_platform.training.recipe import EngineConfig
 
@@ -33,7 +33,7 @@ def plan_workers(
     config: EngineConfig, workers: int, least: int | None = None, capacity: Capacity | None = None
 ) -> WorkerResources:
     """Refuses a job whose `least` workers could never start."""
-    capacity, least = capacity or find_room(), least or workers
+    capacity, least = capacity or find_capacity(), least or workers
     gpus = capacity.total("GPU")
     gpu = config.device == "gpu" or (config.device == "auto" and gpus > 0)
     if gpu and gpus < least:

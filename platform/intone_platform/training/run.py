@@ -9,9 +9,9 @@ from pathlib import Path
 import torch
 import yaml
 
-from intone_platform.cluster.capacity import find_room
+from intone_platform.cluster.capacity import find_capacity
 from intone_platform.data.shards import MANIFEST, SPLITS
-from intone_platform.storage.lease import held
+from intone_platform.storage.lease import hold_lease
 from intone_platform.tracking import registry
 from intone_platform.tracking.provenance import code_tags
 from intone_platform.tracking.resolved_model import Model
@@ -52,8 +52,10 @@ class Training:
             self.task = job.build_task()
         self.inherited = inherited = set[str]().union(*(self.task.load(p.folder) for p in parents))
         self.new_parts = [part for part in parts_of(self.task) if part not in inherited]
-        self.job = job.inheriting(self.task, inherited)
-        self.task.learnt = frozenset(inherited.union(*(s.parts for s in self.job.recipe.stages)))
+        self.job = job.with_warm_start(self.task, inherited)
+        self.task.learnt_parts = frozenset(
+            inherited.union(*(s.parts for s in self.job.recipe.stages))
+        )
         if previous:
             check_resumable(previous, self.job, self._params())
 
@@ -63,7 +65,7 @@ class Training:
         """Train and register. `save_pyfunc(bundle, folder)` wraps the bundle for MLflow."""
         # No run is made for a job that can never start. The plan that is used must wait for the
         # run, since only the nodes that see its checkpoint folder count.
-        job, capacity = self.job, find_room()
+        job, capacity = self.job, find_capacity()
         plan_workers(job.recipe.engine, job.workers, job.least_workers, capacity)
         run = self.previous or Run.start(self.client, self.name, self._params(), self.tags)
         up_to_date, storage = self.client.get_run(run.id).info.status == "FINISHED", storage_of(run)
@@ -77,14 +79,14 @@ class Training:
                 recorder.add(event)
 
         busy_message = f"the run {run.id} is still being trained by another process"
-        with held(storage, busy_message), run.running():
+        with hold_lease(storage, busy_message), run.running():
             resources = plan_resources(job, storage)
             self._log_provenance(run)
             run.set_tags({STORAGE_TAG: str(storage)})
             if self.task.reads_speakers:
                 # This reads the index once, and the workers get it with the shards.
                 _ = job.shards.speakers
-            self.task.study(job.shards, self.inherited)
+            self.task.fit_to_corpus(job.shards, self.inherited)
             with Recorder(run, storage) as recorder:
                 weights = launch(job, resources, self.task.model.state_dict(), storage, on_event)
             # A scheduler may retry a job that has already succeeded.

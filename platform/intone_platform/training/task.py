@@ -51,7 +51,7 @@ class Task(ABC):
     # Holds all state. Its children are the parts that a recipe's optimisers name.
     model: nn.Module
     # On the driver: the parts that the run trains, or takes from a warm start.
-    learnt: frozenset[str] = frozenset()
+    learnt_parts: frozenset[str] = frozenset()
 
     @abstractmethod
     def __init__(self, config: Any) -> None:
@@ -73,7 +73,7 @@ class Task(ABC):
     def check(self, recipe: Recipe, shards: Shards) -> None:  # noqa: B027 - most need nothing
         """Refuse what this task cannot train, before any worker starts."""
 
-    def study(self, shards: Shards, inherited: set[str]) -> None:  # noqa: B027 - as `check`
+    def fit_to_corpus(self, shards: Shards, inherited: set[str]) -> None:  # noqa: B027 - as `check`
         """Called once, on the driver, to take from the data what new parts need: a vocabulary."""
 
     def reads(self, stage: Stage, shards: Shards) -> Sequence[str]:

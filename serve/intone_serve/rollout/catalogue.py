@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from intone_models.bundles.card import Card
 from intone_models.errors import InputError
 from intone_models.text.languages import find_language
-from intone_models.text.voice_assignment import Cast
+from intone_models.text.voice_assignment import VoiceSet
 from intone_platform.tracking.resolved_model import Model
 from intone_serve.http.errors import ApiError
 from intone_serve.speech.protocol import OPENAI_MODELS, OPENAI_VOICES
@@ -34,10 +34,10 @@ class ServedModel:
         family = find_language(language).family
         return any(find_language(code).family == family for code in self.card.languages)
 
-    def assign_voice(self, voice: str | None) -> Cast:
+    def assign_voice(self, voice: str | None) -> VoiceSet:
         is_default = voice in OPENAI_VOICES and not self.has_voice(voice)
         try:
-            return self.card.cast(None if is_default else voice)
+            return self.card.voice_set(None if is_default else voice)
         except InputError as error:
             raise ApiError(400, str(error), "voice") from None
 

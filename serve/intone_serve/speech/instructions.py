@@ -9,20 +9,20 @@ import numpy as np
 from cachetools import LRUCache
 
 from intone_models.clsp.captions import check_description
-from intone_models.clsp.style_search import ANCHORS, Manner, StyleSearch
+from intone_models.clsp.style_search import ANCHORS, SpeakingStyle, StyleSearch
 from intone_models.errors import InputError
-from intone_models.synthesis.speech import Delivery, Speech
+from intone_models.synthesis.speech import Speech, SynthesisOptions
 from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.style.pipeline import NO_MODEL, StylePipeline
 
 _CACHED_INSTRUCTIONS, _CACHED_VOICES, _CACHED_STYLE_MODELS = 4096, 128, 2
 # Synthesises one sentence of text in a style.
-SynthesiseProbe = Callable[[str, Manner, Delivery], Awaitable[Speech]]
+SynthesiseProbe = Callable[[str, SpeakingStyle, SynthesisOptions], Awaitable[Speech]]
 
 
 class StyleChoice(NamedTuple):
     # None if the instructions were not applied.
-    style: Manner | None
+    style: SpeakingStyle | None
     warnings: list[str]
     # The label of the model that chose it.
     style_model: str = ""
@@ -37,7 +37,7 @@ class StyleChoice(NamedTuple):
 
 @dataclass
 class _ProbeCache:
-    embeddings: dict[Manner, np.ndarray] = field(default_factory=dict)
+    embeddings: dict[SpeakingStyle, np.ndarray] = field(default_factory=dict)
     # So that concurrent requests do not each synthesise the probes of the same style.
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -55,7 +55,11 @@ class InstructionInterpreter:
         self._anchors: LRUCache[str, np.ndarray] = LRUCache(_CACHED_STYLE_MODELS)
 
     async def choose(
-        self, text: str, served: ServedModel, requested: Delivery, synthesise_probe: SynthesiseProbe
+        self,
+        text: str,
+        served: ServedModel,
+        requested: SynthesisOptions,
+        synthesise_probe: SynthesiseProbe,
     ) -> StyleChoice:
         if not self.style_pipeline.router.catalogue.current:
             return _not_applied(NO_MODEL)

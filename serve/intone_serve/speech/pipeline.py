@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from ray.serve.handle import DeploymentHandle
 
-from intone_models.clsp.style_search import Manner
+from intone_models.clsp.style_search import SpeakingStyle
 from intone_models.errors import InputError
-from intone_models.synthesis.speech import Delivery, Speech
+from intone_models.synthesis.speech import Speech, SynthesisOptions
 from intone_models.text.document import Markup
-from intone_models.text.phonemised import Script, Sentence
+from intone_models.text.phonemised import PhonemisedText, Sentence
 from intone_serve.http.errors import ApiError
 from intone_serve.http.request_log import RequestRecord
 from intone_serve.markup.pipeline import MarkupPipeline
@@ -63,14 +63,18 @@ class SpeechPipeline:
             language = served.card.speaker(voices.chosen).language
             text, warnings = await self.markup.for_speech(request.input, language)
 
-        async def phonemise(speed: float, first_only: bool) -> Script:
+        async def phonemise(speed: float, first_only: bool) -> PhonemisedText:
             return await call(self.front_end, wait, text, voices, speed, first_only)
 
-        async def synthesise(sentence: Sentence, style: Manner, base: Delivery) -> Speech:
-            styled = style.delivery(base).by(sentence.voice)
+        async def synthesise(
+            sentence: Sentence, style: SpeakingStyle, base: SynthesisOptions
+        ) -> Speech:
+            styled = style.apply_to_options(base).by(sentence.voice)
             return await self.router.call(slot, served, style.sentence(sentence), styled)
 
-        async def synthesise_probe(probe: str, style: Manner, base: Delivery) -> Speech:
+        async def synthesise_probe(
+            probe: str, style: SpeakingStyle, base: SynthesisOptions
+        ) -> Speech:
             probe_voices = served.assign_voice(base.voice)
             phonemised = await call(self.front_end, wait, probe, probe_voices, 1.0, True)
             return await synthesise(phonemised.sentences[0], style, base)
@@ -80,10 +84,10 @@ class SpeechPipeline:
             served.card.speaker(phonemised.lead).check_emotion(request.emotion)
         except InputError as error:
             raise ApiError(400, str(error), "emotion") from None
-        options = Delivery(
+        options = SynthesisOptions(
             phonemised.lead, request.speed, request.seed, request.emotion, request.style
         )
-        style, choice = Manner(request.emotion), None
+        style, choice = SpeakingStyle(request.emotion), None
         if (instructions := request.instructions or "").strip():
             choice = await self.instructions.choose(instructions, served, options, synthesise_probe)
             style, warnings = choice.style or style, warnings + choice.warnings

@@ -13,7 +13,7 @@ from ray import serve
 
 from intone_models.audio.write import to_pcm16
 from intone_models.errors import InputError
-from intone_models.synthesis.speech import Delivery, Speech
+from intone_models.synthesis.speech import Speech, SynthesisOptions
 from intone_models.text.phonemised import Sentence
 from intone_platform.tracking.resolved_model import Model
 from intone_serve.http.metrics import SynthesiserMetrics
@@ -31,7 +31,7 @@ _Outcome = Speech | InputError | ModelFailure
 class _SentenceRequest(NamedTuple):
     voice: "Voice"
     sentence: Sentence
-    options: Delivery
+    options: SynthesisOptions
 
 
 class Synthesiser(ModelReplica["Voice"]):
@@ -46,7 +46,9 @@ class Synthesiser(ModelReplica["Voice"]):
         )
         self._set_batch_size(await self.start(load_voice, deployed, settings, poll_seconds))
 
-    async def __call__(self, model: Model, sentence: Sentence, options: Delivery) -> _Outcome:
+    async def __call__(
+        self, model: Model, sentence: Sentence, options: SynthesisOptions
+    ) -> _Outcome:
         with self.synthesis_metrics.in_progress.track_inprogress():
             voice = await self.versions.loaded(model)
             return await self._synthesise_batched(_SentenceRequest(voice, sentence, options))
@@ -87,7 +89,7 @@ class Synthesiser(ModelReplica["Voice"]):
 
 
 def _synthesise(voice: "Voice", requests: list[_SentenceRequest]) -> list[_Outcome]:
-    return list(map(_as_pcm16, voice.perform_together([request[1:] for request in requests])))
+    return list(map(_as_pcm16, voice.synthesise_batch([request[1:] for request in requests])))
 
 
 def _as_pcm16(result: Speech | InputError) -> Speech | InputError:

@@ -12,7 +12,7 @@ from intone_jobs.train.tasks.clsp import ClspTask
 from intone_platform.data.streaming import Position
 from intone_platform.errors import UsageError
 from intone_platform.training import gradient_cache
-from intone_platform.training.batch_loader import Feed, MicroBatch
+from intone_platform.training.batch_loader import BatchLoader, MicroBatch
 from intone_platform.training.events import Metrics
 from intone_platform.training.job import Job
 from intone_platform.training.launch import launch
@@ -76,10 +76,10 @@ def test_two_workers_that_cache_gradients_give_those_of_one_process(
     for number, stage in enumerate(job.recipe.stages):
         task.begin(stage, captioned)
         stream = alone.stream("train", task, number)
-        worker_batches = stream.read(stream.deal(0, 3)[0], 0, Position())
+        worker_batches = stream.read(stream.prefetch(0, 3)[0], 0, Position())
         for _ in itertools.repeat(None, stage.steps):
             batch = (
-                Feed(stream, task, torch.device("cpu"))
+                BatchLoader(stream, task, torch.device("cpu"))
                 .collate(next(worker_batches))
                 .batches[0]
                 .tensors

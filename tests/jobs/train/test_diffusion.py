@@ -23,9 +23,9 @@ from intone_platform.tracking.runs import open_client
 from intone_platform.training.task import Pass, parts_of
 from support.commands import intone
 from support.mel_voices import (
-    stirred,
     tiny_model,
     tiny_settings,
+    with_random_weights,
     write_published_bigvgan,
     write_vocoder,
     write_wespeaker,
@@ -55,7 +55,7 @@ def run_and_check_losses(training):
 def test_every_stage_gives_each_of_its_parameters_a_gradient(shards, kind):
     training = planned(kind, shards)
     task, rows = training.task, [row | {"draw": 1} for row in shards.rows("train")]
-    stirred(task.model)
+    with_random_weights(task.model)
     torch.manual_seed(0)
     for stage in training.job.recipe.stages:
         task.begin(stage, shards)
@@ -71,7 +71,7 @@ def test_every_stage_gives_each_of_its_parameters_a_gradient(shards, kind):
                 k: v for k, v in task.model.named_parameters() if part_of(k) in optimiser.parts
             }
             assert [key for key, value in parameters.items() if value.grad is None] == []
-    assert task.learnt == set(parts_of(task))
+    assert task.learnt_parts == set(parts_of(task))
 
 
 def test_ditto_unfreezes_a_pretrained_encoder_in_its_third_stage(shards, encoder):
@@ -86,7 +86,7 @@ def test_ditto_unfreezes_a_pretrained_encoder_in_its_third_stage(shards, encoder
 def test_wespeaker_takes_the_place_of_the_small_speaker_encoder(shards, encoder, tmp_path, kind):
     write_wespeaker(path := tmp_path / "speaker.onnx")
     task = planned(kind, shards, setting := f"model.speaker.wespeaker={path}").task
-    assert (task.config.speaker.dimensions, "speaker_encoder" in task.learnt) == (6, False)
+    assert (task.config.speaker.dimensions, "speaker_encoder" in task.learnt_parts) == (6, False)
     with pytest.raises(InputError, match=r"another model\.speaker\.wespeaker"):
         planned(kind, shards, setting, init=[encoder])
 

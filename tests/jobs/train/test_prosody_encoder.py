@@ -28,13 +28,13 @@ from intone_platform.data.streaming import Position
 from intone_platform.errors import UsageError
 from intone_platform.tracking import registry
 from intone_platform.tracking.runs import open_client
-from intone_platform.training.batch_loader import Feed
+from intone_platform.training.batch_loader import BatchLoader
 from intone_platform.training.events import Metrics
 from intone_platform.training.launch import launch
 from intone_platform.training.resources import plan_workers
 from support.commands import intone
 from support.corpora import SENTENCES
-from support.mel_voices import stirred, tiny_settings, write_wespeaker
+from support.mel_voices import tiny_settings, with_random_weights, write_wespeaker
 
 RECIPE, TINY = "prosody-encoder-small", tiny_settings("prosody-encoder")
 
@@ -114,17 +114,21 @@ def test_two_workers_share_a_phoneme_and_give_the_gradients_of_one_process(
     job = plan_job(RECIPE, shards.folder, 2, [*settings, f"engine={json.dumps(engine)}"])
     torch.manual_seed(0)
     task, events = job.build_task(), []
-    task.study(shards, set())
-    start = copy.deepcopy(stirred(task.model).state_dict())
+    task.fit_to_corpus(shards, set())
+    start = copy.deepcopy(with_random_weights(task.model).state_dict())
     weights = launch(
         job, plan_workers(job.recipe.engine, 2), start, tmp_path / "run", events.append
     )
 
     task.begin(job.recipe.stages[0], shards)
     stream = plan_job(RECIPE, shards.folder, 1, settings).stream("train", task, 0)
-    worker_batches, model, losses = stream.read(stream.deal(0, 3)[0], 0, Position()), task.model, []
+    worker_batches, model, losses = (
+        stream.read(stream.prefetch(0, 3)[0], 0, Position()),
+        task.model,
+        [],
+    )
     for _ in range(3):
-        step = Feed(stream, task, torch.device("cpu")).collate(next(worker_batches))
+        step = BatchLoader(stream, task, torch.device("cpu")).collate(next(worker_batches))
         batch = step.batches[0].tensors
         used = batch["phone_frames"] > 0
         symbols = batch["symbols"].take_along_dim(batch["places"][..., None], 1)[used]

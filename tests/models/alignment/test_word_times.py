@@ -84,7 +84,7 @@ def test_the_aligner_keeps_its_place_from_window_to_window(speech, monkeypatch):
     monkeypatch.setattr(forced, "_WINDOW", 600)
     monkeypatch.setattr(forced, "_KEPT", 400)
     aligner = adapt_aligner([Excerpt(text, language, samples[: len(samples) // 2], False)])
-    times, doubts = forced.align(aligner, forced.Reading.of(text, language, samples))
+    times, doubts = forced.align(aligner, forced.AlignerInput.of(text, language, samples))
     forced.check_match(doubts, 0, 60)
     within, windows = alignment_scores(times, truth)["arr"]
     assert within / windows > 0.75
@@ -92,12 +92,12 @@ def test_the_aligner_keeps_its_place_from_window_to_window(speech, monkeypatch):
     gaps = times[1:, 0] - times[:-1, 1]
     assert gaps[gaps > 0.4] == pytest.approx([0.6] * 9, abs=0.06)
     _, doubts = forced.align(
-        aligner, forced.Reading.of(" ".join(SENTENCES[::-1]), language, samples)
+        aligner, forced.AlignerInput.of(" ".join(SENTENCES[::-1]), language, samples)
     )
     with pytest.raises(InputError, match="does not match the audio"):
         forced.check_match(doubts, 0, 60)
     with pytest.raises(InputError, match="too many words"):
-        forced.align(aligner, forced.Reading.of(text, language, samples[:48_000]))
+        forced.align(aligner, forced.AlignerInput.of(text, language, samples[:48_000]))
 
 
 def test_whisper_gives_the_words_and_their_pauses(speech):

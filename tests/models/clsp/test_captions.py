@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from intone_models.clsp.captions import FINE, GLOBAL
 from intone_models.clsp.captions.checklist import find_fault
-from intone_models.clsp.captions.measurements import measure_traits
+from intone_models.clsp.captions.measurements import measure_voice
 from intone_models.clsp.captions.rules import write_captions
 
 SAID = "The kids are talking by the door."
@@ -17,7 +17,7 @@ def test_traits_are_those_that_the_contours_were_made_with():
     quiet = np.full(40, -90.0)
     pitch = np.insert(np.geomspace(100, 200, 160), 80, np.zeros(40))
     energy = np.insert(np.linspace(-20, -32, 160), 80, quiet)
-    traits = measure_traits(np.pad(pitch, 40), np.r_[quiet, energy, quiet], "bˈɑːbi " * 4)
+    traits = measure_voice(np.pad(pitch, 40), np.r_[quiet, energy, quiet], "bˈɑːbi " * 4)
     assert (traits.hertz, traits.rate, traits.range_semitones) == pytest.approx(
         (141.4, 4, 9.6), 0.01
     )
@@ -32,7 +32,7 @@ def test_traits_are_those_that_the_contours_were_made_with():
 
 def test_without_phonemes_the_peaks_give_the_rate_and_its_change():
     phase = np.cumsum(np.r_[np.full(240, 3.0), np.full(240, 5.0)]) / 80
-    traits = measure_traits(np.full(480, 150.0), -30 - 8 * np.cos(2 * np.pi * phase))
+    traits = measure_voice(np.full(480, 150.0), -30 - 8 * np.cos(2 * np.pi * phase))
     assert (traits.rate, traits.acceleration) == pytest.approx((4, 5 / 3), 0.05)
 
 
@@ -42,7 +42,7 @@ def test_rule_captions_are_varied_repeatable_and_pass_the_checklist(seed, frames
     pitch = (
         rng.uniform(60, 400) * rng.uniform(0.8, 1.2, frames) * (rng.random(frames) > seed % 3 / 2)
     )
-    traits = measure_traits(pitch, rng.uniform(-70, -10, frames // 20 + 1).repeat(20)[:frames], "a")
+    traits = measure_voice(pitch, rng.uniform(-70, -10, frames // 20 + 1).repeat(20)[:frames], "a")
     captions = write_captions(traits, tags, rng.normal(0, 6), 6, str(seed))
     assert [c.kind for c in captions] == [GLOBAL] * 6 + [FINE] * 6
     assert len({c.text for c in captions}) == 12

@@ -12,7 +12,7 @@ from intone_models.clsp.clips import Clip
 from intone_models.clsp.config import Schedule
 from intone_models.clsp.pretrained import wav2vec_frames
 from intone_models.clsp.style_model import StyleModel
-from intone_models.clsp.style_search import Manner, choose_manner
+from intone_models.clsp.style_search import SpeakingStyle, choose_style
 from intone_models.metrics.embeddings import accuracies, correlations, ranks, retrieval
 from intone_models.text.voice_assignment import NO_PITCH
 from support.corpora import vowels
@@ -162,7 +162,7 @@ def test_the_search_finds_the_best_style_and_leaves_alone_what_was_not_asked_for
     anchors = np.array([[-1, 0, 0, 1], [1, 0, 0, 1], [0, -1, 0, 1], [0, 1, 0, 1]]).repeat(2, 0)
 
     def search(*instruction, pitch=True):
-        walk = choose_manner(
+        walk = choose_style(
             np.vstack([instruction, anchors]), [None, "sad", "calm"], embeddings, pitch
         )
         try:
@@ -177,9 +177,9 @@ def test_the_search_finds_the_best_style_and_leaves_alone_what_was_not_asked_for
             return done.value
 
     embeddings = {}
-    assert search(-1, -1, 1, 1) == Manner("calm", 0.8, -4)
-    assert search(-1, 0.2, 0.01, 1) == Manner(None, 0.8, 0)
-    assert search(1, 1, 0, 1) == Manner(None, 1.32, 6)
-    assert search(0, 0, 0, 1) == Manner()
-    assert search(1, 1, 0, 1, pitch=False) == Manner(None, 1.32, 0, (NO_PITCH,))
-    assert search(1, 0, 0, 1, pitch=False) == Manner(None, 1.32)
+    assert search(-1, -1, 1, 1) == SpeakingStyle("calm", 0.8, -4)
+    assert search(-1, 0.2, 0.01, 1) == SpeakingStyle(None, 0.8, 0)
+    assert search(1, 1, 0, 1) == SpeakingStyle(None, 1.32, 6)
+    assert search(0, 0, 0, 1) == SpeakingStyle()
+    assert search(1, 1, 0, 1, pitch=False) == SpeakingStyle(None, 1.32, 0, (NO_PITCH,))
+    assert search(1, 0, 0, 1, pitch=False) == SpeakingStyle(None, 1.32)

@@ -6,23 +6,25 @@ import torch
 
 from intone_models import InputError, load_voice
 from intone_models.oscilla.batch_decoding import decode_batch
-from intone_models.synthesis.speech import Delivery
-from intone_models.text.front_end import write_script
+from intone_models.synthesis.speech import SynthesisOptions
+from intone_models.text.front_end import phonemise_text
 from support.voices import write_untrained_bundle
 
 TEXT = (
     "Yes. Thank you for calling. Thank you for waiting. The next train leaves from platform four."
 )
-SENTENCES = write_script(TEXT, "en-us").sentences
+SENTENCES = phonemise_text(TEXT, "en-us").sentences
 
 
 def test_the_starter_gives_the_same_audio_batched_and_alone():
     voice = load_voice()
-    requests = [(s, Delivery("default", seed=seed)) for seed, s in enumerate(SENTENCES)]
-    apart = [voice.perform(*request) for request in requests]
+    requests = [(s, SynthesisOptions("default", seed=seed)) for seed, s in enumerate(SENTENCES)]
+    apart = [voice.synthesise_sentence(*request) for request in requests]
     model, rows = voice._synthesiser.model, []
     model.decoder.register_forward_hook(lambda module, inputs, result: rows.append(len(result)))
-    *together, refused = voice.perform_together([*requests, (SENTENCES[0], Delivery("nobody"))])
+    *together, refused = voice.synthesise_batch(
+        [*requests, (SENTENCES[0], SynthesisOptions("nobody"))]
+    )
     assert max(rows) > 1
     assert isinstance(refused, InputError)
     for one, other in zip(apart, together, strict=True):
@@ -41,7 +43,9 @@ def test_the_upsampling_generators_give_the_same_audio_batched_and_alone(tmp_pat
     )._synthesiser
 
     def plans():
-        return [synthesiser.plan(s, Delivery("ann", seed=i)) for i, s in enumerate(SENTENCES)]
+        return [
+            synthesiser.plan(s, SynthesisOptions("ann", seed=i)) for i, s in enumerate(SENTENCES)
+        ]
 
     apart = [decode_batch(synthesiser.model, [plan])[0] for plan in plans()]
     for one, other in zip(apart, decode_batch(synthesiser.model, plans()), strict=True):

@@ -32,9 +32,9 @@ from intone_models.text.symbols import to_tokens
 from support.corpora import vowels
 from support.peers import (
     as_data_parallel,
-    disturb,
     kokoro_model,
     package_folder,
+    randomise_weights,
     write_random_kokoro,
 )
 from support.voices import TINY, tiny_model
@@ -178,7 +178,7 @@ def write_styletts2(folder, config_name):
         for _ in range(3):
             encoder(torch.randn(1, 1, 80, 80))
     for net in nets.values():
-        disturb(net.eval())
+        randomise_weights(net.eval())
     stored = {name: as_data_parallel(net) for name, net in nets.items()}
     torch.save({"net": stored, "val_loss": np.float64(1)}, folder / "epoch_2nd_00020.pth")
     return nets
@@ -239,7 +239,7 @@ def test_each_part_of_styletts2_computes_what_its_own_code_does(tmp_path, config
 def test_a_jdc_checkpoint_can_warm_start_the_pitch_extractor(tmp_path):
     from styletts2.Utils.JDC.model import JDCNet
 
-    disturb(theirs := JDCNet(1, 192).eval())
+    randomise_weights(theirs := JDCNet(1, 192).eval())
     torch.save({"net": theirs.state_dict()}, tmp_path / "bst.t7")
     bundle = imported(tmp_path, tmp_path / "bundle")
     model, mel = tiny_model(**warm_start_settings(TINY, bundle)), torch.randn(1, 80, 32)

@@ -5,7 +5,7 @@ import torch
 from torch import nn
 
 from intone_models.audio.pitch import extract_pitch
-from intone_models.layers.activation import Activation, ActivationChoice, hand_over
+from intone_models.layers.activation import Activation, ActivationChoice, advance_handover
 from intone_models.layers.adaptive_norm import AdaIn
 from intone_models.layers.masking import length_mask
 from intone_models.layers.recurrent import BiLstm
@@ -83,8 +83,8 @@ def test_each_activation_of_the_ablation_follows_its_formula(name):
 def test_a_handover_blends_two_activations_and_never_goes_back():
     activation, x = Activation(3, ActivationChoice("oscilla", "relu")), torch.randn(2, 3, 17)
     torch.testing.assert_close(activation(x), x.relu())
-    hand_over(activation, 0.25)
-    hand_over(activation, 0.1)
+    advance_handover(activation, 0.25)
+    advance_handover(activation, 0.1)
     expected = 0.75 * x.relu() + 0.25 * ACTIVATIONS["oscilla"](x, 1)
     torch.testing.assert_close(activation(x), expected, atol=1e-4, rtol=1e-4)
 

@@ -6,14 +6,14 @@ import pytest
 import torch
 
 from intone_models import InputError, load_voice
-from intone_models.layers.activation import hand_over
+from intone_models.layers.activation import advance_handover
 from intone_models.oscilla.synthesiser import speak
 from intone_models.oscilla.warm_start import (
     finalise_handover,
     warm_start_settings,
     warm_start_weights,
 )
-from intone_models.synthesis.speech import Delivery
+from intone_models.synthesis.speech import SynthesisOptions
 from intone_models.text.phonemised import Sentence
 from support.voices import TINY, tiny_model, write_untrained_bundle
 
@@ -22,7 +22,7 @@ from support.voices import TINY, tiny_model, write_untrained_bundle
 def speech(model):
     style = torch.ones(1, model.config.style_size)
     return torch.from_numpy(
-        speak(model, Sentence.plain("jˈɛs.", "en-us"), style, Delivery("")).samples
+        speak(model, Sentence.plain("jˈɛs.", "en-us"), style, SynthesisOptions("")).samples
     )
 
 
@@ -48,9 +48,9 @@ def test_a_child_keeps_its_parents_activation(snake):
 def test_a_handover_starts_as_the_parent_and_ends_as_plain_oscilla(snake):
     child, parent = child_of(snake, activation="oscilla"), speech(child_of(snake))
     torch.testing.assert_close(speech(child), parent)
-    hand_over(child.generator, 0.5)
+    advance_handover(child.generator, 0.5)
     assert finalise_handover(child)[0].activations == ("oscilla", "snake")
-    hand_over(child.generator, 1.0)
+    advance_handover(child.generator, 1.0)
     config, weights = finalise_handover(child)
     plain = tiny_model(**config.model_dump())
     plain.load_state_dict(weights)

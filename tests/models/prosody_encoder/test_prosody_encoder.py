@@ -21,7 +21,7 @@ from intone_models.prosody_encoder.text_input import (
     words_of_row,
     words_of_sentence,
 )
-from intone_models.text.front_end import write_script
+from intone_models.text.front_end import phonemise_text
 from intone_models.text.languages import find_language
 from support.corpora import SENTENCES, vowels
 from support.mel_voices import tiny_model, write_wespeaker
@@ -33,7 +33,7 @@ def model():
 
 
 def tokenise_text(model, text, language="en-us"):
-    [sentence] = write_script(text, language).sentences
+    [sentence] = phonemise_text(text, language).sentences
     return model.tokenise(sentence.phonemes, words_of_sentence(sentence))
 
 
@@ -90,7 +90,7 @@ _WORDS = [
 
 @given(st.lists(st.sampled_from(_WORDS), max_size=8))
 def test_every_word_has_phones_and_pieces(model, words):
-    for sentence in write_script(" ".join(["он", *words]), "ru").sentences:
+    for sentence in phonemise_text(" ".join(["он", *words]), "ru").sentences:
         tokenised = model.tokenise(sentence.phonemes, words_of_sentence(sentence))
         assert set(tokenised.phone_words) == set(tokenised.piece_words)
         assert (np.diff(tokenised.phone_words) >= 0).all()

@@ -6,7 +6,7 @@ import pytest
 from safetensors.torch import load_file, save_file
 
 from intone_models import InputError, load_voice
-from intone_models.synthesis.speech import Delivery
+from intone_models.synthesis.speech import SynthesisOptions
 from intone_models.text.languages import LANGUAGES
 from intone_models.text.phonemised import Sentence
 from support.voices import write_untrained_bundle
@@ -35,7 +35,9 @@ def test_speed_scales_the_length(voice):
 def test_padding_changes_a_short_sentence_and_is_cut_from_its_audio(voice, tmp_path, language):
     padded = load_voice(write_untrained_bundle(tmp_path / "padded", shortest_seconds=1.5))
     sentence = Sentence.plain("nˈo.", language)
-    plain, changed = (v.perform(sentence, Delivery("ann")).samples for v in (voice, padded))
+    plain, changed = (
+        v.synthesise_sentence(sentence, SynthesisOptions("ann")).samples for v in (voice, padded)
+    )
     assert len(plain) == len(changed)
     assert not np.allclose(plain, changed, atol=1e-4)
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from intone_models import InputError
 from intone_models.text.document import MAX_CHARACTERS
-from intone_models.text.front_end import write_script
+from intone_models.text.front_end import phonemise_text
 from intone_models.text.languages import LANGUAGES, find_language
 from intone_models.text.sentences import MAX_SENTENCE_PHONEMES
 from intone_models.text.symbols import to_tokens
@@ -14,7 +14,7 @@ from intone_models.text.symbols import to_tokens
 
 def sounds(text, language="en-us"):
     """The sentences, without the stress and spacing that vary with how eSpeak groups words."""
-    sentences = write_script(text, language).sentences
+    sentences = phonemise_text(text, language).sentences
     return [s.phonemes.translate(dict.fromkeys(map(ord, "ˈˌ "))) for s in sentences]
 
 
@@ -23,7 +23,7 @@ def sounds(text, language="en-us"):
     [("Yes.", "en-us", "jˈɛs."), ("Bonjour !", "fr", "bɔ̃ʒˈuʁ!"), ("Мир", "ru_RU", "mʲˈir")],
 )
 def test_phonemes(text, language, phonemes):
-    assert [s.phonemes for s in write_script(text, language).sentences] == [phonemes]
+    assert [s.phonemes for s in phonemise_text(text, language).sentences] == [phonemes]
 
 
 @pytest.mark.parametrize(
@@ -70,12 +70,12 @@ def test_text_is_read_as_a_person_would(language, written, spoken):
 )
 def test_refusals_name_the_cause(text, cause):
     with pytest.raises(InputError, match=cause):
-        write_script(text, "en-us")
+        phonemise_text(text, "en-us")
 
 
 def test_what_cannot_be_read_is_skipped_with_a_warning():
     assert sounds("Hello 😀 world") == sounds("Hello world")
-    assert "😀" in write_script("Hello 😀 world", "en-us").warnings[0]
+    assert "😀" in phonemise_text("Hello 😀 world", "en-us").warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,9 @@ def test_what_cannot_be_read_is_skipped_with_a_warning():
 )
 def test_every_word_of_an_endless_sentence_is_spoken(word, sound):
     text = f"{word} " * 900
-    assert max(len(s.phonemes) for s in write_script(text, "en").sentences) <= MAX_SENTENCE_PHONEMES
+    assert (
+        max(len(s.phonemes) for s in phonemise_text(text, "en").sentences) <= MAX_SENTENCE_PHONEMES
+    )
     assert sum(sentence.count(sound) for sentence in sounds(text)) == 900
 
 
@@ -98,7 +100,7 @@ def test_an_unknown_language_lists_the_known():
 )
 def test_any_text_is_refused_or_fits_the_alphabet(text, language):
     try:
-        phonemised = write_script(text, language)
+        phonemised = phonemise_text(text, language)
     except InputError as error:
         assert "nothing to say" in str(error)
     else:

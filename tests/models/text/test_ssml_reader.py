@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from intone_models import Break, InputError, Span
-from intone_models.text.front_end import Draft, TextLimits, write_script
+from intone_models.text.front_end import NormalisedText, TextLimits, phonemise_text
 from intone_models.text.languages import LANGUAGES
 from intone_models.text.ssml.reader import read_markup
-from intone_models.text.voice_assignment import Cast
+from intone_models.text.voice_assignment import VoiceSet
 
 VOICES = {"ann": "en-us", "emma": "en-gb", "zoé": "fr-fr"}
 
@@ -28,7 +28,7 @@ def spans(source):
 
 
 def phonemes_of(text, language="en-us"):
-    return [sentence.phonemes for sentence in write_script(text, language).sentences]
+    return [sentence.phonemes for sentence in phonemise_text(text, language).sentences]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_a_breaks_time(attributes, seconds):
     ],
 )
 def test_however_it_is_written_it_reads_like_the_plain_text(source):
-    phonemised = write_script(source, "en-us")
+    phonemised = phonemise_text(source, "en-us")
     assert ([s.phonemes for s in phonemised.sentences], phonemised.warnings) == (
         phonemes_of("We're here"),
         (),
@@ -123,7 +123,7 @@ def test_the_placeholder_word_leaves_no_phonemes(language):
 
 def test_another_language_stays_in_the_sentence_and_another_voice_does_not():
     body = 'Say <lang xml:lang="fr-FR">merci</lang> now, <voice name="zoé">merci</voice> again'
-    first, second, third = write_script(ssml(body), Cast(VOICES)).sentences
+    first, second, third = phonemise_text(ssml(body), VoiceSet(VOICES)).sentences
     assert first.phonemes == "sˈeɪ mɛʁsˈi nˈaʊ,"
     assert first.switches == {5: "fr-fr", 12: "en-us"}
     assert [(s.voice, s.language) for s in (second, third)] == [("zoé", "fr-fr"), ("ann", "en-us")]
@@ -141,7 +141,7 @@ def test_another_language_stays_in_the_sentence_and_another_voice_does_not():
     ],
 )
 def test_which_voice_is_assigned(source, chosen, voice, warns):
-    phonemised = write_script(source, Cast(VOICES, chosen))
+    phonemised = phonemise_text(source, VoiceSet(VOICES, chosen))
     assert (phonemised.sentences[0].voice, bool(phonemised.warnings)) == (voice, warns)
 
 
@@ -158,7 +158,7 @@ def test_which_voice_is_assigned(source, chosen, voice, warns):
     ],
 )
 def test_what_is_not_supported_is_reported_and_its_text_spoken(tag, attributes, warning):
-    phonemised = write_script(ssml(f"Say <{tag} {attributes}>hello</{tag}>"), "en-us")
+    phonemised = phonemise_text(ssml(f"Say <{tag} {attributes}>hello</{tag}>"), "en-us")
     assert [phonemised.sentences[0].phonemes] == phonemes_of("Say hello")
     [reported] = phonemised.warnings
     assert warning in reported
@@ -166,7 +166,7 @@ def test_what_is_not_supported_is_reported_and_its_text_spoken(tag, attributes, 
 
 def test_tags_without_a_root_stay_text():
     assert phonemes_of("a < b & c") == phonemes_of(ssml("a &lt; b &amp; c"))
-    assert "must start with <speak>" in write_script('Wait <break time="1s"/>', "en").warnings[0]
+    assert "must start with <speak>" in phonemise_text('Wait <break time="1s"/>', "en").warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -217,7 +217,7 @@ def test_nothing_is_ever_fetched(tmp_path):
 )
 def test_limits(body, message):
     with pytest.raises(InputError, match=message):
-        Draft(ssml(body), Cast(VOICES), TextLimits(20, 4, 3, 2))
+        NormalisedText(ssml(body), VoiceSet(VOICES), TextLimits(20, 4, 3, 2))
 
 
 WORDS = st.sampled_from(
@@ -272,7 +272,7 @@ def test_text_and_rates_are_those_that_a_tree_walk_finds(source):
 
 @given(documents(TAGS | REPLACING))
 def test_any_valid_document_gives_ordered_sentences_and_the_same_first_one_alone(source):
-    draft = Draft(source.replace("</speak>", " the end</speak>"), Cast(VOICES))
+    draft = NormalisedText(source.replace("</speak>", " the end</speak>"), VoiceSet(VOICES))
     sentences = draft.script().sentences
     starts = [word.start for sentence in sentences for word in sentence.words]
     assert starts == sorted(starts)
@@ -289,6 +289,6 @@ def test_a_damaged_document_is_read_or_refused_by_name(source, data):
     start = data.draw(st.integers(7, len(source)))
     damaged = source[:start] + data.draw(st.text(max_size=3)) + source[start + 2 :]
     try:
-        assert write_script(damaged, Cast(VOICES)).sentences
+        assert phonemise_text(damaged, VoiceSet(VOICES)).sentences
     except InputError as error:
         assert str(error).startswith(("invalid SSML at line", "there is nothing to say"))

@@ -5,14 +5,14 @@ import pytest
 from intone_jobs.prepare.utterance import transcribe
 from intone_models.metrics.recognition import error_rates
 from intone_models.text.espeak import pronounce
-from intone_models.text.front_end import write_script
+from intone_models.text.front_end import phonemise_text
 from intone_models.text.languages import find_language
 from intone_models.text.phones import split_phones
 from intone_models.text.stress import restress, unmarked
 
 
 def phonemes_of(text):
-    phonemised = write_script(text, "ru")
+    phonemised = phonemise_text(text, "ru")
     assert not phonemised.warnings
     return " ".join(sentence.phonemes for sentence in phonemised.sentences)
 
@@ -35,7 +35,7 @@ def test_a_mark_moves_the_stress_and_the_reduction(spellings, phonemes):
 
 def test_marks_leave_the_words_and_their_places_whole():
     text = "В лес+у 5-л+етний ёж, 2+2."
-    [sentence] = write_script(text, "ru").sentences
+    [sentence] = phonemise_text(text, "ru").sentences
     assert [text[w.start : w.end] for w in sentence.words] == text[:-1].replace(",", "").split()
     assert sentence.phonemes[slice(*sentence.words[1][3:])] == "ɭʲisˈu"
     assert "pɭˈjus" in sentence.phonemes

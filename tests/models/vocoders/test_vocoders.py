@@ -9,7 +9,7 @@ from intone_models import InputError
 from intone_models.audio.mel import MelConfig, VocoderMel
 from intone_models.bundles.import_source import find_source
 from intone_models.checkpoint_import import import_checkpoint
-from intone_models.layers.activation import hand_over
+from intone_models.layers.activation import advance_handover
 from intone_models.vocoders.bundle import Vocoder, analyse, read_config
 from intone_models.vocoders.config import BigVganConfig
 from support.corpora import vowels
@@ -71,10 +71,10 @@ def test_fine_tuning_starts_as_the_parent_and_ends_as_oscilla(tmp_path):
     expected = write_published_bigvgan(tmp_path / "hub")(MEL)[:, 0]
     settings = BigVganTask.inherit_settings(TINY["bigvgan"], parent := imported(tmp_path / "hub"))
     task = BigVganTask(BigVganConfig(**settings | {"activation": "oscilla"}))
-    task.learnt = task.load(parent)
+    task.learnt_parts = task.load(parent)
     torch.testing.assert_close(task.model.generator(MEL), expected, atol=2e-5, rtol=0)
     for share, previous in ((0.5, "snake_beta"), (1, None)):
-        hand_over(task.model, share)
+        advance_handover(task.model, share)
         (folder := tmp_path / str(share)).mkdir()
         task.export(folder, None)
         assert read_config(folder).previous == previous

@@ -1,7 +1,7 @@
 import pyarrow.parquet as pq
 import pytest
 
-from intone_jobs.prepare.output import seal
+from intone_jobs.prepare.output import finalise_shards
 from intone_platform.data import shards as shards_module
 from intone_platform.data import speaker_index
 from intone_platform.data.shards import Shards, write_shard
@@ -37,7 +37,7 @@ def write(folder, count=7, compress=False):
                 writer.write_table(table[:-1])
                 writer.write_table(table[-1:])
             entries[-1].size = path.stat().st_size
-    seal(folder, entries, [], "", {})
+    finalise_shards(folder, entries, [], "", {})
     return Shards.open(folder)
 
 

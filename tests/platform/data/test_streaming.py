@@ -21,7 +21,7 @@ def read(shards, workers, windows, start=None):
     start = start or Position()
     stream = Stream(shards, "train", ("id", "seconds"), LengthBuckets(4), 7, 15, workers, 1, 2)
     assert stream.windows_per_epoch == 3
-    by_rank = stream.deal(start.window, windows)
+    by_rank = stream.prefetch(start.window, windows)
     return [list(stream.read(blocks, rank, start)) for rank, blocks in enumerate(by_rank)]
 
 
@@ -56,7 +56,7 @@ def test_the_batches_do_not_depend_on_the_number_of_workers(uneven, one_worker):
 
 
 def test_a_position_continues_with_the_next_batch(uneven, one_worker):
-    position = one_worker[0][5].following
+    position = one_worker[0][5].next_position
     assert batches(read(uneven, 1, 6 - position.window, position)) == batches(one_worker)[6:]
 
 

@@ -13,10 +13,10 @@ import soundfile
 from intone_models import load_style_model, load_voice
 from intone_models.audio.write import encode_audio
 from intone_models.bundles.card import STARTER, read_card
-from intone_models.clsp.instructions import Director
-from intone_models.clsp.style_search import ANCHORS, Manner
-from intone_models.synthesis.speech import Delivery
-from intone_models.text.front_end import write_script
+from intone_models.clsp.instructions import StyleSelector
+from intone_models.clsp.style_search import ANCHORS, SpeakingStyle
+from intone_models.synthesis.speech import SynthesisOptions
+from intone_models.text.front_end import phonemise_text
 from intone_platform.tracking.resolved_model import Model
 from intone_serve.http.errors import ApiError
 from intone_serve.rollout.catalogue import Catalogue, ServedModel
@@ -88,10 +88,10 @@ def test_bad_input_is_refused_with_its_cause(api, changes, status, message):
 
 def test_instructions_give_the_best_speaking_style_and_are_cached(api, style_bundle):
     voice, card = load_voice(), read_card(STARTER)
-    selector = Director(voice, card, load_style_model(style_bundle))
+    selector = StyleSelector(voice, card, load_style_model(style_bundle))
     words = ("slowly", "fast", "low", "high", "calm", "a man", "a woman", "a low voice")
-    chosen = ((text, selector.choose(text, Delivery("default"))) for text in words)
-    text, style = next(pair for pair in chosen if pair[1] != Manner())
+    chosen = ((text, selector.choose(text, SynthesisOptions("default"))) for text in words)
+    text, style = next(pair for pair in chosen if pair[1] != SpeakingStyle())
 
     def speak(instructions):
         return api.speak(
@@ -104,8 +104,10 @@ def test_instructions_give_the_best_speaking_style_and_are_cached(api, style_bun
     assert first.headers["x-intone-style"] == f"{style.describe()}; model=judge; cache=miss"
     assert second.headers["x-intone-style"].endswith("cache=hit")
     assert "x-intone-warning" not in first.headers
-    [sentence] = write_script("Good morning.", "en-us").sentences
-    expected = voice.perform(style.sentence(sentence), style.delivery(Delivery("default")))
+    [sentence] = phonemise_text("Good morning.", "en-us").sentences
+    expected = voice.synthesise_sentence(
+        style.sentence(sentence), style.delivery(SynthesisOptions("default"))
+    )
     assert first.content == second.content != speak("").content
     np.testing.assert_allclose(samples(first.content), expected.samples, atol=2e-3)
 
@@ -133,8 +135,10 @@ def test_the_anchors_are_embedded_once_for_each_version_of_the_style_model():
     for number in (1, 2):
         catalogue.replace(0, version(number))
         for text in ("slowly", "fast"):
-            choice = asyncio.run(interpreter.choose(text, version(0), Delivery("default"), None))
-            assert (choice.style, choice.is_cached) == (Manner(), False)
+            choice = asyncio.run(
+                interpreter.choose(text, version(0), SynthesisOptions("default"), None)
+            )
+            assert (choice.style, choice.is_cached) == (SpeakingStyle(), False)
     assert embedded_by == ["clsp/1", "clsp/2"]
 
 

@@ -18,7 +18,7 @@ from intone_jobs.doctor.gpu.sample_shards import write_sample_shards
 from intone_jobs.train.tasks import TASKS
 from intone_models.bundles.hub import UntrustedCodeError, transformers_config
 from intone_models.errors import InputError
-from intone_platform.data.sampling import Topical
+from intone_platform.data.sampling import TopicBatch
 from intone_platform.training.batch_loader import MicroBatch
 from intone_platform.training.job import Job
 from intone_platform.training.recipe import Recipe
@@ -37,8 +37,8 @@ def check_recipe(device: torch.device, recipe: Recipe) -> Outcome:
         job = Job.checked(TASKS[recipe.task], recipe, write_sample_shards(Path(folder)), 1)
         torch.manual_seed(recipe.seed)
         task = job.build_task()
-        job = job.inheriting(task, set())
-        task.study(job.shards, set())
+        job = job.with_warm_start(task, set())
+        task.fit_to_corpus(job.shards, set())
         weights, losses = task.model.state_dict(), {}
         for index, stage in enumerate(job.recipe.stages):
             try:
@@ -98,8 +98,8 @@ def _step(
 
 def _first_batch(job: Job, task: Task, index: int, device: torch.device) -> list[MicroBatch]:
     """From the task's own sampler, without Ray Data."""
-    table, batches = job.stream("train", task, index).dealer([0]).batches(0)
-    chosen, topic = Topical.of(batches[0])
+    table, batches = job.stream("train", task, index).sharder_for([0]).batches(0)
+    chosen, topic = TopicBatch.of(batches[0])
     parts, micro_batches = job.recipe.engine.accumulation, []
     for indices in np.array_split(np.resize(chosen, count := max(len(chosen), parts)), parts):
         rows = table.take(indices).to_pylist()

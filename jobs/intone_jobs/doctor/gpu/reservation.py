@@ -8,7 +8,7 @@ import ray
 from ray.util.placement_group import PlacementGroup, placement_group, remove_placement_group
 
 from intone_jobs.doctor.gpu.results import counted
-from intone_platform.cluster.capacity import alive_nodes, find_room
+from intone_platform.cluster.capacity import alive_nodes, find_capacity
 from intone_platform.cluster.connection import is_embedded
 from intone_platform.errors import UsageError
 from intone_platform.notices import notices
@@ -66,7 +66,7 @@ def reserve_gpus(wait: float | None) -> Iterator[list[Node]]:
 def _start_gpu_node(wait: float) -> None:
     if is_embedded():
         raise UsageError("this machine has no GPU")
-    if not find_room().total("GPU"):
+    if not find_capacity().total("GPU"):
         raise UsageError(
             "the cluster has no GPU. If it autoscales, list its nodes in INTONE_NODE_TYPES"
         )

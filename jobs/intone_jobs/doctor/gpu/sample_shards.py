@@ -7,10 +7,10 @@ from pathlib import Path
 import soundfile
 
 from intone_jobs.corpora.records import Record
-from intone_jobs.prepare.output import seal
+from intone_jobs.prepare.output import finalise_shards
 from intone_jobs.prepare.utterance import Settings, make_row
 from intone_models.audio import SAMPLE_RATE
-from intone_models.clsp.captions.measurements import measure_traits
+from intone_models.clsp.captions.measurements import measure_voice
 from intone_models.clsp.captions.rules import write_captions
 from intone_models.markup.passage import Phrase, to_document
 from intone_models.text.espeak import speak
@@ -33,7 +33,9 @@ _VOICES, _LANGUAGE, _HELD_OUT = ("en-us", "en-us+f3"), "en-us", 2
 
 
 def write_sample_shards(folder: Path) -> Shards:
-    seal(folder, [write_shard(folder / "shard-00000.parquet", _rows())], [], "doctor", {})
+    finalise_shards(
+        folder, [write_shard(folder / "shard-00000.parquet", _rows())], [], "doctor", {}
+    )
     return Shards.open(folder)
 
 
@@ -53,6 +55,6 @@ def _row(number: int, path: Path) -> Row:
     ssml = render(to_document(text, phrases), "w3c", _LANGUAGE)
     soundfile.write(path, speak(ssml, voice, is_ssml=True), SAMPLE_RATE)
     row = make_row(Record(path, text, f"sample-{number}", voice, phrases=phrases), Settings())
-    traits = measure_traits(row["pitch"], row["energy"], row["phonemes"])
+    traits = measure_voice(row["pitch"], row["energy"], row["phonemes"])
     captions = [caption._asdict() for caption in write_captions(traits, {}, None, 2, row["id"])]
     return row | {"captions": captions, "split": "validation" if number < _HELD_OUT else "train"}

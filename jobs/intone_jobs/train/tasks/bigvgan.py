@@ -14,10 +14,10 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.distances import MelDistance
 from intone_models.audio.read import decode_flac
 from intone_models.bundles.card import WEIGHTS
-from intone_models.bundles.weights import DISCRIMINATORS, load_parts, only, read_tensors
+from intone_models.bundles.weights import DISCRIMINATORS, load_parts, read_tensors, select_parts
 from intone_models.discriminators.losses import GAN_LOSSES, gan_losses
 from intone_models.errors import InputError
-from intone_models.layers.activation import as_previous, hand_over
+from intone_models.layers.activation import advance_handover, as_previous
 from intone_models.layers.activation_handover import with_previous_activation
 from intone_models.vocoders.bigvgan import BigVgan, Generator
 from intone_models.vocoders.bundle import (
@@ -76,7 +76,7 @@ class BigVganTask(Task):
     def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
         model, margin, audio = self.model, self.margin, batch["audio"]
         if turn.optimiser:
-            hand_over(model.generator, (turn.step + 1) / self.config.handover.steps)
+            advance_handover(model.generator, (turn.step + 1) / self.config.handover.steps)
 
         @functools.cache
         def clips() -> tuple[Tensor, Tensor]:
@@ -101,7 +101,7 @@ class BigVganTask(Task):
         return files
 
     def export(self, bundle: Path, shards: Shards) -> None:
-        write_bundle(bundle, self.config, only(self.model.folded(), self.learnt))
+        write_bundle(bundle, self.config, select_parts(self.model.folded(), self.learnt_parts))
 
     def load(self, bundle: Path) -> set[str]:
         """A discriminator's weights are loaded only if it is configured as the parent's was."""

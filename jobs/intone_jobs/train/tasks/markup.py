@@ -20,7 +20,7 @@ from intone_models.markup.cascade import Cascade
 from intone_models.markup.network import MarkupConfig, MarkupNetwork
 from intone_models.markup.passage import Passage
 from intone_models.markup.quantised import four_bit_layers, unpack_gguf
-from intone_platform.data.sampling import Batches, Sampler, among
+from intone_platform.data.sampling import Batches, Sampler, sample_subset
 from intone_platform.data.shards import Row, Shards
 from intone_platform.environment import home
 from intone_platform.errors import UsageError
@@ -43,7 +43,7 @@ class Bootstrap:
         rows = np.repeat(
             np.arange(len(window)), [np.random.default_rng(s).poisson() for s in seeds]
         )
-        return among(rows, self.sampler, window, rng)
+        return sample_subset(rows, self.sampler, window, rng)
 
 
 class MarkupTask(Task):

@@ -21,9 +21,9 @@ from intone_models.bundles.weights import (
     DISCRIMINATORS,
     is_discriminator,
     load_parts,
-    only,
     part_of,
     read_tensors,
+    select_parts,
 )
 from intone_models.diffusion.bundle import MODELS, bundled_vocoder, read_voice_config, set_vocoder
 from intone_models.diffusion.mel_model import MelModel, MelVoiceConfig
@@ -32,12 +32,12 @@ from intone_models.prosody_encoder.bundle import write_bundle
 from intone_models.prosody_encoder.config import SpeakerConfig
 from intone_models.prosody_encoder.speakers import SpeakerFeatures
 from intone_models.prosody_encoder.text_input import COLUMNS, collate_sentences, sentence_of_row
-from intone_models.synthesis.speech import Delivery
+from intone_models.synthesis.speech import SynthesisOptions
 from intone_models.vocoders import BIGVGAN, GRIFFIN_LIM
 from intone_models.vocoders.bundle import Vocoder, analyse, check_same_mel, read_config
 from intone_platform.data.shards import Row, Shards
 from intone_platform.errors import UsageError
-from intone_platform.storage.driver_files import all_brought
+from intone_platform.storage.driver_files import with_local_copies
 from intone_platform.training.recipe import Recipe, Stage
 from intone_platform.training.task import Batch, Pass, Task, parts_of
 
@@ -61,7 +61,7 @@ class _SpeakerEmbedder:
     @functools.cached_property
     def features(self) -> SpeakerFeatures:
         """Built where it is used, since an ONNX session cannot be pickled."""
-        return SpeakerFeatures(SpeakerConfig(**all_brought(self.config.model_dump())))
+        return SpeakerFeatures(SpeakerConfig(**with_local_copies(self.config.model_dump())))
 
     def __call__(self, clips: Sequence[np.ndarray]) -> Tensor:
         batch = collate_references([self.features(clip).numpy() for clip in clips])
@@ -103,7 +103,7 @@ class MelVoiceTask(Task):
             )
         return {part for part in parts_of(self) if not is_discriminator(part)}
 
-    def study(self, shards: Shards, inherited: set[str]) -> None:
+    def fit_to_corpus(self, shards: Shards, inherited: set[str]) -> None:
         if "word_stream" not in inherited:
             encoder_inputs.learn_bpe(self.model, shards)
 
@@ -130,7 +130,7 @@ class MelVoiceTask(Task):
         for number, row in enumerate(rows if self.trains_diffusion else ()):
             reference = (x.to(self.model.device) for x in self.references.collate([row]).values())
             speaker = self.model.embed_speaker(*reference)
-            mel = plan(self.model, sentence_of_row(row), speaker, Delivery("")).mel
+            mel = plan(self.model, sentence_of_row(row), speaker, SynthesisOptions("")).mel
             files |= speech_samples(number, row, vocoder(mel), "from text")
         return files
 
@@ -141,7 +141,7 @@ class MelVoiceTask(Task):
             copy_with_parts(model, ["speaker_encoder"]), self.config.speaker
         )
         speakers, styles = compute_voices(shards, embedder)
-        weights = only(model.state_dict(), self.learnt)
+        weights = select_parts(model.state_dict(), self.learnt_parts)
         write_bundle(
             bundle, model.kind, self.config, weights, voices=speakers, controls_pitch=False
         )

@@ -16,7 +16,7 @@ from intone_jobs.train.tasks.voices import compute_voices, copy_with_parts
 from intone_kernels import backend_for
 from intone_models.audio import HOP
 from intone_models.errors import InputError
-from intone_models.layers.activation import hand_over
+from intone_models.layers.activation import advance_handover
 from intone_models.layers.masking import pad_rows
 from intone_models.oscilla.batch import COLUMNS, FRAME_MULTIPLE, collate, spelt_phonemes
 from intone_models.oscilla.bundle import write_bundle
@@ -30,7 +30,7 @@ from intone_models.oscilla.warm_start import (
     warm_start_settings,
     warm_start_weights,
 )
-from intone_models.synthesis.speech import Delivery
+from intone_models.synthesis.speech import SynthesisOptions
 from intone_models.text.phonemised import Sentence
 from intone_models.text.symbols import BOUNDARY
 from intone_platform.data.shards import Row, Shards
@@ -83,7 +83,9 @@ class OscillaTask(Task):
 
     def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
         if turn.optimiser and self.trains_generator:
-            hand_over(self.model.generator, (turn.step + 1) / self.model.config.handover.steps)
+            advance_handover(
+                self.model.generator, (turn.step + 1) / self.model.config.handover.steps
+            )
         return self.criterion.to(self.device)(self.model, batch, turn.wanted, turn.shared)
 
     @property
@@ -98,7 +100,9 @@ class OscillaTask(Task):
         for number, row in enumerate(rows):
             forward = self._forward_row(row)
             sentence = Sentence.plain(row["phonemes"], row["language"])
-            audio = speak(self.model, sentence, forward.style, Delivery("", style="voice")).samples
+            audio = speak(
+                self.model, sentence, forward.style, SynthesisOptions("", style="voice")
+            ).samples
             durations, scores, _ = forward.alignment
             tokens = int(forward.token_lengths)
             symbols = BOUNDARY + spelt_phonemes(row, self.model.config) + BOUNDARY

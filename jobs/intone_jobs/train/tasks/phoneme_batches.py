@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from intone_models.text.phones import Phone, split_phones
-from intone_platform.data.sampling import Topical
+from intone_platform.data.sampling import TopicBatch
 
 MIXED, SAME, JOINT = "mixed", "same", "joint"
 
@@ -23,7 +23,7 @@ class SharedPhoneme:
     max_rows: int
     max_seconds: float | None = None
 
-    def __call__(self, window: pa.Table, rng: np.random.Generator) -> list[Topical]:
+    def __call__(self, window: pa.Table, rng: np.random.Generator) -> list[TopicBatch]:
         rows_with, seconds = defaultdict(list), window["seconds"].to_numpy()
         counts: dict[str, int] = defaultdict(int)
         for number, phonemes in enumerate(window["phonemes"].to_pylist()):
@@ -41,7 +41,7 @@ class SharedPhoneme:
             name = names[rng.choice(len(names), p=probabilities)]
             rows = rng.permutation(rows_with[name])[: self.max_rows]
             fitting = np.searchsorted(seconds[rows].cumsum(), self.max_seconds or np.inf, "right")
-            batches.append(Topical(rows[: max(fitting, 1)], name))
+            batches.append(TopicBatch(rows[: max(fitting, 1)], name))
             used += len(batches[-1].rows)
         return batches
 

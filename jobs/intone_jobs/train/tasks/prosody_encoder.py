@@ -18,12 +18,12 @@ from intone_jobs.train.tasks.reference_clips import GROUP, OtherClips
 from intone_kernels import info_nce, siglip_loss
 from intone_models.audio.mel import LogMel
 from intone_models.audio.read import decode_flac
-from intone_models.bundles.weights import only
+from intone_models.bundles.weights import select_parts
 from intone_models.prosody_encoder import KIND
 from intone_models.prosody_encoder.bundle import read_encoder_card, write_bundle
 from intone_models.prosody_encoder.config import PretrainingConfig
 from intone_models.prosody_encoder.encoder import MELS
-from intone_models.prosody_encoder.phone_segments import AlignedMel, Listener
+from intone_models.prosody_encoder.phone_segments import AlignedMel, PhoneAligner
 from intone_models.prosody_encoder.pretraining import Pretraining, collate_phones
 from intone_models.prosody_encoder.text_input import COLUMNS, collate_sentences
 from intone_platform.data.sampling import DurationBuckets, Sampler
@@ -80,7 +80,7 @@ class ProsodyEncoderTask(ContrastiveTask):
                     "modelling; add --set curriculum=[mlm]"
                 )
 
-    def study(self, shards: Shards, inherited: set[str]) -> None:
+    def fit_to_corpus(self, shards: Shards, inherited: set[str]) -> None:
         if "word_stream" not in inherited:
             encoder_inputs.learn_bpe(self.model, shards)
 
@@ -97,7 +97,7 @@ class ProsodyEncoderTask(ContrastiveTask):
         if self.contrasts(stage):
             self.references = OtherClips(shards, self.config.speaker)
             # The aligner is frozen in this stage, so each row's alignment can be cached.
-            self.phone_aligner = Listener(self.model.aligner, self.config.encoder.symbols)
+            self.phone_aligner = PhoneAligner(self.model.aligner, self.config.encoder.symbols)
             self.alignments: LRUCache[str, AlignedMel] = LRUCache(
                 _CACHE_BYTES, lambda recording: recording.mel.nbytes
             )
@@ -166,7 +166,9 @@ class ProsodyEncoderTask(ContrastiveTask):
         return retrieval_of(pairs, self.config.retrieval_batch)
 
     def export(self, bundle: Path, shards: Shards) -> None:
-        write_bundle(bundle, KIND, self.config, only(self.model.state_dict(), self.learnt))
+        write_bundle(
+            bundle, KIND, self.config, select_parts(self.model.state_dict(), self.learnt_parts)
+        )
 
     def load(self, bundle: Path) -> set[str]:
         return encoder_inputs.warm_start_parts(self.model, bundle, list(parts_of(self)))

@@ -37,7 +37,9 @@ def compute_voices(
     # Clips of similar lengths need little padding.
     clips = sorted(shards.speakers.clips, key=lambda clip: clip.size)
     embed = functools.partial(_embed, shards.folder, styles_of)
-    embedded = np.concatenate(list(map_chunks(embed, clips, _CLIPS_IN_A_TASK, shards.witness)))
+    embedded = np.concatenate(
+        list(map_chunks(embed, clips, _CLIPS_IN_A_TASK, shards.visibility_marker))
+    )
     rows: dict[StyleName, list[int]] = defaultdict(list)
     for row, clip in enumerate(clips):
         for emotion in {None, clip.emotion or None}:

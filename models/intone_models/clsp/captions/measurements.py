@@ -17,7 +17,7 @@ Thirds = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
-class Traits:
+class VoiceMeasurements:
     """None for what this clip does not show."""
 
     hertz: float | None
@@ -36,7 +36,7 @@ class Traits:
     acceleration: float | None
 
 
-def measure_traits(pitch: np.ndarray, energy: np.ndarray, phonemes: str = "") -> Traits:
+def measure_voice(pitch: np.ndarray, energy: np.ndarray, phonemes: str = "") -> VoiceMeasurements:
     """From Hz [T], with 0 where unvoiced, and dB [T]. Without phonemes, peaks are syllables."""
     loud = np.flatnonzero(energy > energy.max() - _SPEECH_DB)
     pitch, energy = (track[loud[0] : loud[-1] + 1] for track in (pitch, energy))
@@ -57,7 +57,7 @@ def measure_traits(pitch: np.ndarray, energy: np.ndarray, phonemes: str = "") ->
     whole, least = np.concatenate(notes), _LEAST_VOICED_FRAMES
     is_voiced, has_contour = len(whole) >= least, min(map(len, notes)) >= least
     first, middle, last = (_level(part) - _level(energy) for part in np.array_split(energy, 3))
-    return Traits(
+    return VoiceMeasurements(
         hertz=float(2 ** (np.median(whole) / 12)) if is_voiced else None,
         range_semitones=float(np.ptp(np.quantile(whole, [0.1, 0.9]))) if is_voiced else None,
         rate=syllables / (len(energy) * FRAME_SECONDS) if syllables else None,

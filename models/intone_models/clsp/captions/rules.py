@@ -9,7 +9,7 @@ import numpy as np
 
 from intone_models.clsp.captions import FINE, GLOBAL, Caption
 from intone_models.clsp.captions import vocabulary as words
-from intone_models.clsp.captions.measurements import Traits
+from intone_models.clsp.captions.measurements import VoiceMeasurements
 from intone_models.clsp.captions.vocabulary import Scale, with_article
 
 SOURCE = "rules"
@@ -24,7 +24,11 @@ _IS_ABOUT_EMOTION = (True, False, True, False, True)
 
 
 def write_captions(
-    traits: Traits, tags: Mapping[str, str], decibels: float | None, count: int, seed: str
+    traits: VoiceMeasurements,
+    tags: Mapping[str, str],
+    decibels: float | None,
+    count: int,
+    seed: str,
 ) -> list[Caption]:
     """Up to `count` of each kind. The first of each says all that is known, and others a part.
 
@@ -64,7 +68,11 @@ def _sentence(*parts: str) -> str:
 
 class _Writer:
     def __init__(
-        self, traits: Traits, tags: Mapping[str, str], decibels: float | None, rng: random.Random
+        self,
+        traits: VoiceMeasurements,
+        tags: Mapping[str, str],
+        decibels: float | None,
+        rng: random.Random,
     ) -> None:
         self.traits, self.rng, self.pick = traits, rng, rng.choice
         measured = {"pitch": traits.hertz, "rate": traits.rate, "loudness": decibels}

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from intone_models.base_config import Attending, Depth, Dropout, Section, Small, Width
+from intone_models.base_config import AttentionConfig, Depth, Dropout, Section, Small, Width
 from intone_models.diffusion.mel_model import MelVoiceConfig
 
 
@@ -23,7 +23,7 @@ class AutoencoderConfig(Section):
     """The length of the crop that the discriminator sees, in spectrogram frames."""
 
 
-class TransformerConfig(Attending):
+class TransformerConfig(AttentionConfig):
     layers: Depth = 12
     """The number of transformer blocks."""
     expansion: Small = 4

@@ -12,7 +12,7 @@ from intone_models.alignment.aligner import Aligner
 from intone_models.bundles.card import STARTER, read_card, read_model_config
 from intone_models.bundles.weights import load_part
 from intone_models.errors import InputError
-from intone_models.markup.annotation.forced import Reading, token_ends
+from intone_models.markup.annotation.forced import AlignerInput, token_ends
 from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import MELS
@@ -56,14 +56,16 @@ def adapt_aligner(excerpts: Sequence[Excerpt]) -> Aligner:
     return aligner.requires_grad_(False)
 
 
-def _aligner_inputs(excerpts: Iterable[Excerpt]) -> Iterator[tuple[Reading, bool]]:
+def _aligner_inputs(excerpts: Iterable[Excerpt]) -> Iterator[tuple[AlignerInput, bool]]:
     """An unusable excerpt is skipped here, and reported when its recording is aligned."""
     for text, language, samples, is_whole in excerpts:
         with contextlib.suppress(InputError):
-            yield Reading.of(text, language, samples), is_whole
+            yield AlignerInput.of(text, language, samples), is_whole
 
 
-def _pieces(aligner: Aligner, inputs: Reading, is_whole: bool) -> Iterator[tuple[Tensor, Tensor]]:
+def _pieces(
+    aligner: Aligner, inputs: AlignerInput, is_whole: bool
+) -> Iterator[tuple[Tensor, Tensor]]:
     """Tokens and mel frames, cut between words. Neighbours share the space between them."""
     try:
         ends = np.append(0, token_ends(aligner, inputs, None if is_whole else _TOKENS_A_FRAME))

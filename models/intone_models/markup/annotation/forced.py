@@ -33,7 +33,7 @@ _MAX_MISMATCH, _MIN_CHECKED_SLOTS = 0.09, 120
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class AlignerInput:
     """A recording and its transcript, as the aligner takes them."""
 
     tokens: Tensor
@@ -69,7 +69,7 @@ class Reading:
         return cls(tokens, words, mel[:, frames], frames, silent[frames], pauses, len(starts))
 
 
-def align(aligner: Aligner, inputs: Reading) -> tuple[np.ndarray, np.ndarray]:
+def align(aligner: Aligner, inputs: AlignerInput) -> tuple[np.ndarray, np.ndarray]:
     """Each word's start and end [words, 2] in seconds, and mismatch scores for `check_match`."""
     ends = token_ends(aligner, inputs)
     seconds = np.append(inputs.frames, inputs.frames[-1] + 1) * FRAME_SECONDS
@@ -91,7 +91,7 @@ def check_match(mismatch: np.ndarray, start: float, end: float) -> None:
 
 
 @torch.no_grad()
-def _mismatch_scores(aligner: Aligner, inputs: Reading, ends: np.ndarray) -> np.ndarray:
+def _mismatch_scores(aligner: Aligner, inputs: AlignerInput, ends: np.ndarray) -> np.ndarray:
     """[slots, 2]: each slot's time, and the fraction of nearby tokens that beat its own."""
     step, fractions = aligner.frames_per_slot, []
     path = torch.from_numpy(np.repeat(np.arange(len(ends)), np.diff(ends // step, prepend=0)))
@@ -108,7 +108,7 @@ def _mismatch_scores(aligner: Aligner, inputs: Reading, ends: np.ndarray) -> np.
 
 
 @torch.no_grad()
-def token_ends(aligner: Aligner, inputs: Reading, pace: float | None = None) -> np.ndarray:
+def token_ends(aligner: Aligner, inputs: AlignerInput, pace: float | None = None) -> np.ndarray:
     """The frame at which each token ends, found window by window.
 
     Given a `pace` in tokens a frame, the transcript may go on beyond the audio.

@@ -1,4 +1,4 @@
-"""The process that holds the pretend device. Its hub is a mock on loopback that has no files."""
+"""The process of the simulated device. Its hub is a mock on loopback that has no files."""
 
 import contextlib
 import os

@@ -1,6 +1,6 @@
-"""A pretend CUDA device: tensors that say they are on cuda:0, and hold their values on the CPU.
+"""A simulated CUDA device: tensors that say they are on cuda:0, and hold their values on the CPU.
 
-    with pretend_gpu() as findings, torch.autocast("cuda", torch.bfloat16):
+    with simulated_cuda() as findings, torch.autocast("cuda", torch.bfloat16):
         model.to(GPU)(batch.to(GPU))
     print(findings.round_trips)
 
@@ -18,7 +18,7 @@ from torch.nn import functional
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode, return_and_correct_aliasing
 
-from support.pretend_gpu_rules import Findings, aten, check_function, check_op, tensors_in
+from support.simulated_cuda.rules import Findings, aten, check_function, check_op, tensors_in
 
 GPU, CPU = torch.device("cuda", 0), torch.device("cpu")
 # These choose a CUDA kernel before they reach the dispatcher.
@@ -37,11 +37,16 @@ class GpuTensor(torch.Tensor):
     __torch_function__ = torch._C._disabled_torch_function_impl
 
     @staticmethod
-    def __new__(cls, held):
+    def __new__(cls, on_cpu):
         tensor = torch.Tensor._make_wrapper_subclass(
-            cls, held.shape, held.stride(), held.storage_offset(), dtype=held.dtype, device=GPU
+            cls,
+            on_cpu.shape,
+            on_cpu.stride(),
+            on_cpu.storage_offset(),
+            dtype=on_cpu.dtype,
+            device=GPU,
         )
-        tensor.held = held
+        tensor.on_cpu = on_cpu
         return tensor
 
     @classmethod
@@ -52,15 +57,15 @@ class GpuTensor(torch.Tensor):
         return self.detach().cpu().tolist()
 
     def __repr__(self):
-        return f"GpuTensor({self.held})"
+        return f"GpuTensor({self.on_cpu})"
 
     # With these two, `Module.to` swaps a parameter in place, as it keeps its identity on CUDA.
     def __tensor_flatten__(self):
-        return ["held"], None
+        return ["on_cpu"], None
 
     @staticmethod
     def __tensor_unflatten__(inner, *_):
-        return GpuTensor(inner["held"])
+        return GpuTensor(inner["on_cpu"])
 
 
 def _map(function, value):
@@ -78,15 +83,15 @@ def _run(op, args, kwargs):
     """Run an op on the values, and put its results on the device where CUDA would."""
     asked = kwargs.get("device")
     on_gpu = asked.type == "cuda" if asked else any(x.is_cuda for x in tensors_in(args, kwargs))
-    held_args, held_kwargs = _map(lambda x: getattr(x, "held", x), (args, kwargs))
+    cpu_args, cpu_kwargs = _map(lambda x: getattr(x, "on_cpu", x), (args, kwargs))
     if asked and on_gpu:
-        held_kwargs["device"] = CPU
+        cpu_kwargs["device"] = CPU
     is_product = op.overloadpacket in _PRODUCTS
     if is_product and all(x.dtype == torch.bfloat16 for x in tensors_in(args, kwargs)):
         # Tensor cores add in single precision too, and most CPUs are slow in bfloat16.
-        result = op(*_map(torch.Tensor.float, held_args), **held_kwargs).bfloat16()
+        result = op(*_map(torch.Tensor.float, cpu_args), **cpu_kwargs).bfloat16()
     else:
-        result = op(*held_args, **held_kwargs)
+        result = op(*cpu_args, **cpu_kwargs)
     if op.overloadpacket is aten.copy_:
         return args[0]
     if not on_gpu or result is None:
@@ -166,7 +171,7 @@ _PATCHES = {
 
 
 @contextlib.contextmanager
-def pretend_gpu():
+def simulated_cuda():
     """Raises `GpuError` for what a real device would refuse, even if the caller caught that."""
     torch._C._ensureCUDADeviceGuardSet()
     torch._C._set_only_lift_cpu_tensors(True)
