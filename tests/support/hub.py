@@ -44,7 +44,7 @@ def hub_model(name):
 
 
 @functools.cache
-def faster_whisper_tiny():
+def whisper_tiny():
     """Whisper tiny in faster-whisper's format, which transcribes much faster on a CPU."""
     name, folder = hub_model(WHISPER_TINY), Path(_CONVERTED.name, "tiny")
     from ctranslate2.converters import TransformersConverter

@@ -25,7 +25,8 @@ from intone_platform.data.shards import SPLITS, Shards
 from intone_platform.errors import UsageError
 from support import remote
 from support.commands import intone
-from support.peers import whisper_tiny
+from support.hub import whisper_tiny
+from support.peers import write_whisper
 from support.recordings import PHRASES, write_recording
 
 ASTERISK = Path("/usr/share/asterisk/sounds/fr_CA_f_June")
@@ -164,7 +165,7 @@ def test_no_id_leads_out_of_the_ssml_folder():
 
 
 @pytest.mark.slow
-def test_whisper_labels_a_recording_that_has_no_transcript(cluster, tmp_path):
+def test_whisper_labels_a_recording_that_has_no_transcript(cluster, tmp_path, tmp_path_factory):
     document = ["Please call me back tomorrow.", Break(1.2), "The garden needs more water."]
     soundfile.write(path := tmp_path / "a.wav", load_voice().synthesise(document).samples, 24_000)
     settings = Settings(
@@ -173,8 +174,9 @@ def test_whisper_labels_a_recording_that_has_no_transcript(cluster, tmp_path):
     [row] = all_rows(Annotation(path, settings).run(tmp_path / "out").shards)
     assert "needs more water" in row["text"]
     assert row["phrases"][0]["pause"] == pytest.approx(1.2, abs=0.08)
+    english_only = write_whisper(tmp_path_factory.mktemp("whisper"))
     with pytest.raises(UsageError, match="knows only English"):
-        Annotation(path, Settings(whisper=str(whisper_tiny()))).run(tmp_path / "french")
+        Annotation(path, Settings(whisper=str(english_only))).run(tmp_path / "french")
     assert sorted(entry.name for entry in tmp_path.iterdir()) == ["a.wav", "out"]
 
 

@@ -19,7 +19,7 @@ from intone_platform.tracking.runs import open_client
 from intone_serve.rollout.references import resolve
 from support.commands import intone
 from support.corpora import SENTENCES
-from support.peers import whisper_tiny
+from support.hub import whisper_tiny
 
 SCORERS = """
 def seconds():

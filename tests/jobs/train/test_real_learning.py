@@ -5,7 +5,7 @@ import json
 import pytest
 
 from support.commands import intone
-from support.peers import whisper_tiny
+from support.hub import whisper_tiny
 
 pytestmark = pytest.mark.slow
 

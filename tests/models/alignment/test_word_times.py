@@ -21,7 +21,8 @@ from intone_models.metrics.alignment import alignment_scores
 from intone_models.metrics.recognition import Whisper, error_rates
 from intone_models.text.languages import find_language
 from support.corpora import SENTENCES, vowels
-from support.peers import whisper_tiny, write_whisper
+from support.hub import whisper_tiny
+from support.peers import write_whisper
 from support.recordings import textgrid
 
 INTERVALS = [("sil", 0, 5e-5), ("l'", 5e-5, 0.4), ("été", 0.4, 0.8), ('"chaud" ! 2', 1.0, 2.1)]

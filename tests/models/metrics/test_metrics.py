@@ -17,7 +17,7 @@ from intone_models.metrics.scorer import Ratio, Utterance
 from intone_models.metrics.speaker import SpeakerSimilarity, installed_speaker_model
 from intone_models.metrics.summary import summarise
 from support.corpora import vowels
-from support.peers import whisper_tiny, write_wavlm, write_whisper
+from support.peers import write_wavlm, write_whisper
 
 
 def pair(generated, recording, rate=24_000):
@@ -122,9 +122,9 @@ def test_a_missing_model_is_named(model):
         users_scorer("utmos", model, "cpu")
 
 
-def test_an_english_whisper_gives_french_no_score():
+def test_an_english_whisper_gives_french_no_score(tmp_path):
     speech = vowels().astype(np.float32)
-    whisper = Whisper(str(whisper_tiny()), "cpu")
+    whisper = Whisper(str(write_whisper(tmp_path)), "cpu")
     assert whisper(Utterance(speech, speech, 24_000, "Ah.", "fr-fr")) == {}
 
 

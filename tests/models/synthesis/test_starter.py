@@ -11,7 +11,7 @@ from intone_models.metrics.scorer import Utterance
 from intone_models.oscilla.config import OscillaConfig
 from intone_platform.training.recipe import load_recipe
 from support.corpora import SENTENCES
-from support.peers import whisper_tiny
+from support.hub import whisper_tiny
 
 
 def test_it_fits_in_25_megabytes_with_its_card():
