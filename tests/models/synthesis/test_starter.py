@@ -11,7 +11,7 @@ from intone_models.metrics.scorer import Utterance
 from intone_models.oscilla.config import OscillaConfig
 from intone_platform.training.recipe import load_recipe
 from support.corpora import SENTENCES
-from support.hub import whisper_tiny
+from support.hub import WHISPER_TINY, hub_model, whisper_tiny
 
 
 def test_it_fits_in_25_megabytes_with_its_card():
@@ -19,8 +19,12 @@ def test_it_fits_in_25_megabytes_with_its_card():
     assert "intone train oscilla-small" in (STARTER / "README.md").read_text(encoding="utf-8")
 
 
-def test_whisper_understands_it():
-    voice, whisper = load_voice(), Whisper(str(whisper_tiny()), "cpu")
+@pytest.mark.parametrize(
+    "library", ["faster-whisper", pytest.param("transformers", marks=pytest.mark.slow)]
+)
+def test_whisper_understands_it(library):
+    model = whisper_tiny() if library == "faster-whisper" else hub_model(WHISPER_TINY)
+    voice, whisper = load_voice(), Whisper(str(model), "cpu")
     clips = {text: voice.say(text) for text in SENTENCES}
     scores = [whisper(Utterance(clip, clip, 24_000, text, "en-us")) for text, clip in clips.items()]
     errors, words = np.sum([score["wer"] for score in scores], axis=0)
