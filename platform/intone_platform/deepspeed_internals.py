@@ -42,7 +42,7 @@ def local_fragment(engine: Any, parameter: Any) -> Fragment | None:
 
 
 def disable_shared_memory_op() -> None:
-    """It serves inference only, and would need a C++ compiler and a minute to build.
+    """Skip an op that only inference uses, and that takes a C++ compiler and a minute to build.
 
     On a CPU, DeepSpeed builds it whenever this table calls it compatible.
     """

@@ -114,7 +114,7 @@ def _deployment(
     gpus: float = 0,
     environment: Mapping[str, str] = {},
 ) -> serve.Deployment:
-    """Every deployment is made here, so that none can open a port beyond Ray's own address."""
+    """Every deployment is made here, so that none listens beyond its node's own address."""
     secrets = registry_secrets()
 
     async def __init__(self: Any, *arguments: Any) -> None:

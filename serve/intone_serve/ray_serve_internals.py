@@ -72,8 +72,8 @@ def wrap_http_responses(wrapper: Callable[[Scope, MessageBatches], MessageBatche
     """Pass each HTTP response of this replica through `wrapper`, on its way to Serve's proxy.
 
     Middleware cannot do this. Its messages go into an unbounded queue, and Ray 2.61 joins all
-    that are waiting there into one batch. `wrapper` runs after that join, and the
-    app starts only when `wrapper` asks for the first batch.
+    that are waiting there into one batch. `wrapper` runs after that join, and the app starts only
+    when `wrapper` asks for the first batch.
     """
     call_entrypoint = replica.UserCallableWrapper.call_http_entrypoint
 

@@ -14,7 +14,7 @@ EVERY_PROCESS = {
 }
 # This limits both the calls that a replica accepts and the results that it receives. The default of
 # 4 MiB is less than an upload, a long phonemised text, or a sentence with long breaks. The
-# service's own limits bound them all. For the proxy, see `response_chunks`.
+# service's own limits bound them all. For the proxy, see `http/response_chunks.py`.
 REPLICA = EVERY_PROCESS | {"RAY_SERVE_REPLICA_GRPC_MAX_MESSAGE_LENGTH": str(2**31 - 1)}
 # A handle keeps the defaults of the process that made it, which had none of those variables.
 # The ingress applies these options together with `ray_serve_internals.over_grpc`.

@@ -127,7 +127,7 @@ def _scan(folder: Path, columns: Sequence[str], files: Sequence[str]) -> Speaker
 
 def _locate(folder: Path, by_file: Sequence[list[IndexedClip]]) -> list[IndexedClip]:
     def in_one_file(clips: list[IndexedClip]) -> list[IndexedClip]:
-        """Shards are not compressed, so a clip's bytes stand in its file as they are."""
+        """Shards are not compressed, so a clip's bytes appear unchanged in its file."""
         data = (path := folder / clips[0].file).read_bytes()
         column, located, after = read_shard(path, "train", ["audio"], data)["audio"], [], 0
         for clip in sorted(clips, key=lambda clip: clip.row):

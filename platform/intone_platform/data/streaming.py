@@ -182,7 +182,7 @@ class BatchSharder:
     def batches(self, window: int) -> tuple[pa.Table, Batches]:
         shards = (read_shard(file, self.split, self.columns) for file in self.files[window])
         table = pa.concat_tables(shards)
-        # Samplers copy what they choose among, and none of them looks at the audio.
+        # Samplers copy the rows that they filter, and none of them reads the audio.
         metadata = _without_audio(table).combine_chunks()
         return table, self.sampler(metadata, np.random.default_rng(self.seeds[window]))
 
@@ -192,7 +192,7 @@ class BatchSharder:
         try:
             rows, batches = self.batches(window)
         except UsageError as error:
-            # Ray Data would bury the message.
+            # Ray Data would wrap the message in its own error and traceback.
             problem = str(error)
         for rank in range(self.workers):
             part = pa.py_buffer(b"") if problem else self._serialise(rows, batches, rank)

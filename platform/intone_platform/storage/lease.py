@@ -50,7 +50,7 @@ def _leased(path: Path, busy_message: str) -> Iterator[None]:
             if current != first_seen:
                 raise UsageError(busy_message)
     path.write_bytes(claim := secrets.token_bytes(16))
-    # Of two that start together, the later write stands.
+    # If two processes start together, the one that wrote last gets the lease.
     time.sleep(_RENEW_SECONDS / 8)
     if _read(path) != claim:
         raise UsageError(busy_message)

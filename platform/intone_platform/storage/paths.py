@@ -56,7 +56,7 @@ def storage_root() -> Path:
 
 
 def absolute(path: Path) -> Path:
-    """It follows no link, since a linked file's companions, such as its text, lie by the link."""
+    """Symlinks are not resolved, since a linked clip's transcript is beside the link."""
     return path if is_remote(path) else Path(os.path.abspath(path))  # noqa: PTH100
 
 

@@ -16,7 +16,7 @@ _KEYS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 _ENDPOINTS = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
 _REGIONS = ("AWS_REGION", "AWS_DEFAULT_REGION")
 _BUFFER_BYTES = 1 << 20
-# On a worker: the driver's settings, which serve where its node has none of its own.
+# On a worker: the driver's settings, used where its node has none of its own.
 _driver_settings: dict[str, str] = {}
 
 

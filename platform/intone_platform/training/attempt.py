@@ -8,10 +8,9 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import ray.train
-from ray.train.v2.api.config import FailureConfig, RunConfig, ScalingConfig
-from ray.train.v2.api.exceptions import PreemptionError
 
 from intone_platform import ray_internals
 from intone_platform.cluster.capacity import check_visible
@@ -24,7 +23,14 @@ from intone_platform.training.job import Job
 from intone_platform.training.process_group import ProcessGroupConfig
 from intone_platform.training.resources import WorkerResources, tune_process
 
-# The visibility marker in a run's checkpoint folder.
+if TYPE_CHECKING:
+    # `ray.train` picks Train V2's classes at run time, so a type checker would see V1's.
+    from ray.train.v2.api.config import FailureConfig, RunConfig, ScalingConfig
+    from ray.train.v2.api.exceptions import PreemptionError
+else:
+    from ray.train import FailureConfig, PreemptionError, RunConfig, ScalingConfig
+
+# The visibility marker in a run's checkpoint folder. Earlier releases stored it under this name.
 MARKER_FILE = "witness"
 _POLL_SECONDS = 1.0
 # How the other workers' collectives fail when one is lost.

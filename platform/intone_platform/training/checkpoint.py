@@ -1,4 +1,4 @@
-"""Checkpoints: where a run stands, the whole model's weights, and each worker's optimiser state.
+"""Checkpoints: a run's position, the whole model's weights, and each worker's optimiser state.
 
 A checkpoint counts once its `state.json` is there, which is written last and has every other
 file's checksum. Ray Train's own record of checkpoints is not used: it is rewritten in place, so a

@@ -70,14 +70,14 @@ class _StageLoop:
         self.job, self.state, self.saver, self._post = job, state, saver, saver.post
         self.recipe, self.stage = job.recipe, job.recipe.stages[state.stage]
         self.device, self.is_rank_zero = ray.train.torch.get_device(), dist.get_rank() == 0
-        # ZeRO rewires the modules it is given, so each stage starts with new ones.
+        # ZeRO modifies the modules it is given, so each stage starts with new ones.
         self.task = job.build_task()
         self.task.model.load_state_dict(weights)
         self.task.begin(self.stage, job.shards)
         self.task.model.to(self.device)
         self.engines = Engines(self.task, self.stage, self.recipe.engine)
         state.loss_scales = self.engines.loss_scales
-        # Beside a GPU, the worker's cores have nothing else to do.
+        # When a GPU trains, the worker's cores are free to collate.
         threads = torch.get_num_threads() if self.device.type == "cuda" else 1
         threads = self.recipe.data.collate_threads or threads
         self.training, self.validation = (

@@ -44,7 +44,7 @@ def estimate_memory(job: Job, task: Task) -> list[Memory]:
 
 
 def state_bytes(task: Task, stage: Stage, zero_stage: int, workers: int) -> int:
-    """As in the ZeRO paper, but with float32 weights, of which ZeRO keeps a divided copy."""
+    """As in the ZeRO paper, but with float32 weights, of which ZeRO keeps a partitioned copy."""
     total = float(sum(t.nbytes for t in (*task.model.parameters(), *task.model.buffers())))
     for optimiser in stage.optimisers.values():
         parts = (parts_of(task)[name] for name in optimiser.parts)

@@ -1,7 +1,7 @@
 """ScaledAdam, from "Zipformer" (Yao et al., 2024), with the clipping of its authors' recipes.
 
 Adam's step is scaled by each tensor's RMS, and a second, scalar Adam learns that RMS. Both need
-whole tensors, which ZeRO flattens and divides from stage 1 on.
+whole tensors, which ZeRO flattens and partitions from stage 1 on.
 """
 
 from collections.abc import Iterable

@@ -28,7 +28,7 @@ async def send_in_chunks(
 
 
 def split_into_chunks(messages: Iterable[Message]) -> Iterator[list[Message]]:
-    """Lists of messages with the same meaning, each with at most `PIECE_BYTES` of body."""
+    """Lists of messages with the same meaning, each with at most `CHUNK_BYTES` of body."""
     batch: list[Message] = []
     size = 0
     for part in (part for message in messages for part in _split_message(message)):

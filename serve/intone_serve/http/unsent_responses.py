@@ -3,8 +3,8 @@
 Serve never makes a sender wait. So a request ends, and leaves the `queue` limit, as soon as its
 response is in Serve's own queue, where it stays for as long as its client stalls.
 
-A proxy that does not call over gRPC (see `tuning.CONTROLLER`) takes every chunk at once, through
-Ray's object store. The bytes then wait there, and this budget does not see them.
+A proxy without the settings of `tuning.CONTROLLER` takes every chunk at once, however slow its
+client is. The bytes then wait outside the ingress, and this budget does not see them.
 """
 
 import contextlib

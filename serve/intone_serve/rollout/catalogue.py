@@ -1,5 +1,6 @@
 """The models being served, and how a request's names find one."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,13 @@ from intone_models.text.languages import find_language
 from intone_models.text.voice_assignment import VoiceSet
 from intone_platform.tracking.resolved_model import Model
 from intone_serve.http.errors import ApiError
-from intone_serve.speech.protocol import OPENAI_MODELS, OPENAI_VOICES
+
+# OpenAI's clients hard-code these, so they stand for the default model and its default voice.
+_OPENAI_MODELS = re.compile(r"tts-1(-hd)?(-1106)?|gpt-4o-mini-tts(-\d{4}-\d\d-\d\d)?")
+_OPENAI_VOICES = (
+    *("alloy", "ash", "ballad", "cedar", "coral", "echo", "fable"),
+    *("marin", "nova", "onyx", "sage", "shimmer", "verse"),
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,7 @@ class ServedModel:
         return any(find_language(code).family == family for code in self.card.languages)
 
     def assign_voice(self, voice: str | None) -> VoiceSet:
-        is_default = voice in OPENAI_VOICES and not self.has_voice(voice)
+        is_default = voice in _OPENAI_VOICES and not self.has_voice(voice)
         try:
             return self.card.voice_set(None if is_default else voice)
         except InputError as error:
@@ -67,7 +74,7 @@ class Catalogue:
         for slot, served in [*slots, *self._replaced.items()]:
             if name is not None and name in (served.model.name, served.label, served.follows):
                 return slot, served
-        if name is None or OPENAI_MODELS.fullmatch(name):
+        if name is None or _OPENAI_MODELS.fullmatch(name):
             return next((pair for pair in slots if pair[1].has_voice(voice)), slots[0])
         message = f"the model {name[:100]!r} is not served; use {', '.join(self.ids())}"
         raise ApiError(404, message, "model", "model_not_found")

@@ -13,7 +13,7 @@ from intone_models.errors import InputError
 from intone_serve.http.errors import ApiError
 from intone_serve.rollout.model_failure import ModelFailure
 
-# A request that itself kills replicas must not get to kill them all.
+# Few attempts, so that a request which crashes a replica cannot crash them all.
 _ATTEMPTS, _RETRY_DELAY_SECONDS = 3, 0.2
 _BROADCAST_SECONDS = 10
 _NO_ANSWER = (TimeoutError, RayError, RayServeException, RpcError)
@@ -50,7 +50,7 @@ async def _call_with_retries(deployment: DeploymentHandle, arguments: tuple[Any,
             result = ModelFailure.BROKE
         if not isinstance(result, ModelFailure) or result is ModelFailure.ERROR:
             return result
-        # Serve goes on routing to a broken replica for some seconds, so that is no attempt.
+        # Serve routes to a broken replica for some more seconds, and those calls are not counted.
         if result is not ModelFailure.ALREADY_BROKEN:
             attempts += 1
             _log.warning(f"a replica of {deployment.deployment_name} {result.value}")

@@ -56,7 +56,10 @@ class ModelRouter:
 
     @contextlib.contextmanager
     def admit(self, slot: int) -> Iterator[None]:
-        """Count a request towards its model's `queue` limit, or refuse it with a 429."""
+        """Count a request towards its model's `queue` limit.
+
+        It gets a 429 if that queue is full, or if unsent responses are over their budget.
+        """
         self._unsent.check_budget()
         name = self.catalogue.current[slot].model.name
         if self._in_progress[slot] >= self.limits.queue:

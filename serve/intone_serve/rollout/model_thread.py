@@ -2,7 +2,7 @@
 
 Each thread that calls PyTorch gets its own team of OpenMP threads. Once a process has more of
 those than cores, they sleep at every barrier, and a sentence takes six times as long. So a model
-is loaded on a thread that is limited to itself, and starts no team.
+is loaded with PyTorch's thread count set to 1, which starts no team.
 """
 
 import asyncio

@@ -18,7 +18,7 @@ def registry_environment() -> dict[str, str]:
 
 
 def registry_secrets() -> dict[str, str]:
-    """These travel within the deployment's code instead."""
+    """Sent within the deployment's pickled class, which Ray does not log."""
     return {name: value for name, value in _mlflow().items() if is_secret(name, value)}
 
 

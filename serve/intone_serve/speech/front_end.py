@@ -29,21 +29,21 @@ class FrontEnd:
         An `InputError` is returned, since Ray would log a raised one, and it may quote the text.
         """
         try:
-            draft = NormalisedText(text, voices, self.text_limits)
-            self._check_length(draft, speed)
-            return draft.phonemise(first_only)
+            normalised = NormalisedText(text, voices, self.text_limits)
+            self._check_length(normalised, speed)
+            return normalised.phonemise(first_only)
         except InputError as error:
             return error
 
     async def ready(self) -> bool:
         return True
 
-    def _check_length(self, draft: NormalisedText, speed: float) -> None:
-        seconds, slowest = draft.estimate_speech()
+    def _check_length(self, normalised: NormalisedText, speed: float) -> None:
+        seconds, slowest = normalised.estimate_speech()
         # Otherwise one sentence could take minutes, and others wait for it.
         if slowest * speed < RATES[0] - 1e-9:
             raise InputError(f"the speed times a rate is below the limit of {RATES[0]}")
-        if (total := seconds / speed + draft.break_seconds) > self.limits.output_seconds:
+        if (total := seconds / speed + normalised.break_seconds) > self.limits.output_seconds:
             raise InputError(
                 f"the speech would last about {total:,.0f} seconds, and the limit is "
                 f"{self.limits.output_seconds:,g}"

@@ -1,6 +1,5 @@
-"""OpenAI's speech API: its request, its names for models and voices, and what Intone adds."""
+"""OpenAI's speech API: its request and responses, with the fields that Intone adds."""
 
-import re
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
@@ -8,13 +7,6 @@ from pydantic import BaseModel, Field
 from intone_models.audio.write import AudioFormat
 from intone_models.synthesis.speech import SEEDS, StyleSource, TimedMark, Word
 from intone_models.text.document import MAX_CHARACTERS, RATES
-
-# Clients hard-code these, so they stand for the default model and its default voice.
-OPENAI_MODELS = re.compile(r"tts-1(-hd)?(-1106)?|gpt-4o-mini-tts(-\d{4}-\d\d-\d\d)?")
-OPENAI_VOICES = (
-    *("alloy", "ash", "ballad", "cedar", "coral", "echo", "fable"),
-    *("marin", "nova", "onyx", "sage", "shimmer", "verse"),
-)
 
 
 class VoiceId(BaseModel):
