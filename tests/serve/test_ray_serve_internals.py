@@ -3,23 +3,26 @@
 import asyncio
 import functools
 import inspect
+import re
 import types
+from pathlib import Path
 from unittest.mock import AsyncMock, MagicMock, Mock
 
 import pytest
 import ray
 from ray.serve import context
-from ray.serve._private import replica
+from ray.serve._private import constants, replica
 from ray.serve._private.client import ServeControllerClient
 from ray.serve.config import HTTPOptions
 from ray.serve.handle import DeploymentHandle
 
 from intone_platform.errors import UsageError
+from intone_serve import graph, tuning
 from intone_serve import ray_serve_internals as internals
-from intone_serve import tuning
 from intone_serve.graph import build_graph
 from intone_serve.http.response_chunks import CHUNK_BYTES, send_in_chunks
 from intone_serve.http.unsent_responses import UnsentResponses
+from intone_serve.settings import Scaling
 
 
 @pytest.fixture(autouse=True)
@@ -43,6 +46,28 @@ def test_a_replica_binds_its_nodes_address_in_place_of_every_interface(monkeypat
     monkeypatch.setattr(ray.util, "get_node_ip_address", lambda: node)
     internals.bind_replica_port_to_node_address()
     assert addresses_that_ray_binds(monkeypatch) == [address]
+
+
+def test_rays_replica_module_opens_no_other_grpc_port():
+    source = inspect.getsource(replica)
+    assert len(re.findall(r"add_port_to_grpc_server\(|add_(?:in)?secure_port\(", source)) == 1
+
+
+def test_any_new_deployment_restricts_its_port(monkeypatch):
+    class Added:
+        pass
+
+    monkeypatch.setattr(ray.util, "get_node_ip_address", lambda: "127.0.0.1")
+    replica_class = graph._deployment(Added, Scaling(), max_ongoing=1).func_or_class
+    asyncio.run(object.__new__(replica_class).__init__())
+    assert addresses_that_ray_binds(monkeypatch) == ["127.0.0.1:0"]
+
+
+def test_no_deployment_is_made_outside_the_function_that_restricts_its_port():
+    pattern = re.compile(r"serve\.deployment\b|from ray\.serve(?:\.api)? import .*\bdeployment\b")
+    sources = (path.read_text("utf-8") for path in Path(graph.__file__).parent.rglob("*.py"))
+    assert sum(len(pattern.findall(source)) for source in sources) == 1
+    assert pattern.search(inspect.getsource(graph._deployment))
 
 
 def edit_method(monkeypatch, method, renamed, namespace=None):
@@ -118,6 +143,12 @@ def test_messages_that_ray_joins_are_split_and_closing_cancels_the_request(call_
     assert asyncio.run(run()) == 3
     internals.wrap_http_responses(functools.partial(send_in_chunks, UnsentResponses()))
     assert asyncio.run(run()) == 1
+
+
+def test_ray_serve_still_reads_the_tuned_variables():
+    source = inspect.getsource(constants)
+    names = [name for name in tuning.CONTROLLER | tuning.REPLICA if name.startswith("RAY_SERVE_")]
+    assert [name for name in names if f'"{name}"' not in source] == []
 
 
 def test_the_proxys_host_is_read_from_rays_client(monkeypatch):

@@ -92,6 +92,19 @@ def test_requests_get_a_429_until_stalled_clients_read_or_disconnect(get, unsent
     asyncio.run(run())
 
 
+@pytest.mark.parametrize("path", ["/whole/audio", "/stream/audio"])
+def test_a_response_that_is_dropped_without_being_closed_stops_counting(get, unsent, path):
+    """After a disconnect, Ray's handlers only drop their reference to the generator."""
+
+    async def run():
+        await stall(get(path), unsent)
+        async with asyncio.timeout(10):
+            while unsent.size:
+                await asyncio.sleep(0.01)
+
+    asyncio.run(run())
+
+
 def test_a_whole_body_counts_until_its_last_chunk_is_sent(get, unsent):
     async def run():
         return [unsent.size async for _ in get("/whole/audio")]
