@@ -1,4 +1,4 @@
-"""The voices that `annotate` compares with and `calibrate` measures: eSpeak NG, Azure, or ours."""
+"""The baseline voices of `annotate` and `calibrate`: eSpeak NG, Azure, or an Intone model."""
 
 import io
 import os

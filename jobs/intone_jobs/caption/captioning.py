@@ -71,7 +71,7 @@ class Captioning:
                 skipped, unanswered = self._caption(staging, concurrency, advance)
         except (JobError, UsageError) as error:
             if self.is_unfinished:
-                error.add_note("The answers so far are kept. The same command goes on from there.")
+                error.add_note("The answers so far are kept. Run the same command to resume.")
             raise
         if unanswered:
             write_file(self.journals / "unfinished", b"")

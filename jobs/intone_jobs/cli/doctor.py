@@ -63,7 +63,7 @@ def doctor(
     if recipe and not (data or gpu):
         raise UsageError("a recipe is checked on its data, or on the GPUs; give --data or --gpu")
     if gpu and init:
-        raise UsageError("--gpu steps a recipe from new weights, and takes no --init")
+        raise UsageError("--gpu tests a recipe with untrained weights, and takes no --init")
     with open_terminal("doctor") as terminal:
         from intone_jobs.doctor.workflow import run_doctor
         from intone_jobs.train.planning import Request

@@ -11,7 +11,7 @@ from intone_jobs.corpora.text_files import Lines
 
 _DELIMITERS = ",;\t"
 _LINES_ABOVE_HEADER = 5
-_LINES_IN_A_CELL = 20
+_MAX_LINES_PER_ROW = 20
 
 
 def _find_header(lines: Lines) -> tuple[int, str] | None:
@@ -38,7 +38,7 @@ def _rows(path: Path, lines: Lines) -> Iterator[fields.Row | Skipped]:
     index += 1
     while index < len(lines):
         number = lines[index][0]
-        row, used = _parse_row(lines[index : index + _LINES_IN_A_CELL], delimiter)
+        row, used = _parse_row(lines[index : index + _MAX_LINES_PER_ROW], delimiter)
         index += used
         if any(cell.strip() for cell in row[len(names) :]):
             if fields.column_name(names[-1]) not in fields.TEXT:

@@ -57,7 +57,7 @@ def probe_file() -> Iterator[Path]:
 def check_storage() -> str:
     with probe_file() as path:
         if path.read_bytes() != path.name.encode():
-            raise UsageError(f"{path.parent} does not give back what was written")
+            raise UsageError(f"a file in {path.parent} differs from what was written to it")
     if is_remote(root := storage_root()):
         return f"{root} can be written, read and cleared"
     if (free := shutil.disk_usage(root).free) < _MIN_FREE_BYTES:
@@ -110,7 +110,7 @@ def check_cluster(shards: Sequence[Path]) -> str:
     for node, report in reports.items():
         if report != digest:
             cause = report if isinstance(report, Exception) else "it has other Intone code"
-            raise UsageError(f"the node {addresses[node]} cannot take part: {cause}")
+            raise UsageError(f"the node {addresses[node]} cannot run jobs: {cause}")
     running, capacity = alive_nodes().values(), find_capacity()
     counts = ", ".join(
         f"{sum(n.get(kind, 0) for n in running):g} {kind}s" for kind in ("CPU", "GPU")

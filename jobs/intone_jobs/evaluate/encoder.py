@@ -31,11 +31,11 @@ _WHY_UNMEASURED = {
 class _RowEmbedder:
     def __init__(self, ref: str, shards: Shards, device: str) -> None:
         self.model = load_pretrained(resolve(ref).folder, device)
-        self.listener = PhoneAligner(self.model.aligner, self.model.config.encoder.symbols)
+        self.phone_aligner = PhoneAligner(self.model.aligner, self.model.config.encoder.symbols)
         self.references = OtherClips(shards, self.model.config.speaker)
 
     def __call__(self, row: Row) -> Scored:
-        aligned = self.listener(row["phonemes"], decode_flac(row["audio"]))
+        aligned = self.phone_aligner(row["phonemes"], decode_flac(row["audio"]))
         pairs = embed_row(self.model, row, aligned, self.references)
         scored: Scored = {"id": row["id"], "speaker": row["speaker"], "pairs": pairs}
         if phones := row.get("phones"):

@@ -31,6 +31,8 @@ from intone_serve.rollout.references import resolve
 COLUMNS = ("id", "language", "text", "phrases", "ssml")
 NO_ENCODER = "SSML similarity needs --encoder, such as sentence-transformers/all-MiniLM-L6-v2"
 _TRAINING_ROWS = 20_000
+# Marks up a row's text, and scores the result against the row's labels.
+_ScoreRow = Callable[[Row], Scored]
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class MarkupEvaluation:
         self.encoder = options.encoder and absolute_if_local(options.encoder)
         self.model: Model | None = None
         self.params = {"scorer.ssml_similarity": self.encoder} if self.encoder else {}
-        self.subject: str | Rule | tuple[Prompt, np.ndarray]
+        # A baseline, or the REF of a model, which each worker loads.
+        self.subject: _ScoreRow | str
         if is_baseline(ref):
             self.ref, self.kind = ref, ref
             self.subject = self._baseline(rows.shards, options)
@@ -73,15 +76,17 @@ class MarkupEvaluation:
             metrics = finish_summary(summarise_scores(scored))
             return log(metrics, score_columns(scored)), metrics
 
-    def _baseline(self, shards: Shards, options: Options) -> Rule | tuple[Prompt, np.ndarray]:
+    def _baseline(self, shards: Shards, options: Options) -> _ScoreRow:
         kind, _, name = self.ref.partition(":")
         training = list(itertools.islice(shards.rows("train", COLUMNS), _TRAINING_ROWS))
         statistics = Statistics()
         statistics.fit(map(Passage.of_row, training))
+        constant = statistics.median.numpy()
         if kind == "rules":
             if name not in RULES:
                 raise UsageError(f"the rules are {', '.join(f'rules:{rule}' for rule in RULES)}")
-            return Rule(name, list(shards.speakers.languages), statistics.median.numpy())
+            rule = Rule(name, list(shards.speakers.languages), constant)
+            return functools.partial(_score_marker, rule)
         if not (name and options.endpoint):
             raise UsageError(
                 "prompt:MODEL needs a model's name and --endpoint, such as Ollama's "
@@ -89,29 +94,31 @@ class MarkupEvaluation:
             )
         self.params |= {"endpoint.host": check_url(options.endpoint), "shots": str(options.shots)}
         chat = Chat.with_key(options.endpoint, name, RetryPolicy())
-        return Prompt(chat, choose_examples(training, options.shots)), statistics.median.numpy()
+        prompt = Prompt(chat, choose_examples(training, options.shots))
+        return functools.partial(_score_prompt, prompt, constant)
+
+
+def _score_marker(marker: Marker, row: Row) -> Scored:
+    return score_marker(marker, row["text"], row["language"], Passage.of_row(row))
+
+
+def _score_prompt(prompt: Prompt, constant: np.ndarray, row: Row) -> Scored:
+    text, reference = row["text"], Passage.of_row(row)
+    return score_reply(prompt(text), text, reference, constant)
 
 
 class _Scorer:
-    def __init__(
-        self, subject: str | Rule | tuple[Prompt, np.ndarray], encoder: str | None, device: str
-    ) -> None:
-        self.subject: Marker | tuple[Prompt, np.ndarray] = (
-            load_marker(resolve(subject).folder, device=device)
-            if isinstance(subject, str)
-            else subject
-        )
+    def __init__(self, subject: _ScoreRow | str, encoder: str | None, device: str) -> None:
+        if isinstance(subject, str):
+            marker = load_marker(resolve(subject).folder, device=device)
+            subject = functools.partial(_score_marker, marker)
+        self.score_row: _ScoreRow = subject
         self.encoder = SentenceEncoder(local_copy(encoder)).to(device) if encoder else None
 
     def __call__(self, row: Row) -> Scored:
-        text, reference = row["text"], Passage.of_row(row)
-        if isinstance(self.subject, Marker):
-            scores = score_marker(self.subject, text, row["language"], reference)
-        else:
-            prompt, constant = self.subject
-            scores = score_reply(prompt(text), text, reference, constant)
+        scores = self.score_row(row)
         if self.encoder:
             scores["ssml_similarity"] = ssml_similarity(
                 self.encoder, str(scores["ssml"]), row["ssml"]
             )
-        return {"id": row["id"], "text": text, **scores}
+        return {"id": row["id"], "text": row["text"], **scores}

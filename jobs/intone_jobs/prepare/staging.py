@@ -93,7 +93,7 @@ def staged(out: Path, identity: str) -> Iterator[StagingFolder]:
             except BaseException as error:
                 can_remove = isinstance(error, NothingUsableError) or not _has_task_results(staging)
                 if not can_remove:
-                    error.add_note("The work so far is kept. The same command goes on from there.")
+                    error.add_note("The work so far is kept. Run the same command to resume.")
                 raise
             (_publish_objects if is_remote(out) else _publish_folder)(staging, out)
             can_remove = is_remote(out)

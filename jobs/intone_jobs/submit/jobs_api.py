@@ -16,6 +16,7 @@ from ray.exceptions import AuthenticationError
 from ray.job_submission import JobDetails, JobSubmissionClient
 
 from intone_platform.errors import UsageError
+from intone_platform.job_ids import check_job_id
 from intone_platform.notices import notices
 from intone_platform.redaction import is_secret, redact
 from intone_platform.storage.paths import is_remote, locate
@@ -119,8 +120,8 @@ def check_command(arguments: Sequence[str], working_dir: Path | None) -> None:
         must_be_shared = (is_input and not working_dir) or option in _OUTPUTS
         if must_be_shared and not (is_remote(path := locate(value)) or path.is_absolute()):
             raise UsageError(
-                f"the cluster does not see {value}; give s3://BUCKET/KEY, or a whole path on a "
-                f"disk that it mounts{', or send a folder with --working-dir' * is_input}"
+                f"the cluster does not see {value}; give s3://BUCKET/KEY, or an absolute path on "
+                f"a disk that it mounts{', or send a folder with --working-dir' * is_input}"
             )
 
 
@@ -161,6 +162,4 @@ def _environment(settings: Mapping[str, str]) -> dict[str, str]:
 
 
 def _checked_id(job_id: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]{0,127}", job_id, re.ASCII):
-        raise UsageError("a job's id has up to 128 letters, digits, '.', '_' and '-'")
-    return job_id
+    return check_job_id(job_id, in_url=True)

@@ -37,7 +37,7 @@ class Request:
     resume: bool = False
     least_workers: int | None = None
     restarts: int = RESTARTS
-    # A second request with the same id goes on with the first one's run.
+    # A second request with the same id resumes the first one's run.
     job_id: str | None = None
 
     def earlier_run(self, name: str) -> Run | None:
@@ -112,7 +112,7 @@ def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
 
 
 def _recipe_before_upgrade(run: Run | None, path: Path, digest: str) -> dict[str, Any] | None:
-    """A release may change a shipped recipe. A run that began before goes on with its own."""
+    """A release may change a shipped recipe. An older run resumes with its stored recipe."""
     if run is None or run.client.get_run(run.id).data.tags.get(_DIGEST_TAG) == digest:
         return None
     if (recipe := stored_recipe(run)) is None:

@@ -36,7 +36,7 @@ def check_faster_whisper(device: torch.device) -> Outcome:
     try:
         import ctranslate2
     except ImportError:
-        raise NotRunError("faster-whisper is not installed; intone[eval] brings it") from None
+        raise NotRunError("faster-whisper is not installed; install intone[eval]") from None
     if device.type == "cuda":
         load_cublas_12()
 

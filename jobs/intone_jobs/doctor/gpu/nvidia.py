@@ -24,7 +24,7 @@ class Gpu(NamedTuple):
 
 class Driver(NamedTuple):
     version: str
-    # The newest CUDA that it knows, as (major, minor).
+    # The newest CUDA that it supports, as (major, minor).
     cuda: tuple[int, int]
     gpus: list[Gpu]
 
@@ -52,7 +52,7 @@ def _read_gpu(handle: object) -> Gpu:
     try:
         memory = int(pynvml.nvmlDeviceGetMemoryInfo(handle).total)
     except pynvml.NVMLError:
-        # A GPU that is partitioned, or shares the host's memory, does not tell.
+        # A GPU that is partitioned, or shares the host's memory, does not report its size.
         memory = 0
     capability = pynvml.nvmlDeviceGetCudaComputeCapability(handle)
     return Gpu(pynvml.nvmlDeviceGetName(handle), tuple(capability), memory)

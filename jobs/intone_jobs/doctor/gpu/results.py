@@ -42,5 +42,5 @@ class Result:
     figures: Mapping[str, float] = field(default_factory=dict)
 
 
-def counted(number: float, thing: str) -> str:
-    return f"{number:g} {thing}{'s' * (number != 1)}"
+def counted(number: float, noun: str) -> str:
+    return f"{number:g} {noun}{'s' * (number != 1)}"

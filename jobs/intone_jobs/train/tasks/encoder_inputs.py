@@ -57,8 +57,8 @@ def warm_start_parts(model: ProsodyEncoder, bundle: Path, parts: Sequence[str] =
             raise InputError(f"{bundle} needs model.encoder.{name}={parent.get(name)}")
     shared = set(parts) & set(map(part_of, weights)) & set(map(part_of, model.state_dict()))
     sources = (card.model.get("speaker", {}).get("wespeaker"), config.speaker.wespeaker)
-    theirs, ours = (source and wespeaker_file(source).read_bytes() for source in sources)
-    if "fusion" in shared and theirs != ours:
+    parent_model, own_model = (source and wespeaker_file(source).read_bytes() for source in sources)
+    if "fusion" in shared and parent_model != own_model:
         raise InputError(f"{bundle} was trained with another model.speaker.wespeaker")
     if "fusion" not in shared:
         # Text-only training leaves the speaker modulation at zero, so any speaker size may follow.

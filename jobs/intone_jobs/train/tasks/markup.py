@@ -1,6 +1,5 @@
 """Train a model that writes SSML: the cascade, the small tagger, or a baseline."""
 
-import hashlib
 import itertools
 import zlib
 from dataclasses import dataclass
@@ -9,7 +8,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
-from filelock import FileLock
 from torch import Tensor
 
 from intone_models.bundles.card import read_card
@@ -22,9 +20,8 @@ from intone_models.markup.passage import Passage
 from intone_models.markup.quantised import four_bit_layers, unpack_gguf
 from intone_platform.data.sampling import Batches, Sampler, sample_subset
 from intone_platform.data.shards import Row, Shards
-from intone_platform.environment import home
 from intone_platform.errors import UsageError
-from intone_platform.storage.atomic import write_folder
+from intone_platform.storage.cache import cached_folder
 from intone_platform.training.recipe import DataConfig, Recipe, Stage
 from intone_platform.training.task import Batch, Pass, Task, parts_of
 
@@ -101,7 +98,7 @@ class MarkupTask(Task):
     def load(self, bundle: Path) -> set[str]:
         if isinstance(self.model, Cascade) and read_card(bundle).kind == TAGGER:
             if self.model.tagger is None:
-                raise UsageError("--init brings a tagger, and model.tagger is set to none")
+                raise UsageError("--init names a tagger, but model.tagger is set to none")
             bundles.load_weights(self.model.tagger, bundle)
             return {"tagger"}
         bundles.load_weights(self.model, bundle)
@@ -109,16 +106,11 @@ class MarkupTask(Task):
 
 
 def _unpacked(gguf: Path) -> Path:
-    """Reading GGUF takes long, and a run builds its task several times."""
+    """The model as a folder. It is cached, since a run builds its task several times."""
     if not gguf.is_file():
         raise InputError(f"the language model {gguf} does not exist")
     identity = repr((gguf.resolve(), gguf.stat().st_size, gguf.stat().st_mtime_ns))
-    cached = home() / "cache/language-models" / hashlib.sha256(identity.encode()).hexdigest()[:16]
-    with FileLock(f"{cached}.lock"):
-        if not cached.exists():
-            with write_folder(cached) as partial:
-                unpack_gguf(gguf, partial)
-    return cached
+    return cached_folder("language-models", identity, lambda folder: unpack_gguf(gguf, folder))
 
 
 def markup_task(kind: str) -> type[Task]:

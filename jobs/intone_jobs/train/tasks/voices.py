@@ -18,7 +18,7 @@ from intone_platform.cluster.parallel_tasks import map_chunks
 from intone_platform.data.shards import Shards
 from intone_platform.data.speaker_index import IndexedClip, read_clips
 
-_CLIPS_IN_A_TASK, _CLIPS_IN_A_BATCH = 1024, 16
+_CLIPS_PER_TASK, _CLIPS_PER_BATCH = 1024, 16
 # The styles [B, size] of some clips. It is sent to other processes, and so must be small.
 StylesOf = Callable[[Sequence[np.ndarray]], Tensor]
 Model = TypeVar("Model", bound=nn.Module)
@@ -38,7 +38,7 @@ def compute_voices(
     clips = sorted(shards.speakers.clips, key=lambda clip: clip.size)
     embed = functools.partial(_embed, shards.folder, styles_of)
     embedded = np.concatenate(
-        list(map_chunks(embed, clips, _CLIPS_IN_A_TASK, shards.visibility_marker))
+        list(map_chunks(embed, clips, _CLIPS_PER_TASK, shards.visibility_marker))
     )
     rows: dict[StyleName, list[int]] = defaultdict(list)
     for row, clip in enumerate(clips):
@@ -56,6 +56,6 @@ def compute_voices(
 
 @torch.no_grad()
 def _embed(folder: Path, styles_of: StylesOf, clips: Sequence[IndexedClip]) -> np.ndarray:
-    starts = range(0, len(clips), _CLIPS_IN_A_BATCH)
-    batches = (read_clips(folder, clips[at : at + _CLIPS_IN_A_BATCH]) for at in starts)
+    starts = range(0, len(clips), _CLIPS_PER_BATCH)
+    batches = (read_clips(folder, clips[at : at + _CLIPS_PER_BATCH]) for at in starts)
     return torch.cat([styles_of(list(map(decode_flac, batch))) for batch in batches]).numpy()
