@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-_MOST_CUT, _MOST_WARP, _TILT, _MASKED_BINS = 0.1, 0.03, 0.03, 0.15
+_MAX_CUT, _MAX_WARP, _TILT, _MASKED_BINS = 0.1, 0.03, 0.03, 0.15
 _STRETCH, _DETUNING_SEMITONES = 0.06, 1.0
 _NOISE_FLOORS = (-1.9, -0.6)
 
@@ -16,7 +16,7 @@ def augment(mel: Tensor, pitch: Tensor, frames: Tensor, strength: float) -> tupl
         return torch.rand(rows, *shape, device=mel.device)
 
     # Where every clip says the same words, its length would give its pace away.
-    early, late = (uniform(2) * frames[:, None] * _MOST_CUT * strength).long().unbind(1)
+    early, late = (uniform(2) * frames[:, None] * _MAX_CUT * strength).long().unbind(1)
     kept = frames - early - late
     pace = (1 + (2 * uniform() - 1) * _STRETCH * strength).maximum(kept / size)
     times = torch.arange(size, device=mel.device) * pace[:, None] + early[:, None]
@@ -26,7 +26,7 @@ def augment(mel: Tensor, pitch: Tensor, frames: Tensor, strength: float) -> tupl
 
     # Warp frequencies, as another vocal tract would, and equalise, as another microphone would.
     bins = torch.arange(mels, device=mel.device)
-    sources = (bins * (1 + (2 * uniform(1) - 1) * _MOST_WARP * strength)).clamp(max=mels - 1)
+    sources = (bins * (1 + (2 * uniform(1) - 1) * _MAX_WARP * strength)).clamp(max=mels - 1)
     with torch.autocast(mel.device.type, enabled=False):
         mel = mel @ (1 - (bins[:, None] - sources[:, None]).abs()).clamp(min=0)
     waves = torch.arange(4, device=mel.device)[:, None] * torch.pi * bins / mels

@@ -43,7 +43,9 @@ def read_style_card(folder: Path) -> Card:
         section: Any = card.model.get(side)
         if isinstance(section, dict) and section.get("base"):
             if not (folder / side / "config.json").is_file():
-                raise InputError(f"{folder} is not whole: it lacks its pretrained encoder, {side}/")
+                raise InputError(
+                    f"{folder} is incomplete: it lacks its pretrained encoder, {side}/"
+                )
             section["base"] = str(folder / side)
     return card
 

@@ -12,7 +12,7 @@ from intone_models.clsp.speech_encoder import SmallSpeechEncoder
 from intone_models.clsp.text_encoder import SmallTextEncoder
 from intone_models.layers.masking import length_mask, masked_mean
 
-_FIRST_SCALE, _MOST_SCALE = 1 / 0.07, 100.0
+_FIRST_SCALE, _MAX_SCALE = 1 / 0.07, 100.0
 
 
 class _Head(nn.Sequential):
@@ -32,7 +32,7 @@ class _Temperature(nn.Module):
 
     def forward(self) -> Tensor:
         """The scale 1/τ."""
-        return self.log_scale[0].clamp(max=math.log(_MOST_SCALE)).exp()
+        return self.log_scale[0].clamp(max=math.log(_MAX_SCALE)).exp()
 
 
 class Clsp(nn.Module):

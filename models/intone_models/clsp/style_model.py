@@ -78,8 +78,8 @@ class StyleModel:
 
     def warm_up(self) -> None:
         """Refuse a model that loads but does not work."""
-        hum = np.sin(np.arange(SAMPLE_RATE // 2) * 0.05)
-        if not np.isfinite(self.score(hum, ["A calm voice."])).all():
+        tone = np.sin(np.arange(SAMPLE_RATE // 2) * 0.05)
+        if not np.isfinite(self.score(tone, ["A calm voice."])).all():
             raise InputError("the model is damaged: its embeddings are not finite")
 
     def _to_device(self, batch: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
@@ -89,7 +89,7 @@ class StyleModel:
 def load_style_model(
     bundle: str | os.PathLike[str], *, device: str = "cpu", trust_remote_code: bool = False
 ) -> StyleModel:
-    """Load a CLSP bundle's folder. Raises `InputError` if it is not whole.
+    """Load a CLSP bundle's folder. Raises `InputError` if it is incomplete.
 
     An encoder's own code, such as SPEAR's, runs only on request: by the argument, or by
     INTONE_TRUST_REMOTE_CODE=1.

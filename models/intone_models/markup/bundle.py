@@ -39,7 +39,7 @@ def read_markup_card(folder: Path) -> Card:
         raise InputError(f"{folder} holds a {card.kind!r} model, which does not write SSML")
     if "base" in card.model:
         if not (folder / BASE / "config.json").is_file():
-            raise InputError(f"{folder} is not whole: it lacks its pretrained model, {BASE}/")
+            raise InputError(f"{folder} is incomplete: it lacks its pretrained model, {BASE}/")
         card.model["base"] = str(folder / BASE)
     return card
 

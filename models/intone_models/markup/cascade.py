@@ -80,7 +80,7 @@ class Cascade(MarkupNetwork):
         channels = transformers_config(config.base).hidden_size
         self.break_head = nn.Linear(channels * (1 + config.look_ahead), 1)
         self.prosody_head = nn.Linear(channels * 3, SCORES)
-        # The lengths and edges of the phrases, which a small corpus cannot teach it to count.
+        # The phrases' lengths and edges are inputs, as a small corpus cannot teach counting.
         self.prosody_layout = nn.Linear(PHRASE_SIZES, SCORES, bias=False)
         for head in (self.break_head, self.prosody_head, self.prosody_layout):
             for parameter in head.parameters():

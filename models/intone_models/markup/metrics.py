@@ -106,7 +106,7 @@ def _breaks(predicted: np.ndarray, reference: np.ndarray) -> Scores:
 
 
 def _errors(predicted: np.ndarray, reference: np.ndarray, constant: np.ndarray) -> Scores:
-    """The constant is scored on exactly the labels that the model is."""
+    """The constant baseline is scored on exactly the same labels as the model."""
     scores: Scores = {}
     for name, prediction, label, baseline in zip(
         ATTRIBUTES, predicted.T, reference.T, constant, strict=True

@@ -43,8 +43,7 @@ def unpack_gguf(file: Path, folder: Path) -> None:
 
 def linear_layers(source: str) -> dict[str, tuple[int, int]]:
     """The inputs and outputs of each, by name, without loading any weights."""
-    from transformers import AutoModel
-    from transformers.pytorch_utils import Conv1D
+    from transformers import AutoModel, Conv1D
 
     config = transformers_config(source)
     with torch.device("meta"):
@@ -118,10 +117,11 @@ class AdaptedModel:
     ) -> None:
         self.base = load_quantised(source, device)
         import peft
-        from transformers.modeling_layers import GradientCheckpointingLayer
+        from transformers import GradientCheckpointingLayer
 
         for layer in four_bit_layers(self.base):
-            # This repacks a layer for one token at a time: slower here, and with no gradient.
+            # Left on, this repacks the layer for single-token decoding, which is slower here and
+            # has no gradient. It is undocumented, so test_markup.py checks that it still exists.
             layer.support_avx512bf16_for_cpu = False
         self._layers = []
         for name, adapter in adapters.items():

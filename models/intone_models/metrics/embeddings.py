@@ -23,11 +23,11 @@ def retrieval(target_ranks: np.ndarray) -> dict[str, float]:
     return recalls | {f"map{_DEPTH}": float(np.mean((target_ranks <= _DEPTH) / target_ranks))}
 
 
-def accuracies(truth: Sequence[str], predicted: Sequence[str]) -> dict[str, float]:
+def accuracies(actual: Sequence[str], predicted: Sequence[str]) -> dict[str, float]:
     """Weighted accuracy (over all clips), and unweighted (the mean over the true classes)."""
-    labels = np.array(truth)
+    labels = np.array(actual)
     correct = labels == np.array(predicted)
-    by_class = [correct[labels == label].mean() for label in set(truth)]
+    by_class = [correct[labels == label].mean() for label in set(actual)]
     return {"wa": float(correct.mean()), "ua": float(np.mean(by_class))}
 
 

@@ -19,7 +19,7 @@ from intone_models.synthesis.speech import RawSpeech
 # The most audio in one batch, padding included.
 _GPU_SECONDS, _CPU_SECONDS = 120, 20
 # A row may be padded to this many times its length.
-_MOST_PADDING = 1.3
+_MAX_PADDING = 1.3
 # PyTorch builds and caches a kernel for each shape, so batches come in few lengths.
 _FRAME_STEP = 32
 
@@ -72,7 +72,7 @@ def _batches(frames: Sequence[int], max_frames: float) -> Iterator[list[int]]:
     for index in sorted(range(len(frames)), key=frames.__getitem__):
         size = frames[index]
         if batch and (
-            size * (len(batch) + 1) > max_frames or size > _MOST_PADDING * frames[batch[0]]
+            size * (len(batch) + 1) > max_frames or size > _MAX_PADDING * frames[batch[0]]
         ):
             yield batch
             batch = []

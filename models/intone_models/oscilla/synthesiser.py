@@ -91,7 +91,7 @@ def _apply_pitch_and_rate(
 ) -> tuple[Prosody, np.ndarray]:
     """Apply each token's pitch [N, 2] and rate to one row. Also returns its first audible slot."""
     old, pitch, energy = (part[0].cpu().numpy() for part in prosody)
-    # A model with a lead has `lead` slots of each token in the time of the token before.
+    # With a lead, each token's sound starts `lead` slots early, during the previous token.
     slot_token = np.repeat(np.arange(len(old)), old)
     audible_token = slot_token[(np.arange(len(slot_token)) + lead).clip(max=len(slot_token) - 1)]
     pitch = _shift_pitch(pitch, *pitches[audible_token].repeat(FRAMES_PER_SLOT, axis=0).T)

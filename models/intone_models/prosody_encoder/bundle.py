@@ -33,7 +33,7 @@ def read_encoder_card(folder: Path) -> Card:
     card = read_card(folder)
     if isinstance(speaker := card.model.get("speaker"), dict) and speaker.get("wespeaker"):
         if not (folder / _WESPEAKER).is_file():
-            raise InputError(f"{folder} is not whole: it lacks {_WESPEAKER}")
+            raise InputError(f"{folder} is incomplete: it lacks {_WESPEAKER}")
         speaker["wespeaker"] = str(folder / _WESPEAKER)
     return card
 

@@ -1,4 +1,4 @@
-"""Each phone's own frames in a recording, by the aligner."""
+"""Segment a recording's spectrogram into phones, with the aligner."""
 
 import threading
 from collections.abc import Iterator, Sequence

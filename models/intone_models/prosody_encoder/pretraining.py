@@ -17,7 +17,7 @@ from intone_models.prosody_encoder.encoder import MELS, ProsodyEncoder
 from intone_models.prosody_encoder.phone_segments import AlignedMel
 from intone_models.prosody_encoder.text_input import SLOTS
 
-_FIRST_SCALE, _MOST_SCALE, _FIRST_BIAS = 1 / 0.07, 100.0, -10.0
+_FIRST_SCALE, _MAX_SCALE, _FIRST_BIAS = 1 / 0.07, 100.0, -10.0
 # Of the chosen tokens, these fractions are masked and swapped for others. The rest are unchanged.
 _MASKED, _SWAPPED = 0.8, 0.1
 _PAIR_MULTIPLE = 32
@@ -29,7 +29,7 @@ class _Logits(nn.Module):
         self.values = nn.Parameter(torch.tensor([math.log(_FIRST_SCALE), _FIRST_BIAS]))
 
     def forward(self) -> dict[str, Tensor]:
-        scale = self.values[0].clamp(max=math.log(_MOST_SCALE)).exp()
+        scale = self.values[0].clamp(max=math.log(_MAX_SCALE)).exp()
         return {"scale": scale, "bias": self.values[1].clone()}
 
 

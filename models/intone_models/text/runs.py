@@ -1,4 +1,4 @@
-"""Phonemes for a text whose runs differ in voice or language, as one line of speech.
+"""Phonemes for a text whose runs differ in voice or language, as one continuous utterance.
 
 A run that is read alone would end as a sentence does: "a" would be the letter, and "Dr." a
 street. So a placeholder word stands in for its neighbours, and its phonemes are then cut off.

@@ -11,7 +11,7 @@ _SYLLABLE = re.compile("[aeiouyæøœɐɑɒɔəɘɚɛɜɤɨɪɯɵʉʊʌʏᵻ]+|\
 # Breaths and room noise lie further below the loudest frame than this.
 _SPEECH_DB, _PAUSE_DB = 28.0, 33.0
 _PAUSE_SECONDS = 0.2
-_LEAST_VOICED_FRAMES, _LEAST_PEAKS = 4, 10
+_MIN_VOICED_FRAMES, _MIN_PEAKS = 4, 10
 _PEAK_FRAMES, _PEAK_DB = 6, 2.0
 Thirds = tuple[float, float, float]
 
@@ -54,7 +54,7 @@ def measure_voice(pitch: np.ndarray, energy: np.ndarray, phonemes: str = "") -> 
     syllables = len(_SYLLABLE.findall(phonemes)) or len(peaks)
     late = int((peaks >= len(energy) / 2).sum())
     notes = [12 * np.log2(part[part > 0]) for part in np.array_split(pitch, 3)]
-    whole, least = np.concatenate(notes), _LEAST_VOICED_FRAMES
+    whole, least = np.concatenate(notes), _MIN_VOICED_FRAMES
     is_voiced, has_contour = len(whole) >= least, min(map(len, notes)) >= least
     first, middle, last = (_level(part) - _level(energy) for part in np.array_split(energy, 3))
     return VoiceMeasurements(
@@ -65,7 +65,7 @@ def measure_voice(pitch: np.ndarray, energy: np.ndarray, phonemes: str = "") -> 
         semitones=_contour(notes, float(np.median(whole))) if has_contour else None,
         decibels=(first, middle, last),
         closing_semitones=_slope(notes[2]) if len(notes[2]) >= 2 * least else None,
-        acceleration=late / max(len(peaks) - late, 1) if len(peaks) >= _LEAST_PEAKS else None,
+        acceleration=late / max(len(peaks) - late, 1) if len(peaks) >= _MIN_PEAKS else None,
     )
 
 

@@ -23,7 +23,7 @@ from intone_models.layers.time_conv import TimeConv
 from intone_models.prosody_encoder.text_input import TokenisedSentence
 from intone_models.text.symbols import to_tokens
 
-_USUAL_PHONE_FRAMES, _MOST_PHONE_FRAMES = 6.0, 100
+_USUAL_PHONE_FRAMES, _MAX_PHONE_FRAMES = 6.0, 100
 
 
 class _LengthPredictor(nn.Sequential):
@@ -135,7 +135,7 @@ class Ditto(MelModel):
         config, text = self.config, self.encode_sentence(tokenised, speaker)
         tokens = torch.tensor([to_tokens(phonemes, config.encoder.symbols)], device=self.device)
         phones = tokens.new_tensor([text.shape[1]])
-        length = self.length_predictor(text, phones).clamp(max=_MOST_PHONE_FRAMES * text.shape[1])
+        length = self.length_predictor(text, phones).clamp(max=_MAX_PHONE_FRAMES * text.shape[1])
         frames = length.round().long().clamp(min=tokens.shape[1])
         lengths = -(-frames // (1 << config.autoencoder.halvings))
         shape = (1, int(lengths), config.autoencoder.latents)

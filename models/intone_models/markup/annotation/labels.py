@@ -1,4 +1,4 @@
-"""From what was measured of each syntagm to the ratios that SSML will ask for."""
+"""Convert each syntagm's measurements to the prosody ratios of its SSML label."""
 
 from collections.abc import Sequence
 

@@ -16,7 +16,7 @@ from intone_models.text.languages import Language
 from intone_models.text.words import split_words, trailing_marks, unbreakable
 
 SENTENCE_PAUSE_SECONDS = 0.5
-_LEAST_VOICED_FRAMES, _SHORTEST_SECONDS = 3, 0.05
+_MIN_VOICED_FRAMES, _SHORTEST_SECONDS = 3, 0.05
 
 
 class Measure(NamedTuple):
@@ -74,5 +74,5 @@ def _measure(speech: np.ndarray) -> Measure:
         return Measure()
     pitch = extract_pitch(speech, SAMPLE_RATE, HOP)
     voiced = pitch[pitch > 0]
-    hertz = float(np.median(voiced)) if len(voiced) >= _LEAST_VOICED_FRAMES else math.nan
+    hertz = float(np.median(voiced)) if len(voiced) >= _MIN_VOICED_FRAMES else math.nan
     return Measure(hertz, loudness(speech, SAMPLE_RATE), seconds)

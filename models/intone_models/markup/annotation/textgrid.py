@@ -68,5 +68,5 @@ def _interval_tiers(text: str) -> list[tuple[str, list[TimedWord]]]:
     except InputError:
         raise
     except ValueError:
-        raise InputError("the TextGrid is damaged: it has a number that is none") from None
+        raise InputError("the TextGrid is damaged: it has an invalid number") from None
     return tiers
