@@ -20,7 +20,7 @@ import torch
 
 from intone_models import InputError, load_marker
 from intone_models.clsp.captions.checklist import find_fault
-from intone_models.synthesis.editing import finish
+from intone_models.synthesis.editing import finish_sentence
 from intone_models.synthesis.speech import RawSpeech, concatenate
 from intone_models.text.front_end import phonemise_text
 from intone_models.text.ssml.dialects import DIALECTS, render_parts
@@ -65,7 +65,7 @@ def read(language: str, text: str) -> None:
 def join(text: str) -> None:
     """All of synthesis but the model, which a short constant take stands in for."""
     concatenate(
-        finish(RawSpeech(np.ones(240, np.float32), np.arange(len(s.phonemes) + 1)), s, 4.0)
+        finish_sentence(RawSpeech(np.ones(240, np.float32), np.arange(len(s.phonemes) + 1)), s, 4.0)
         for s in phonemise_text(text, "en").sentences
     )
 

@@ -22,7 +22,7 @@ from ray.scripts.scripts import start
 from ray.serve.schema import ServeDeploySchema
 
 from intone_jobs.cli.app import app
-from intone_jobs.doctor.gpu.nvidia import LEAST_DRIVERS
+from intone_jobs.doctor.gpu.nvidia import MIN_DRIVERS
 from intone_jobs.train.planning import find_recipe
 from intone_platform.cluster import capacity
 from intone_serve.settings import Settings
@@ -114,7 +114,7 @@ def test_the_docs_name_the_driver_and_the_gpus_of_the_pinned_wheels():
         not in (ROOT / "constraints.txt").read_text()
     ):
         pytest.skip("this is not the pinned PyTorch")
-    driver = LEAST_DRIVERS[int(torch.version.cuda.partition(".")[0])]
+    driver = MIN_DRIVERS[int(torch.version.cuda.partition(".")[0])]
     for name in (
         "docs/reference/gpus.md",
         "docs/setup.md",

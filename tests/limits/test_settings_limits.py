@@ -9,10 +9,10 @@ import yaml
 
 from intone_jobs.cli.app import app
 from intone_jobs.endpoints import http
-from intone_jobs.submit import jobs_api
 from intone_jobs.train.planning import find_recipe
 from intone_jobs.train.variants import find_variants
 from intone_platform.errors import JobError
+from intone_platform.job_ids import check_job_id
 from intone_platform.settings_files import read_mapping
 from intone_platform.storage.paths import locate
 from intone_platform.tracking.registry import check_name
@@ -141,7 +141,7 @@ def test_the_variants_that_a_recipe_lists(written):
     ("check", "inside", "message"),
     [
         *((check_name, "7".ljust(64, c), "up to 64") for c in "a7.-"),
-        *((jobs_api._checked_id, "7".ljust(128, c), "up to 128") for c in "a7.-"),
+        *((check_job_id, "7".ljust(128, c), "up to 128") for c in "a7.-"),
         *((locate, f"s3://bucket/{key}", "up to 900 bytes") for key in ("a" * 900, "é" * 450)),
     ],
     ids=range(10),

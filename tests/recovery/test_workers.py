@@ -69,7 +69,7 @@ def test_an_elastic_run_starts_small_and_grows_without_losing_a_step(toy_shards,
 
     job = toy_job(toy_shards, 2, (6, 30), {"step_seconds": 0.4})
     try:
-        weights, events = train(replace(job, least_workers=1), tmp_path / "run", end_other_job)
+        weights, events = train(replace(job, min_workers=1), tmp_path / "run", end_other_job)
     finally:
         remove_placement_group(other_job)
     assert [e.values["intone.workers"] for e in events if isinstance(e, Tags)] == ["1", "1", "2"]

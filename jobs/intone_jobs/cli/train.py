@@ -99,7 +99,7 @@ def train(
         from intone_jobs.train.workflow import check_training, train_model, train_sweep
 
         request = Request(recipe, data, name, workers, overrides or (), steps, init or (), resume)
-        request = replace(request, least_workers=min_workers, restarts=max_restarts, job_id=job_id)
+        request = replace(request, min_workers=min_workers, restarts=max_restarts, job_id=job_id)
         evaluation = EvaluationOptions(
             data, workers, evaluate, whisper, speaker_model, scorers or ()
         )

@@ -139,7 +139,7 @@ def _driver_version(counts: dict[str, int]) -> str | None:
 def check_resources(job: Job) -> str:
     with probe_file() as path:
         capacity = find_capacity(job.shards.visibility_marker, path)
-    resources = plan_workers(job.recipe.engine, job.workers, job.least_workers, capacity)
+    resources = plan_workers(job.recipe.engine, job.workers, job.min_workers, capacity)
     return f"room for {resources.describe(min(job.workers, capacity.fitting(resources.bundle)))}"
 
 

@@ -14,13 +14,15 @@ class PredictorModel(PythonModel):
 
     def load_context(self, context: PythonModelContext) -> None:
         self.predictor = load_predictor(context.artifacts["bundle"])
+        self.outputs = context.model_config["outputs"]
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
         if "phonemes" in model_input:
             # MLflow reads {"phonemes": ["a", "b"]} as one row that holds a list.
             model_input = model_input.explode("phonemes")
         rows = model_input.to_dict("records")
-        return pd.DataFrame([self.predictor(**row, **params or {}) for row in rows])
+        results = [self.predictor(**row, **params or {}) for row in rows]
+        return pd.DataFrame(results, columns=self.outputs)
 
 
 mlflow.models.set_model(PredictorModel())

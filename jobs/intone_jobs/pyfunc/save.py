@@ -77,6 +77,7 @@ def save_pyfunc(bundle: Path, folder: Path) -> None:
             python_model=str(Path(__file__).with_name(script)),
             artifacts={BUNDLE: str(bundle)},
             signature=signature,
+            model_config={"outputs": signature.outputs.input_names()},
             code_paths=list(map(str, packages)),
             pip_requirements=[
                 f"{name}=={metadata.version(name).partition('+')[0]}" for name in needed

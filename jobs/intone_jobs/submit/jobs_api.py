@@ -57,7 +57,7 @@ class Jobs:
             job_id or f"{arguments[0]}-{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
         )
         environment = _environment(settings) | {
-            "INTONE_JOB_ID": _checked_id(job_id),
+            "INTONE_JOB_ID": check_job_id(job_id, in_url=True),
             "RAY_JOB_STOP_WAIT_TIME_S": str(_SECONDS_TO_STOP),
         }
         with tempfile.TemporaryDirectory() as local, self._as_usage_errors():
@@ -80,15 +80,15 @@ class Jobs:
 
     def find(self, job_id: str) -> JobDetails:
         with self._as_usage_errors():
-            return self.client.get_job_info(_checked_id(job_id))
+            return self.client.get_job_info(check_job_id(job_id, in_url=True))
 
     def logs(self, job_id: str) -> str:
         with self._as_usage_errors():
-            return self.client.get_job_logs(_checked_id(job_id))
+            return self.client.get_job_logs(check_job_id(job_id, in_url=True))
 
     def stop(self, job_id: str) -> None:
         with self._as_usage_errors():
-            self.client.stop_job(_checked_id(job_id))
+            self.client.stop_job(check_job_id(job_id, in_url=True))
 
     @contextlib.contextmanager
     def _as_usage_errors(self) -> Iterator[None]:
@@ -159,7 +159,3 @@ def _environment(settings: Mapping[str, str]) -> dict[str, str]:
     return {name: value for name, value in forwarded.items() if name not in withheld} | dict(
         settings
     )
-
-
-def _checked_id(job_id: str) -> str:
-    return check_job_id(job_id, in_url=True)

@@ -35,7 +35,7 @@ class Request:
     steps: int | None = None
     init: Sequence[str] = ()
     resume: bool = False
-    least_workers: int | None = None
+    min_workers: int | None = None
     restarts: int = RESTARTS
     # A second request with the same id resumes the first one's run.
     job_id: str | None = None
@@ -87,7 +87,7 @@ def plan_job(
 
 
 def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
-    if (request.least_workers or 1) > request.workers:
+    if (request.min_workers or 1) > request.workers:
         raise UsageError("--min-workers cannot be more than --workers")
     previous = request.earlier_run(request.name)
     if request.resume and previous is None:
@@ -106,7 +106,7 @@ def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
         parents,
         stored,
     )
-    job = replace(job, least_workers=request.least_workers, restarts=request.restarts)
+    job = replace(job, min_workers=request.min_workers, restarts=request.restarts)
     tags = {_DIGEST_TAG: digest, RECIPE_TAG: path.stem, **request.tags(), **tags}
     return Training(job, request.name, parents, previous, tags)
 

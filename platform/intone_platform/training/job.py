@@ -25,7 +25,7 @@ class Job:
     shards: Shards
     workers: int
     # An elastic run trains on as few workers as this.
-    least_workers: int | None = None
+    min_workers: int | None = None
     # How often in a row lost workers are replaced, with no new checkpoint between.
     restarts: int = RESTARTS
     # A `label_selector` for the nodes that see the shards.

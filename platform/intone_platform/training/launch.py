@@ -31,7 +31,7 @@ def plan_resources(job: Job, storage: Path) -> WorkerResources:
     """Refuses a job that the nodes which see its shards and checkpoints can never run."""
     _write_marker(storage)
     capacity = find_capacity(job.shards.visibility_marker, storage / MARKER_FILE)
-    return plan_workers(job.recipe.engine, job.workers, job.least_workers, capacity)
+    return plan_workers(job.recipe.engine, job.workers, job.min_workers, capacity)
 
 
 def launch(
@@ -47,7 +47,7 @@ def launch(
         _write_marker(storage)
     saved, failures = checkpoint.latest(storage), 0
     while not (saved and saved.state.is_finished(job.recipe)):
-        workers = wait_for_capacity(resources, job.least_workers or job.workers, job.workers)
+        workers = wait_for_capacity(resources, job.min_workers or job.workers, job.workers)
         step = saved.state.global_step if saved else 0
         if saved or workers < job.workers:
             notices.info(f"Training from step {step} on {workers} worker{'s' * (workers > 1)}")

@@ -66,7 +66,7 @@ class Training:
         # No run is made for a job that can never start. The plan that is used must wait for the
         # run, since only the nodes that see its checkpoint folder count.
         job, capacity = self.job, find_capacity()
-        plan_workers(job.recipe.engine, job.workers, job.least_workers, capacity)
+        plan_workers(job.recipe.engine, job.workers, job.min_workers, capacity)
         run = self.previous or Run.start(self.client, self.name, self._params(), self.tags)
         up_to_date, storage = self.client.get_run(run.id).info.status == "FINISHED", storage_of(run)
 

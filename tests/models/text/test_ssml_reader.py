@@ -273,12 +273,12 @@ def test_text_and_rates_are_those_that_a_tree_walk_finds(source):
 @given(documents(TAGS | REPLACING))
 def test_any_valid_document_gives_ordered_sentences_and_the_same_first_one_alone(source):
     draft = NormalisedText(source.replace("</speak>", " the end</speak>"), VoiceSet(VOICES))
-    sentences = draft.script().sentences
+    sentences = draft.phonemise().sentences
     starts = [word.start for sentence in sentences for word in sentence.words]
     assert starts == sorted(starts)
     assert all(sentence.words and sentence.phonemes[0] not in " .," for sentence in sentences)
     assert sum(sum(s.breaks.values()) for s in sentences) == draft.break_seconds
-    first_only = draft.script(first_sentence_only=True)
+    first_only = draft.phonemise(first_sentence_only=True)
     assert first_only.complete or len(sentences) > 1
     for name, value in vars(sentences[0]).items():
         np.testing.assert_equal(getattr(first_only.sentences[0], name), value)

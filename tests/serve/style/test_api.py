@@ -106,7 +106,7 @@ def test_instructions_give_the_best_speaking_style_and_are_cached(api, style_bun
     assert "x-intone-warning" not in first.headers
     [sentence] = phonemise_text("Good morning.", "en-us").sentences
     expected = voice.synthesise_sentence(
-        style.sentence(sentence), style.delivery(SynthesisOptions("default"))
+        style.sentence(sentence), style.apply_to_options(SynthesisOptions("default"))
     )
     assert first.content == second.content != speak("").content
     np.testing.assert_allclose(samples(first.content), expected.samples, atol=2e-3)

@@ -12,7 +12,7 @@ import torch
 from intone_jobs.doctor.gpu.results import CheckFailedError, Outcome, counted
 
 # From NVIDIA's release notes: the first Linux driver that runs each major version of CUDA.
-LEAST_DRIVERS = {12: 525, 13: 580}
+MIN_DRIVERS = {12: 525, 13: 580}
 _NO_DRIVER = (pynvml.NVML_ERROR_LIBRARY_NOT_FOUND, pynvml.NVML_ERROR_DRIVER_NOT_LOADED)
 
 
@@ -70,7 +70,7 @@ def check_driver(expected_gpus: float) -> Driver:
     if torch.version.cuda is None:
         raise CheckFailedError(f"torch {torch.__version__} is built without CUDA")
     if driver.cuda[0] < (major := int(torch.version.cuda.partition(".")[0])):
-        least = f"{LEAST_DRIVERS[major]} or later" if major in LEAST_DRIVERS else "a later one"
+        least = f"{MIN_DRIVERS[major]} or later" if major in MIN_DRIVERS else "a later one"
         raise CheckFailedError(
             f"NVIDIA's driver {driver.version} is too old: it runs CUDA up to "
             f"{_dotted(driver.cuda)}, and torch has CUDA {torch.version.cuda}. Install {least}"

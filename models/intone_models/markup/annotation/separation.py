@@ -3,11 +3,11 @@
 import numpy as np
 import soxr
 import torch
-import yaml
 from safetensors import safe_open
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.bundles.hub import fetch
+from intone_models.bundles.yaml_parsing import parse_yaml
 from intone_models.errors import InputError
 
 _BLOCK, _CONTEXT = 120 * SAMPLE_RATE, 2 * SAMPLE_RATE
@@ -26,7 +26,7 @@ class Separator:
         folder, self.device = fetch(source, ("*.yaml", "*.safetensors")), device
         try:
             [listing] = folder.glob("*.yaml")
-            bag = yaml.safe_load(listing.read_bytes())
+            bag = parse_yaml(listing.read_bytes())
             files = [folder / f"{name}.safetensors" for name in bag["models"]]
             for file in files:
                 with safe_open(file, "pt") as opened:
