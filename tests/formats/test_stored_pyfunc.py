@@ -11,7 +11,9 @@ import sys
 import tarfile
 from pathlib import Path
 
+import mlflow.pyfunc
 import numpy as np
+import pandas as pd
 import pytest
 import soundfile
 
@@ -100,3 +102,9 @@ def test_the_scripts_import_only_public_names():
     ours = {line for line in imports if "intone_" in line}
     assert ours
     assert ours <= {f"from intone_models import {name}" for name in intone_models.__all__}
+
+
+def test_an_input_without_rows_gives_a_table_with_the_same_columns(current):
+    model = mlflow.pyfunc.load_model(str(current / "style"))
+    table = model.predict(pd.DataFrame(pyfunc_inputs.INPUTS["style"])[:0])
+    assert (list(table), len(table)) == (["score"], 0)

@@ -3,6 +3,8 @@
 import base64
 import io
 import json
+import re
+import shutil
 import subprocess
 import sys
 import wave
@@ -189,13 +191,30 @@ def test_every_example_in_the_openapi_docs_works(api):
     ] * 4
 
 
-def test_the_example_in_the_manual_runs(api, tmp_path):
-    page = (Path(__file__).parents[3] / "docs/reference/api.md").read_text()
-    script = page.partition("```py\n")[2].partition("```")[0]
-    script = script.replace("http://127.0.0.1:8000", api.url).replace("unused", KEY)
+def examples_in(page, language, api):
+    text = (Path(__file__).parents[3] / "docs" / page).read_text()
+    text = text.replace("http://127.0.0.1:8000", api.url).replace("unused", KEY)
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    ("page", "file"), [("reference/api.md", "thanks.mp3"), ("guides/service.md", "code.mp3")]
+)
+def test_the_python_examples_in_the_manual_run(api, tmp_path, page, file):
+    script = "".join(examples_in(page, "py", api))
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
-    assert "'text': '12 kg'" in printed
-    assert decoded((tmp_path / "thanks.mp3").read_bytes())[0] == "mp3"
+    assert "12 kg" in printed
+    assert decoded((tmp_path / file).read_bytes())[0] == "mp3"
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+def test_the_curl_examples_in_the_guide_run(api, tmp_path):
+    calls = [call for call in examples_in("guides/service.md", "sh", api) if "curl " in call]
+    with_key = f"curl --fail --silent --noproxy '*' -H 'Authorization: Bearer {KEY}' "
+    script = "".join(calls).replace("curl ", with_key)
+    printed = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, text=True)
+    assert '"emotions"' in printed and "<speak" in printed
+    assert decoded((tmp_path / "parcel.wav").read_bytes())[0] == "wav"
 
 
 def test_schemathesis_finds_no_server_error_and_no_response_that_the_docs_lack(api, tmp_path):
