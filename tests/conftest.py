@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 import tempfile
 import uuid
 from pathlib import Path
@@ -34,6 +35,12 @@ if not torch.cuda.is_available():
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _restore_import_path(monkeypatch):
+    """MLflow puts a loaded model's code on it, and a spawned process would import that copy."""
+    monkeypatch.setattr(sys, "path", sys.path.copy())
 
 
 @pytest.fixture(scope="session")

@@ -46,12 +46,6 @@ def assert_same(table, expected):
             assert value == wanted
 
 
-@pytest.fixture(autouse=True)
-def _restore_import_path(monkeypatch):
-    """MLflow puts a model's code on it."""
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-
-
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")

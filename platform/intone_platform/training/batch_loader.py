@@ -22,6 +22,8 @@ from intone_platform.training.task import Batch, Task
 
 # The steps that are collated in advance, beyond the one that each thread is working on.
 _STEPS_AHEAD = 3
+# By then every worker has released the previous group, so the object store holds two and not three.
+_BATCHES_BEFORE_PREFETCH = 2
 _POLL_SECONDS = 0.1
 
 
@@ -105,10 +107,16 @@ class BatchLoader:
             windows = int(min(size, end_window - first))
             return fetcher.submit(self._fetch_blocks, reader_id, first, windows, closed)
 
-        pending, last_useful = fetch(start.window), start.window
+        pending: Future[list[ObjectRef]] | None = None
+        last_useful = start.window
         while start.window < end_window and not closed.is_set():
-            blocks, pending = pending.result(), fetch(start.window + size)
-            for worker_batch in self.stream.read(blocks, dist.get_rank(), start):
+            group = self.stream.read(
+                (pending or fetch(start.window)).result(), dist.get_rank(), start
+            )
+            pending = None
+            for index, worker_batch in enumerate(group):
+                if index == _BATCHES_BEFORE_PREFETCH:
+                    pending = fetch(start.window + size)
                 last_useful = worker_batch.next_position.window
                 yield worker_batch
             start = Position(start.window + size)
