@@ -1,7 +1,6 @@
 """How loud audio is, and where: frame energy, trimming and loudness normalisation."""
 
 import numpy as np
-import pyloudnorm
 
 from intone_models.errors import InputError
 
@@ -44,6 +43,9 @@ def normalise_loudness(samples: np.ndarray, rate: int, lufs: float) -> np.ndarra
 
 def loudness(samples: np.ndarray, rate: int) -> float:
     """The LUFS of audible samples [N]."""
+    # It imports scipy.signal, which takes seconds, and most processes never measure loudness.
+    import pyloudnorm
+
     # At full scale, the standard's absolute gate treats quiet and loud recordings alike.
     peak = np.abs(samples).max()
     # The meter needs a 400 ms block, which a single word may not fill.

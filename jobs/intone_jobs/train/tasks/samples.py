@@ -2,10 +2,10 @@
 
 import io
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
-from matplotlib.figure import Figure
 from torch import Tensor
 
 from intone_models.audio import HOP, SAMPLE_RATE
@@ -13,6 +13,9 @@ from intone_models.audio.mel import LogMel
 from intone_models.audio.read import decode_flac
 from intone_models.audio.write import encode_audio
 from intone_platform.data.shards import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def speech_samples(number: int, row: Row, audio: np.ndarray, label: str) -> dict[str, bytes]:
@@ -27,7 +30,7 @@ def speech_samples(number: int, row: Row, audio: np.ndarray, label: str) -> dict
 
 def spectrogram_picture(title: str, mels: Mapping[str, Tensor]) -> bytes:
     """One panel for each mel [mels, T], on common scales of time and colour."""
-    figure = Figure(figsize=(11, 2.6 * len(mels)), layout="constrained")
+    figure = _figure(2.6 * len(mels))
     panels = figure.subplots(len(mels), sharex=True, squeeze=False)[:, 0]
     for panel, (name, mel) in zip(panels, mels.items(), strict=True):
         extent = (0, mel.shape[1] * HOP / SAMPLE_RATE, 0, mel.shape[0])
@@ -40,7 +43,7 @@ def spectrogram_picture(title: str, mels: Mapping[str, Tensor]) -> bytes:
 
 def alignment_picture(title: str, symbols: str, scores: Tensor, durations: Tensor) -> bytes:
     """The aligner's scores [slots, tokens], and its path given by durations [tokens]."""
-    figure = Figure(figsize=(11, min(3 + 0.11 * len(symbols), 20)), layout="constrained")
+    figure = _figure(min(3 + 0.11 * len(symbols), 20))
     panel = figure.subplots()
     image = panel.imshow(scores.log_softmax(1).T.cpu(), origin="lower", aspect="auto", vmin=-12)
     panel.plot(np.repeat(np.arange(len(symbols)), durations.cpu().numpy()), "r.-", lw=0.8, ms=3)
@@ -50,7 +53,14 @@ def alignment_picture(title: str, symbols: str, scores: Tensor, durations: Tenso
     return _png(figure, title)
 
 
-def _png(figure: Figure, title: str) -> bytes:
+def _figure(height: float) -> "Figure":
+    # Every process of a job imports its task, and only the first worker draws.
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(11, height), layout="constrained")
+
+
+def _png(figure: "Figure", title: str) -> bytes:
     figure.suptitle(title, parse_math=False)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=100)
