@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import threading
 import time
 from collections import defaultdict
@@ -12,6 +13,9 @@ import numpy as np
 import psutil
 
 OBJECT_STORE, TOTAL = "Ray's object store", "all processes"
+# This is shown but not judged. It rises by a block whenever a new block fits no hole in the store,
+# and never falls.
+STORE_PAGES = "pages that the store has ever used"
 # A series is flat if its last third stays this close to its middle third. The first is warm-up.
 _SLACK_MB, _SLACK_SHARE = 8, 0.02
 _SMALLEST_PLOTTED_MB = 60
@@ -23,7 +27,15 @@ def _own_bytes(process: psutil.Process) -> int:
     return memory.rss - memory.shared
 
 
-def _object_store_bytes(raylet: psutil.Process) -> int:
+def _object_bytes(raylet: psutil.Process) -> int | None:
+    """The objects that are still referred to. None while the raylet rewrites its report."""
+    [logs] = (word for word in raylet.cmdline() if word.startswith("--log_dir="))
+    report = Path(logs.partition("=")[2], "debug_state.txt").read_text()
+    found = re.search(r"pinned objects size: (\d+)\n", report)
+    return int(found[1]) if found else None
+
+
+def _store_page_bytes(raylet: psutil.Process) -> int:
     """The store is one unlinked file, whose pages stay allocated once they have been used."""
     links = (link for link in Path(f"/proc/{raylet.pid}/fd").iterdir())
     files = {}
@@ -69,12 +81,14 @@ class MemoryTrace:
 
     def _sample(self) -> dict[int | str, int]:
         sizes: dict[int | str, int] = {}
-        store = {}
+        store: dict[int | str, int] = {}
         for process in (self.root, *self.root.children(recursive=True)):
             with contextlib.suppress(psutil.NoSuchProcess, FileNotFoundError, ProcessLookupError):
                 sizes[process.pid], self.names[process.pid] = _own_bytes(process), _name(process)
                 if process.name() == "raylet":
-                    store[OBJECT_STORE] = _object_store_bytes(process)
+                    store[STORE_PAGES] = _store_page_bytes(process)
+                    if (size := _object_bytes(process)) is not None:
+                        store[OBJECT_STORE] = size
         return sizes | store | {TOTAL: sum(sizes.values())}
 
     def report(self, plot: Path | None = None) -> bool:
@@ -89,7 +103,7 @@ class MemoryTrace:
             # One that came or went counts only in the total.
             if len(set(third)) == 3:
                 first, middle, last = (np.median(sizes[third == part]) for part in range(3))
-                grows = last - middle > max(_SLACK_MB, _SLACK_SHARE * middle)
+                grows = key != STORE_PAGES and last - middle > max(_SLACK_MB, _SLACK_SHARE * middle)
                 is_flat &= not grows
                 figures = f"{first:8.0f}{middle:8.0f}{last:8.0f}"
                 print(f"{self.names.get(key, key):52}{figures}{'  GROWS' * bool(grows)}")

@@ -12,7 +12,6 @@ from intone_platform.training.recipe import EngineConfig
 
 _MAX_DEFAULT_THREADS = 8
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 class WorkerResources(NamedTuple):
@@ -62,13 +61,8 @@ def plan_workers(
 
 def tune_process(threads: int) -> None:
     torch.set_num_threads(threads)
-    if _GLIBC:
+    if platform.libc_ver()[0] == "glibc":
         # By default glibc returns each large tensor's memory, and the next step faults it in again.
-        _GLIBC.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        _GLIBC.mallopt(_M_TRIM_THRESHOLD, 1 << 30)
-
-
-def release_free_memory() -> None:
-    """Batches of ever new sizes leave holes in the heap, which `tune_process` has glibc keep."""
-    if _GLIBC:
-        _GLIBC.malloc_trim(0)
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        libc.mallopt(_M_TRIM_THRESHOLD, 1 << 30)
