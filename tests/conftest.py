@@ -28,6 +28,9 @@ os.environ.update(
     # Ray's workers import the toy task from here.
     PYTHONPATH=os.pathsep.join(filter(None, [str(Path(__file__).parent), os.getenv("PYTHONPATH")])),
 )
+# The shared cluster has a private HOME, which the workers of a command that attaches to it keep.
+_CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+os.environ.setdefault("HF_HOME", str(_CACHE / "huggingface"))
 configure()
 if not torch.cuda.is_available():
     # Triton reads this once, when it is first imported.

@@ -46,8 +46,9 @@ def test_the_caches_that_datasets_fill_do_not_grow(cluster):
             ray.data.from_items([1]).map_batches(lambda batch: batch, num_cpus=0).to_arrow_refs()
         return len(CACHED_FUNCTIONS), len(_ActorClassMethodMetadata._cache)
 
-    *_, before, after = (cache_sizes_after_a_dataset() for _ in range(3))
-    assert after[0] <= before[0] and after[1] <= before[1]
+    _, before, *_, after = (cache_sizes_after_a_dataset() for _ in range(10))
+    # Eight datasets would leave eight entries in each. Another thread may add a few of its own.
+    assert after[0] - before[0] < 4 and after[1] - before[1] < 4
 
 
 def test_only_earlier_entries_of_ray_datas_task_and_actor_are_evicted():

@@ -118,7 +118,7 @@ def test_resuming_refuses_another_recipe_or_no_run(trained, shards):
 def test_a_run_keeps_its_recipe_when_an_upgrade_changes_the_shipped_one(shards):
     old = tiny(shards, "upgraded", "seed=7", steps=2)
     run = Run.start(open_client(), "upgraded", old._params())
-    old._describe(run)
+    old._log_provenance(run)
     recipe = tiny(shards, "upgraded", steps=5, resume=True).job.recipe
     assert (recipe.seed, recipe.stages[0].steps) == (7, 5)
 
