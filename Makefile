@@ -4,7 +4,6 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --python $(BIN)/python --constraint constraints.txt
 
-# Each group of slow tests takes at most half an hour on two cores.
 SLOW_GROUPS := models training recipes jobs serve recovery clusters
 slow-models := tests/kernels tests/models tests/gpu tests/limits tests/formats tests/test_docs.py
 slow-training := tests/platform
