@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from intone_models.clsp.style_model import load_style_model
     from intone_models.markup.marker import load_marker
     from intone_models.predictors import load_predictor
+    from intone_models.text.explanation import pronounce
     from intone_models.voice_loading import load_voice
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "load_predictor",
     "load_style_model",
     "load_voice",
+    "pronounce",
 ]
 # Data workers and the command line use this package too, and must not pay for importing torch.
 _LAZY_MODULES = {
@@ -28,6 +30,7 @@ _LAZY_MODULES = {
     "load_predictor": "predictors",
     "load_style_model": "clsp.style_model",
     "load_voice": "voice_loading",
+    "pronounce": "text.explanation",
 }
 
 moved_modules.install()

@@ -78,7 +78,9 @@ def build_graph(service: Service) -> serve.Application:
     synthesisers = [synthesiser(i, *pair) for i, pair in enumerate(service.voice_models)]
     writers = [auxiliary(MarkupWriter, i, *pair) for i, pair in enumerate(service.markup_models)]
     encoders = [auxiliary(StyleEncoder, i, *pair) for i, pair in enumerate(service.style_models)]
-    front_end = _deployment(FrontEnd, settings.front_end, max_ongoing).bind(settings.limits)
+    front_end = _deployment(FrontEnd, settings.front_end, max_ongoing).bind(
+        settings.limits, [path.absolute() for path in settings.lexicons]
+    )
     ingress = _deployment(Ingress, settings.ingress, max_ongoing, environment=tuning.INGRESS)
     return ingress.options(
         max_queued_requests=_SPARE_REQUESTS, backpressure_config={"retry_after_s": 1}

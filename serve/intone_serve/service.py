@@ -6,6 +6,7 @@ from pathlib import Path
 
 from intone_models import clsp
 from intone_models.bundles.card import Card, read_card
+from intone_models.text.lexicons.files import load_lexicon
 from intone_platform.errors import UsageError
 from intone_serve.http.keys import read_digests
 from intone_serve.rollout.catalogue import ServedModel
@@ -32,6 +33,7 @@ class Service:
 
 def plan_service(settings: Settings) -> Service:
     """Find each REF's version, and refuse a broken one before anything is deployed."""
+    load_lexicon(settings.lexicons)
     digests = read_digests(settings.api_key_file)
     unique: dict[tuple[str, str | None], tuple[ServedModel, ModelEntry]] = {}
     for served, entry in map(_resolve_and_check, settings.models):

@@ -15,7 +15,7 @@ from intone_platform.ports import HOST
 from intone_platform.settings_files import invalid, read_mapping
 from intone_serve.rollout.references import STARTER_REF
 
-MAX_MODELS, MAX_CAPTIONS = 16, 256
+MAX_MODELS, MAX_LEXICONS, MAX_CAPTIONS = 16, 16, 256
 # JSON may write a character as two escapes, as in \ud83d\ude00.
 _CAPTIONS_BYTES = MAX_CAPTIONS * MAX_CAPTION_CHARACTERS * 12
 
@@ -113,6 +113,8 @@ class Settings(_Strict):
     """Settings of each style model's deployment, unless its entry in `models` overrides them."""
     limits: Limits = Limits()
     """Limits on the size, number and waiting time of requests."""
+    lexicons: list[Path] = Field([], max_length=MAX_LEXICONS)
+    """Lexicon files, which are read again when they change; an earlier one overrules a later."""
     poll_seconds: float = Field(5, ge=0.1)
     """Seconds between a replica's checks of the registry for a moved alias."""
     api_key_file: Path | None = None

@@ -16,8 +16,8 @@ from intone_models.oscilla.synthesiser import OscillaSynthesiser
 from intone_models.text import front_end, phonemes
 from intone_models.text.document import MarkedSpan
 from intone_models.text.front_end import phonemise_text
+from intone_models.text.reading import read_markup
 from intone_models.text.ssml.dialects import render, render_parts, within_range
-from intone_models.text.ssml.reader import read_markup
 
 LONGEST, TOO_LONG = 100_000, "the limit is 100,000 characters"
 slow = pytest.mark.slow

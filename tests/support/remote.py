@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 import soundfile
 
 from intone_models.text.espeak import speak
+from intone_models.text.reading import read_markup
 from intone_models.text.ssml.dialects import render
-from intone_models.text.ssml.reader import read_markup
 
 AZURE_KEY = "azure-secret"
 

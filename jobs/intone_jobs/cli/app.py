@@ -17,6 +17,7 @@ from intone_jobs.cli import (
     markup,
     models,
     prepare,
+    pronounce,
     quickstart,
     runs,
     say,
@@ -34,6 +35,7 @@ from intone_platform.errors import JobError, UsageError
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     say.say,
+    pronounce.pronounce,
     markup.markup,
     quickstart.quickstart,
     prepare.prepare,

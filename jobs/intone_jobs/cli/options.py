@@ -32,6 +32,21 @@ Language = Annotated[
         help="The language of rows that do not name one: en-us, en-gb, fr-fr, ru, de, es or it."
     ),
 ]
+Lexicons = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--lexicon",
+        help="A PLS file, or a table of words and how to say them. May be repeated; "
+        "an earlier one overrules a later.",
+    ),
+]
+Markdown = Annotated[
+    bool,
+    typer.Option(
+        "--markdown/--no-markdown",
+        help="Read Markdown, line breaks, footnote marks and HTML entities as structure.",
+    ),
+]
 Steps = Annotated[
     int | None, typer.Option(min=1, help="End each training stage after at most this many steps.")
 ]

@@ -60,6 +60,7 @@ def prepare(
             "Windows code page."
         ),
     ] = None,
+    lexicons: options.Lexicons = None,
     max_seconds: Annotated[
         float, typer.Option(min=1, max=120, help="Skip recordings longer than this many seconds.")
     ] = 30.0,
@@ -103,16 +104,18 @@ def prepare(
 
         from intone_jobs.prepare.utterance import Settings
         from intone_jobs.prepare.workflow import ShardJob, prepare_shards
+        from intone_models.text.lexicons.files import load_lexicon
 
+        settings = Settings(language, max_seconds, lexicon=load_lexicon(lexicons))
         job: ShardJob
         if transcribe:
             from intone_jobs.transcribe.transcription import Transcription
 
-            job = Transcription(corpus, Settings(language, max_seconds), whisper, encoding)
+            job = Transcription(corpus, settings, whisper, encoding)
         else:
             from intone_jobs.prepare.preparation import Preparation
 
-            job = Preparation(corpus, Settings(language, max_seconds), **vars(reading))
+            job = Preparation(corpus, settings, **vars(reading))
         report = prepare_shards(terminal, job, out, overwrite, address)
         summary = f"Kept {report.kept} utterances and skipped {len(report.skipped)}: {out}"
         terminal.result(json.dumps(report.as_dict()) if as_json else summary)

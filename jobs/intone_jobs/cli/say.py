@@ -13,7 +13,8 @@ from intone_platform.errors import UsageError
 
 def say(
     text: Annotated[
-        str, typer.Argument(help="The text or SSML to speak, or - to read standard input.")
+        str,
+        typer.Argument(help="The text, Markdown or SSML to speak, or - to read standard input."),
     ],
     output: Annotated[
         Path,
@@ -58,6 +59,8 @@ def say(
         Path | None,
         typer.Option(help="Also write the times of words and SSML marks to this JSON file."),
     ] = None,
+    lexicons: options.Lexicons = None,
+    markdown: options.Markdown = True,
 ) -> None:
     """Speak text or SSML into an audio file, without Ray."""
     from intone_jobs.say.workflow import Request, audio_format_of, say_to_file
@@ -81,6 +84,8 @@ def say(
         style_model=style_model,
         vocoder=vocoder,
         seed=seed,
+        lexicons=lexicons or [],
+        markdown=markdown,
     )
     seconds, ref = say_to_file(
         request,

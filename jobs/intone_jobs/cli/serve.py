@@ -45,6 +45,7 @@ def serve(
             "--allow-unauthenticated", help="Allow a --host other than loopback without an API key."
         ),
     ] = False,
+    lexicons: options.Lexicons = None,
     address: options.Address = None,
 ) -> None:
     """Serve OpenAI's speech API and text-to-SSML, until interrupted."""
@@ -61,5 +62,6 @@ def serve(
             port=port,
             api_key_file=api_key_file,
             allow_unauthenticated=allow_unauthenticated,
+            lexicons=lexicons,
             address=address,
         )

@@ -18,6 +18,7 @@ from rich.table import Table
 from rich.text import Text
 
 from intone_models.errors import InputError
+from intone_models.text.decoding import decode_code_page
 from intone_models.text.document import MAX_CHARACTERS, check_length
 from intone_platform.environment import home
 from intone_platform.errors import JobError, UsageError
@@ -40,7 +41,12 @@ def read_text_argument(text: str) -> str:
     data = sys.stdin.buffer.read(4 * MAX_CHARACTERS + 8)
     # Checked before decoding, since the read may end inside a character. The 1 is for a BOM.
     check_length(len(data) // 4 - 1)
-    return decode_unicode(data, "standard input")
+    try:
+        return decode_unicode(data, "standard input")
+    except UsageError:
+        decoded, code_page = decode_code_page(data, "standard input")
+    print_warning(f"standard input is not Unicode, and was read as {code_page}")
+    return decoded
 
 
 def print_problem(kind: str, message: str, console: Console | None = None) -> None:

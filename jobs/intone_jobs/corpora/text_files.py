@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from intone_models.errors import InputError
+from intone_models.text.decoding import CYRILLIC_WORD
 from intone_platform.storage.paths import Item, Result, map_requests
 from intone_platform.unicode import wide_encoding
 
@@ -19,8 +20,6 @@ MAX_TEXT_FILE_BYTES = 1 << 30
 # Larger files are read one at a time, since decoding takes several times their size in memory.
 _SMALL_BYTES, _LARGE_FILE = 4 << 20, threading.Lock()
 Lines = list[tuple[int, str]]
-# Accented letters are scattered in a Western word, and Cyrillic ones fill theirs.
-_WORD_OF_HIGH_BYTES = re.compile(rb"[\xc0-\xff]{4}")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Python sorts a run of combining marks in quadratic time, so a run that no language has is cut.
 _RUN_OF_MARKS = re.compile(r"([^\x00-\u02ff\w]{256})")
@@ -112,7 +111,7 @@ class TextFiles:
             return _STRAY_BYTE.sub(
                 lambda m: bytes([ord(m[0]) & 0xFF]).decode(self.code_page), mixed
             )
-        if self.code_page == "cp1252" and _WORD_OF_HIGH_BYTES.search(line):
+        if self.code_page == "cp1252" and CYRILLIC_WORD.search(line):
             raise InputError(
                 f"{path} is neither Unicode nor Windows-1252; it looks like Windows-1251. "
                 "Give --language ru, or --encoding"

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -93,7 +93,7 @@ def write_corpus(
     examples = [_example(suspect, staging.folder / files[suspect.clip.id]) for suspect in suspects]
     page = render_report(clips, written.phonemes, examples, skipped)
     write_file(staging.folder / REPORT, page.encode(errors="replace"))
-    finalise_shards(staging.folder, written.shards, skipped, source, asdict(settings))
+    finalise_shards(staging.folder, written.shards, skipped, source, settings.recorded())
     return skipped
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,11 +18,14 @@ from intone_models.audio.write import encode_audio
 from intone_models.errors import InputError
 from intone_models.markup.passage import Phrase, to_document
 from intone_models.oscilla import FRAMES_PER_SLOT
+from intone_models.text.document import Span
+from intone_models.text.front_end import NormalisedText
 from intone_models.text.languages import Language, find_language
-from intone_models.text.normalise import normalise
-from intone_models.text.phonemes import phonemise
+from intone_models.text.lexicons.lexicon import Lexicon
 from intone_models.text.ssml.dialects import render
+from intone_models.text.structure.reader import read_text
 from intone_models.text.symbols import PUNCTUATION, to_tokens
+from intone_models.text.voice_assignment import VoiceSet
 from intone_platform.data.shards import Row
 
 MAX_TRANSCRIPT_CHARACTERS = 5000
@@ -38,6 +41,16 @@ class Settings:
     language: str = "en-us"
     max_seconds: float = 30.0
     lufs: float = LUFS
+    lexicon: Lexicon = field(default_factory=Lexicon)
+
+    def recorded(self) -> dict[str, object]:
+        """For the manifest. A lexicon stands as its digest, and only if there is one."""
+        values = {"language": self.language, "max_seconds": self.max_seconds, "lufs": self.lufs}
+        return {**values, **({"lexicon": self.lexicon.digest()} if self.lexicon else {})}
+
+    def __repr__(self) -> str:
+        """It is hashed to tell whether shards are up to date, so it must not change."""
+        return f"Settings({', '.join(f'{k}={v!r}' for k, v in self.recorded().items())})"
 
 
 def make_row(record: Record, settings: Settings) -> Row:
@@ -45,7 +58,9 @@ def make_row(record: Record, settings: Settings) -> Row:
     language = find_language(record.language or settings.language)
     text = " ".join(record.text.split())
     normalised, phonemes = (
-        transcribe(text, language, record.phonemic) if record.transcribed else ("", "")
+        transcribe(text, language, record.phonemic, settings.lexicon)
+        if record.transcribed
+        else ("", "")
     )
     row: Row = {
         "id": record.id,
@@ -106,7 +121,9 @@ def split_key(record: Record, normalised: str) -> float:
     return key / 2 if record.phrases else key
 
 
-def transcribe(text: str, language: Language, phonemic: bool) -> tuple[str, str]:
+def transcribe(
+    text: str, language: Language, phonemic: bool, lexicon: Lexicon | None = None
+) -> tuple[str, str]:
     if len(text) > MAX_TRANSCRIPT_CHARACTERS:
         raise InputError(f"the transcript is too long: over {MAX_TRANSCRIPT_CHARACTERS} characters")
     if phonemic:
@@ -114,14 +131,15 @@ def transcribe(text: str, language: Language, phonemic: bool) -> tuple[str, str]
         bare = " ".join(re.sub(r"[\"“”«»()\[\]'`¡¿-]", "", text).split())
         normalised = phonemes = re.sub(f" (?=[{PUNCTUATION}])", "", bare)
     else:
-        # In a line of capitals, IT and US are words, though elsewhere they would be spelt.
-        result = normalise(text.capitalize() if text.isupper() and " " in text else text, language)
+        voices, lexicons = VoiceSet({"": language.code}), [lexicon] if lexicon else []
+        # A transcript is what was said, and has no Markdown.
+        result = NormalisedText(read_text(text, Span(""), False), voices, lexicons=lexicons)
         # The speaker said these letters, so they cannot be dropped as emoji are.
         if letters := "".join(filter(str.isalnum, result.unreadable)):
             raise InputError(
                 f"the transcript has letters that {language.code} cannot read: {letters}"
             )
-        normalised, phonemes = result.text, phonemise(result.text, language)
+        normalised, phonemes = result.spoken().text, result.unbroken_phonemes()
     if not phonemes.strip(PUNCTUATION + " "):
         raise InputError("the transcript is empty, or only punctuation")
     return normalised, phonemes

@@ -1,7 +1,7 @@
 """The steps of `intone say`. The input is checked before any model, or PyTorch, is loaded."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -10,7 +10,8 @@ from intone_jobs.progress import forward_warnings
 from intone_models.audio.write import MEDIA_TYPES, AudioFormat, encode_audio, to_pcm16
 from intone_models.text.document import Markup
 from intone_models.text.front_end import TextLimits
-from intone_models.text.ssml.reader import read_markup
+from intone_models.text.lexicons.files import load_lexicon
+from intone_models.text.reading import read_markup
 from intone_models.text.ssml.values import from_decibels, from_semitones
 from intone_platform.errors import UsageError
 from intone_platform.storage.atomic import write_file
@@ -39,10 +40,12 @@ class Request:
     style_model: str | None
     vocoder: str | None
     seed: int
+    lexicons: Sequence[Path]
+    markdown: bool
 
     def parse_text(self) -> Markup:
         pitch, volume = from_semitones(self.semitones), from_decibels(self.decibels)
-        return read_markup(self.text, pitch=pitch, volume=volume)
+        return read_markup(self.text, pitch=pitch, volume=volume, markdown=self.markdown)
 
 
 def audio_format_of(output: Path) -> AudioFormat:
@@ -63,6 +66,7 @@ def say_to_file(
     """Returns the seconds of speech, and the exact REF of the model that spoke."""
     document = request.parse_text()
     TextLimits().check(document)
+    lexicon = load_lexicon(request.lexicons)
     model = references.resolve(request.model)
 
     from intone_models import load_voice
@@ -83,6 +87,7 @@ def say_to_file(
             emotion=request.emotion,
             style=request.style,
             reference=request.reference,
+            lexicon=lexicon,
         )
     # Hours of audio take gigabytes, so the float samples are freed before encoding.
     speech = replace(speech, samples=to_pcm16(speech.samples))

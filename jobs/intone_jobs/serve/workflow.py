@@ -23,12 +23,17 @@ def serve_until_interrupted(
     port: int | None,
     api_key_file: Path | None,
     allow_unauthenticated: bool,
+    lexicons: Sequence[Path] | None,
     address: str | None,
 ) -> NoReturn:
     """The options override the `config` file. `on_ready` is given the service's URL."""
     file = ConfigFile.read(config) if config else ConfigFile()
     host, port = host or file.http_options.host, port or file.http_options.port
-    flags = {"api_key_file": api_key_file, "allow_unauthenticated": allow_unauthenticated}
+    flags = {
+        "api_key_file": api_key_file,
+        "allow_unauthenticated": allow_unauthenticated,
+        "lexicons": lexicons,
+    }
     settings = file.applications[0].args.model_copy(
         update={name: value for name, value in flags.items() if value}
     )

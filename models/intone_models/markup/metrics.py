@@ -14,8 +14,8 @@ from intone_models.markup.passage import Passage, to_document
 from intone_models.markup.pretrained import SentenceEncoder
 from intone_models.metrics.scorer import Ratio
 from intone_models.text.document import Break, Markup, Span
+from intone_models.text.reading import read_markup
 from intone_models.text.ssml.dialects import render
-from intone_models.text.ssml.reader import read_markup
 from intone_models.text.words import bare, split_words
 
 Scores = dict[str, float | Ratio | str]

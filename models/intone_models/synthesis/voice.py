@@ -22,7 +22,9 @@ from intone_models.synthesis.speech import (
 )
 from intone_models.text.document import RATES, Document, Markup, check_range
 from intone_models.text.front_end import phonemise_text
+from intone_models.text.lexicons.files import LexiconSource, load_lexicon
 from intone_models.text.phonemised import Sentence
+from intone_models.text.reading import read_markup
 
 MAX_PHONEMES = 2000
 _WARM_UP_PHONEMES = "ðə vˈɔɪs."
@@ -61,14 +63,18 @@ class Voice:
         emotion: str | None = None,
         style: StyleSource | None = None,
         reference: str | os.PathLike[str] | None = None,
+        lexicon: LexiconSource = None,
+        markdown: bool = True,
     ) -> Speech:
         """Samples and word times, for text, SSML, or a list of text, `Span` and `Break`.
 
-        `reference` is an audio file whose style to take. Warns of what it cannot honour.
+        `reference` is an audio file whose style to take. `lexicon` is a file, a list of files, or
+        a mapping from words to aliases or to IPA between slashes. Warns of what it cannot honour.
         """
         check_range("speed", speed, RATES)
         check_range("seed", seed, SEEDS)
-        phonemised = phonemise_text(text, self._card.voice_set(voice))
+        document = read_markup(text, markdown=markdown) if isinstance(text, str) else text
+        phonemised = phonemise_text(document, self._card.voice_set(voice), [load_lexicon(lexicon)])
         for warning in phonemised.warnings:
             warnings.warn(warning, InputWarning, stacklevel=2)
         if reference is not None and emotion is not None:

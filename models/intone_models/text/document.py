@@ -52,6 +52,7 @@ class Break:
 class SayAs(NamedTuple):
     kind: str
     format: str = ""
+    detail: str = ""
 
 
 @dataclass(frozen=True)
@@ -92,10 +93,12 @@ class Markup:
     """A document, and what is known of the input that it was read from."""
 
     document: Document
-    # [characters, 2]: where each character of the spans stood in SSML. None for plain text.
+    # [characters, 2]: where each character of the spans stood in the input, if it had markup.
     origins: "np.ndarray | None" = None
     language: str | None = None
     warnings: tuple[str, ...] = ()
+    # The input, if it was Markdown or had inline phonemes.
+    source: str | None = None
 
     @property
     def spans(self) -> Iterator[str | Span]:
@@ -108,6 +111,8 @@ class Markup:
     @property
     def characters(self) -> int:
         """The length of what is to be spoken. SSML's tags and indentation do not count."""
+        if self.source is not None:
+            return len(self.source)
         text = "".join(map(_spoken, self.spans))
         return len(text if self.origins is None else " ".join(text.split()))
 

@@ -1,10 +1,11 @@
 """The languages of the front end, each with its rewriting rules."""
 
-from collections.abc import Callable
+import importlib
 from dataclasses import dataclass
+from types import ModuleType
 
 from intone_models.errors import InputError
-from intone_models.text import english, french, russian
+from intone_models.text.normalisation.vocabulary import Vocabulary
 from intone_models.text.traced import Traced
 
 
@@ -12,9 +13,10 @@ from intone_models.text.traced import Traced
 class Language:
     code: str
     espeak_voice: str
+    # Its module in `normalisation`, which is imported on first use.
+    rules: str
     # Prefixes of the Unicode names of the letters that it can read.
     scripts: tuple[str, ...] = ("LATIN",)
-    rewrite: Callable[[Traced], Traced] | None = None
     # The code page in which Windows saves this language's text.
     code_page: str = "cp1252"
 
@@ -23,17 +25,30 @@ class Language:
         """The code without its region."""
         return self.code.partition("-")[0]
 
+    @property
+    def module(self) -> ModuleType:
+        return importlib.import_module(f"intone_models.text.normalisation.{self.rules}")
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        is_english = self.family == "en"
+        return self.module.VOCABULARIES[self.code] if is_english else self.module.RULES.vocabulary
+
+    def rewrite(self, text: Traced) -> Traced:
+        """Numbers, signs and abbreviations as words."""
+        return self.module.rewrite(text, self.code)
+
 
 LANGUAGES = {
     language.code: language
     for language in (
-        Language("en-us", "en-us", rewrite=english.rewrite),
-        Language("en-gb", "en", rewrite=english.rewrite),
-        Language("fr-fr", "fr", rewrite=french.rewrite),
-        Language("ru", "ru", ("CYRILLIC", "LATIN"), russian.rewrite, "cp1251"),
-        Language("de", "de"),
-        Language("es", "es"),
-        Language("it", "it"),
+        Language("en-us", "en-us", "english"),
+        Language("en-gb", "en", "english"),
+        Language("fr-fr", "fr", "french"),
+        Language("ru", "ru", "russian", ("CYRILLIC", "LATIN"), "cp1251"),
+        Language("de", "de", "german"),
+        Language("es", "es", "spanish"),
+        Language("it", "it", "italian"),
     )
 }
 _DEFAULT_REGIONS = {"en": "en-us", "fr": "fr-fr"}

@@ -1,15 +1,24 @@
 """A prosody document laid out as one text, with all else placed by character offset."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from intone_models.errors import InputError
-from intone_models.text.document import Boundary, Break, Mark, MarkedSpan, Markup, Span
+from intone_models.text.document import (
+    MAX_CHARACTERS,
+    Boundary,
+    Break,
+    Mark,
+    MarkedSpan,
+    Markup,
+    Span,
+)
 from intone_models.text.ipa import adapt_to_language
 from intone_models.text.languages import Language
-from intone_models.text.say_as import interpret
+from intone_models.text.lexicons.lexicon import Lexicon, find_entries
 from intone_models.text.traced import Traced
 from intone_models.text.voice_assignment import NO_PITCH, VoiceAssigner, VoiceSet
 
@@ -35,13 +44,18 @@ class Run:
 class Layout:
     """The document's text in runs of one voice and language, with its breaks, marks and ratios."""
 
-    def __init__(self, markup: Markup, voices: VoiceSet, max_switches: int) -> None:
+    def __init__(
+        self, markup: Markup, voices: VoiceSet, max_switches: int, lexicons: Sequence[Lexicon]
+    ) -> None:
         self.assigner = VoiceAssigner(voices, markup.language)
         self.text = "".join(i if isinstance(i, str) else i.text for i in markup.spans)
         self.runs: list[Run] = []
         self.breaks: list[tuple[int, float]] = []
         self.marks: list[PlacedMark] = []
         self.paragraphs: list[int] = []
+        # Where a lexicon or markup says how a word is spoken, and which.
+        self.reasons: list[tuple[int, str]] = []
+        self._source, self._lexicons, self._from_lexicons = markup.source, lexicons, 0
         self._origins, self._max_switches, self._switches = markup.origins, max_switches, 0
         ends, ratios, offset = [], [], 0
         for item in markup.document:
@@ -54,9 +68,10 @@ class Layout:
             elif isinstance(item, Mark):
                 self.marks.append(PlacedMark(item.name, offset, len(self.breaks)))
             else:
-                self._add(span := _span(item), offset)
-                ends.append(offset := offset + len(span.text))
-                ratios.append(_ratios(span))
+                for span in self._with_lexicons(_span(item), offset):
+                    self._add(span, offset)
+                    ends.append(offset := offset + len(span.text))
+                    ratios.append(_ratios(span))
         self._ends, self._ratios = np.array(ends), np.array(ratios).reshape(-1, 4)
         if not voices.controls_pitch and (self._ratios[:, [0, 3]] != [1, 0]).any():
             self.assigner.warnings[NO_PITCH] = None
@@ -74,6 +89,33 @@ class Layout:
         first = self._origins.item(min(start, len(self.text) - 1), 0)
         return first, max(first, self._origins.item(max(end - 1, 0), 1))
 
+    def written(self, start: int, end: int) -> str:
+        """These characters of the text as the caller wrote them, but for SSML's tags."""
+        if self._source is None:
+            return self.text[start:end]
+        return self._source[slice(*self.input_range(start, end))]
+
+    def _with_lexicons(self, span: MarkedSpan, offset: int) -> Iterator[MarkedSpan]:
+        """The span, cut around each word that a lexicon has."""
+        if span.alias is not None or span.phonemes or span.say_as:
+            self.reasons.append((offset, "given phonemes" if span.phonemes else "SSML"))
+            yield span
+            return
+        done = 0
+        if any(self._lexicons) and span.text.strip():
+            family = self.assigner.assign(span.voice, span.language)[1].family
+            for start, end, entry in find_entries(self._lexicons, span.text, family):
+                self._from_lexicons += len(entry.alias or entry.phonemes or "")
+                if self._from_lexicons > MAX_CHARACTERS:
+                    raise InputError(f"the lexicon adds more than {MAX_CHARACTERS:,} characters")
+                self.reasons.append((offset + start, "lexicon"))
+                yield replace(span, text=span.text[done:start])
+                yield replace(
+                    span, text=span.text[start:end], alias=entry.alias, phonemes=entry.phonemes
+                )
+                done = end
+        yield replace(span, text=span.text[done:]) if done else span
+
     def _separate(self, separator: str, offset: int) -> None:
         if self.runs:
             self._extend(Traced.from_range(separator, offset, offset), offset)
@@ -87,7 +129,7 @@ class Layout:
         end = start + len(span.text)
         if not span.text.strip():
             # The space between two elements belongs to no voice.
-            if self.runs:
+            if self.runs and span.text:
                 self._extend(Traced.of(span.text, start), start)
             return
         voice, language = self.assigner.assign(span.voice, span.language)
@@ -95,7 +137,11 @@ class Layout:
         self._switches += bool(self.runs) and self.runs[-1].language != language
         if self._switches > self._max_switches:
             raise InputError(f"the language changes more than {self._max_switches:,} times")
-        span = (span.say_as and interpret(span, language)) or span
+        if span.say_as:
+            # It imports the rules of several languages, which plain text must not wait for.
+            from intone_models.text.say_as import interpret
+
+            span = interpret(span, language) or span
         if span.say_as:
             kind = span.say_as.kind[:40]
             problem = f"a say-as {kind!r} has no rule in {language.code}, and was read as written"

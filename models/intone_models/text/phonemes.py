@@ -10,6 +10,7 @@ from rapidfuzz.distance import Levenshtein
 
 from intone_models.text.espeak import pronounce, pronounce_word, split_for_buffers
 from intone_models.text.languages import Language
+from intone_models.text.pronunciation.overrides import Override, find_overrides, with_liaison
 from intone_models.text.stress import ACUTE, restress, unmarked
 from intone_models.text.symbols import PUNCTUATION
 from intone_models.text.traced import Traced
@@ -31,32 +32,44 @@ def _clauses(text: str) -> Iterator[tuple[slice, str]]:
 
 def phonemise(normalised: str, language: Language) -> str:
     """IPA with the text's punctuation. Empty if there is nothing to say."""
-    if ACUTE in normalised:
-        return Traced.join(trace_clauses(Traced.of(normalised), language)).text[:-1]
-    pronounced = (
-        (pronounce(normalised[c], language.espeak_voice), m) for c, m in _clauses(normalised)
-    )
-    return " ".join(phonemes + mark for phonemes, mark in pronounced if phonemes)
+    return Traced.join(trace_clauses(Traced.of(normalised), language)).text[:-1]
 
 
 def trace_clauses(normalised: Traced, language: Language) -> Iterator[Traced]:
     """The same IPA, with a space after each clause. A phoneme's origin is its whole word."""
     for clause, mark in _clauses(normalised.text):
-        if traced := _trace_clause(normalised[clause], language.espeak_voice):
+        overrides = dict(find_overrides(normalised.text, clause, language))
+        if traced := _trace_clause(normalised[clause], language, overrides):
             yield Traced.join([traced, Traced.from_range(mark + " ", *traced.origins[-1])])
 
 
-def _trace_clause(clause: Traced, voice: str) -> Traced:
-    pronounced = _phonemes_by_word(unmarked(clause.text), voice)
+def override_reasons(normalised: Traced, language: Language) -> Iterator[tuple[int, str]]:
+    """The origin of each word whose phonemes are not eSpeak's, and why."""
+    for clause, _ in _clauses(normalised.text):
+        starts = [word.start() for word in re.finditer(r"\S+", normalised.text[clause])]
+        for number, override in find_overrides(normalised.text, clause, language):
+            yield normalised.origins.item(clause.start + starts[number], 0), override.reason
+
+
+def _trace_clause(clause: Traced, language: Language, overrides: dict[int, Override]) -> Traced:
+    pronounced = _phonemes_by_word(unmarked(clause.text), language.espeak_voice)
     if not pronounced:
         return pronounced
     words = list(re.finditer(r"\S+", clause.text))
-    if ACUTE in clause.text:
+
+    def revised(number: int, phonemes: str) -> str:
+        word = words[number][0]
+        if number not in overrides:
+            return restress(word, phonemes) if ACUTE in word else phonemes
+        linked = with_liaison(overrides[number].phonemes, word, phonemes.strip(), language)
+        return " " * phonemes.startswith(" ") + linked + " " * phonemes.endswith(" ")
+
+    if overrides or ACUTE in clause.text:
         numbered = zip(pronounced.origins[:, 0].tolist(), pronounced.text, strict=True)
-        pronounced = Traced.join(
-            Traced.from_range(restress(words[n][0], "".join(s for _, s in word_symbols)), n, n + 1)
-            for n, word_symbols in itertools.groupby(numbered, lambda pair: pair[0])
-        )
+        grouped = itertools.groupby(numbered, lambda pair: pair[0])
+        parts = [(n, revised(n, "".join(s for _, s in symbols))) for n, symbols in grouped]
+        numbers = np.repeat([n for n, _ in parts], [len(part) for _, part in parts])
+        pronounced = Traced("".join(part for _, part in parts), numbers[:, None])
     sources = clause.sources([edge for word in words for edge in word.span()])
     return Traced(pronounced.text, sources[pronounced.origins[:, 0]])
 

@@ -69,6 +69,16 @@ def phonemise_runs(normalised_runs: Iterable[NormalisedRun]) -> Iterator[Traced]
         yield clause
 
 
+def spoken_words(normalised_run: NormalisedRun, text: str) -> Traced:
+    """The run's words without its placeholders. Given phonemes stand for their part of `text`."""
+    run, normalised, padded_before, padded_after = normalised_run
+    if run.is_phonemes:
+        start, end = normalised.traced.origins[0].tolist()
+        return Traced.of(text[start:end], start)
+    words = normalised.traced.sub(f"^{_PLACEHOLDER}", "") if padded_before else normalised.traced
+    return words.sub(f"{_PLACEHOLDER}$", "") if padded_after else words
+
+
 def join_clauses(clauses: Iterable[Traced]) -> Traced:
     """Each mark and space gets the origin of the word before it."""
     joined = Traced.join(clauses).sub(rf"^[{PUNCTUATION} ]+", "")

@@ -3,78 +3,147 @@
 import re
 from dataclasses import replace
 
-from intone_models.text.document import MarkedSpan
+from intone_models.text.document import MarkedSpan, SayAs
 from intone_models.text.espeak import pronounce_word
 from intone_models.text.languages import Language
-from intone_models.text.normalise import is_readable
+from intone_models.text.normalisation.cldr import digit_names, month_names, spell_out, unit_name
+from intone_models.text.normalisation.continental import telephone_number
+from intone_models.text.normalisation.english import dates as english_dates
+from intone_models.text.normalisation.english import fractions as english_fractions
+from intone_models.text.normalisation.english import numbers as english_numbers
+from intone_models.text.normalisation.french import numbers as french_numbers
+from intone_models.text.normalisation.roman_numerals import NUMERAL, value
+from intone_models.text.normalisation.russian import agreement
+from intone_models.text.normalisation.russian import numbers as russian_numbers
+from intone_models.text.normalise import normalise
+from intone_models.text.pronunciation import homographs
 
-_SPELT = ("characters", "spell-out", "letters", "verbatim")
+_SPELT = ("characters", "spell-out", "letters", "verbatim", "alphanumeric")
 # The ordinary rules already read these.
-_AS_WRITTEN = ("time", "currency", "unit")
-_MONTHS = {
-    "en": "January February March April May June July August September October November December",
-    "fr": "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
-}
+_AS_WRITTEN = ("currency", "address", "name", "interjection", "measure", "url", "email", "net")
+_BEEPS = {"en": "beep", "ru": "пип", "de": "piep"}
+_DURATIONS = {"h": "duration-hour", "m": "duration-minute", "s": "duration-second"}
+_DURATIONS |= {"ms": "duration-millisecond"}
 
 
 def interpret(span: MarkedSpan, language: Language) -> MarkedSpan | None:
     """The span with an alias or phonemes in place of its `say_as`, or None if it cannot be read."""
     assert span.say_as
-    kind, form = span.say_as
-    if kind == "number" and form in ("ordinal", "digits", "telephone"):
-        kind = form
-    if kind in _SPELT:
-        readable = (c for c in span.text if c != " " and is_readable(c, language))
-        names = (pronounce_word(c.upper(), language.espeak_voice) for c in readable)
-        phonemes = " ".join(filter(None, names))
-        return replace(span, say_as=None, phonemes=phonemes) if phonemes else None
-    alias = _rewrite(kind, form, span.text, language)
-    return replace(span, say_as=None, alias=alias) if alias else None
+    say_as = span.say_as
+    if say_as.kind == "number" and say_as.format in ("ordinal", "digits", "telephone"):
+        say_as = SayAs(say_as.format)
+    if say_as.kind in _SPELT:
+        phonemes = _spelt(span.text, language)
+    elif say_as.kind == "role":
+        reading = homographs.for_role(span.text.lower(), say_as.format)
+        if language.family != "en" or not reading:
+            return replace(span, say_as=None)
+        phonemes = reading.phonemes[language.code]
+    else:
+        alias = _rewrite(say_as, span.text, language)
+        return replace(span, say_as=None, alias=alias) if alias else None
+    return replace(span, say_as=None, phonemes=phonemes) if phonemes else None
 
 
-def _rewrite(kind: str, form: str, text: str, language: Language) -> str | None:
+def _spelt(text: str, language: Language) -> str:
+    marks = {".": "dot", "-": "dash", "_": "underscore", ":": "colon"}
+    names = {}
+    for character in set(text):
+        said = language.vocabulary.words[marks[character]] if character in marks else character
+        words = normalise(said.upper() if len(said) == 1 else said, language).text
+        name = pronounce_word(words, language.espeak_voice) if words else ""
+        names[character] = name if "ˈ" in name else name.replace("ˌ", "ˈ")
+    return " ".join(filter(None, map(names.get, text)))
+
+
+def _rewrite(say_as: SayAs, text: str, language: Language) -> str | None:
     family = language.family
-    if kind in _AS_WRITTEN:
+    if say_as.kind in _AS_WRITTEN:
         return text
+    if say_as.kind in ("expletive", "bleep"):
+        return _BEEPS.get(family, "bip")
+    if re.fullmatch(NUMERAL, text):
+        text = str(value(text))
     if not re.search("[0-9]", text):
-        return None
-    match kind:
+        return text if say_as.kind in ("time", "unit") else None
+    match say_as.kind:
         case "cardinal" | "number":
-            # English would read these as years, or in hundreds.
-            if family == "en" and (year := re.fullmatch(r"([12]),?([0-9]{3})", text)):
-                return f"{year[1]} thousand {int(year[2]) or ''}"
+            # The usual rules would read some of these as years or codes.
+            whole = re.fullmatch(r"(-?)([0-9]{1,15})", text)
+            if whole and family == "en":
+                words = english_numbers.cardinal(int(whole[2]), language.code == "en-gb")
+                return "minus " * bool(whole[1]) + words
             return text
-        case "ordinal" if whole := re.fullmatch(r"([0-9][0-9, ]{0,14})(?:[a-zè]{1,4}|\.)?", text):
+        case "ordinal" if whole := re.fullmatch(r"([0-9][0-9, ]{0,14})(?:\D{1,4})?", text):
             return _ordinal(int(re.sub(r"\D", "", whole[1])), family)
         case "digits" | "number_digit":
-            return re.sub(r"(?<=\d)(?=\d)", " ", text)
+            return re.sub("[0-9]+", lambda digits: f" {digit_names(digits[0], family)} ", text)
         case "telephone":
-            groups = re.findall(r"\+?\d+|[^\W\d]+", text)
-            return ", ".join(_telephone_group(group, family) for group in groups)
+            return _telephone(text, language)
+        case "fraction" | "unit":
+            return _measure(text, family)
+        case "time" if not re.fullmatch(r"\d+' ?\d+\"", text):
+            return text
+        case "time" | "duration":
+            return _duration(text, "m:s" if "'" in text else say_as.format, language)
         case "date":
-            return _date(text, form, language)
+            return _date(text, say_as, language)
     return None
 
 
-def _ordinal(number: int, family: str) -> str | None:
-    if family == "en":
-        last = 0 if number % 100 in (11, 12, 13) else number % 10
-        return f"{number}{('th', 'st', 'nd', 'rd')[last if last < 4 else 0]}"
-    return f"{number}{'er' if number == 1 else 'e'}" if family == "fr" else None
+def _ordinal(number: int, family: str) -> str:
+    match family:
+        case "en":
+            return english_numbers.ordinal(number)
+        case "fr":
+            return french_numbers.ordinal(number)
+        case "ru":
+            return russian_numbers.ordinal(number, agreement.Form())
+    return spell_out(number, family, "ordinal" if family == "de" else "ordinal-masculine")
 
 
-def _telephone_group(group: str, family: str) -> str:
-    # The French say a telephone number in pairs, which are counted from its end.
-    digits = group.removeprefix("+")
-    paired = len(digits) // 2 * 2 if family == "fr" and digits.isdecimal() else 0
-    pieces = re.findall(r"\+|\d|\D+", group[: len(group) - paired])
-    for pair in re.findall("..", group[len(group) - paired :]):
-        pieces += [pair] if pair[0] in "123456789" else pair
-    return " ".join(pieces)
+def _telephone(text: str, language: Language) -> str:
+    if language.family != "en":
+        return telephone_number(text, language.vocabulary)
+    text = re.sub(r"^(\d{3})(\d{3})(\d{4})(?!\d)", r"\1-\2-\3", text)
+    groups = re.findall(r"[0-9]+|[^\W\d]+", re.sub(r"(?<=\d) ?x(?=\d)", " extension ", text))
+    said = (english_numbers.digits(group, "oh") if group.isdigit() else group for group in groups)
+    return "plus " * text.startswith("+") + ", ".join(said)
 
 
-def _date(text: str, form: str, language: Language) -> str | None:
-    numbers = re.findall(r"[0-9]{1,8}", text)
+def _measure(text: str, family: str) -> str:
+    text = re.sub(r"(?<=\d)\+(?=\d+/)|(?<=\d)(?=[a-z]{4})", " ", text)
+    if family != "en":
+        return text
+    if parts := re.fullmatch(r"([1-9]\d{0,5})/([2-9]|[1-9]\d{1,5})", text):
+        count, name = int(parts[1]), english_fractions.fraction(int(parts[1]), int(parts[2]))
+        return f"{english_numbers.cardinal(count)} {name}"
+    named = re.fullmatch(r"([\d.,]+) (foot|inch|mile|yard|pound|\w*(?:meter|gram|liter))", text)
+    if named and named[1] != "1":
+        return f"{named[1]} {({'foot': 'feet', 'inch': 'inches'}).get(named[2], named[2] + 's')}"
+    return text
+
+
+def _duration(text: str, form: str, language: Language) -> str | None:
+    amounts = re.findall("[0-9]{1,9}", text)
+    # Google separates its fields with colons, and there "ms" is milliseconds.
+    fields = form.split(":") if ":" in form else list(form or "hms"[: len(amounts)])
+    if len(fields) != len(amounts) or not set(fields) <= _DURATIONS.keys():
+        return None
+    vocabulary = language.vocabulary
+    parts = [
+        f"{int(amount)} {unit_name(_DURATIONS[field], vocabulary.locale, int(amount))}"
+        for field, amount in zip(fields, amounts, strict=True)
+        if int(amount) or not any(map(int, amounts))
+    ]
+    return f" {vocabulary.signs['&']} ".join(filter(None, (" ".join(parts[:-1]), parts[-1])))
+
+
+def _date(text: str, say_as: SayAs, language: Language) -> str | None:
+    numbers, form = re.findall(r"[0-9?]{1,8}", text), say_as.format
+    if re.search(r"[^\W\d]", text):
+        # A month's name leaves no doubt.
+        return text
     if len(numbers) == 1 and len(numbers[0]) == len(form) > 4:
         # As in "yyyymmdd", where the format's letters show which digits belong together.
         numbers = [numbers[0][slice(*run.span())] for run in re.finditer("y+|m+|d+", form)]
@@ -87,16 +156,20 @@ def _date(text: str, form: str, language: Language) -> str | None:
         order = "ymd"[: len(numbers)]
     elif not order:
         order = ("mdy" if language.code == "en-us" else "dmy")[: len(numbers)]
-    if language.family not in _MONTHS or len(order) != len(numbers) or re.search(r"[^\W\d]", text):
+    if len(order) != len(numbers):
         return None
-    fields = dict(zip(order, map(int, numbers), strict=True))
-    if not (1 <= fields.get("m", 1) <= 12 and 1 <= fields.get("d", 1) <= 31):
+    # Polly writes question marks for what is left out.
+    fields = {
+        name: digits for name, digits in zip(order, numbers, strict=True) if "?" not in digits
+    }
+    day, month = (int(fields[name]) if name in fields else None for name in "dm")
+    year = fields.get("y", "")
+    if day == 0 or month == 0 or (day or 1) > 31 or (month or 1) > 12 or len(year) > 4:
         return None
-    month = _MONTHS[language.family].split()[fields["m"] - 1] if "m" in fields else ""
-    day, year = fields.get("d"), fields.get("y", "")
-    if language.family == "fr":
-        return f"{'1er' if day == 1 else day or ''} {month} {year}"
-    nth = _ordinal(day, "en") if day else ""
-    if language.code == "en-gb" and nth and month:
-        return f"the {nth} of {month} {year}"
-    return f"{month} {nth} {year}"
+    if language.family == "en":
+        day_first = say_as.detail == "1" or (language.code == "en-gb" and say_as.detail != "2")
+        return english_dates.spoken_date(day, month, year, day_first)
+    if day and month:
+        return language.module.RULES.date(day, month, year)
+    name = month_names(language.family)[month - 1] if month else ""
+    return f"{day or ''} {name} {year}".strip()

@@ -35,9 +35,7 @@ def split_sentences(phonemes: Traced, layout: Layout) -> list[Sentence]:
     break_places, mark_places, switch_places = [*breaks], [m.at for m in marks], [*switches]
 
     # A long number is one word of many sentences, which must not each hold a copy of it.
-    @functools.lru_cache(maxsize=1)
-    def written(start: int, end: int) -> str:
-        return layout.text[start:end]
+    written = functools.lru_cache(maxsize=1)(layout.written)
 
     sentences = []
     for start, stop in zip(cuts, [*cuts[1:], len(phonemes) + 1], strict=True):

@@ -37,6 +37,10 @@ class Traced:
     def __getitem__(self, part: slice) -> "Traced":
         return Traced(self.text[part], self.origins[part])
 
+    def followed_by(self, text: str) -> "Traced":
+        """Text with no source of its own, placed at the end of this, which must not be empty."""
+        return Traced.from_range(text, *self.origins[-1, [1, 1]])
+
     def sources(self, edges: Sequence[int]) -> np.ndarray:
         """[parts, 2]: each part's range in the source. `edges` has their starts and stops.
 

@@ -11,6 +11,8 @@ from intone_models.clsp.style_search import SpeakingStyle
 from intone_models.errors import InputError
 from intone_models.synthesis.speech import Speech, SynthesisOptions
 from intone_models.text.document import Markup
+from intone_models.text.lexicons.files import load_lexicon, parse_lexicon
+from intone_models.text.lexicons.lexicon import Lexicon
 from intone_models.text.phonemised import PhonemisedText, Sentence
 from intone_serve.http.errors import ApiError
 from intone_serve.http.request_log import RequestRecord
@@ -58,13 +60,16 @@ class SpeechPipeline:
         voices = served.assign_voice(request.voice_name)
         record.cleanup.enter_context(self.router.admit(slot))
         wait, warnings = self.router.limits.wait_seconds, list[str]()
+        lexicon = _read_lexicon(request.lexicon)
         text: str | Markup = request.input
         if request.auto_prosody:
             language = served.card.speaker(voices.chosen).language
-            text, warnings = await self.markup.for_speech(request.input, language)
+            text, warnings = await self.markup.for_speech(request.input, language, request.markdown)
 
         async def phonemise(speed: float, first_only: bool) -> PhonemisedText:
-            return await call(self.front_end, wait, text, voices, speed, first_only)
+            return await call(
+                self.front_end, wait, text, voices, speed, first_only, request.markdown, lexicon
+            )
 
         async def synthesise(
             sentence: Sentence, style: SpeakingStyle, base: SynthesisOptions
@@ -111,3 +116,13 @@ class SpeechPipeline:
 
         spoken = await record.cleanup.enter_async_context(contextlib.aclosing(speak_all()))
         return SpeechStream(served, [*warnings, *phonemised.warnings], spoken, choice)
+
+
+def _read_lexicon(given: dict[str, str] | str | None) -> Lexicon | None:
+    """A string is a lexicon's content, and never the name of a file on the server."""
+    try:
+        if isinstance(given, str):
+            return parse_lexicon(given, "the lexicon")
+        return load_lexicon(given) if given else None
+    except InputError as error:
+        raise ApiError(400, str(error), "lexicon") from None

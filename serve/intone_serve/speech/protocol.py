@@ -16,7 +16,7 @@ class VoiceId(BaseModel):
 class SpeechRequest(BaseModel):
     input: str = Field(
         max_length=MAX_CHARACTERS,
-        description="Text, or SSML that starts with `<speak>`. By default, at most 4,096 "
+        description="Text, Markdown, or SSML that starts with `<speak>`. By default, at most 4,096 "
         "characters may be spoken; tags do not count.",
     )
     model: str | None = Field(None, description="One of `/v1/models`, or one of OpenAI's names.")
@@ -38,6 +38,12 @@ class SpeechRequest(BaseModel):
     auto_prosody: bool = Field(False, description="Marks plain text up first, as `/v1/ssml` does.")
     emotion: str | None = Field(None, description="One that the voice was trained on.")
     style: StyleSource | None = None
+    markdown: bool = Field(True, description="`false` reads Markdown's signs and entities aloud.")
+    lexicon: dict[str, str] | str | None = Field(
+        None,
+        description="Words, each with an alias or with IPA between slashes; or the content of a "
+        "PLS file or a table. It overrules the service's lexicons.",
+    )
     seed: int = Field(0, ge=SEEDS[0], le=SEEDS[1])
 
     @property

@@ -29,11 +29,11 @@ def test_phonemes(text, language, phonemes):
 @pytest.mark.parametrize(
     ("language", "written", "spoken"),
     [
-        ("en", "It is 2.75 or .5", "It is two point seven five or zero point five"),
+        ("en", "It is 2.75 or .5", "It is two point seven five or point five"),
         ("en", "$40,000", "forty thousand dollars"),
         ("en", "$1.05", "one dollar five cents"),
         ("en", "$1999", "1,999 dollars"),
-        ("en", "v1.4.2", "vee one point four point two"),
+        ("en", "v1.4.2", "version one point four point two"),
         ("en", "Come at 9:05 pm. Then go.", "Come at nine oh five P-M. Then go."),
         ("en", "3rd, 12%", "third, twelve percent"),
         ("en", "1984, the 1990s", "nineteen eighty four, the nineteen nineties"),

@@ -8,8 +8,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from intone_models import Break, InputError, Span, load_marker
+from intone_models.text.reading import read_markup
 from intone_models.text.ssml.dialects import DIALECTS, render, render_parts, within_range
-from intone_models.text.ssml.reader import read_markup
 
 # As each service documents them, in its own spelling: the unit, the least and the most.
 ALLOWED = {

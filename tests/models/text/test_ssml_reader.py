@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from intone_models import Break, InputError, Span
 from intone_models.text.front_end import NormalisedText, TextLimits, phonemise_text
 from intone_models.text.languages import LANGUAGES
-from intone_models.text.ssml.reader import read_markup
+from intone_models.text.reading import read_markup
 from intone_models.text.voice_assignment import VoiceSet
 
 VOICES = {"ann": "en-us", "emma": "en-gb", "zoé": "fr-fr"}
@@ -94,7 +94,7 @@ def test_however_it_is_written_it_reads_like_the_plain_text(source):
         ('<say-as interpret-as="cardinal">1984</say-as>', "1 thousand 984", "en-us"),
         ('<say-as interpret-as="ordinal">112</say-as>', "112th", "en-us"),
         ('<say-as interpret-as="number" format="ordinal">1</say-as>', "premier", "fr-fr"),
-        ('<say-as interpret-as="telephone">(55) 012</say-as>', "5 5, 0 1 2", "en-us"),
+        ('<say-as interpret-as="telephone">(55) 012</say-as>', "5 5, oh 1 2", "en-us"),
         ('<say-as interpret-as="telephone">06 12</say-as>', "0 6, 12", "fr-fr"),
         ('<say-as interpret-as="date">3/4/1998</say-as>', "March 4th 1998", "en-us"),
         ('<say-as interpret-as="date">3/4/1998</say-as>', "the 3rd of April 1998", "en-gb"),
@@ -151,9 +151,9 @@ def test_which_voice_is_assigned(source, chosen, voice, warns):
         ("mstts:express-as", 'style="sad"', "<mstts:express-as> is not supported"),
         ("prosody", 'contour="(0%,+2st)"', "the attribute contour"),
         ("prosody", 'rate="900%"', "a rate was held within 0.25 to 4"),
-        ("say-as", 'interpret-as="expletive"', "'expletive' has no rule"),
+        ("say-as", 'interpret-as="whistle"', "'whistle' has no rule"),
         ("say-as", 'interpret-as="date"', "'date' has no rule"),
-        ("phoneme", 'alphabet="sapi" ph="h eh"', "'sapi' is not supported"),
+        ("phoneme", 'alphabet="ups" ph="h eh"', "'ups' is not supported"),
         ("lang", 'xml:lang="ja-JP"', "'ja-JP' is not supported"),
     ],
 )

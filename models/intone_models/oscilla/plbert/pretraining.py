@@ -16,7 +16,7 @@ from intone_models.oscilla import MAX_TOKENS
 from intone_models.oscilla.plbert.encoder import BertConfig, PlBert
 from intone_models.text.languages import find_language
 from intone_models.text.phoneme_sets import Spelling, spell
-from intone_models.text.phonemes import trace_clauses
+from intone_models.text.phonemes import carry_origins, trace_clauses
 from intone_models.text.symbols import PUNCTUATION, SYMBOLS, to_tokens
 from intone_models.text.traced import Traced
 
@@ -52,7 +52,10 @@ def _label(row: Mapping[str, Any], config: PretrainingConfig) -> np.ndarray:
     text, phonemes = row["normalised_text"], row["phonemes"]
     traced = Traced.join(trace_clauses(Traced.of(text), find_language(row["language"])))[:-1]
     # A row that came as IPA has no spelling to learn. Its words lie between its spaces.
-    has_spelling = traced.text == phonemes
+    has_spelling = text != phonemes and bool(traced)
+    if has_spelling and traced.text != phonemes:
+        # A lexicon or an earlier release gave some of its words other phonemes.
+        traced = carry_origins(traced, phonemes)
     spelt = spell(phonemes, config.spelling, row["language"], config.symbols)
     labels = np.zeros((len(spelt) + 2, 3), np.int64)
     labels[:, 0] = to_tokens(spelt.text, config.symbols)

@@ -23,13 +23,13 @@ class Text(NamedTuple):
     at: int
 
 
-def malformed(source: str, at: int, cause: object) -> InputError:
+def malformed(source: str, at: int, cause: object, kind: str = "SSML") -> InputError:
     before = source[:at].replace("\r\n", "\n").replace("\r", "\n")
     line, column = before.count("\n") + 1, len(before) - before.rfind("\n")
-    return InputError(f"invalid SSML at line {line}, column {column}: {cause}")
+    return InputError(f"invalid {kind} at line {line}, column {column}: {cause}")
 
 
-def read_events(source: str, max_depth: int) -> list[Open | Close | Text]:
+def read_events(source: str, max_depth: int, kind: str = "SSML") -> list[Open | Close | Text]:
     """Namespaces are not resolved, so that an undeclared `mstts:` or `amazon:` is no error."""
     # XML allows nothing before its declaration, but a string in a program often starts a line.
     skipped = len(source) - len(source.lstrip().lstrip("\ufeff").lstrip())
@@ -46,7 +46,7 @@ def read_events(source: str, max_depth: int) -> list[Open | Close | Text]:
     def start(name: str, attributes: dict[str, str]) -> None:
         unclosed.append(name)
         if len(unclosed) > max_depth:
-            raise malformed(source, here(), f"tags nest deeper than the limit of {max_depth}")
+            raise malformed(source, here(), f"tags nest deeper than the limit of {max_depth}", kind)
         events.append(Open(name, attributes, here()))
 
     def end(name: str) -> None:
@@ -55,7 +55,7 @@ def read_events(source: str, max_depth: int) -> list[Open | Close | Text]:
 
     def refuse_doctype(*_: object) -> None:
         at = source.rfind("<!DOCTYPE", 0, here() + 1)
-        raise malformed(source, at, "a DOCTYPE is not allowed; remove it")
+        raise malformed(source, at, "a DOCTYPE is not allowed; remove it", kind)
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = lambda text: events.append(Text(text, here()))
@@ -64,7 +64,7 @@ def read_events(source: str, max_depth: int) -> list[Open | Close | Text]:
         parser.Parse(data, True)
     except expat.ExpatError as error:
         at = int(character_at[parser.ErrorByteIndex])
-        raise malformed(source, at, _explain(error, unclosed)) from None
+        raise malformed(source, at, _explain(error, unclosed), kind) from None
     return events
 
 

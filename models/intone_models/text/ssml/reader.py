@@ -1,10 +1,11 @@
-"""Read text or SSML into a prosody document."""
+"""Read SSML into a prosody document."""
 
 import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 from intone_models.errors import InputError
+from intone_models.text.alphabets import to_ipa
 from intone_models.text.document import (
     PITCHES,
     RATES,
@@ -16,7 +17,6 @@ from intone_models.text.document import (
     Markup,
     SayAs,
     Span,
-    check_length,
 )
 from intone_models.text.ipa import normalise_ipa
 from intone_models.text.ssml import values
@@ -38,27 +38,34 @@ _ATTRIBUTES = {
     "bookmark": {"mark"},
     "prosody": {"pitch", "rate", "volume"},
     "emphasis": {"level"},
-    "say-as": {"interpret-as", "format"},
+    "say-as": {"interpret-as", "format", "detail"},
     "sub": {"alias"},
     "phoneme": {"alphabet", "ph"},
+    "w": {"role"},
+    "token": {"role"},
 }
-_STRAY_TAG = re.compile(rf"</(?:{'|'.join(_ATTRIBUTES)})>|<(?:break|mark|bookmark)\b[^<>]*/>")
+# Their text describes something, and is never spoken.
+_UNSPOKEN = ("desc", "meta", "metadata", "lexeme", "annotation", "annotation-xml")
+# These are not supported, but their text is a sentence of its own.
+_TURNS = ("media", "mstts:turn")
+# MathML's layout, as the sign that stands before an element's first or second child.
+_MATHS = {("msup", 1): "^", ("mfrac", 1): " ÷ ", ("msqrt", 0): " √ "}
+# HTML has the others too.
+_ONLY_SSML = "|".join(_ATTRIBUTES.keys() - {"p", "s", "sub", "mark"})
+_STRAY_TAG = re.compile(rf"</(?:{_ONLY_SSML})>|<(?:break|mark|bookmark)\b[^<>]*/>")
 
 
 def is_ssml(text: str) -> bool:
     return bool(_ROOT.match(text))
 
 
-def read_markup(
-    text: str, pitch: float = 1.0, volume: float = 1.0, max_depth: int = MAX_DEPTH
-) -> Markup:
-    """SSML if it starts with `<speak>`, and else plain text. The ratios apply to all of it."""
-    check_length(len(text))
-    if is_ssml(text):
-        return _Reader(text, _Context(values.Pitch(pitch), 1.0, volume)).read(max_depth)
-    warning = "tags were read as text: SSML must start with <speak>"
-    warnings = (warning,) if _STRAY_TAG.search(text) else ()
-    return Markup([Span(text, pitch=pitch, volume=volume)], warnings=warnings)
+def has_stray_tags(text: str) -> bool:
+    return bool(_STRAY_TAG.search(text))
+
+
+def read_ssml(text: str, pitch: float, volume: float, max_depth: int) -> Markup:
+    """The ratios apply to all of it."""
+    return _Reader(text, _Context(values.Pitch(pitch), 1.0, volume)).read(max_depth)
 
 
 @dataclass(frozen=True)
@@ -81,6 +88,8 @@ class _Reader:
         self.pending: list[Traced] = []
         # The depth of an element whose text is spoken as something else, and what that is.
         self.replacing: tuple[int, dict[str, Any]] | None = None
+        # How many children each open element has had so far.
+        self.children: list[int] = []
         self.language: str | None = None
         self.warnings: dict[str, None] = {}
 
@@ -92,7 +101,7 @@ class _Reader:
                         self._enter(event)
                     case Close():
                         self._leave(event.at)
-                    case Text():
+                    case Text() if not any(tag.name in _UNSPOKEN for tag, _ in self.open):
                         self.pending.append(self._traced(event))
             except InputError as error:
                 raise malformed(self.source, event.at, error) from None
@@ -112,10 +121,14 @@ class _Reader:
         if not self.open and tag.name != "speak":
             raise InputError(f"the root must be <speak>, not <{tag.name[:40]}>")
         context = self.open[-1][1] if self.open else self.default
-        if tag.name == "mstts:silence" and _asks_for_no_padding(tag):
+        if tag.name in _UNSPOKEN or (tag.name == "mstts:silence" and _asks_for_no_padding(tag)):
             pass
+        elif any(outer.name == "math" for outer, _ in self.open):
+            sign = _MATHS.get((self.open[-1][0].name, self.children[-1]), " ")
+            self.pending.append(Traced.from_range(sign, tag.at, tag.at))
         elif tag.name not in _ATTRIBUTES:
             self._warn(f"<{tag.name[:40]}> is not supported, and only its text was spoken")
+            self._separate(tag, tag.at)
         elif self.replacing:
             self._warn(f"<{tag.name}> was ignored inside <{self.open[self.replacing[0]][0].name}>")
         else:
@@ -125,6 +138,14 @@ class _Reader:
                     self._warn(f"the attribute {name[:40]} of <{tag.name}> is not supported")
             context = self._apply(tag, context)
         self.open.append((tag, context))
+        self.children[-1:] = [*(count + 1 for count in self.children[-1:]), 0]
+
+    def _separate(self, tag: Open, at: int) -> None:
+        if tag.name in _TURNS and not self.replacing:
+            self._flush()
+            self.document.append(Boundary())
+        elif tag.name in ("audio", "math", "amazon:breath"):
+            self.pending.append(Traced.from_range(" ", at, at))
 
     def _apply(self, tag: Open, context: _Context) -> _Context:
         attributes, language = tag.attributes, tag.attributes.get("xml:lang")
@@ -149,7 +170,7 @@ class _Reader:
                     return replace(context, voice=voice, language=language)
             case "prosody" | "emphasis":
                 context = self._within_range(self._prosody(tag, context))
-            case "sub" | "say-as" | "phoneme":
+            case "sub" | "say-as" | "phoneme" | "w" | "token":
                 if spoken := self._replacement(tag):
                     self.replacing = len(self.open), spoken
         return replace(context, language=language or context.language)
@@ -188,13 +209,20 @@ class _Reader:
         if tag.name == "sub":
             return {"alias": _required_attribute(tag, "alias")}
         if tag.name == "say-as":
-            kind, form = _required_attribute(tag, "interpret-as"), tag.attributes.get("format", "")
-            return {"say_as": SayAs(kind.strip().lower(), form.strip().lower())}
+            kind = _required_attribute(tag, "interpret-as")
+            parts = (kind, *(tag.attributes.get(name, "") for name in ("format", "detail")))
+            return {"say_as": SayAs(*(part.strip().lower() for part in parts))}
+        if tag.name != "phoneme":
+            role = tag.attributes.get("role", "").rpartition(":")[2].strip().lower()
+            return {"say_as": SayAs("role", role)} if role else {}
         phonemes, alphabet = _required_attribute(tag, "ph"), tag.attributes.get("alphabet", "ipa")
         if alphabet.strip().lower() == "ipa":
             return {"phonemes": normalise_ipa(phonemes)}
-        self._warn(f"the alphabet {alphabet[:40]!r} is not supported, so the text was spoken")
-        return {}
+        try:
+            return {"phonemes": to_ipa(phonemes, alphabet)}
+        except InputError as error:
+            self._warn(f"{error}, so the text was spoken")
+            return {}
 
     def _leave(self, at: int) -> None:
         tag = self.open[-1][0]
@@ -209,7 +237,10 @@ class _Reader:
             self._flush()
             if tag.name in ("p", "s"):
                 self.document.append(Boundary(tag.name == "p"))
+        else:
+            self._separate(tag, at)
         self.open.pop()
+        self.children.pop()
 
     def _flush(self, **spoken: Any) -> None:
         """End the span that is being read."""

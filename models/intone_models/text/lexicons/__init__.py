@@ -1,0 +1,1 @@
+"""Users' lexicons: words to say as other words, or as given phonemes."""

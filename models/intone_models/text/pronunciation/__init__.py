@@ -1,0 +1,1 @@
+"""Words whose phonemes are not eSpeak's: homographs, corrections, letters and interjections."""

@@ -1,0 +1,1 @@
+"""Plain text and Markdown, read as their words with a pause after each heading, item and row."""
