@@ -24,7 +24,13 @@ def versions(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def api(cluster, trained, bundle, style_bundle, versions, tmp_path_factory):
+def service_lexicon(tmp_path_factory):
+    (path := tmp_path_factory.mktemp("lexicon") / "words.csv").touch()
+    return path
+
+
+@pytest.fixture(scope="session")
+def api(cluster, trained, bundle, style_bundle, versions, service_lexicon, tmp_path_factory):
     """The one service that the tests share, as a cluster can have only one."""
     from intone_serve.graph import serving
     from intone_serve.service import plan_service
@@ -42,6 +48,7 @@ def api(cluster, trained, bundle, style_bundle, versions, tmp_path_factory):
         models=[*voices, "phraser", str(style_bundle), "rolling"],
         api_key_file=keys,
         limits={"queue": QUEUE},
+        lexicons=[service_lexicon],
         poll_seconds=1,
     )
     with serving(plan_service(settings), free_port()) as url:

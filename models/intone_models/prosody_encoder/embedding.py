@@ -12,6 +12,7 @@ from intone_models.prosody_encoder.bundle import load_pretrained
 from intone_models.prosody_encoder.speakers import SpeakerFeatures
 from intone_models.prosody_encoder.text_input import words_of_sentence
 from intone_models.text.front_end import phonemise_text
+from intone_models.text.reading import read_markup
 
 
 class TextEmbedder:
@@ -29,7 +30,7 @@ class TextEmbedder:
         if model.config.encoder.adaln:
             samples = levelled(decode_upload(reference, SAMPLE_RATE, LONGEST_SECONDS))
             speaker = model.embed_clip(self.features(samples))
-        for sentence in phonemise_text(text, language).sentences:
+        for sentence in phonemise_text(read_markup(text, markdown=False), language).sentences:
             tokenised = model.tokenise(sentence.phonemes, words_of_sentence(sentence))
             encoded = model.encode_sentence(tokenised, speaker[None])[0, 1:-1].numpy()
             names += [phone.name for phone in tokenised.phones if phone.is_sound]

@@ -10,7 +10,8 @@ CYRILLIC_WORD = re.compile(rb"[\xc0-\xff]{4}")
 
 def decode_code_page(data: bytes, source: str) -> tuple[str, str]:
     """The text, and the name of its code page: Windows-1252, or Windows-1251 for Cyrillic."""
-    code_page = "Windows-1251" if CYRILLIC_WORD.search(data) else "Windows-1252"
+    high, latin = (len(re.findall(letters, data)) for letters in (rb"[\xc0-\xff]", b"[A-Za-z]"))
+    code_page = "Windows-1251" if CYRILLIC_WORD.search(data) or high > latin + 1 else "Windows-1252"
     try:
         if not re.search(rb"[\x00-\x08\x0e-\x19]", data):
             return data.decode(code_page), code_page

@@ -75,6 +75,8 @@ def _explain(
     word: WrittenWord, sentence: Sentence, said: str, reasons: list[str]
 ) -> PronouncedWord:
     said = said.strip(PUNCTUATION + " ")
+    # An ending after given phonemes is a word of its own, whose letters went to the word before.
+    said = said or word.text
     is_rewritten = re.findall(r"\w+", said.casefold()) != re.findall(r"\w+", word.text.casefold())
     reason = ", ".join(dict.fromkeys(reasons)) or ("normalised" if is_rewritten else "")
     phonemes = sentence.phonemes[word.first : word.stop]

@@ -24,6 +24,12 @@ def normalise_ipa(written: str) -> str:
     return re.sub(rf"([ˈˌ])([^{VOWELS} ˈˌ]+)(?=[{VOWELS}])", r"\2\1", ipa)
 
 
+def looks_like_ipa(written: str) -> bool:
+    """Whether it has a symbol that no spelling has. Nordic names have the last few too."""
+    is_lower = written == written.lower()
+    return bool(re.search("[\u0250-\u02b8\u02c8-\u02e4ᵻᵊ" + "æðθŋ" * is_lower + "]", written))
+
+
 def adapt_to_language(ipa: str, language: str) -> str:
     """English dictionaries write `r` for the sound that is `ɹ`."""
     return ipa.replace("r", "ɹ") if language.startswith("en") else ipa

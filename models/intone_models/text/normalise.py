@@ -34,7 +34,11 @@ class Normalised:
 
 def normalise(written: str | Traced, language: Language) -> Normalised:
     text = Traced.of(written) if isinstance(written, str) else written
-    text = unicode_forms.rewrite(text).sub(r"\n\s*\n", " . ").collapse_spaces()
+    text = (
+        unicode_forms.rewrite(text, language.vocabulary.words["minus"])
+        .sub(r"\n\s*\n", " . ")
+        .collapse_spaces()
+    )
     omits_query = web_addresses.has_query(text.text)
     text = language.rewrite(text)
     text = text.sub(r"\.{3,}", "…").sub(r"--+|–| - ", " — ")

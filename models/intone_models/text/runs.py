@@ -13,10 +13,12 @@ from intone_models.text.languages import Language
 from intone_models.text.layout import Run
 from intone_models.text.normalise import Normalised, normalise, strongest_mark
 from intone_models.text.phonemes import trace_clauses
+from intone_models.text.pronunciation.overrides import possessive
 from intone_models.text.symbols import PUNCTUATION
 from intone_models.text.traced import Traced
 
 _PLACEHOLDER = "Pop"
+_POSSESSIVE = re.compile(rf"{_PLACEHOLDER}'s\b")
 
 
 class NormalisedRun(NamedTuple):
@@ -51,7 +53,9 @@ def normalise_runs(runs: Sequence[Run]) -> list[NormalisedRun]:
 
 def phonemise_runs(normalised_runs: Iterable[NormalisedRun]) -> Iterator[Traced]:
     """One clause after another, so that a caller can stop early. `join_clauses` joins them."""
+    given = ""
     for run, normalised, padded_before, padded_after in normalised_runs:
+        after_given, given = given, normalised.text * run.is_phonemes
         if run.is_phonemes:
             yield normalised.traced
             continue
@@ -59,6 +63,8 @@ def phonemise_runs(normalised_runs: Iterable[NormalisedRun]) -> Iterator[Traced]
         clause = next(clauses, Traced.of(""))
         if padded_before:
             clause = clause[_placeholder_length(clause.text, run.language) :]
+        if after_given and run.language.family == "en" and _POSSESSIVE.match(normalised.text):
+            clause = clause.sub("^s", possessive(after_given))
         for following in clauses:
             yield clause
             clause = following

@@ -33,6 +33,9 @@ def interpret(span: MarkedSpan, language: Language) -> MarkedSpan | None:
     if say_as.kind == "number" and say_as.format in ("ordinal", "digits", "telephone"):
         say_as = SayAs(say_as.format)
     if say_as.kind in _SPELT:
+        # Read as written, a character that has no name is reported.
+        if normalise(span.text, language).unreadable:
+            return None
         phonemes = _spelt(span.text, language)
     elif say_as.kind == "role":
         reading = homographs.for_role(span.text.lower(), say_as.format)
@@ -62,7 +65,7 @@ def _rewrite(say_as: SayAs, text: str, language: Language) -> str | None:
         return text
     if say_as.kind in ("expletive", "bleep"):
         return _BEEPS.get(family, "bip")
-    if re.fullmatch(NUMERAL, text):
+    if say_as.kind in ("cardinal", "number", "ordinal") and re.fullmatch(NUMERAL, text):
         text = str(value(text))
     if not re.search("[0-9]", text):
         return text if say_as.kind in ("time", "unit") else None
@@ -70,13 +73,24 @@ def _rewrite(say_as: SayAs, text: str, language: Language) -> str | None:
         case "cardinal" | "number":
             # The usual rules would read some of these as years or codes.
             whole = re.fullmatch(r"(-?)([0-9]{1,15})", text)
-            if whole and family == "en":
-                words = english_numbers.cardinal(int(whole[2]), language.code == "en-gb")
-                return "minus " * bool(whole[1]) + words
-            return text
-        case "ordinal" if whole := re.fullmatch(r"([0-9][0-9, ]{0,14})(?:\D{1,4})?", text):
-            return _ordinal(int(re.sub(r"\D", "", whole[1])), family)
+            if not whole or family not in ("en", "de"):
+                return text
+            number, is_british = int(whole[2]), language.code == "en-gb"
+            words = (
+                english_numbers.cardinal(number, is_british)
+                if family == "en"
+                else spell_out(number, "de")
+            )
+            return "minus " * bool(whole[1]) + words
+        case "ordinal":
+            # Any other ending gives the gender, which the usual rules follow.
+            whole = re.fullmatch(r"([0-9][0-9, ]{0,14})(?:st|nd|rd|th|\.)?", text)
+            return _ordinal(int(re.sub(r"\D", "", whole[1])), family) if whole else text
         case "digits" | "number_digit":
+            words = language.vocabulary.words
+            text = re.sub(
+                r"(?<=\d)\.(?=\d)", f" {words['point']} ", re.sub("^-", f"{words['minus']} ", text)
+            )
             return re.sub("[0-9]+", lambda digits: f" {digit_names(digits[0], family)} ", text)
         case "telephone":
             return _telephone(text, language)
@@ -106,7 +120,7 @@ def _telephone(text: str, language: Language) -> str:
     if language.family != "en":
         return telephone_number(text, language.vocabulary)
     text = re.sub(r"^(\d{3})(\d{3})(\d{4})(?!\d)", r"\1-\2-\3", text)
-    groups = re.findall(r"[0-9]+|[^\W\d]+", re.sub(r"(?<=\d) ?x(?=\d)", " extension ", text))
+    groups = re.findall(r"[0-9]+|[^\W\d]+|[*#]", re.sub(r"(?<=\d) ?x(?=\d)", " extension ", text))
     said = (english_numbers.digits(group, "oh") if group.isdigit() else group for group in groups)
     return "plus " * text.startswith("+") + ", ".join(said)
 
@@ -125,6 +139,8 @@ def _measure(text: str, family: str) -> str:
 
 
 def _duration(text: str, form: str, language: Language) -> str | None:
+    if not re.fullmatch(r"[0-9:'\" ]+", text):
+        return None
     amounts = re.findall("[0-9]{1,9}", text)
     # Google separates its fields with colons, and there "ms" is milliseconds.
     fields = form.split(":") if ":" in form else list(form or "hms"[: len(amounts)])

@@ -108,7 +108,7 @@ def test_a_tag_is_read_as_these_words(body, plain, language):
 
 def test_phonemes_join_the_sentence_and_leave_their_neighbours_as_they_were():
     body = 'Dr. <phoneme ph="/ˈgri.ni/">Greene</phoneme>\'s dog ate a <phoneme ph="təˈmɑ:toʊ"/>!'
-    assert phonemes_of(ssml(body)) == ["dˈɑːktɚ ɡɹˈinis dˈɑːɡ ˈeɪt ɐ təmˈɑːtoʊ!"]
+    assert phonemes_of(ssml(body)) == ["dˈɑːktɚ ɡɹˈiniz dˈɑːɡ ˈeɪt ɐ təmˈɑːtoʊ!"]
     assert phonemes_of(ssml('<say-as interpret-as="characters">Ab1</say-as>')) == ["ˈeɪ bˈiː wˈʌn"]
 
 

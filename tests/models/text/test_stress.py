@@ -36,9 +36,17 @@ def test_a_mark_moves_the_stress_and_the_reduction(spellings, phonemes):
 def test_marks_leave_the_words_and_their_places_whole():
     text = "В лес+у 5-л+етний ёж, 2+2."
     [sentence] = phonemise_text(text, "ru").sentences
-    assert [text[w.start : w.end] for w in sentence.words] == text[:-1].replace(",", "").split()
+    assert [text[w.start : w.end] for w in sentence.words] == [
+        "В",
+        "лес+у",
+        "5-л+етний",
+        "ёж",
+        "2",
+        "+",
+        "2",
+    ]
     assert sentence.phonemes[slice(*sentence.words[1][3:])] == "ɭʲisˈu"
-    assert "pɭˈjus" in sentence.phonemes
+    assert "pɭʲˈus" in sentence.phonemes
     assert error_rates("В лес+у, за\u0301мок", "в лесу замок", "ru")["wer"].amount == 0
 
 

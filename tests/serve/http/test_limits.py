@@ -67,9 +67,9 @@ SPEECH = {
     "break_seconds, in many": (
         lambda n: ssml("a", '<break time="125ms"/>' * n), 960, 961, "more than 120 seconds"
     ),
-    # Each is read with a space after it, and the two are estimated at 2.07 s at this speed.
+    # Each is read as "seven" and a space, which are estimated at 1.6 s at this speed.
     "output_seconds": (
-        lambda n: {"input": "7" * n, "speed": 0.25}, 871, 872, "and the limit is 1,800"
+        lambda n: {"input": "7" * n, "speed": 0.25}, 1125, 1126, "and the limit is 1,800"
     ),
     "output_seconds, far past": (
         lambda n: {"input": "7" * n, "speed": 0.25}, 9, 4096, "and the limit is 1,800"

@@ -1,8 +1,9 @@
-"""Read a lexicon from a W3C PLS file, a table of two columns, or a mapping."""
+"""Read a lexicon from a W3C PLS file, a table of two columns, a JSON object or a mapping."""
 
 import codecs
 import csv
 import io
+import json
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from intone_models.errors import InputError
 from intone_models.text.decoding import decode_code_page
-from intone_models.text.ipa import normalise_ipa
+from intone_models.text.ipa import looks_like_ipa, normalise_ipa
 from intone_models.text.lexicons.lexicon import Entry, Lexicon
 from intone_models.text.lexicons.pls import read_pls
 
@@ -47,7 +48,9 @@ def _read(path: Path) -> str:
     if len(data) > MAX_BYTES:
         raise InputError(f"the lexicon {path} is over the limit of {MAX_BYTES:,} bytes")
     encoding = "utf-8"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif b"\0" in data[:256].rstrip(b"\0"):
         encoding = "utf-16-be" if data.index(0) % 2 == 0 else "utf-16-le"
@@ -61,8 +64,11 @@ def _entries(text: str, name: str) -> Iterator[Entry]:
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     is_xml = re.match(r"\s*<(?:[?!]|(?:\w+:)?lexicon\b)", text)
     try:
-        yield from read_pls(text) if is_xml else _read_table(text)
-    except InputError as error:
+        if re.match(r'\s*\{\s*["}]', text):
+            yield from _from_mapping(json.loads(text))
+        else:
+            yield from read_pls(text) if is_xml else _read_table(text)
+    except (InputError, json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{name}: {error}") from None
 
 
@@ -70,7 +76,7 @@ def _entry(word: str, spoken: str) -> Entry:
     """IPA stands between slashes, or shows itself by a symbol that no spelling has."""
     word, spoken = word.strip(), spoken.strip()
     marked = re.fullmatch(r"/(.+)/|\[\[(.+)\]\]", spoken)
-    if marked or re.search("[\u0250-\u02bb\u02bd-\u02ff]", spoken):
+    if marked or looks_like_ipa(spoken):
         return Entry(word, phonemes=normalise_ipa(spoken)).checked()
     return Entry(word, spoken).checked()
 
@@ -78,6 +84,8 @@ def _entry(word: str, spoken: str) -> Entry:
 def _from_mapping(entries: Mapping[str, str]) -> Iterator[Entry]:
     for word, spoken in entries.items():
         try:
+            if not isinstance(spoken, str):
+                raise InputError("how to say it must be a string")
             yield _entry(word, spoken)
         except InputError as error:
             raise InputError(f"the lexicon's entry {word[:40]!r}: {error}") from None
@@ -85,16 +93,17 @@ def _from_mapping(entries: Mapping[str, str]) -> Iterator[Entry]:
 
 def _read_table(text: str) -> Iterator[Entry]:
     # A comment is "#" and a space, since a word may begin with "#". Excel may write "sep=;".
-    lines = [re.sub(r"^\s*#(?:\s.*)?$|^sep=.$", "", line) for line in re.split(r"\r\n?|\n", text)]
+    lines = [re.sub(r"^ *#(?: [^\t]*)?$|^sep=.$", "", line) for line in re.split(r"\r\n?|\n", text)]
     filled = [line for line in lines if line.strip(" \t,;")]
     delimiter = max("\t;|,", key=lambda mark: sum(mark in line for line in filled))
     is_tabbed = delimiter == "\t" and not re.search(
-        r'(?m)(?:^|\t)"[^\t]*"(?:\t|$)', "\n".join(lines)
+        r'(?m)(?:^|\t)"[^\t\n]*"(?:\t|$)', "\n".join(lines)
     )
     rows = csv.reader(
         io.StringIO("\n".join(lines)),
         delimiter=delimiter,
         skipinitialspace=True,
+        strict=True,
         quoting=csv.QUOTE_NONE if is_tabbed else csv.QUOTE_MINIMAL,
     )
     is_first = True

@@ -11,7 +11,8 @@ from functools import partial
 from intone_models.text.normalisation import capitals, money, ranges, signs, units, web_addresses
 from intone_models.text.normalisation.abbreviations import Abbreviations
 from intone_models.text.normalisation.cldr import MAX_DIGITS, digit_names, spell_out
-from intone_models.text.normalisation.patterns import ALONE, END, Match, follows
+from intone_models.text.normalisation.patterns import ALONE, END, Match, follows, precedes
+from intone_models.text.normalisation.signs import is_signed_amount
 from intone_models.text.normalisation.vocabulary import Vocabulary
 from intone_models.text.traced import Traced
 
@@ -55,7 +56,9 @@ class Rules:
             text = self.after_ranges(ranges.rewrite(text, vocabulary))
             text = money.scales(money.rewrite(text, vocabulary), vocabulary)
             text = units.rewrite(text, vocabulary).sub(FRACTION, self.fraction)
-            text = text.sub(r"(?<=\d):(?=\d)", f" {vocabulary.words['to']} ")
+            text = text.sub(
+                r"(?<=\d):(?=\d)", f" {vocabulary.words.get('ratio', vocabulary.words['to'])} "
+            )
         text = signs.powers(units.without_amount(text, vocabulary), vocabulary)
         text = capitals.rewrite(signs.rewrite(text, vocabulary).collapse_spaces())
         return self.numbers(text) if has_digits else text
@@ -70,7 +73,7 @@ class Rules:
         return self.date(int(day), int(month), year)
 
     def _telephone(self, match: Match) -> str:
-        if len(re.sub(r"\D", "", match[0])) < 7 or re.fullmatch(r"\+\d{1,3}( \d{3})+", match[0]):
+        if len(re.sub(r"\D", "", match[0])) < 7 or is_signed_amount(match[0]):
             return match[0]
         return telephone_number(match[0], self.vocabulary)
 
@@ -78,7 +81,7 @@ class Rules:
 def telephone_number(written: str, vocabulary: Vocabulary) -> str:
     """French and Russian say short groups as numbers, and the others say each digit."""
     family, spoken = vocabulary.family, []
-    for group in re.findall(r"\d+|[^\W\d_]+", written.replace("(0)", "")):
+    for group in re.findall(r"\d+|[^\W\d_]+|[*#]", written.replace("(0)", "")):
         if not group.isdigit():
             spoken.append(group)
         elif family not in ("fr", "ru"):
@@ -101,9 +104,14 @@ def with_leading_zeros(digits: str, family: str) -> str:
 
 
 def _join_thousands(text: Traced) -> Traced:
-    # A dot before three digits is a decimal point only in "0.125".
-    grouped = r"(?<![\w.,/:])[1-9]\d{0,2}(?:(?: \d{3})++|(?:\.\d{3})++|(?:'\d{3})++)(?![\d/]|\.\d)"
-    return text.sub(grouped, lambda m: re.sub(r"\D", "", m[0]))
+    """A dot before three digits is a decimal point only in "0.125". Two commas are no decimal."""
+    groups = r"(?:(?: \d{3}(?![\d]|/\d))++|(?:\.\d{3}(?!\d))++|(?:'\d{3})++|(?:,\d{3}(?!\d)){2,}+)"
+
+    def join(match: Match) -> str:
+        is_a_version = "." in match[0] and precedes(match, r"\.\d")
+        return match[0] if is_a_version else re.sub(r"\D", "", match[0])
+
+    return text.sub(rf"(?<![\w.,])[1-9]\d{{0,2}}{groups}", join)
 
 
 def spell_number(

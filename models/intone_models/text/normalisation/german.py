@@ -22,7 +22,7 @@ _VOCABULARY = Vocabulary(
         point=Komma, minus=minus, to=bis, per=pro, about=etwa, times=mal, by=mal, dot=Punkt,
         squared=hoch zwei, cubed=hoch drei, power=hoch, number=Nummer, hashtag=Hashtag, at=ät,
         dash=Strich, slash=Schrägstrich, underscore=Unterstrich, colon=Doppelpunkt,
-        price={major} {cents}, periods=Stunde Tag Woche Monat Jahr Person Stück
+        ratio=zu, price={major} {cents}, periods=Stunde Tag Woche Monat Jahr Person Stück
     """),
     signs={"=": "gleich"}
     | table("""
@@ -55,6 +55,16 @@ _WEAK = (
 _DEFINITE = r"(?i:\b(?:der|die|das)) "
 
 
+def _date(day: int, month: int, year: str) -> str:
+    return f"{day}. {month_names('de')[month - 1]} {year}".strip()
+
+
+def _ordinals(text: Traced) -> Traced:
+    short_date = rf"{ALONE}(3[01]|[12]\d|0?[1-9])\.(1[012]|0?[1-9])\.(?!\d)"
+    text = text.sub(short_date, lambda m: _date(int(m[1]), int(m[2]), "") + "." * precedes(m, "$"))
+    return text.sub(rf"{ALONE}(\d{{1,3}})\.(?= \w)", _ordinal)
+
+
 def _ordinal(match: Match) -> str:
     """A dot marks an ordinal after an article or before a month, and else ends a sentence."""
     if precedes(match, " (?:Dann|Danach|Ich|Er|Sie|Es|Wir|Der|Die|Das|Und|Aber)\\b"):
@@ -63,7 +73,7 @@ def _ordinal(match: Match) -> str:
         rules = "ordinal-n"
     elif follows(match, _DEFINITE):
         rules = "ordinal"
-    elif precedes(match, f" (?:{_MONTH}|Jahrhundert)"):
+    elif precedes(match, f" (?:{_MONTH}|Jahrhundert|Platz|Stock|Tag|Teil)"):
         rules = "ordinal-r"
     else:
         return match[0]
@@ -104,7 +114,7 @@ def _number(match: Match) -> str:
     def whole(number: int) -> str:
         noun = next_word(match)
         if 1100 <= number < 2000 and (
-            follows(match, rf"(?:Jahre?|{_MONTH}) ") or not noun.istitle()
+            follows(match, rf"(?:Jahre?|{_MONTH}) ") or not (noun.istitle() or noun == "pro")
         ):
             return spell_out(number, "de", "numbering-year")
         if number == 1 and noun.istitle():
@@ -118,8 +128,8 @@ RULES = Rules(
     vocabulary=_VOCABULARY,
     abbreviations=_ABBREVIATIONS,
     words=_words,
-    date=lambda day, month, year: f"{day}. {month_names('de')[month - 1]} {year}",
-    before_ranges=lambda text: text.sub(rf"{ALONE}(\d{{1,3}})\.(?= \w)", _ordinal),
+    date=_date,
+    before_ranges=_ordinals,
     after_ranges=_times,
     fraction=_fraction,
     numbers=lambda text: text.sub(NUMBER, _number),

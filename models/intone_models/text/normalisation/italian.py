@@ -25,7 +25,7 @@ _VOCABULARY = Vocabulary(
     """),
     currencies=table("EUR=euro, USD=dollaro/dollari, GBP=sterlina/sterline, JPY=yen"),
     cents=table("EUR|USD|CHF=centesimo/centesimi, GBP=penny/pence"),
-    scales=table("k=mila, M|mln=milione/milioni, mld=miliardo/miliardi"),
+    scales=table("M|mln=milione/milioni, mld=miliardo/miliardi"),
     unit_symbols=table("A=, ha=, mq=square-meter"),
     unit_names=table("decibel=decibel, milliampere-hour=milliampere ora, percent=per cento"),
 )

@@ -6,6 +6,7 @@ from functools import partial
 from intone_models.text.normalisation.cldr import currency_name
 from intone_models.text.normalisation.patterns import (
     ALONE,
+    AMOUNT,
     END,
     Match,
     any_of,
@@ -26,27 +27,27 @@ _CODES = """USD EUR GBP JPY CNY CHF CAD AUD NZD INR RUB KRW BRL MXN SEK NOK DKK 
     AED UAH BTC"""
 _CURRENCIES = _SYMBOLS | {code: code for code in _CODES.split()}
 _CURRENCY = any_of(_CURRENCIES)
-_AMOUNT = r"\d+(?:[.,]\d+)*+|\.\d+"
 
 
 def rewrite(text: Traced, vocabulary: Vocabulary) -> Traced:
     if not re.search(_CURRENCY, text.text):
         return text
     scale_words = {form for forms in vocabulary.scales.values() for form in forms.split("/")}
-    scale = rf"(?: ?(?P<scale>{any_of([*vocabulary.scales, *scale_words])}))?"
-    low = rf"(?:(?P<low>{_AMOUNT}) {vocabulary.words['to']} )?"
+    scale = rf"(?: ?(?P<scale>{any_of([*vocabulary.scales, *scale_words])})(?![-&]\w))?"
+    low = rf"(?:(?P<low>{AMOUNT})[-–])?"
     read = partial(_money, vocabulary)
     text = text.sub(
-        rf"{ALONE}(?<!\d )(?P<currency>{_CURRENCY}) ?{low}(?P<amount>{_AMOUNT}){scale}{END}"
+        rf"{ALONE}(?P<currency>{_CURRENCY})(?:(?<!\d .)(?<!\d ...) )?"
+        rf"{low}(?P<amount>{AMOUNT}){scale}{END}"
         rf"(?: (?P<code>{any_of(_CODES)})\b| (?:dollars?|euros?|pounds?)\b)?",
         read,
     )
     text = text.sub(
-        rf"{ALONE}(?P<amount>{_AMOUNT})(?:,-)?{scale} ?(?P<currency>{_CURRENCY})"
+        rf"{ALONE}(?P<amount>{AMOUNT})(?:,-)?{scale} ?(?P<currency>{_CURRENCY})"
         rf"(?:(?<=[€$£])(?P<cents>\d\d)\b|(?!\w))",
         read,
     )
-    return text.sub(rf"(?<!\w)(?P<currency>[$€£])(?P<amount>{_AMOUNT})", read)
+    return text.sub(rf"(?<!\w)(?P<currency>[$€£])(?P<amount>{AMOUNT})", read)
 
 
 def _noun(code: str, is_symbol: bool, vocabulary: Vocabulary) -> Noun:
@@ -92,7 +93,7 @@ def _with_cents(
     whole: str, fraction: str, code: str, noun: Noun, vocabulary: Vocabulary, match: Match
 ) -> str:
     cents = str(int(fraction.ljust(2, "0")))
-    major = f"{whole} {vocabulary.counted(noun, whole, match)}"
+    major = f"{whole} {_of(vocabulary.counted(noun, whole, match), whole, vocabulary)}"
     minor = vocabulary.counted(vocabulary.noun(vocabulary.cents[code]), cents, match)
     if cents == "0":
         return major
@@ -110,4 +111,4 @@ def scales(text: Traced, vocabulary: Vocabulary) -> Traced:
         stop = full_stop(match) * (vocabulary.family != "de")
         return f"{match[1]} {vocabulary.counted(noun, match[1], match)}{stop}"
 
-    return text.sub(rf"{ALONE}({_AMOUNT}) ?({any_of(forms)})(?!\w)", name)
+    return text.sub(rf"{ALONE}({AMOUNT}) ?({any_of(forms)})(?!\w)", name)

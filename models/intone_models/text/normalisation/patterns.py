@@ -10,6 +10,7 @@ START = r"(?<!\d)(?<!\d[.,])"
 # Not inside a number or a word, on the left and on the right.
 ALONE = r"(?<!\w)(?<!\d[.,])"
 END = r"(?!\w|[.,]\d)"
+AMOUNT = r"\d+(?:[.,]\d+)*+|\.\d+"
 LETTER = r"[^\W\d_]"
 CAPITAL = "[A-ZÀ-ÞА-ЯЁ]"
 SENTENCE_START = r"(?:^|[.!?…] )[\"“‘'(«]? ?"

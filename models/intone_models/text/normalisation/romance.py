@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from intone_models.text.normalisation.abbreviations import Abbreviations
-from intone_models.text.normalisation.cldr import digit_names, spell_out
+from intone_models.text.normalisation.cldr import digit_names, month_names, spell_out
 from intone_models.text.normalisation.continental import (
     CLOCK,
     NUMBER,
@@ -13,7 +13,15 @@ from intone_models.text.normalisation.continental import (
     spell_number,
     with_leading_zeros,
 )
-from intone_models.text.normalisation.patterns import ALONE, Match, apart, next_word, precedes
+from intone_models.text.normalisation.patterns import (
+    ALONE,
+    Match,
+    any_of,
+    apart,
+    follows,
+    next_word,
+    precedes,
+)
 from intone_models.text.normalisation.roman_numerals import SMALL, is_unmistakable, value
 from intone_models.text.normalisation.vocabulary import Vocabulary
 from intone_models.text.traced import Traced
@@ -43,7 +51,8 @@ class Numbers:
 
     def _roman(self, match: Match) -> str:
         number = value(match[0])
-        if not is_unmistakable(match[0]):
+        is_a_century = follows(match, "(?i:siglo|secolo) ") or precedes(match, " secolo")
+        if not (is_unmistakable(match[0]) or is_a_century):
             return match[0]
         # Spanish counts beyond the tenth with cardinals.
         is_ordinal = number <= 10 or self.vocabulary.family == "it"
@@ -52,7 +61,10 @@ class Numbers:
     def _ordinals(self, text: Traced) -> Traced:
         def ordinal(match: Match) -> str:
             ranked = " (?:piso|puesto|lugar|piano|posto|secolo|anno|giorno)"
-            if match[2] == "°" and not precedes(match, ranked):
+            is_a_day = precedes(match, f" {any_of(month_names(self.vocabulary.locale))}")
+            if match[2] == "º" and int(match[1]) > 10 and precedes(match, " de temp| [a-z]*cent|$"):
+                return f"{match[1]}°"
+            if match[2] == "°" and not (is_a_day or precedes(match, ranked)):
                 return match[0]
             gender = "feminine" if match[2] == "ª" else "masculine"
             is_short = self.vocabulary.family == "es" and match[2] == "er"

@@ -26,7 +26,15 @@ _RIGHT_OPERAND = rf" ?(?:[-\d($€£]|{LETTER}\b)"
 def negative_numbers(text: Traced, vocabulary: Vocabulary) -> Traced:
     minus = vocabulary.words["minus"]
     text = text.sub(
-        r"(?<![^\s(\[{\"“«'=:;,<>≤≥≈~+*×÷/^|–—])[-–](?=[$€£¥₽₹]?\.?\d)", partial(_sign, minus)
+        r"(?<![^\s(\[{\"“«'=:;,<>≤≥≈~+*×÷/^|–—])[-–](?=(?:[A-Z]{0,2}[$€£¥₽₹₩]|CHF ?)?\.?\d)",
+        partial(_sign, minus),
+    )
+    text = text.sub(r"(?:(?<=\bUTC)|(?<=\bGMT))-(?=\d)", f" {minus} ")
+    text = text.sub(
+        r"(?<=\d)[-–]-(?=\d)",
+        lambda m: (
+            f" {vocabulary.words['to']} {minus} " if follows(m, f"{minus} [0-9.,]+") else m[0]
+        ),
     )
     return text.sub(r"(?<![\w])([$€£¥₽₹])-(?=\d)", lambda m: f"{minus} {m[1]}")
 
@@ -34,6 +42,13 @@ def negative_numbers(text: Traced, vocabulary: Vocabulary) -> Traced:
 def _sign(minus: str, match: Match) -> str:
     # Between two numbers, an en dash with a space on one side only is a range.
     return match[0] if match[0] == "–" and follows(match, r"\d ") else f" {minus} "
+
+
+def is_signed_amount(written: str) -> bool:
+    """Whether "+" and digits are a number, as in +40.712776 and +1 000 000, and no telephone's."""
+    return bool(re.fullmatch(r"\+(?:\d{1,3}(?:[ .]\d{3})+|\d+\.\d+|\d{1,9})", written)) and (
+        " " not in written or written.endswith("000") or len(written) < 12
+    )
 
 
 def is_arithmetic(match: Match) -> bool:
@@ -90,7 +105,8 @@ def rewrite(text: Traced, vocabulary: Vocabulary) -> Traced:
     text = text.sub(any_of(_DIGRAPHS), lambda m: _DIGRAPHS[m[0]])
     # A row of signs is a rule or a decoration, and a bar separates.
     text = text.sub(r"([=*#~^_+])\1{2,}|\|+|[•◦▪‣●■]| · ", ", ")
-    text = text.sub(r"(?:(?<!\w)#|№|\b[nN][°º]) ?(?=\d)", f"{words['number']} ")
+    text = text.sub(r"(?:(?<!\w)#|№) ?(?=\d)", f"{words['number']} ")
+    text = text.sub(r"\b[nN][°º]", f"{words['number']} ")
     text = text.sub(r"(?<!\w)#(?=[^\W\d_]{2})", f"{words['hashtag']} ")
     text = text.sub(r"(?<=\w)~+(?!\S)", "")
     if vocabulary.family != "ru":

@@ -26,7 +26,7 @@ _VOCABULARY = Vocabulary(
     currencies=table("EUR=euro/euros, USD=dólar/dólares, GBP=libra/libras, JPY=yen/yenes"),
     cents=table("EUR=céntimo/céntimos, USD|MXN=centavo/centavos, GBP=penique/peniques"),
     scales=table("k=mil, M=millón/millones"),
-    unit_symbols=table("A="),
+    unit_symbols=table("A=, ha="),
     unit_names=table("""
         decibel=decibelio/decibelios, milliampere-hour=miliamperio hora/miliamperios hora
     """),

@@ -8,6 +8,7 @@ from functools import partial
 from intone_models.text.normalisation.cldr import unit_name
 from intone_models.text.normalisation.patterns import (
     ALONE,
+    AMOUNT,
     Match,
     any_of,
     follows,
@@ -35,11 +36,14 @@ _SYMBOLS = table("""
     cal=energy-calorie, kcal=kilocalorie, Pa=pressure-pascal, hPa=hectopascal, kPa=kilopascal,
     MPa=megapascal, mbar=millibar, kB|KB=kilobyte, MB=megabyte, GB=gigabyte, TB=terabyte,
     PB=petabyte, Mb|Mbit=megabit, Gb|Gbit=gigabit, kbit=kilobit, px=graphics-pixel, MP=megapixel,
-    mmol=millimole, dB=decibel, mAh=milliampere-hour
+    dB=decibel, mAh=milliampere-hour
 """)
 _RATES = {"kbps": "kilobit", "Kbps": "kilobit", "Mbps": "megabit", "mbps": "megabit"}
 _RATES |= {"Gbps": "gigabit", "gbps": "gigabit"}
-_AMOUNT = r"\d+(?:[.,]\d+)*+|\.\d+"
+BEFORE_A_DURATION = (
+    r"(?i:\b(?:for|in|every|after|wait|took|takes|within|to|is|about|en|dans|"
+    r"(?:timeout|delay)(?: of|:)?)|\d ?\w+|[=(]) ?"
+)
 
 
 @functools.cache
@@ -60,7 +64,7 @@ def unit_noun(symbol: str, vocabulary: Vocabulary) -> Noun | None:
 def rewrite(text: Traced, vocabulary: Vocabulary) -> Traced:
     symbols = any_of(_symbols(vocabulary))
     measure = (
-        rf"{ALONE}((?:\d+ )?\d+/\d+(?= )|{_AMOUNT})([ -]?)({symbols})(?:(?<=[%°‰])|(?![\w'^]|-\d))"
+        rf"{ALONE}((?:\d+ )?\d+/\d+(?= )|{AMOUNT})([ -]?)({symbols})(?:(?<=[%°‰])|(?![\w'^]|-\d))"
         rf"(?:/({symbols})(?!\w))?(\.(?= [a-zа-я(]|[,;)]))?"
     )
     text = text.sub(measure, partial(_measure, vocabulary))
@@ -73,7 +77,7 @@ def without_amount(text: Traced, vocabulary: Vocabulary) -> Traced:
 
     def name(match: Match) -> str:
         noun = unit_noun(match[0], vocabulary)
-        is_one = follows(match, r"^|\b(?:per|an?|one|par|le|au|du|une?|pro|por|al|за|один) ")
+        is_one = follows(match, r"^|\b(?i:per|an?|one|par|le|au|du|une?|pro|por|al|за|один) ")
         return noun(Decimal(1 if is_one else 5)) if noun else match[0]
 
     return text.sub(found, name)
@@ -111,10 +115,17 @@ def _is_not_a_unit(match: Match) -> bool:
         return True
     if symbol.isupper() and precedes(match, r"\.? [A-ZА-Я]") and len(amount) == 4:
         return True
+    # The plural of a name, as in "Boeing 737s" and "80s music", and "3d".
+    if not gap and symbol in "sd" and not _is_a_duration(match):
+        return True
     labelled = r"(?i:seat|room|gate|flat|apartment|suite|row|figure|table|step|question|number) "
     if follows(match, labelled):
         return True
     return symbol in "AJ" and not (gap and precedes(match, r"$|[,;)]|\.(?! ?[A-Z]\.)| [a-z]"))
+
+
+def _is_a_duration(match: Match) -> bool:
+    return "." in match[1] or follows(match, BEFORE_A_DURATION)
 
 
 def _per_unit(symbol: str, vocabulary: Vocabulary) -> str:

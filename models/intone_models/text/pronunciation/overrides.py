@@ -93,18 +93,21 @@ def _part(word: str, text: str, start: int, language: Language) -> Override | No
         phonemes, reason = listed[stem], "correction"
     else:
         return None
-    if ending:
-        phonemes += "ᵻz" if phonemes[-1] in "szʃʒ" else "s" if phonemes[-1] in "ptkfθ" else "z"
-    return Override(lead + phonemes, reason)
+    return Override(lead + phonemes + possessive(phonemes) * bool(ending), reason)
+
+
+def possessive(phonemes: str) -> str:
+    """The sound of an English "'s" or "s" after these phonemes."""
+    return "ᵻz" if phonemes[-1] in "szʃʒ" else "s" if phonemes[-1] in "ptkfθ" else "z"
 
 
 def _compound(word: str, text: str, start: int, language: Language) -> Override | None:
     if language.family == "fr" and word.lower().startswith("quatre-vingt"):
-        # eSpeak drops the vowel between the two words, though not when it reads the digits.
-        phonemes = pronounce_word(word, language.espeak_voice)
-        return Override(
-            re.sub("^kˈ?atʁvˈɛ̃(?=.)", "katʁəvɛ̃", phonemes).replace("ˈatʁv", "atʁəv"), "correction"
-        )
+        # eSpeak drops the vowel between the two words, and sounds the "t" before a third.
+        rest = word.lower().removeprefix("quatre-")
+        if rest.startswith("vingt-"):
+            return Override("katʁəvɛ̃" + pronounce_word(rest.removeprefix("vingt-"), "fr"), "number")
+        return Override("katʁə" + pronounce_word(rest, "fr"), "number")
     parts = list(re.finditer("[^-]+", word))
     found = [_part(part[0], text, start + part.start(), language) for part in parts]
     if not (first := next(filter(None, found), None)) or language.family != "en":

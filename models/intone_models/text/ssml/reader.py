@@ -51,8 +51,10 @@ _TURNS = ("media", "mstts:turn")
 # MathML's layout, as the sign that stands before an element's first or second child.
 _MATHS = {("msup", 1): "^", ("mfrac", 1): " ÷ ", ("msqrt", 0): " √ "}
 # HTML has the others too.
-_ONLY_SSML = "|".join(_ATTRIBUTES.keys() - {"p", "s", "sub", "mark"})
-_STRAY_TAG = re.compile(rf"</(?:{_ONLY_SSML})>|<(?:break|mark|bookmark)\b[^<>]*/>")
+SSML_TAGS = sorted(_ATTRIBUTES.keys() - {"p", "s", "sub", "mark"})
+_STRAY_TAG = re.compile(
+    rf"</(?:{'|'.join(SSML_TAGS)})>|<sub alias=|<(?:break|mark|bookmark)\b[^<>]*/>"
+)
 
 
 def is_ssml(text: str) -> bool:
@@ -111,6 +113,8 @@ class _Reader:
     def _traced(self, event: Text) -> Traced:
         # The layout of XML means nothing, whereas a blank line in plain text ends a sentence.
         text = re.sub(r"[\t\r\n]", " ", event.text)
+        if self.open[-1][0].name == "mo" and text.strip() in ("-", "−"):
+            return Traced.from_range(" − ", event.at, event.at + len(text))
         # Expat gives each reference, such as `&amp;`, as an event of its own.
         if len(text) == 1 and self.source[event.at] == "&":
             end = self.source.find(";", event.at, event.at + 12) + 1
@@ -121,7 +125,8 @@ class _Reader:
         if not self.open and tag.name != "speak":
             raise InputError(f"the root must be <speak>, not <{tag.name[:40]}>")
         context = self.open[-1][1] if self.open else self.default
-        if tag.name in _UNSPOKEN or (tag.name == "mstts:silence" and _asks_for_no_padding(tag)):
+        is_unspoken = any(outer.name in _UNSPOKEN for outer, _ in [*self.open, (tag, context)])
+        if is_unspoken or (tag.name == "mstts:silence" and _asks_for_no_padding(tag)):
             pass
         elif any(outer.name == "math" for outer, _ in self.open):
             sign = _MATHS.get((self.open[-1][0].name, self.children[-1]), " ")

@@ -30,14 +30,22 @@ def join_wrapped(lines: Sequence[Traced]) -> Iterator[Traced]:
     parts: list[Traced] = []
     for line, following in zip(stripped, [*stripped[1:], Traced.of("")], strict=True):
         parts.append(bare := line.sub(_BULLET, ""))
-        if bare and following and re.search(r"[^\W\d_][-‐\xad]$", bare.text[-2:]):
-            is_split = following.text[0].islower() and not _COMPOUND.search(bare.text[-40:])
-            parts[-1] = bare[:-1] if is_split else bare
+        if bare and following and re.search(r"\w[-‐\xad]$", bare.text[-2:]):
+            parts[-1:] = _hyphenated(bare, following.text)
         elif bare and following and _is_wrapped(bare.text, following.text, width, is_list):
             parts.append(bare.followed_by(" "))
         else:
             yield Traced.join(parts)
             parts = []
+
+
+def _hyphenated(line: Traced, following: str) -> list[Traced]:
+    """The line without its last hyphen, unless that belongs to the words."""
+    if re.match(r"(?:and|or|to|et|ou|und|oder) ", following):
+        return [line, line.followed_by(" ")]
+    is_compound = _COMPOUND.search(line.text[-40:]) or re.match(r"\w+-\w", following[:40])
+    is_split = following[0].islower() and line.text[-2].isalpha() and not is_compound
+    return [line[:-1] if is_split else line]
 
 
 def _is_wrapped(line: str, following: str, width: int, is_list: bool) -> bool:

@@ -10,18 +10,22 @@ from markdown_it.rules_inline import StateInline
 from markdown_it.token import Token
 
 from intone_models.errors import InputError
+from intone_models.text.ssml.reader import SSML_TAGS
 from intone_models.text.traced import Traced
 
 MAX_DEPTH = 32
-_BREAKING_TAGS = "br|p|div|li|ul|ol|tr|td|th|table|h[1-6]|hr|blockquote|details|summary|pre"
-_OTHER_TAGS = "a|b|i|u|s|em|strong|span|sub|sup|code|kbd|mark|small|del|ins|img|tbody|thead|font"
-_SSML_TAGS = "speak|break|prosody|emphasis|say-as|phoneme|voice|lang|bookmark|audio"
+_BREAKING_TAGS = (
+    "br|p|div|li|ul|ol|tr|td|th|table|h[1-6]|hr|blockquote|details|summary|pre|center|picture"
+)
+_TAGS_WITHIN_WORDS = "a|b|i|u|em|strong|span|sub|code|kbd|mark|small|del|ins|font"
+_OTHER_TAGS = "img|source|tbody|thead|sup|s|" + "|".join(SSML_TAGS)
+_ATTRIBUTE = r"""\s+[\w:-]+=(?:"[^"]*"|'[^']*'|[^\s"'<>]+)"""
 _TAG = re.compile(
-    rf"<!--|</?(?i:({_BREAKING_TAGS})|{_OTHER_TAGS}|{_SSML_TAGS})(?:/?>|\s[^>]*=|\s*/>)"
+    rf"(?si)</?(?:({_BREAKING_TAGS})|({_TAGS_WITHIN_WORDS})|{_OTHER_TAGS})"
+    rf"(?:{_ATTRIBUTE}|\s+open)*+\s*/?>"
 )
 # markdown-it looks for the end of a tag from each "<", which would take quadratic time.
 _MAX_TAG_CHARACTERS = 1000
-_ONE_TAG = re.compile(r"(?s)<!--.*?-->|<[^<>]*>")
 
 
 class Block(NamedTuple):
@@ -42,26 +46,36 @@ def _note_position(state: StateInline, silent: bool) -> bool:
 def _known_tag(state: StateInline, silent: bool) -> bool:
     """Only a known tag is markup, so that `List<String>` and `a <b and c> d` stay text."""
     limit = min(state.posMax, state.pos + _MAX_TAG_CHARACTERS)
-    known = _TAG.match(state.src, state.pos, limit)
-    if not known or not (tag := _ONE_TAG.match(state.src, state.pos, limit)):
+    if not (tag := _TAG.match(state.src, state.pos, limit)):
         return False
-    if not silent and known[1]:
+    if not silent and tag[1]:
         state.push("hardbreak", "br", 0)
+    elif not silent and not tag[2]:
+        # `10<sup>3</sup>` is a power, and the other tags stand between words.
+        is_power = tag[0] == "<sup>" and re.match(r"-?\d{1,3}<", state.src[tag.end() :][:5])
+        is_ending = "sup>" in tag[0] and not is_power
+        token = state.push("text_special", "", 0)
+        token.markup, token.content = tag[0], "^" if is_power else "" if is_ending else " "
     state.pos = tag.end()
     return True
 
 
 class _Parser(MarkdownIt):
     def validateLink(self, url: str) -> bool:
-        """Only an address is dropped, so `[Note]: important` and `f[0](x)` keep their words."""
-        return bool(re.search(r"[/#]|\w[.:]\w|^(?:%2B|[+-])?\d$", url))
+        """No link is followed or shown, so any address will do."""
+        return True
+
+    def normalizeLinkText(self, link: str) -> str:
+        """An autolink's text must be its source."""
+        return link
 
 
 @functools.cache
 def _parser() -> MarkdownIt:
-    # Indented text is more often prose than code. Inline text is parsed later, with its positions.
+    # Indented text is more often prose than code. Quotes take quadratic time, so the caller blanks
+    # their marks. Inline text is parsed later, with its positions.
     parser = _Parser("js-default", {"maxNesting": 2 * MAX_DEPTH + 4})
-    parser.disable(["code", "text_join"]).core.ruler.disable("inline")
+    parser.disable(["code", "blockquote", "text_join"]).core.ruler.disable("inline")
     parser.inline.ruler2.disable("fragments_join")
     parser.inline.ruler.before("text", "position", _note_position)
     parser.inline.ruler.before("autolink", "known_tag", _known_tag)
@@ -79,20 +93,25 @@ def read_blocks(source: str) -> Iterator[Block]:
     if any(token.level > 2 * MAX_DEPTH + 1 for token in tokens):
         raise InputError(f"lists nest deeper than the limit of {MAX_DEPTH}; turn Markdown off")
     number, items, in_table = Traced.of(""), 0, False
+    # Where the last list mark stood, by its line. A line may open several lists.
+    taken: dict[int, int] = {}
     for previous, token in zip([None, *tokens], tokens, strict=False):
         first = token.map[0] if token.map else 0
         if token.type in ("list_item_open", "list_item_close"):
             if number:
                 yield Block([number], "item", [])
             items += token.nesting
-            at = lines[first].text.find(token.info + token.markup)
-            number = lines[first][at : at + len(token.info)]
+            at = lines[first].text.find(token.info + token.markup, taken.get(first, 0))
+            number, taken = lines[first][at : at + len(token.info)], {first: at + 1}
         elif token.type in ("table_open", "table_close"):
             in_table = token.nesting > 0
         elif token.type == "tr_open":
             yield _row(lines[first], references)
         elif token.type == "fence":
-            yield Block(_place(token.content, lines, first + 1), "code", [])
+            # One word after the fence names the code's language.
+            title = _place(token.info.strip(), lines, first) if " " in token.info.strip() else []
+            yield Block([number, *title, *_place(token.content, lines, first + 1)], "code", [])
+            number = Traced.of("")
         elif token.type == "inline" and not in_table and previous:
             code: list[tuple[int, int]] = []
             content = _joined(_place(token.content, lines, first), "\n")
@@ -124,7 +143,6 @@ def _joined(pieces: Sequence[Traced], separator: str) -> Traced:
 def _row(line: Traced, references: dict[str, object]) -> Block:
     """Cells are cut here, since markdown-it drops those that the header has no column for."""
     code: list[tuple[int, int]] = []
-    line = line.sub(r"^[\s>]+", "")
     cells = (line[slice(*cell.span())] for cell in re.finditer(r"(?:\\\||[^|])+", line.text))
     read = (_joined(_inline(cell, references, code), ", ").collapse_spaces() for cell in cells)
     return Block([_joined([cell for cell in read if cell.text.strip("-–—")], ", ")], "row", code)
@@ -158,7 +176,7 @@ def _collect(
             _collect(token.children or [], content, at + len("!["), lines, code)
         elif token.type == "link_open" and token.markup == "autolink":
             at += 1
-        elif token.type == "text_special":
+        elif token.type == "text_special" and token.content != token.markup:
             [source] = content[at : at + len(token.markup)].sources([0, len(token.markup)])
             lines[-1].append(Traced.from_range(token.content, *source))
         elif token.type == "code_inline":
@@ -168,7 +186,7 @@ def _collect(
             start += written.replace("\n", " ") != token.content
             lines[-1].append(piece := content[start : start + len(token.content)].sub("\n", " "))
             code.append((piece.origins.item(0, 0), piece.origins.item(-1, 1)))
-        elif token.type == "text":
+        elif token.type in ("text", "text_special"):
             lines[-1].append(content[at : at + len(token.content)])
             at += len(token.content)
         elif token.nesting and token.type.startswith(("em_", "strong_", "s_")):

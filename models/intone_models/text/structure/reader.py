@@ -15,10 +15,15 @@ from intone_models.text.traced import Traced
 _HAS_STRUCTURE = re.compile(r"[\r\n*_`\[<&\\【†‡]|~~|==|^\s*(?:[^\w\s\"“'(«$]|\d+[.)] )")
 # Stands in for characters that Markdown must leave alone.
 _MASK = "\ue000"
-# Products, comparisons, Windows paths, a minus sign, NUL, and the marks of footnotes.
 _NOT_MARKDOWN = re.compile(
-    r"(?m)(?<=\d)\*\*?(?=\d)|(?<=\b\w)\*(?=\w\b)|^>(?=[\d=])|\b[A-Z]:\\[\w.\\-]*|\0|\[(?=\^)"
+    # Products, Windows paths, NUL, the marks of footnotes, and a call such as `f[i](2)`.
+    r"(?m)(?<=\d)\*\*?(?=\d)|(?<=\b\w)\*(?=\w\b)|\b[A-Z]:\\[\w.\\-]*|\0|\[(?=\^)"
+    r"|(?<=\w)\[(?=\w{1,3}\]\(\w{1,9}\))"
+    # What looks like a link's definition, but has no address: `[Total]: $3.50`.
+    r"|\[(?=[^\[\]\n]{1,200}\]:(?!\s*<?(?:\w{2,8}:\S|www\.|[#./]\S|\S{1,200}\.[a-z]{2,4}\b)))"
 )
+# The marks of a quote, but not `>5`; and comments, which may span paragraphs.
+_BLANKED = re.compile(r"(?m)^(?:[ \t]*>(?![\d=]))+|<!--(?s:(?:(?!<!--).){0,5000}?)-->")
 _CHECKBOX = r"^\[[ xX]\] "
 
 
@@ -36,7 +41,8 @@ def read_text(source: str, style: Span, markdown: bool) -> Markup:
     for text, opens_paragraph in parts:
         if pieces:
             # A blank line ends a sentence. A line that ends in a mark already has its pause.
-            leads_on = bool(re.search("[,;:]$", pieces[-1].text))
+            last = pieces[-1].text[-1:]
+            leads_on = last in (":", ";") or (last == "," and not opens_paragraph)
             pieces.append(pieces[-1].followed_by(" " if leads_on else "\n\n"))
             document.append(replace(style, text=pieces[-1].text))
             document += [Boundary(paragraph=True)] * (opens_paragraph and not leads_on)
@@ -53,7 +59,13 @@ def _parts(
     """Each stretch of text that ends in a pause, and whether a paragraph's pause precedes it."""
     from intone_models.text.structure.markdown import read_blocks
 
-    masked = list(_NOT_MARKDOWN.sub(lambda match: _MASK * len(match[0]), source))
+    blanked = _BLANKED.sub(lambda match: re.sub(r"[^\r\n]", " ", match[0]), source)
+    masked = list(_NOT_MARKDOWN.sub(lambda match: _MASK * len(match[0]), blanked))
+    # One number with a dot is no list, and may be a German ordinal.
+    if len(items := list(re.finditer(r"(?m)^[ \t]*\d{1,9}(\.) ", source))) == 1:
+        masked[items[0].start(1)] = _MASK
+    if re.search(r"~~[^\s~][^~]{0,500}~~", source):
+        warnings.append("text that is struck out was read like the rest")
     for found in inline:
         masked[found.whole] = _MASK * (found.whole.stop - found.whole.start)
     previous = ""
@@ -78,6 +90,9 @@ def _unmasked(line: Traced, source: str) -> Traced:
 
 def _without_marks(line: Traced, code: Sequence[tuple[int, int]]) -> Traced:
     line = drop_marks(line.sub(_CHECKBOX, ""), code)
+    # CommonMark does not close emphasis in `**Note:**text`, but its writer meant to.
+    if not code:
+        line = line.sub(r"\*\*(?=\w[^*]{0,200}[:.!?]\*\*\w)|(?<=\w[:.!?])\*\*(?=\w)", " ")
     if highlights := list(re.finditer(r"(?<![\w=])==(?=\S)[^=]{1,500}(?<=\S)==(?!=)", line.text)):
         edges = {edge for found in highlights for edge in (found.start(), found.end() - 2)}
         line = line.sub("==", lambda match: "" if match.start() in edges else match[0])

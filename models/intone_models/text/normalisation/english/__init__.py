@@ -26,7 +26,8 @@ def rewrite(text: Traced, code: str) -> Traced:
     has_digits = bool(re.search(r"\d", text.text))
     if has_digits:
         text = dates.rewrite(codes.telephone_numbers(text), is_british)
-        text = signs.negative_numbers(codes.rewrite(text), vocabulary)
+        text = codes.rewrite(numbers.with_english_marks(text))
+        text = signs.negative_numbers(text, vocabulary)
     text = signs.operators(text, vocabulary).collapse_spaces()
     if has_digits:
         text = times.rewrite(ranges.rewrite(text, vocabulary))

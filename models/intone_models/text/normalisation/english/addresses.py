@@ -67,6 +67,10 @@ def _direction(match: Match) -> str:
 
 def _street(match: Match) -> str:
     written = match[1]
+    if follows(match, r"(?:day|Mount|Port|Fort|Lake|Yesterday|Tomorrow) ") and precedes(
+        match, " [A-Z]"
+    ):
+        return match[0]
     if not follows(match, r"\d(?:st|nd|rd|th) " if written.islower() else rf"\b{_NAME} "):
         return match[0]
     # Before a name, "St." and "Dr." are titles, unless a numbered street ends a sentence there.
@@ -88,10 +92,16 @@ def _street(match: Match) -> str:
 
 def _state(match: Match) -> str:
     state, zip_code, extra = match.groups()
+    if follows(match, r"\b(?:Hi|Hello|Yes|No|Thanks|Sorry|Well|Also), "):
+        return match[0]
     if not zip_code:
         city = r"(?: [A-Z][a-z]+){1,3}, "
         is_placed = follows(match, rf"(?:\b(?:in|to|from|near)|{_STREET}\.?,|\d,){city}")
-        is_certain = state not in _AMBIGUOUS_STATES and follows(match, r"\b[A-Z][a-z]+, ")
+        is_certain = (
+            state not in _AMBIGUOUS_STATES
+            and follows(match, r"\b[A-Z][a-z]+, ")
+            and not precedes(match, " [a-z]")
+        )
         if not (is_placed or is_certain) or precedes(match, " [A-Z]{2}|[-/']"):
             return match[0]
     codes = ", ".join(digits(code, "oh") for code in (zip_code, extra) if code)

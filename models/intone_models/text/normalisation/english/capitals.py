@@ -35,6 +35,10 @@ _INITIALISMS = frozenset(
     IDE CLI SLA EOD OOO AMA ASL OCD EDT EST""".split()  # noqa: SIM905
 )
 _NUMBER_WORD = r"(?:one|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve|\w+teen|\w+ty)"
+_STAMMERED = (
+    r"(?:wh\w+|w(?:ait|e|ell)|th(?:at|is|e|ank\w*|ere)|y(?:ou\w*|es|eah)|no|not|but|please|sorry|"
+    r"stop|hello|hi|hey|help|how|me|my|maybe|don't|do|did|can|can't|just|really|let|look|sure|sir)\b"
+)
 _RUN = re.compile(r"(?<!\w)[A-Z][A-Z']*+(?:[ ,;:\"-]{1,3}[A-Z][A-Z']*+(?!\w))+")
 _LABEL = (
     r"(?i:\b(?:plan|type|vitamin|class|grade|series|option|section|part|group|appendix|exhibit|gate|"
@@ -111,7 +115,11 @@ def _word(match: Match, is_prose: bool) -> str:
 def _stammer(match: Match) -> str:
     """ "W-what" begins with the word's first sound, and not with the name of its letter."""
     start = match[1]
-    if not precedes(match, f"(?i:{start})[a-z]") or start.lower() in ("re", "co", "de", "e", "x"):
+    is_repeated = match[0].count("-") > 1
+    # "D-Day" and "t-test" are words, so one letter must lead a word that people stumble on.
+    if not precedes(match, f"(?i:{start})[a-z]") or not (
+        is_repeated or precedes(match, _STAMMERED)
+    ):
         return match[0]
     has_vowel = re.search("(?i)[aeiou]", start)
     sound = start if has_vowel else start.lower().replace("c", "k", start in "cC") + "uh"

@@ -12,6 +12,7 @@ from intone_models.text.normalisation.patterns import (
     precedes,
     table,
 )
+from intone_models.text.normalisation.signs import is_signed_amount
 from intone_models.text.traced import Traced
 
 _IDIOMS = table("""
@@ -26,7 +27,9 @@ _BEFORE_DIGITS = any_of(
 )
 _BEFORE_DIGITS = f"(?:{_BEFORE_DIGITS}|end(?:ing|s) (?:in|with))"
 _BEFORE_PAIRS = any_of("room flight suite apartment route highway interstate error boeing box unit")
-_PLURAL = r" (?!is\b|was\b|has\b|as\b|expires|leaves|departs|arrives|ships|means)[a-z]+s\b| people"
+_PLURAL = (
+    r" (?!is\b|was\b|has\b|as\b|expires|leaves|departs|arrives|ships|means)[a-z]+s\b| people| of\b"
+)
 _TELEPHONES = (
     # International, and North American.
     r"\+\d{1,3}(?:[ .-]?\(\d{1,4}\))?(?:[ .-]?\d{1,4}){2,6}",
@@ -63,7 +66,15 @@ def _telephone(match: Match) -> str:
     is_date = len(sizes) == 3 and sizes[1] <= 2 and sorted(sizes)[1] <= 2
     is_range = sizes == [3, 4] and groups[0][-1] == groups[1][-1] == "0" and groups[1][0] != "0"
     is_years = sizes == [4] * 4 and all("1800" < group < "2100" for group in groups)
-    if is_date or is_years or sum(sizes) < 7 or (is_range and not follows(match, r"(?i:call) ")):
+    # As in "Otto (912-1002)".
+    is_range |= sizes == [3, 4] and match[0][3] == "-" and 0 < int(groups[1]) - int(groups[0]) < 150
+    if (
+        is_signed_amount(match[0])
+        or is_date
+        or is_years
+        or sum(sizes) < 7
+        or (is_range and not follows(match, r"(?i:call) "))
+    ):
         return match[0]
     if sizes == [3, 4] and (precedes(match, _PLURAL) or follows(match, r"(?i:pages|pp\.|from) ")):
         return match[0]

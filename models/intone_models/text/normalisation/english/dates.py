@@ -4,7 +4,6 @@ import re
 from functools import partial
 
 from intone_models.text.normalisation.english.numbers import (
-    cardinal,
     in_pairs,
     ordinal,
     pair,
@@ -20,6 +19,7 @@ from intone_models.text.normalisation.patterns import (
     precedes,
     table,
 )
+from intone_models.text.normalisation.units import BEFORE_A_DURATION
 from intone_models.text.traced import Traced
 
 MONTHS = """January February March April May June July August September October November
@@ -29,8 +29,8 @@ _DAYS = table("""
     Mon=Monday, Tue|Tues=Tuesday, Wed=Wednesday, Thu|Thur|Thurs=Thursday, Fri=Friday, Sat=Saturday,
     Sun=Sunday
 """)
-_MONTH = f"(?i:{any_of(MONTHS)})"
-_SHORT_MONTH = f"(?i:{any_of(_SHORT_MONTHS)})"
+_MONTH = f"(?ai:{any_of(MONTHS)})"
+_SHORT_MONTH = f"(?ai:{any_of(_SHORT_MONTHS)})"
 _ANY_DAY = any_of([*_DAYS, *_DAYS.values()])
 _DAY = r"(3[01]|[12]\d|0?[1-9])(?i:st|nd|rd|th)?"
 _NOT_IN_A_CODE = rf"{ALONE}(?<!\w[/-])"
@@ -55,7 +55,8 @@ def _day_name(match: Match) -> str:
     is_day = (
         match[1] not in ("Sun", "Sat", "Wed", "Mon")
         or precedes(match, rf",? (?:\d|{_SHORT_MONTH}\b|{_MONTH}\b)|{joiner}{_ANY_DAY}\b")
-        or follows(match, rf"{_ANY_DAY}\.?{joiner}|\b(?:on|next|last|every|until) ")
+        or follows(match, rf"{_ANY_DAY}\.?{joiner}")
+        or (follows(match, r"\b(?:on|next|last|every|until) ") and not precedes(match, " [A-Z]"))
     )
     if not is_day:
         return match[0]
@@ -97,6 +98,7 @@ def rewrite(text: Traced, is_british: bool) -> Traced:
         rf"{_NOT_IN_A_CODE}(\d\d?)/(\d\d?|(?:19|20)\d\d){END}(?!/)", partial(_short, is_british)
     )
     if re.search(_MONTH, text.text):
+        text = text.sub(r" ?[-–] ?(?=[\dA-Z])", _between_dates)
         until = rf"(?: ?[-–] ?{_DAY}(?![:.]\d| ?[apAP]\.?[mM]\b))?"
         year = r"(?:([ -])(\d{4}|(?<=-)\d\d)(?!\w))?"
         text = text.sub(
@@ -108,6 +110,12 @@ def rewrite(text: Traced, is_british: bool) -> Traced:
     text = text.sub(r"(?<=\d)(?<!\d{5}) ?(A\.?D|B\.?C(?:\.?E)?|C\.?E)\b\.?", _era)
     text = text.sub(rf"{ALONE}\d{{3,4}}(?= (?:A D|B C|C E)\b)", lambda m: in_pairs(m[0]))
     return text.sub(r"\b(A\.?D)\b\.?(?= \d)", "A D")
+
+
+def _between_dates(match: Match) -> str:
+    date = rf"(?:{_MONTH} \d\d?(?:st|nd|rd|th)?|\d\d?(?:st|nd|rd|th)? {_MONTH})"
+    is_range = follows(match, rf"{date}(?:,? \d{{4}})?") and precedes(match, rf"{date}\b")
+    return " to " if is_range else match[0]
 
 
 def _is_valid(day: int, month: int) -> bool:
@@ -147,7 +155,11 @@ def _short(is_british: bool, match: Match) -> str:
         return spoken_date(None, int(match[1]), match[2], False) if is_month else match[0]
     day, month, day_first = _in_order(match[1], match[2], is_british)
     is_date = match[1][0] == "0" or (follows(match, _BEFORE_A_DATE) and match[0] != "9/11")
-    if not is_date or not _is_valid(day, month) or precedes(match, " (?:of|cups?|inch|hour|mile)"):
+    if (
+        not is_date
+        or not _is_valid(day, month)
+        or precedes(match, " (?:of|an?\\b|cups?|inch|hour|mile|day|min|tsp|tbsp)")
+    ):
         return match[0]
     return spoken_date(day, month, "", day_first or is_british)
 
@@ -171,11 +183,12 @@ def _with_hyphens(match: Match) -> str:
 
 def _month_first(match: Match) -> str:
     month, day, last_day = match.groups()
+    if follows(match, r"\b[Ii]n ") and precedes(match, r" [a-z]+s\b| people"):
+        return match[0]
     if month in ("may", "march") and not precedes(match, r",? \d{4}\b|\.?$"):
         return match[0]
     until = f" to {ordinal(int(last_day))}" if last_day else ""
-    is_range = precedes(match, rf" ?[-–] ?{_MONTH} \d")
-    return f"{month} {ordinal(int(day))}{until}{' to' * is_range}"
+    return f"{month} {ordinal(int(day))}{until}"
 
 
 def _quarter(match: Match) -> str:
@@ -192,10 +205,11 @@ def decades(text: Traced) -> Traced:
 
 def _decade(match: Match) -> str:
     written = match[1]
-    if len(written) == 2 and follows(match, r"\b(?:for|in|every|after|wait|took|takes|within|of) "):
-        return match[0].replace("'", "")
+    names_an_era = "'" in match[0] or precedes(
+        match, r" (?:music|style|fashion|movies?|films?|songs?)"
+    )
+    if len(written) < 4 and follows(match, BEFORE_A_DURATION) and not names_an_era:
+        return match[0]
     if written in ("100", "1000", "00"):
         return {"100": "hundreds", "1000": "thousands", "00": "two thousands"}[written]
-    if len(written) == 3 and written[1] != "0":
-        return match[0]
-    return plural(in_pairs(written) if len(written) == 4 else cardinal(int(written)))
+    return plural(in_pairs(written))

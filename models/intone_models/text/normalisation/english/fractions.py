@@ -16,8 +16,13 @@ def fraction(numerator: int, denominator: int) -> str:
 
 
 def rewrite(text: Traced) -> Traced:
-    pattern = r"(?:(\d{1,4})[ -])?(\d{1,6}(?:\.\d\d?)?) ?/ ?(\d{1,9})(?i:st|nd|rds?|ths?)?"
+    pattern = r"(?:(\d{1,3}) )?(\d{1,6}(?:\.\d\d?)?) ?/ ?(\d{1,9})(?i:st|nd|rds?|ths?)?"
     return text.sub(rf"{ALONE}(?<!/)(?<![A-Za-z]-){pattern}{END}(?!/)", _fraction)
+
+
+def _is_unwieldy(numerator: int, denominator: int) -> bool:
+    """ "Three hundred twentieths" would be heard as one number."""
+    return numerator > denominator > 12 or (100 < denominator < 1000 and denominator % 100 > 0)
 
 
 def _fraction(match: Match) -> str:
@@ -36,7 +41,7 @@ def _fraction(match: Match) -> str:
         return f"{lead}{top} to {bottom}"
     if " /" in match[0] or (precedes(match, " ?=") and float(top) > int(bottom)):
         return f"{lead}{top} divided by {bottom}"
-    if "." in top or int(bottom) < 2 or (int(top) > int(bottom) > 12):
+    if "." in top or int(bottom) < 2 or _is_unwieldy(int(top), int(bottom)):
         return f"{lead}{top} over {bottom}"
     numerator = int(top)
     # "A three quarter inch nail" has no plural.

@@ -57,7 +57,7 @@ def _closes_a_quotation(match: Match, mark: str) -> bool:
         return False
     # A quotation may have begun long before, so a mark that ends a sentence is no unit either.
     ends_sentence = precedes(match, r"$|[.,;?!]")
-    is_size = follows(match, r"(?:by|[x×]|\d[\"”']|\d/) ?|\b(?:is|of|about|measures) ")
+    is_size = follows(match, r"(?:by|[x×]|\d[\"”']|\d/) ?|\b(?:is|was|of|about|measures) ")
     return follows(match, openings[mark]) or (ends_sentence and not is_size)
 
 
@@ -73,11 +73,13 @@ def _scale(match: Match) -> str:
 
 def slashes(text: Traced) -> Traced:
     """A slash that is not said or that means "or", and other signs among letters."""
-    text = text.sub(r"\b(?:I/O|A/B|A/C|TCP/IP|AC/DC|UI/UX|CI/CD)\b", _without_slash)
+    text = text.sub(
+        r"\b(?:I/O|A/B|A/C|TCP/IP|AC/DC|UI/UX|CI/CD)\b|\b[A-Z]{1,2}&[A-Z]\b", _without_slash
+    )
     text = text.sub(r"(?<=\b[A-G])[#♯](?!\w\w)", " sharp ").sub(r"(?<=\b[A-G])♭", " flat ")
     pairs = r"(?i)\b(?:he/she|his/her|him/her|yes/no|true/false|on/off|pass/fail|sir/madam)\b"
     return text.sub(pairs, lambda m: m[0].replace("/", " or ")).sub(r"(?<=[a-z]{2})\(s\)", "s")
 
 
 def _without_slash(match: Match) -> str:
-    return " ".join(match[0].replace("/", ""))
+    return " ".join(match[0].replace("/", "")).replace("A ", "A-", match[0][0] == "A")

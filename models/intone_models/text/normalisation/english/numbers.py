@@ -67,6 +67,17 @@ def plural(words: str) -> str:
     return re.sub("y$", "ie", words) + ("es" if words.endswith("x") else "s")
 
 
+def with_english_marks(text: Traced) -> Traced:
+    """Numbers as other countries write them, where that cannot be mistaken: 25 000, €2,50, 3·5."""
+    text = text.sub(
+        r"(?<![\w.,])[1-9]\d{0,2}(?: \d{3}){0,3} 0\d\d(?![\d/])", lambda m: m[0].replace(" ", ",")
+    )
+    euros = r"(?<=€)[1-9]\d{0,2}(?:(?:\.\d{3}){1,4}(?:,\d\d)?|,\d\d)(?![.,]?\d)"
+    text = text.sub(euros, lambda m: m[0].translate(str.maketrans(".,", ",.")))
+    # "1-1/2" is one and a half, and no range.
+    return text.sub(r"(?<=\d)·(?=\d)", ".").sub(r"(?<!/\d)(?<=\d)-(?=\d\d?/\d\d?(?![\d/]))", " ")
+
+
 def rewrite(text: Traced, is_british: bool) -> Traced:
     if not re.search(r"\d", text.text):
         return text
@@ -93,6 +104,8 @@ def _number(is_british: bool, match: Match) -> str:
         words = f"{_whole(whole, is_british)} point {digits(fractions[0])}".strip()
     elif _is_year(match):
         words = in_pairs(whole)
+    elif len(whole) == 2 and follows(match, r"\b(?:19|20)\d\d to "):
+        words = pair(whole)
     elif _is_code(match):
         words = digits(whole)
     else:
@@ -112,11 +125,14 @@ def _is_code(match: Match) -> bool:
     written = match[0]
     if "," in written or len(written) < 3 or written.endswith("00"):
         return False
-    if follows(match, r"[A-Za-z]|\bA-") or precedes(match, "[A-Za-z]"):
+    if follows(match, r"[A-Za-z]|\bA-") or precedes(match, r"[A-Za-z]+\d"):
         return True
     if len(written) > 4 and (follows(match, r"\w-|slash ") or precedes(match, r"-\w")):
         return True
-    return len(written) > 6 and not precedes(match, f" {_COUNTED}")
+    is_counted = precedes(match, f" {_COUNTED}") or follows(
+        match, r"(?:population|total|sum)(?: is| was| of)? "
+    )
+    return len(written) > 6 and not is_counted
 
 
 def _is_year(match: Match) -> bool:

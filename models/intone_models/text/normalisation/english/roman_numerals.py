@@ -28,7 +28,8 @@ _RANK = (
 )
 _AFTER_THE_PRONOUN = (
     r"'(?!s\b)| (?:am|have|do|don't|think|know|want|need|like|love|hope|mean|feel|see|saw|read|"
-    r"wrote|said|told|thought|took|got|went|found|met|just|really|never)\b"
+    r"believe|guess|suppose|bought|liked|loved|made|wrote|said|told|thought|took|got|went|"
+    r"found|met|just|really|never)\b"
 )
 
 

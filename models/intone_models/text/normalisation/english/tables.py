@@ -9,7 +9,8 @@ from intone_models.text.normalisation.vocabulary import Vocabulary
 _AMERICAN = Vocabulary(
     locale="en",
     words=table("""
-        minus=minus, to=to, per=per, about=about, times=times, by=by, squared=squared, cubed=cubed,
+        point=point, minus=minus, to=to,
+        per=per, about=about, times=times, by=by, squared=squared, cubed=cubed,
         power=to the power of, number=number, hashtag=hashtag, dot=dot, dash=dash, slash=slash,
         underscore=underscore, &=ampersand,
         colon=colon, at=at, price={major} {cents} {minor},
@@ -45,7 +46,7 @@ _AMERICAN = Vocabulary(
         yr|yrs=duration-year, mpg=consumption-mile-per-gallon, hp=horsepower, kn|kt|kts=knot,
         pts=score-point, pcs=piece, rpm|RPM=rpm, bpm=bpm, fps=fps, ppm=ppm, wpm=wpm, kV=kilovolt,
         mV=millivolt, mmHg=millimeter-ofhg, Wh=watt-hour, MWh=megawatt-hour, ¢=cent, gb=gigabyte,
-        mb=megabyte, kb=kilobyte, tb=terabyte, GiB=gibibyte, MiB=mebibyte
+        mb=megabyte, kb=kilobyte, tb=terabyte, GiB=gibibyte, MiB=mebibyte, mmol=millimole
     """),
     unit_names=table("""
         percent=percent, mass-tonne=ton/tons, score-point=point/points, piece=piece/pieces,

@@ -26,12 +26,18 @@ def rewrite(text: Traced) -> Traced:
     text = text.sub(f"{start}{clock}{_HALF}{_ZONE}", _time)
     clock = r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:\.000)?)?"
     text = text.sub(rf"{start}{clock}{_ZONE}{END}(?!:\d)", _time)
+    race = rf"{start}(\d\d?):([0-5]\d\.\d{{1,3}}){END}"
+    text = text.sub(
+        race, lambda m: f"{_counted(int(m[1]), 'minute')} {m[2].removeprefix('0')} seconds"
+    )
     return text.sub(r"(?<=\d):(?=\d)", _ratio)
 
 
 def _ratio(match: Match) -> str:
     """A colon between numbers that are no time: a ratio, or a chapter and its verse."""
-    is_verse = follows(match, r"\b(?:Genesis|Exodus|Psalms?|Matthew|Mark|Luke|John|Romans) \d+")
+    is_verse = follows(
+        match, r"\b(?:Genesis|Exodus|Psalms?|Matthew|Mark|Luke|John|Romans|Isaiah|Acts) \d+"
+    )
     return " " if is_verse else " to "
 
 
@@ -45,6 +51,8 @@ def _time(match: Match) -> str:
     is_clock = half or follows(match, _BEFORE_A_TIME)
     if found["second"] and not is_clock:
         words = _duration(hour, int(minute), int(found["second"]))
+    elif hour > 24 and minute == "00":
+        words = _counted(hour, "minute")
     elif minute != "00":
         words = f"{cardinal(hour)} {pair(minute)}"
     elif half or precedes(match, r" to \d\d?(?::\d\d)? ?[apAP]\.?[mM]| o'clock| noon"):

@@ -17,7 +17,7 @@ from intone_models.text.normalisation.patterns import (
 from intone_models.text.traced import Traced
 
 _MONTH = "(?i:janvier|février|mars|avril|mai|juin|juillet|août|septembre|octobre|novembre|décembre)"
-_BEFORE_A_DAY = r"(?i:\b(?:le|du|au|\w+di|dimanche)) "
+_BEFORE_A_DAY = r"(?i:\b(?:le|du|\w+di|dimanche)|\bdu .{1,20} au) "
 # Written in the English way, a decade is also said in English.
 _DECADES = table("20=twenties, 30=thirties, 40=forties, 50=fifties, 60=sixties, 70=seventies")
 _DECADES |= table("80=eighties, 90=nineties")
@@ -48,7 +48,7 @@ def _short_date(match: Match) -> str:
     is_date = (
         follows(match, _BEFORE_A_DAY)
         or second[0] + separator == "0/"
-        or (stands_alone and len(first) == 2)
+        or (stands_alone and len(first) == 2 and separator == ".")
     )
     if not (is_date and 1 <= int(first) <= 31 and 1 <= int(second) <= 12):
         return match[0]
@@ -56,7 +56,8 @@ def _short_date(match: Match) -> str:
 
 
 def _days(match: Match) -> str:
-    days = re.sub("[-/]", ", ", match[0])
+    is_range = match[0].count("-") == 1 and not follows(match, r"(?i:\bles) ")
+    days = re.sub("[-/]", " au " if is_range else ", ", match[0])
     return re.sub(r"\d+", lambda day: spoken_date(int(day[0]), None, "") or day[0], days)
 
 

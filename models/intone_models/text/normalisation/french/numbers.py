@@ -58,7 +58,7 @@ def ordinals(text: Traced) -> Traced:
 
 def _with_a_ring(match: Match) -> str:
     """A degree sign marks a rank before some nouns, and where it numbers the items of a list."""
-    numbers_an_item = follows(match, SENTENCE_START) and not precedes(match, " [a-zà-ÿ]")
+    numbers_an_item = follows(match, SENTENCE_START) and not precedes(match, r" [a-zà-ÿ]|[.,]")
     return ordinal(int(match[1])) if numbers_an_item or precedes(match, _RANKED) else match[0]
 
 

@@ -45,8 +45,9 @@ ABBREVIATIONS = Abbreviations(
     leading=table("""
         Mme|Mme.=Madame, Mmes=Mesdames, Mlle|Mlle.=Mademoiselle, Mlles=Mesdemoiselles,
         Dr|Dr.=Docteur, Drs=Docteurs, Dre=Docteure, Dres=Docteures, Mgr=Monseigneur,
-        c.-à-d.|c-à-d|càd=c'est-à-dire, p. ex.|par ex.=par exemple, ex.=exemple, cf.=confer,
-        env.=environ, av.=avenue, bd|bd.|Bd|boul.=boulevard, vs|vs.=contre, et/ou=et ou,
+        c.-à-d.|c-à-d|càd=c'est-à-dire, p. ex.|par ex.=par exemple, ex. :=exemple :, cf.=confer,
+        env.=environ, av.=avenue, bd.|Bd|boul.=boulevard, bd de=boulevard de, bd du=boulevard du,
+        St-=Saint-, Ste-=Sainte-, vs|vs.=contre, et/ou=et ou,
         janv.=janvier, févr.|fév.=février, avr.=avril, juil.|juill.=juillet, oct.=octobre,
         nov.=novembre, déc.=décembre, lun.=lundi, ven.=vendredi, sam.=samedi,
         dim.=dimanche
@@ -67,11 +68,11 @@ FEMININE_ENDINGS = (
 )
 FEMININE = frozenset(
     """seconde minute page image plage cage fois nuit voix femme place part main eau fin classe
-    table chambre porte chose cuillère pomme tarte carte lettre ligne boîte tranche gousse goutte
-    dose étape erreur couleur fleur valeur sœur mère école étoile langue salle note date course visite
-    marche chanson boisson leçon façon clé dent forêt photo vidéo radio moto réponse liste offre
-    victoire histoire mémoire règle pièce branche cause phrase somme lampe coupe poire banque
-    équipe île ferme crêpe fenêtre perte tâche dame cible série""".split()  # noqa: SIM905
+    table chambre porte chose cuillère pomme tarte carte lettre ligne boîte tranche gousse
+    goutte dose étape erreur couleur fleur valeur sœur mère école étoile langue salle note
+    date course visite marche chanson boisson leçon façon clé dent forêt photo vidéo radio
+    moto réponse liste offre victoire histoire mémoire règle pièce branche cause phrase somme
+    lampe coupe poire banque équipe île ferme crêpe fenêtre perte tâche dame cible série""".split()  # noqa: SIM905
 )
 MASCULINE = frozenset(
     """été côté comité député traité pâté invité musée lycée trophée silence murmure incendie génie

@@ -74,6 +74,8 @@ def inflect(name: str, amount: Decimal, before: str) -> str:
     count, case = count_form(amount), governed_case(before)
     if re.search(r"(?i)\b(?:на|за|в|через|про) $", before) and count == "one":
         case = "accs"
+    if name == "человек" and count != "few" and not (case and case != "gent"):
+        return "человека" if count == "fraction" or (count == "one" and case) else name
     words = name.split()
     for index, word in enumerate(words):
         forms = [p for p in _parses(word) if {"nomn", "sing"} in p.tag]

@@ -25,19 +25,20 @@ from intone_models.text.normalisation.russian.agreement import (
 from intone_models.text.normalisation.russian.numbers import cardinal, ordinal
 from intone_models.text.traced import Traced
 
-_MONTH = "(?:января|февраля|марта|апреля|мая|июня|июля|августа|сентября|октября|ноября|декабря)"
+_MONTH = any_of(month_names("ru"))
 _ANY_MONTH = (
     r"(?i:\b(?:(?:январ|феврал|апрел|июн|июл|[а-я]+[тя]бр)[ьяею]|(?:март|август)[аеу]?|ма[йяею]))"
 )
 _SHORT_MONTHS = ["янв", "фев", "мар", "апр", "май", "июн", "июл", "авг", "сен", "окт", "ноя", "дек"]
 _ENDINGS = {"nomn": "", "accs": "", "gent": "а", "datv": "у", "ablt": "ом", "loct": "е"}
+_PLURAL_ENDINGS = {"gent": "ов", "loct": "ах", "datv": "ам", "ablt": "ами"}
 _IN = r"(?i:\bво?) "
 
 
 def spoken_date(day: int | None, month: int | None, year: str) -> str:
     """With its digits, which `rewrite` reads in the case that the sentence asks for."""
     name = month_names("ru")[month - 1] if month else ""
-    full_year = f"20{year}" if len(year) == 2 else year
+    full_year = f"{19 if year > '40' else 20}{year}" if len(year) == 2 else year
     return f"{day or ''} {name} {full_year}{' года' * bool(year)}".strip()
 
 
@@ -47,7 +48,7 @@ def rewrite(text: Traced) -> Traced:
         lambda m: spoken_date(int(m[1]), _SHORT_MONTHS.index(m[2]) + 1, m[3] or ""),
     )
     text = text.sub(r"(?<= года) г\.", full_stop)
-    years = rf"{ALONE}(\d{{3,4}})(?:( ?[-–—] ?| по | и | до )(\d{{4}}))?"
+    years = rf"{ALONE}(\d{{3,4}})(?:( ?[-–—] ?| по | и | до )(\d{{4}}|\d\d))?"
     text = text.sub(rf"{years} ?(гг?\.|г\b|год(?:а|у|ом|е|ы|ов|ах|ам|ами)?\b)", _years)
     text = text.sub(rf"{ALONE}(?:1[5-9]|20)\d\d(?![\w,.]\d|[\w-])", _bare_year)
     days = rf"{ALONE}(3[01]|[12]\d|0?[1-9])(?:([-–—]| по | и )(\d\d?))?(?= {_MONTH}\b)"
@@ -67,8 +68,12 @@ def _case(match: Match, default: str) -> str:
 def _years(match: Match) -> str:
     first, joiner, last, noun = match.groups()
     is_short = noun.startswith("г") and not noun.startswith("год")
+    # "В 1000 г воды" is a weight.
+    if noun == "г" and int(first) % 500 == 0 and precedes(match, " [а-я]"):
+        return match[0]
+    earliest = 100 if noun == "г." and follows(match, _IN) else 900
     if (
-        not 900 <= int(first) <= 2200
+        not earliest <= int(first) <= 2200
         and noun not in ("году", "годе")
         and not precedes(match, " до н")
     ):
@@ -80,7 +85,7 @@ def _years(match: Match) -> str:
     if follows(match, "^") and is_short:
         case = "nomn"
     if is_short:
-        plural = {"gent": "ов", "loct": "ах", "datv": "ам", "ablt": "ами"}.get(case, "ы")
+        plural = _PLURAL_ENDINGS.get(case, "ы")
         ending = "у" if case == "loct" else _ENDINGS[case]
         noun = "год" + (plural if noun == "гг." else ending) + full_stop(match)
     if not last:
@@ -139,7 +144,7 @@ def _numeral(match: Match) -> str:
     noun, form = "", Form(_case(match, "nomn"))
     if match[3]:
         form = Form(_case(match, "gent" if follows(match, "[а-я] ") else "nomn"))
-        plural = {"gent": "ов", "loct": "ах", "datv": "ам", "ablt": "ами"}.get(form.case, "а")
+        plural = _PLURAL_ENDINGS.get(form.case, "а")
         noun = f" век{plural if match[3] == 'вв' else _ENDINGS[form.case]}{full_stop(match)}"
     else:
         name = re.search(r"(?: |^)([А-ЯЁ][а-яё]+|глав[аеуы]|част[ьи]|том[ае]?) $", before(match))

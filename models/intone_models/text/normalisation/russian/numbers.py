@@ -42,9 +42,9 @@ def cardinal(number: int, form: Form) -> str:
 
 def ordinal(number: int, form: Form) -> str:
     if number % 100:
-        words = spell_out(number, "ru", _rules("ordinal", form))
-        return words.removeprefix("одна ")
-    # CLDR's rules for round numbers do not work in unicode-rbnf. "Перв" leaves the ending.
+        lead = cardinal(number - number % 100, Form()) + " " if number > 100 else ""
+        return lead + spell_out(number % 100, "ru", _rules("ordinal", form))
+    # CLDR's rules for round and large ordinals do not work in unicode-rbnf.
     ending = spell_out(1, "ru", _rules("ordinal", form)).removeprefix("перв")
     if number == 0:
         return "нулев" + ending.replace("ый", "ой")
@@ -52,11 +52,18 @@ def ordinal(number: int, form: Form) -> str:
     unit = max(unit for unit in stems if number % unit == 0)
     count = number // unit % (10 if unit == 100 else 1000) or number // unit
     lead = cardinal(number - count * unit, Form()) if number > count * unit else ""
-    prefix = {1: "", 90: "девяносто", 100: "сто"}.get(count, cardinal(count, Form("gent")))
-    return f"{lead} {prefix.replace(' ', '')}{stems[unit]}{ending}".strip()
+    return f"{lead} {_as_a_prefix(count) * (count > 1)}{stems[unit]}{ending}".strip()
+
+
+def _as_a_prefix(number: int) -> str:
+    """As in "пятилетний"."""
+    words = cardinal(number, Form("gent")).split()
+    irregular = {"одного": "одно", "девяноста": "девяносто", "ста": "сто"}
+    return "".join(irregular.get(word, word) for word in words)
 
 
 def ordinals(text: Traced) -> Traced:
+    text = text.sub(rf"{ALONE}(\d{{1,3}})-(?=[а-я\u0301]{{5}})", lambda m: _as_a_prefix(int(m[1])))
     return text.sub(rf"{ALONE}(\d{{1,12}})-([а-я]{{1,3}})\b", _with_ending)
 
 
@@ -157,7 +164,8 @@ def _is_rank(count: str, nouns: list[tuple[str, str, str]], case: str | None, ma
     if (
         not singular
         or not re.match(r" [а-яё]", after(match))
-        or re.match(r" (?:до|и|или) ", after(match))
+        or re.match(r" (?:до|и|или|дробь|плюс|минус|номер|точка|тире|звёздочка) ", after(match))
+        or len(match[0]) > 4
     ):
         return False
     return not (count == "few" and "gent" in singular and not case)
