@@ -54,6 +54,7 @@ nav:
           - reference/kernels.md
       - Speech and serving:
           - reference/speech.md
+          - reference/text.md
           - reference/ssml.md
           - reference/api.md
           - reference/serving.md

@@ -1,6 +1,8 @@
 """Edit a model's raw output into finished speech: volume, breaks, faded cuts and word times."""
 
 import bisect
+import itertools
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,8 @@ from intone_models.synthesis.speech import RawSpeech, Speech, TimedMark, Word
 from intone_models.text.phonemised import Sentence
 
 _SENTENCE_GAP_SECONDS, _PARAGRAPH_GAP_SECONDS = 0.2, 0.6
+# A voice whose corpus seldom had these marks runs on through them.
+_MARK_SECONDS = {"…": 0.3, ":": 0.22, ";": 0.22, "—": 0.22}
 _BLOCK = SAMPLE_RATE // 200
 _FADE_BLOCKS, _FADE_INTO_BREAK_BLOCKS, _RAMP_BLOCKS = 1, 3, 4
 # A model's timing is good to about a slot, so a break may move this far to a quieter place.
@@ -29,6 +33,7 @@ class _Cut(NamedTuple):
 
 def finish_sentence(raw: RawSpeech, sentence: Sentence, speed: float) -> Speech:
     """Apply the sentence's volume and breaks, and time its words. `speed` does not scale breaks."""
+    sentence = replace(sentence, breaks=_missing_pauses(raw, sentence, speed) | sentence.breaks)
     samples = _soft_clip(_limit(raw.samples) * _gain(raw, sentence.ratios[:, 2]))
     cuts = _cuts(raw, sentence, speed)
     pieces, consumed = [], 0
@@ -63,6 +68,17 @@ def finish_sentence(raw: RawSpeech, sentence: Sentence, speed: float) -> Speech:
         TimedMark(name, max(seconds_to(at) - silence, 0.0)) for name, at, silence in sentence.marks
     )
     return Speech(np.concatenate(pieces, dtype=np.float32), tuple(words), marks=tuple(marks))
+
+
+def _missing_pauses(raw: RawSpeech, sentence: Sentence, speed: float) -> dict[int, float]:
+    """A break after each strong mark at which the voice paused for under half the usual time."""
+    pauses = {}
+    for word, following in itertools.pairwise(sentence.words):
+        if usual := _MARK_SECONDS.get(sentence.phonemes[word.stop : following.first].strip()):
+            wanted = usual / speed / sentence.ratios[word.stop, 1]
+            if raw.edges[following.first] - raw.edges[word.stop] < wanted / 2 * SAMPLE_RATE:
+                pauses[following.first] = float(wanted)
+    return pauses
 
 
 def _cuts(raw: RawSpeech, sentence: Sentence, speed: float) -> list[_Cut]:

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from intone_models import Break, InputError, Span, pronounce
+from intone_models import Break, InputError, Span, load_voice, pronounce
 from intone_models.text.front_end import phonemise_text
 from intone_models.text.reading import read_markup
 from intone_models.text.structure.reader import with_prosody
@@ -160,3 +160,12 @@ def test_words_point_into_the_callers_text_through_every_rewrite(pieces, markdow
             assert (word.text, word.spoken) == (piece, piece)
             assert word.phonemes.replace("ˈ", "")[:3] == sounds(piece)[:3]
         at += len(piece) + 1
+
+
+@pytest.mark.parametrize("mark", ["…", "...", ":", ";", " —"])
+def test_the_starter_pauses_at_a_strong_mark(mark):
+    speech = load_voice().synthesise(f"We can go{mark} Maybe in May.")
+    go, maybe = speech.words[2:4]
+    assert maybe.start_seconds - go.end_seconds > 0.2
+    middle = round((go.end_seconds + maybe.start_seconds) / 2 * speech.sample_rate)
+    assert not speech.samples[middle - 1200 : middle + 1200].any()
