@@ -13,7 +13,7 @@ slow-serve := tests/serve
 slow-recovery := tests/recovery
 slow-clusters := tests/clusters
 
-.PHONY: install setup quickstart lint docs test test-slow constraints
+.PHONY: install setup quickstart lint docs bytecode test test-slow constraints
 
 install: .venv/.intone
 setup: .venv/.installed
@@ -47,13 +47,17 @@ docs: setup
 	$(BIN)/python docs/generate
 	$(BIN)/mkdocs build --strict
 
-test: setup
+# As for the dependencies above, since the environment may forbid Python to write bytecode itself.
+bytecode: setup
+	@$(BIN)/python -m compileall -q kernels models platform serve jobs tests/support
+
+test: bytecode
 	$(BIN)/pytest -m 'not slow' $(ARGS)
 
-test-slow: setup
+test-slow: bytecode
 	$(BIN)/pytest -m slow $(ARGS)
 
-$(SLOW_GROUPS:%=test-slow-%): test-slow-%: setup
+$(SLOW_GROUPS:%=test-slow-%): test-slow-%: bytecode
 	$(BIN)/pytest -m slow $(slow-$*) $(ARGS)
 
 constraints: setup

@@ -52,5 +52,5 @@ def _from_arpabet(written: str) -> str:
 
 def from_kokoro(written: str) -> str:
     """Kokoro has one letter for a diphthong, and its American vowels have no length marks."""
-    ipa = normalise_ipa(written.translate(str.maketrans(_KOKORO)).replace("ɜɹ", "ɜː"))
+    ipa = normalise_ipa("".join(_KOKORO.get(c, c) for c in written).replace("ɜɹ", "ɜː"))
     return re.sub("(?<=[ˈˌ][iuɑɔ])(?![ːɪ\u0303])", "ː", ipa)

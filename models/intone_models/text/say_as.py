@@ -87,9 +87,9 @@ def _rewrite(say_as: SayAs, text: str, language: Language) -> str | None:
             whole = re.fullmatch(r"([0-9][0-9, ]{0,14})(?:st|nd|rd|th|\.)?", text)
             return _ordinal(int(re.sub(r"\D", "", whole[1])), family) if whole else text
         case "digits" | "number_digit":
-            words = language.vocabulary.words
+            names = language.vocabulary.words
             text = re.sub(
-                r"(?<=\d)\.(?=\d)", f" {words['point']} ", re.sub("^-", f"{words['minus']} ", text)
+                r"(?<=\d)\.(?=\d)", f" {names['point']} ", re.sub("^-", f"{names['minus']} ", text)
             )
             return re.sub("[0-9]+", lambda digits: f" {digit_names(digits[0], family)} ", text)
         case "telephone":

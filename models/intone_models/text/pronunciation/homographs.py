@@ -89,6 +89,8 @@ def reading_features(
         context.sense_features(tokens, classes),
     )
     # Only the tags that this form of the word can have compete.
+    verbs: tuple[str, ...]
+    others: tuple[str, ...]
     verbs = ("VBZ",) if word.endswith("s") and word[-2] != "s" else ("VB", "VBP")
     if word in ("wound", "dove") or word.endswith("ed"):
         verbs = ("VBD", "VBN")

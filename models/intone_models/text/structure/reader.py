@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from intone_models.text.document import Boundary, Break, MarkedSpan, Markup, Span
+from intone_models.text.document import Boundary, Break, Mark, MarkedSpan, Markup, Span
 from intone_models.text.structure.footnotes import drop_marks
 from intone_models.text.structure.inline_phonemes import InlinePhonemes, find_inline_phonemes
 from intone_models.text.structure.lines import join_wrapped
@@ -124,7 +124,8 @@ def with_prosody(markup: Markup, marked: Sequence[Span | Break]) -> Markup:
         else:
             ends.append(ends[-1] + len(item.text))
             styles.append(item)
-    document, at, index = [], 0, 0
+    document: list[str | Span | Break | Mark | Boundary] = []
+    at = index = 0
     for part in markup.document:
         if not isinstance(part, Span):
             document.append(part)
