@@ -26,6 +26,7 @@ from support.reading import words
         ("Please wind the clock.", "wind", "wˈaɪnd"),
         ("Close the door.", "Close", "klˈoʊz"),
         ("She is a delegate.", "delegate", "dˈɛlɪɡət"),
+        ("He is pretty upset.", "upset", "ʌpsˈɛt"),
         ("It was the record's end.", "record's", "ɹˈɛkɚdz"),
         ("It is a live-action film.", "live-action", "lˈaɪvˈækʃən"),
     ],

@@ -33,6 +33,7 @@ def test_a_pls_file(tmp_path):
         "café\tcoffee, black\nSQL\t/sikwel/",
         'word,pronunciation\r\ncafé,"coffee, black"\r\n\r\nSQL, /sikwel/\r\n,\r\n',
         '{"café": "coffee, black", "SQL": "/sikwel/"}',
+        "Alias\tWord\ncoffee,\xa0black\tcafé\n/sikwel/\tSQL",
         "sep=;\ncafé;coffee, black;\nSQL;/sikwel/;\n",
         "# Ours\ncafé | coffee, black\nSQL | [[sikwel]]\n",
         '"café"\t"coffee, black"\n"SQL"\t"/sikwel/"',

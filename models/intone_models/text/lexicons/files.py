@@ -74,7 +74,7 @@ def _entries(text: str, name: str) -> Iterator[Entry]:
 
 def _entry(word: str, spoken: str) -> Entry:
     """IPA stands between slashes, or shows itself by a symbol that no spelling has."""
-    word, spoken = word.strip(), spoken.strip()
+    word, spoken = " ".join(word.split()), " ".join(spoken.split())
     marked = re.fullmatch(r"/(.+)/|\[\[(.+)\]\]", spoken)
     if marked or looks_like_ipa(spoken):
         return Entry(word, phonemes=normalise_ipa(spoken)).checked()
@@ -106,7 +106,7 @@ def _read_table(text: str) -> Iterator[Entry]:
         strict=True,
         quoting=csv.QUOTE_NONE if is_tabbed else csv.QUOTE_MINIMAL,
     )
-    is_first = True
+    is_first, order = True, 1
     try:
         for row in rows:
             cells = [cell for cell in row if cell.strip()]
@@ -115,8 +115,10 @@ def _read_table(text: str) -> Iterator[Entry]:
                     "a row needs two columns, a word and how to say it, with a tab, comma, "
                     f"semicolon or bar between them; found {len(cells)}"
                 )
-            if cells and not (is_first and _HEADER.fullmatch(",".join(cells).strip())):
-                yield _entry(*cells)
+            if is_first and _HEADER.fullmatch(",".join(cells[::-1]).strip()):
+                order = -1
+            elif cells and not (is_first and _HEADER.fullmatch(",".join(cells).strip())):
+                yield _entry(*cells[::order])
             is_first &= not cells
     except (InputError, csv.Error) as error:
         raise InputError(f"line {rows.line_num}: {error}") from None

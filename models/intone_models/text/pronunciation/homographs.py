@@ -6,6 +6,7 @@ reading from that guess, and from the words around it. `homograph_training` make
 
 import functools
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,10 @@ MODEL_FILE = DATA / "homographs.safetensors"
 TAGS = ("NN", "NNS", "NNP", "JJ", "RB", "VB", "VBP", "VBZ", "VBD", "VBN", "VBG")
 # Polly's roles, and the ends of the ids that each may mean, the closest first.
 _ROLES = {"vb": ("present", "vrb"), "vbd": ("past", "vrb"), "nn": ("nou",), "jj": ("adj", "nou")}
+_BEFORE_AN_ADJECTIVE = re.compile(
+    r"am|is|are|was|were|be|been|became|m|re|'s|n't|not|so|too|very|quite|pretty|more|still|\w+ly|"
+    r"g[eo]t\w*|fe(?:el|lt)\w*|(?:seem|look|sound)\w*"
+)
 
 
 class Reading(NamedTuple):
@@ -151,7 +156,11 @@ def choose(text: str, start: int, word: str) -> Reading | None:
     """The reading of a word, given in lower case, at `start` in normalised text."""
     if word not in readings():
         return None
-    return _shipped().choose(word, context.window(text, start, start + len(word)))
+    tokens = context.window(text, start, start + len(word))
+    # The data labels the adjective with the noun, but people stress it as they do the verb.
+    if word == "upset" and _BEFORE_AN_ADJECTIVE.fullmatch(tokens[context.WINDOW - 1].lower()):
+        return for_role(word, "vb")
+    return _shipped().choose(word, tokens)
 
 
 def for_role(word: str, role: str) -> Reading | None:
