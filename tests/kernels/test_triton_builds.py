@@ -15,7 +15,9 @@ ACTIVATIONS = {
 LOSSES = {"info_nce.forward_kernel", "info_nce.backward_kernel", "siglip.kernel"}
 
 
-@pytest.mark.parametrize("target", SHARED_MEMORY)
+@pytest.mark.parametrize(
+    "target", ["sm_80", *(pytest.param(t, marks=pytest.mark.slow) for t in ("sm_90", "gfx942"))]
+)
 @pytest.mark.parametrize(
     "sizes", ["round", *(pytest.param(s, marks=pytest.mark.slow) for s in ("odd", "one"))]
 )

@@ -12,15 +12,11 @@ import torch
 from loguru import logger
 
 from intone_models.oscilla.importers.settings import STYLETTS2_SYMBOLS
-from support.hub import MINILM, WHISPER_TINY, hub_model
+from support.hub import WHISPER_TINY, hub_model
 
 
 def package_folder(name):
     return Path(importlib.util.find_spec(name).submodule_search_locations[0])
-
-
-def minilm():
-    return hub_model(MINILM)
 
 
 def smollm2():

@@ -87,10 +87,15 @@ def _breaks_and_marks(
 def _words(
     phonemes: Traced, layout: Layout, written: Callable[[int, int], str]
 ) -> tuple[WrittenWord, ...]:
-    return tuple(
-        WrittenWord(written(start, end), *layout.input_range(start, end), first, stop)
-        for start, end, first, stop in word_spans(phonemes)
-    )
+    words = []
+    for start, end, first, stop in word_spans(phonemes):
+        # A rule may have taken the space beside what it rewrote.
+        while end - start > 1 and layout.text[start].isspace():
+            start += 1
+        while end - start > 1 and layout.text[end - 1].isspace():
+            end -= 1
+        words.append(WrittenWord(written(start, end), *layout.input_range(start, end), first, stop))
+    return tuple(words)
 
 
 def _sentence_cuts(phonemes: str, voice_changes: list[int]) -> list[int]:

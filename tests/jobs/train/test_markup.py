@@ -25,7 +25,8 @@ from intone_platform.training.recipe import load_recipe
 from intone_serve.rollout.references import resolve
 from support import remote
 from support.commands import intone
-from support.peers import minilm, smollm2
+from support.hub import MINILM, hub_model
+from support.peers import smollm2
 
 TEXT = "alors, le train part, demain matin."
 
@@ -48,6 +49,7 @@ def cascade(labelled, language_model):
     return train("ssml-cascade-small", labelled, "cascade", *settings, workers=2, steps=40)
 
 
+@pytest.mark.slow
 def test_the_cascade_learns_in_four_bits_on_two_workers(cascade, labelled, cluster):
     run = open_client().get_run(cascade.run_id).data
     assert (run.params["workers"], run.tags["intone.nf4_layers"]) == ("2", "14")
@@ -58,7 +60,7 @@ def test_the_cascade_learns_in_four_bits_on_two_workers(cascade, labelled, clust
 
     done = intone(
         *("evaluate", "cascade", "rules:punctuation", "--data", labelled.folder, "--json"),
-        *("--encoder", minilm()),
+        *("--encoder", hub_model(MINILM)),
         RAY_ADDRESS=cluster,
     )
     ours, rule = json.loads(done.stdout).values()
@@ -123,7 +125,7 @@ def test_a_bootstrap_repeats_the_same_rows_in_every_epoch():
 
 def test_the_recipes_fit_their_tasks_and_mistakes_are_named(labelled, shards, language_model):
     for name in ("cascade-paper", "bert-paper", "bert-small", "bilstm-paper", "bilstm-small"):
-        base = language_model if "cascade" in name else minilm()
+        base = language_model if "cascade" in name else hub_model(MINILM)
         job = plan_job(f"ssml-{name}", labelled.folder, overrides=[f"model.base={base}"])
         assert len(job.recipe.stages) == 1 + ("cascade" in name)
     paper = load_recipe(find_recipe("ssml-cascade-paper")).model
@@ -139,8 +141,8 @@ def test_the_recipes_fit_their_tasks_and_mistakes_are_named(labelled, shards, la
     "recipe, settings, score",
     [
         ("ssml-tagger", ["model.members=2"], "break_f1"),
-        ("ssml-bert-small", [f"model.base={minilm()}", "model.bootstrap=1"], "break_f1"),
-        ("ssml-bilstm-small", [f"model.base={minilm()}", "model.window=4"], "pitch_mae"),
+        ("ssml-bert-small", [f"model.base={hub_model(MINILM)}", "model.bootstrap=1"], "break_f1"),
+        ("ssml-bilstm-small", [f"model.base={hub_model(MINILM)}", "model.window=4"], "pitch_mae"),
     ],
 )
 def test_the_tagger_and_the_baselines_train(labelled, recipe, settings, score):

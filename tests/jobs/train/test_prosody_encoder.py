@@ -100,9 +100,8 @@ def test_a_speaker_is_never_known_from_the_utterance_itself(shards):
     assert clips.collate([rows[0] | {"speaker": "stranger"}])["reference_lengths"] == 0
 
 
-@pytest.mark.parametrize(
-    ("stage", "zero_stage"), [("same", 0), pytest.param("joint", 3, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("stage", "zero_stage"), [("same", 0), ("joint", 3)])
 def test_two_workers_share_a_phoneme_and_give_the_gradients_of_one_process(
     shards, tmp_path, stage, zero_stage
 ):

@@ -43,7 +43,7 @@ def tokenise_text(model, text, language="en-us"):
         (
             "ru",
             "Кт+о-то в лес+у, 25 раз.",
-            {"кто-то": "ktˈotʌ", "в": "v", "25": "dvˈɑttsatʲpʲˈɑtʲ"},
+            {"кто-то": "ktˈotʌ", "в": "v", "25": "dvˈɑttsʌtʲ pʲˈɑtʲ"},
         ),
         ("ru", "Он был бы не прав!", {"бы": "by", "не": "nʲɪ", "!": "!"}),
         ("fr-fr", "L'homme a 21 ans, dit-il.", {"l'homme": "lˈɔm", ",": ","}),

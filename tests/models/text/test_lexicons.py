@@ -111,9 +111,9 @@ def test_a_lexicons_limits(make, inside, message):
 
 
 def test_the_limits_of_a_file_and_of_what_entries_add(tmp_path):
-    (path := tmp_path / "words").write_text("a,b\n".ljust(files.MAX_BYTES, "\n"))
+    (path := tmp_path / "words").write_text("a,b\n# ".ljust(files.MAX_BYTES, "x"))
     assert len(load_lexicon(path)) == 1
-    path.write_text("a,b\n".ljust(files.MAX_BYTES + 1, "\n"))
+    path.write_text("a,b\n# ".ljust(files.MAX_BYTES + 1, "x"))
     with pytest.raises(InputError, match="over the limit of 16,777,216 bytes"):
         load_lexicon(path)
     lexicon = {"x": "go, " * 49 + "gone"}

@@ -18,6 +18,7 @@ from intone_models.text.traced import Traced
 # Without their dots, these are words.
 _ALSO_WORDS = ("vol", "fig", "art", "Art", "est", "Est", "cap", "app", "apt", "chap", "ver", "nos")
 _NO_NAME = r"[A-Z]{1,3}\b(?!\.)|(?:He|She|It|They|We|The|This|Then|But|And|Alpha|le|la)\b"
+_NUMBER = r"#?\d|[IVX]{2,}\b|I(?:$|[,.)])"
 _NAME = rf"{CAPITAL}|(?:de|van|von|and|et|l[ae]|&) "
 
 
@@ -45,11 +46,11 @@ class Abbreviations:
         start = r"(?<![\w.'/-])"
         text = text.sub(rf"{start}{any_of(self._anywhere)}(?:(?<=[./-])|(?!\w))", self._expand)
         text = text.sub(
-            rf"{start}({any_of(self.titles)})(?:\. ?| )(?={_NAME})",
+            rf"{start}({any_of(self.titles)})(?:\.|(?= ))(?= ?(?:{_NAME}))",
             self._title,
         )
         return text.sub(
-            rf"{start}({any_of(self.labels)})(?:\. ?| )(?=#?\d|[IVX]{{2,}}\b|I(?:$|[,.)]))",
+            rf"{start}({any_of(self.labels)})(?:\.|(?= ))(?= ?(?:{_NUMBER}))",
             self._label,
         )
 
@@ -57,7 +58,7 @@ class Abbreviations:
         is_a_word = "." not in match[0] and (len(match[1]) < 3 or match[1] in _ALSO_WORDS)
         # "The answer is no. 5 people left."
         ends_sentence = match[1] == "no" and follows(match, r"\b(?:is|was|said|says?|or) ")
-        return match[0] if is_a_word or ends_sentence else f"{self.labels[match[1]]} "
+        return match[0] if is_a_word or ends_sentence else apart(match, self.labels[match[1]])
 
     def _expand(self, match: Match) -> str:
         is_leading = match[0] in self.leading or match[0].lower() in self.leading
@@ -74,5 +75,7 @@ class Abbreviations:
         # A lone letter without its dot is no title: "la taille M Slim".
         is_letter = len(match[1]) == 1 and ("." not in match[0] or follows(match, r"\d ?"))
         # "Gen Z", and "Amartya Sen. He won."
-        is_a_word = match[1] in ("Gen", "Rev", "Sen", "Me", "Col") and precedes(match, _NO_NAME)
-        return match[0] if is_letter or is_a_word else f"{self.titles[match[1]]} "
+        is_a_word = match[1] in ("Gen", "Rev", "Sen", "Me", "Col") and precedes(
+            match, f" ?(?:{_NO_NAME})"
+        )
+        return match[0] if is_letter or is_a_word else apart(match, self.titles[match[1]])
