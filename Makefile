@@ -4,10 +4,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --python $(BIN)/python --constraint constraints.txt
 
-SLOW_GROUPS := models training recipes jobs serve recovery clusters
+SLOW_GROUPS := models training recipes text-recipes diffusion-recipes jobs serve recovery clusters
 slow-models := tests/kernels tests/models tests/gpu tests/limits tests/formats tests/test_docs.py
 slow-training := tests/platform
-slow-recipes := tests/jobs/train
+slow-text-recipes := $(patsubst %,tests/jobs/train/test_%.py,clsp hub_bases markup)
+slow-diffusion-recipes := $(patsubst %,tests/jobs/train/test_%.py,diffusion real_learning)
+slow-recipes := tests/jobs/train $(addprefix --ignore ,$(slow-text-recipes) $(slow-diffusion-recipes))
 slow-jobs := tests/jobs --ignore tests/jobs/train
 slow-serve := tests/serve
 slow-recovery := tests/recovery
