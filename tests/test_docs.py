@@ -42,7 +42,8 @@ def test_the_python_examples_run(page, trained, tmp_path):
 
 
 def test_links_lead_to_files():
-    links = [(p, t) for p in PAGES for t in re.findall(r"\]\(([^)#]+)[^)]*\)", p.read_text())]
+    prose = {page: re.sub(r"`\[[^`\n]*`", "", page.read_text()) for page in PAGES}
+    links = [(p, t) for p in PAGES for t in re.findall(r"\]\(([^)#]+)[^)]*\)", prose[p])]
     assert links
     assert [target for page, target in links if not (page.parent / target).exists()] == []
 

@@ -13,8 +13,11 @@ _log = logging.getLogger("ray.serve")
 class LexiconFile:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._version = self._read_version()
-        self._lexicon = load_lexicon(path)
+        self._version: tuple[int, ...] | None = ()
+        self._lexicon = Lexicon()
+        # The service checked the file when it was deployed. A replica that starts later, during a
+        # bad edit, must still start: otherwise no request could be spoken.
+        self.current()
 
     def current(self) -> Lexicon:
         """A file that is broken or missing, as during an edit, leaves the last good one in use."""
@@ -23,7 +26,11 @@ class LexiconFile:
             try:
                 self._lexicon = load_lexicon(self.path)
             except InputError as error:
-                _log.warning("The lexicon was not reloaded: %s", error)
+                _log.warning(
+                    "A lexicon was not loaded, and %d entries stay in use: %s",
+                    len(self._lexicon),
+                    error,
+                )
         return self._lexicon
 
     def _read_version(self) -> tuple[int, ...] | None:

@@ -116,10 +116,11 @@ def test_equal_transcripts_share_a_split_that_more_rows_do_not_change(cluster, t
         shards = prepare(tmp_path / "m.jsonl", tmp_path / f"out{count}").shards
         return {name: row["split"] for name, row in all_rows(shards).items()}
 
-    fewer, more = splits(60), splits(80)
+    # With fewer, a split could be empty, and a row would be moved to fill it.
+    fewer, more = splits(100), splits(120)
     assert set(fewer.values()) == set(SPLITS)
     assert fewer.items() <= more.items()
-    assert all(more[f"{number}-0"] == more[f"{number}-1"] for number in range(80))
+    assert all(more[f"{number}-0"] == more[f"{number}-1"] for number in range(120))
 
 
 @given(st.sets(st.floats(0, 1, exclude_max=True) | st.floats(0, 0.1), min_size=1, max_size=8))

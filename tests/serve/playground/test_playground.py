@@ -118,7 +118,9 @@ def test_the_markup_is_shown_and_the_speech_plays_with_and_without_it(playground
     expect(playground.locator("#curl")).to_contain_text('"auto_prosody":true')
     playground.get_by_label("Dialect").select_option("azure")
     expect(playground.locator("#ssml")).to_contain_text("mstts:silence")
-    for name, said in (("Without", text), ("With markup", load_marker().mark(text))):
+    # Speech reads the tags as HTML, so the prosody is predicted for the words alone.
+    marked = load_marker().mark(text.replace("<b>", "").replace("</b>", ""))
+    for name, said in (("Without", text), ("With markup", marked)):
         playground.get_by_role("button", name=name).click()
         seconds = load_voice().synthesise(said).seconds
         expect(playground.locator("audio")).to_have_js_property("duration", round(seconds, 6))

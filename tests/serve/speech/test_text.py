@@ -2,6 +2,8 @@
 
 import pytest
 
+from intone_serve.speech.lexicon_files import LexiconFile
+
 
 def audio(api, text, **fields):
     response = api.post(input=text, model="starter", response_format="pcm", **fields)
@@ -39,3 +41,11 @@ def test_the_services_lexicon_is_reloaded_and_a_request_overrules_it(api, servic
 def test_a_requests_lexicon_is_never_a_path(api, service_lexicon):
     response = api.post(input="Hi", lexicon=str(service_lexicon))
     assert (response.status_code, response.json()["error"]["param"]) == (400, "lexicon")
+
+
+def test_a_replica_starts_while_the_file_is_broken_and_reads_it_once_mended(tmp_path):
+    (path := tmp_path / "words.csv").write_text("zyx,half,written\n")
+    file = LexiconFile(path)
+    assert len(file.current()) == 0
+    path.write_text("zyx,two\n")
+    assert len(file.current()) == 1
