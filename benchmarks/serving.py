@@ -9,6 +9,7 @@ import argparse
 import asyncio
 import contextlib
 import itertools
+import math
 import random
 import signal
 import statistics
@@ -25,9 +26,11 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import aiohttp
 import numpy as np
 import psutil
+from processes import tree_memory
 from timing import seconds
 
 from intone_models import load_voice
+from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.write import encode_audio
 from intone_platform.ports import free_port
 from support.commands import Background
@@ -38,22 +41,25 @@ PARTS = (
     ("at the station", "near the northern gate", "in the garden", "outside", "by the river"),
     ("today", "this morning", "before dark", "on Friday afternoon", "as we had expected"),
 )
-# PyTorch caches a kernel for each length, so a few repeated sentences are quicker than traffic.
 SENTENCES = [" ".join(words) + "." for words in itertools.product(*PARTS)]
 random.Random(0).shuffle(SENTENCES)
 CLIENTS, OVERLOAD, OVERLOAD_SECONDS = 8, 5, 15
+STREAMS, STREAM_SECONDS = (1, 2, 25, 50, 75, 100, 125, 150, 175, 200, 250, 300), 12
+FIRST_AUDIO_SECONDS = 0.3
 
 
 class Answer(NamedTuple):
     status: int
     first_byte: float
     seconds: float
+    # Of a PCM response.
+    audio_seconds: float
 
 
 class Client:
-    def __init__(self, session: aiohttp.ClientSession, url: str, distinct: int) -> None:
+    def __init__(self, session: aiohttp.ClientSession, url: str) -> None:
         self.session, self.url = session, url
-        self._upcoming = itertools.cycle(SENTENCES[:distinct])
+        self._upcoming = itertools.cycle(SENTENCES)
 
     def take(self, count: int) -> list[str]:
         return list(itertools.islice(self._upcoming, count))
@@ -62,11 +68,13 @@ class Client:
         started = time.perf_counter()
         body = {"input": text, "response_format": audio_format}
         async with self.session.post(self.url, json=body) as response:
-            await response.content.readany()
+            size = len(await response.content.readany())
             first_byte = time.perf_counter() - started
             if whole:
-                await response.content.read()
-        return Answer(response.status, first_byte, time.perf_counter() - started)
+                size += len(await response.content.read())
+        return Answer(
+            response.status, first_byte, time.perf_counter() - started, size / 2 / SAMPLE_RATE
+        )
 
     async def rate(self, sentences: Sequence[str]) -> float:
         """Requests a second, from clients that each send their next on getting an answer."""
@@ -164,13 +172,56 @@ async def overload(client: Client, capacity: float) -> None:
         print(f"  {count:5} × {status}: median {median:.0f} ms, 99th percentile {tail:.0f} ms")
 
 
+async def real_time_streams(client: Client) -> None:
+    """Each listener asks for its next sentence as the last one ends, and so takes 1× real time."""
+
+    async def listen(delay: float, until: float) -> list[float]:
+        await asyncio.sleep(delay)
+        waits = []
+        while (started := time.perf_counter()) < until:
+            answer = await client.ask(*client.take(1), "pcm")
+            waits.append(answer.first_byte if answer.status == 200 else math.inf)
+            await asyncio.sleep(started + max(answer.audio_seconds, 1) - time.perf_counter())
+        return waits
+
+    held, rng = 0, random.Random(0)
+    for count in STREAMS:
+        until = time.perf_counter() + STREAM_SECONDS
+        listeners = (listen(rng.uniform(0, 4), until) for _ in range(count))
+        waits = sorted(itertools.chain(*await asyncio.gather(*listeners)))
+        tail = waits[math.ceil(0.95 * len(waits)) - 1]
+        print(f"  {count} streams: 95% of {len(waits)} first audios within {tail * 1000:.0f} ms")
+        if tail >= FIRST_AUDIO_SECONDS:
+            break
+        held = count
+    print(f"Real-time streams with 95% of first audio under 300 ms: {held}")
+
+
+async def long_inputs(client: Client, rounds: int) -> None:
+    sentence = ", and ".join(text.rstrip(".").lower() for text in SENTENCES[:3])[:175] + "."
+    laps = [[await client.ask(sentence, form) for form in ("pcm", "wav")] for _ in range(rounds)]
+    streamed, whole = np.median([[answer.first_byte for answer in lap] for lap in laps], 0) * 1000
+    print(
+        f"A sentence of {laps[0][0].audio_seconds:.1f} s: first audio after {streamed:.0f} ms in a "
+        f"stream, {whole:.0f} ms whole"
+    )
+    page = await client.ask(" ".join(client.take(rounds)), "pcm")
+    print(
+        f"A lone request of {rounds} sentences: {page.audio_seconds / page.seconds:.1f}× real time"
+    )
+
+
 async def measure(url: str, server: psutil.Process, arguments: argparse.Namespace) -> None:
+    await asyncio.sleep(10)
+    print(f"The idle service holds {tree_memory(server) / 1e9:.2f} GB")
     processes = [server, *server.children(recursive=True)]
     peer, count = InProcess(arguments.model, processes), arguments.sentences
     async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)) as session:
-        client = Client(session, url, arguments.distinct)
+        client = Client(session, url)
         await latency(client, peer, 2 * count)
         await first_audio(client, count // 4)
+        await long_inputs(client, count // 4)
+        await real_time_streams(client)
         await overload(client, await throughput(client, peer, count))
 
 
@@ -179,7 +230,6 @@ def main() -> None:
     parser.add_argument("--model", type=Path, help="a bundle's folder; by default the starter")
     parser.add_argument("--config", type=Path, help="as for `intone serve`")
     parser.add_argument("--sentences", type=int, default=96, help="in a round")
-    parser.add_argument("--distinct", type=int, default=len(SENTENCES), help="sentences in all")
     arguments = parser.parse_args()
     options = ["--port", free_port()]
     for name in ("model", "config"):

@@ -67,6 +67,26 @@ def test_data():
 
 
 @pytest.fixture(scope="session")
+def kokoro_export():
+    from huggingface_hub import hf_hub_download
+
+    from support.hub import KOKORO, hub_model
+
+    return Path(hf_hub_download(hub_model(KOKORO), "tokenizer.json")).parent
+
+
+@pytest.fixture(scope="session")
+def real_kokoro(kokoro_export, test_data, tmp_path_factory):
+    """The bundle of the published Kokoro."""
+    from intone_models.bundles.import_source import find_source
+    from intone_models.checkpoint_import import import_checkpoint
+
+    source, bundle = find_source(str(kokoro_export)), tmp_path_factory.mktemp("kokoro")
+    import_checkpoint(source, bundle, "en-us", {}, test_data / "kokoro-voices")
+    return bundle
+
+
+@pytest.fixture(scope="session")
 def corpus(tmp_path_factory):
     from support.corpora import write_ljspeech
 

@@ -1,6 +1,7 @@
-"""Speech models in plain PyTorch, with their text and audio processing."""
+"""Speech models in plain PyTorch and as ONNX graphs, with their text and audio processing."""
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 from intone_models import moved_modules
@@ -34,6 +35,8 @@ _LAZY_MODULES = {
 }
 
 moved_modules.install()
+# ONNX Runtime reports its use to Microsoft, unless this is set before it is loaded.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 
 def __getattr__(name: str) -> Any:

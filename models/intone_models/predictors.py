@@ -18,10 +18,10 @@ from intone_models.bundles.card import read_card
 from intone_models.bundles.weights import load_part
 from intone_models.clsp.style_model import load_style_model
 from intone_models.errors import InputError
-from intone_models.oscilla.config import JdcConfig
+from intone_models.oscilla.config import BertConfig, JdcConfig
 from intone_models.oscilla.features import StyleTts2
 from intone_models.oscilla.jdc import Jdc
-from intone_models.oscilla.plbert.encoder import BertConfig, PlBert
+from intone_models.oscilla.plbert.encoder import PlBert
 from intone_models.prosody_encoder.embedding import TextEmbedder
 from intone_models.text.symbols import to_tokens
 from intone_models.vocoders.bundle import Vocoder, read_config

@@ -7,7 +7,11 @@ from pathlib import Path
 
 from intone_platform.errors import UsageError
 
-NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0", "MLFLOW_DISABLE_TELEMETRY": "true"}
+NO_TELEMETRY = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "ORT_DISABLE_TELEMETRY": "1",
+}
 # These turn off or slow Ray's background work for a dashboard, an autoscaler and spot instances,
 # which an embedded cluster lacks. On two cores, that work stalls both of a worker's threads.
 _EMBEDDED_RAY_SETTINGS = {

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import ray
-from ray._private import ray_constants, services, state
+from ray._private import node, ray_constants, services, state
 from ray.actor import _ActorClassMethodMetadata
 
 
@@ -29,9 +29,18 @@ def bundled_jemalloc() -> str | None:
 def init_local(temp_dir: Path, **options: Any) -> Any:
     """`ray.init` for a new local cluster whose sockets and logs lie directly in `temp_dir`.
 
-    The public RAY_TMPDIR adds a folder to the sockets' paths, whose length is limited.
+    The public RAY_TMPDIR adds a folder to the sockets' paths, whose length is limited. Ray would
+    also start an autoscaler and, even with no dashboard, a dashboard's head for usage statistics.
+    They hold 140 MB and have nothing to do here, and `ray.init` has no option to leave them out.
     """
-    return ray.init(address="local", _temp_dir=str(temp_dir), **options)
+    starters = {name: getattr(node.Node, name) for name in ("start_monitor", "start_api_server")}
+    try:
+        for name in starters:
+            setattr(node.Node, name, lambda *_, **__: None)
+        return ray.init(address="local", _temp_dir=str(temp_dir), **options)
+    finally:
+        for name, starter in starters.items():
+            setattr(node.Node, name, starter)
 
 
 @contextlib.contextmanager

@@ -40,11 +40,12 @@ _NO_ACCESS_LOG = {"enable_access_log": False}
 
 
 def build(settings: Settings) -> serve.Application:
-    """The `import_path` of a Ray Serve config file."""
-    return build_graph(plan_service(settings))
+    """The `import_path` of a Ray Serve config file, which may name `FrontEnd` as a deployment."""
+    return build_graph(plan_service(settings), deploys_front_end=True)
 
 
-def build_graph(service: Service) -> serve.Application:
+def build_graph(service: Service, deploys_front_end: bool = False) -> serve.Application:
+    """Unless the front end is deployed, or has settings of its own, it runs in the ingress."""
     # Each replica checks this too, but Serve would restart it several times before giving up.
     check_replica_port_patch()
     settings, resources = service.settings, _cluster_resources()
@@ -78,9 +79,10 @@ def build_graph(service: Service) -> serve.Application:
     synthesisers = [synthesiser(i, *pair) for i, pair in enumerate(service.voice_models)]
     writers = [auxiliary(MarkupWriter, i, *pair) for i, pair in enumerate(service.markup_models)]
     encoders = [auxiliary(StyleEncoder, i, *pair) for i, pair in enumerate(service.style_models)]
-    front_end = _deployment(FrontEnd, settings.front_end, max_ongoing).bind(
-        settings.limits, [path.absolute() for path in settings.lexicons]
-    )
+    front_end = None
+    if deploys_front_end or "front_end" in settings.model_fields_set:
+        deployment = _deployment(FrontEnd, settings.front_end, max_ongoing)
+        front_end = deployment.bind(settings.limits, service.lexicons)
     ingress = _deployment(Ingress, settings.ingress, max_ongoing, environment=tuning.INGRESS)
     return ingress.options(
         max_queued_requests=_SPARE_REQUESTS, backpressure_config={"retry_after_s": 1}

@@ -2,10 +2,9 @@
 
 import asyncio
 
-from ray.serve.handle import DeploymentHandle
-
 from intone_serve.markup.pipeline import MarkupPipeline
 from intone_serve.rollout.model_router import ModelRouter
+from intone_serve.speech.front_end_calls import FrontEndCalls
 from intone_serve.speech.pipeline import SpeechPipeline
 from intone_serve.style.pipeline import StylePipeline
 
@@ -13,7 +12,7 @@ from intone_serve.style.pipeline import StylePipeline
 class Pipelines:
     def __init__(
         self,
-        front_end: DeploymentHandle,
+        front_end: FrontEndCalls,
         voice_models: ModelRouter,
         markup_models: ModelRouter,
         style_models: ModelRouter,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import intone_models
 from intone_models import clsp
 from intone_models.bundles.card import Card, read_card
 from intone_models.text.lexicons.files import load_lexicon
@@ -24,6 +25,8 @@ class Service:
     markup_models: Sequence[tuple[ServedModel, Inference]]
     # The CLSP models, of which there may be none.
     style_models: Sequence[tuple[ServedModel, Inference]]
+    # Absolute, since replicas have another working directory.
+    lexicons: Sequence[Path]
 
     @property
     def everything(self) -> list[ServedModel]:
@@ -53,17 +56,18 @@ def plan_service(settings: Settings) -> Service:
         [(served, settings.synthesis(entry)) for served, entry in voice_models],
         [(served, settings.inference(entry, settings.markup)) for served, entry in markup_models],
         [(served, settings.inference(entry, settings.style)) for served, entry in style_models],
+        [path.absolute() for path in settings.lexicons],
     )
 
 
 def check_works(folder: Path, card: Card) -> None:
     """Load a model as its deployment would, and run it on a short test input."""
-    from intone_models import load_marker, load_style_model, load_voice
-
+    # Each of these is imported only when it is used, and the first one loads PyTorch.
     if card.kind == clsp.KIND:
-        load_style_model(folder).warm_up()
+        intone_models.load_style_model(folder).warm_up()
     else:
-        (load_marker if card.languages else load_voice)(folder).warm_up()
+        load = intone_models.load_marker if card.languages else intone_models.load_voice
+        load(folder).warm_up()
 
 
 def _resolve_and_check(entry: ModelEntry) -> tuple[ServedModel, ModelEntry]:

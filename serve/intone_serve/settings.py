@@ -79,14 +79,14 @@ class Inference(Scaling):
     gpus: float | None = Field(None, ge=0, le=1)
     """Each replica's fraction of a GPU; if unset, voices divide 0.5, and other large models 0.5."""
     threads: int | None = Field(None, ge=1)
-    """PyTorch threads; if unset, `cpus`, or the cluster's cores up to 4, or 1 for a small model."""
+    """CPU threads; if unset, `cpus`, or the cluster's cores up to 4, or 1 for a small model."""
     stall_seconds: float = Field(60, gt=0)
     """Seconds in one layer of the model after which the replica counts as hung, and is replaced."""
 
 
 class Synthesis(Inference):
     max_batch: int = Field(8, ge=1)
-    """The most sentences in one batch; 1 turns batching off."""
+    """The most sentences in one batch on a GPU; 1 turns batching off."""
 
 
 class ModelEntry(Synthesis):
@@ -104,7 +104,8 @@ class Settings(_Strict):
     ingress: Scaling = Scaling()
     """Replicas and resources of the deployment that takes HTTP requests."""
     front_end: Scaling = Scaling()
-    """Replicas and resources of the deployment that turns text or SSML into phonemes."""
+    """Replicas and resources for turning text into phonemes; if unset, `intone serve` does that in
+    the ingress."""
     synthesiser: Synthesis = Synthesis()
     """Settings of each voice model's deployment, unless its entry in `models` overrides them."""
     markup: Inference = Inference()

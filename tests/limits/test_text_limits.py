@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from intone_jobs.cli.app import app
 from intone_models import Break, InputError, Span, load_marker, load_style_model, load_voice
 from intone_models.clsp.captions.checklist import find_fault
-from intone_models.markup.network import MarkupNetwork
+from intone_models.markup.onnx_tagger import OnnxTagger
 from intone_models.oscilla.synthesiser import OscillaSynthesiser
 from intone_models.text import front_end, phonemes
 from intone_models.text.document import MarkedSpan
@@ -294,8 +294,10 @@ def test_the_length_of_a_text_to_mark_up(marker, shape, forbid):
 
 @pytest.mark.parametrize(("words", "windows"), [(200, [200]), (201, [180, 61])])
 def test_markup_reads_over_200_words_in_windows(marker, words, windows, monkeypatch):
-    seen, batch = [], MarkupNetwork.batch
-    monkeypatch.setattr(MarkupNetwork, "batch", lambda n, p: seen.append(len(p[0])) or batch(n, p))
+    seen = []
+    for name in ("chances", "values"):
+        score = getattr(OnnxTagger, name)
+        monkeypatch.setattr(OnnxTagger, name, lambda t, p, f=score: seen.append(len(p)) or f(t, p))
     marker.mark("oui " * words)
     # Once for the breaks, and once for the values.
     assert seen == windows * 2

@@ -41,11 +41,11 @@ def api(cluster, trained, bundle, style_bundle, versions, service_lexicon, tmp_p
     register("rolling", versions[0])
     register("phraser", markup.STARTER)
     diffusion = write_mel_voice(tmp_path_factory.mktemp("voices") / "diffusion", "grad-tts")
-    # It speaks whole pages, and on a busy machine two threads only wait for each other.
-    untrained = {"ref": str(bundle), "threads": 1, "stall_seconds": STALL_SECONDS}
+    untrained = {"ref": str(bundle), "stall_seconds": STALL_SECONDS}
     voices = ["tiny/1", untrained, "starter", str(diffusion)]
+    style = {"ref": str(style_bundle), "stall_seconds": STALL_SECONDS}
     settings = Settings(
-        models=[*voices, "phraser", str(style_bundle), "rolling"],
+        models=[*voices, "phraser", style, "rolling"],
         api_key_file=keys,
         limits={"queue": QUEUE},
         lexicons=[service_lexicon],

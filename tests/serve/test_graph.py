@@ -18,12 +18,11 @@ from intone_serve.settings import Settings
 from support.service import SENTENCE, replicas, samples, under_load, wait_until
 
 
-def test_the_graph_has_an_ingress_a_front_end_and_a_deployment_for_each_model(api):
+def test_the_graph_has_an_ingress_and_a_deployment_for_each_model(api):
     deployments = serve.status().applications["intone"].deployments
     synthesisers = (f"Synthesiser{n}" for n in range(5))
     assert set(deployments) == {
         "Ingress",
-        "FrontEnd",
         "MarkupWriter0",
         "StyleEncoder0",
         *synthesisers,
@@ -32,27 +31,43 @@ def test_the_graph_has_an_ingress_a_front_end_and_a_deployment_for_each_model(ap
 
 def test_no_replica_listens_beyond_loopback(api):
     sockets = [socket for process in replicas() for socket in process.net_connections()]
-    assert len(replicas()) == 9
+    assert len(replicas()) == 8
     assert {socket.laddr.ip.removeprefix("::ffff:") for socket in sockets} == {"127.0.0.1"}
 
 
-def test_concurrent_sentences_are_batched_and_sound_as_they_do_alone(api):
+def test_concurrent_sentences_sound_as_they_do_alone(api):
     def ask(number):
         text = f"This is number {number}. {SENTENCE}"
         return samples(api.speak(text, "starter", response_format="pcm").content)
 
-    def counts():
-        return np.array(
-            [api.metric(f"{n}_total", model="starter") for n in ("sentences", "batches")]
-        )
-
-    alone, before = [ask(number) for number in range(8)], counts()
+    alone, before = [ask(n) for n in range(8)], api.metric("sentences_total", model="starter")
     with ThreadPoolExecutor(8) as pool:
         together = list(pool.map(ask, range(8)))
-    sentences, batches = counts() - before
-    assert batches < sentences == 16
+    assert api.metric("sentences_total", model="starter") - before == 16
     for one, other in zip(alone, together, strict=True):
         np.testing.assert_allclose(one, other, atol=1 / 32768)
+
+
+def test_replicas_of_voices_and_taggers_on_a_cpu_do_not_load_torch(api):
+    def has_torch(deployment):
+        [process] = replicas(deployment)
+        return any("libtorch" in region.path for region in process.memory_maps())
+
+    # The fourth is a diffusion voice.
+    assert [has_torch(name) for name in ("Ingress", "Synthesiser2", "Synthesiser3")] == [0, 0, 1]
+
+
+def test_a_long_first_sentence_is_streamed_in_pieces_with_the_same_times(api):
+    text = "When the old man came home from the station late on Friday night, he found that " * 2
+    body = {"input": f"{text}it was gone. Yes.", "model": "starter", "timestamps": True}
+    whole = api.post(**body, response_format="pcm").json()
+    events = api.post(**body, response_format="pcm", stream_format="sse").text.split("\n\n")[:-1]
+    *deltas, done = (json.loads(event.removeprefix("data: ")) for event in events)
+    assert len(deltas) > 2
+    assert done["seconds"] == whole["seconds"]
+    streamed = [word for delta in deltas for word in delta["words"]]
+    for word, expected in zip(streamed, whole["words"], strict=True):
+        assert word == pytest.approx(expected, abs=0.03)
 
 
 def test_a_short_request_overtakes_long_ones(api):
@@ -77,12 +92,12 @@ def test_killed_replicas_fail_no_request(api, bundle):
         return samples(api.speak(SENTENCE * 4, "untrained", response_format="pcm").content)
 
     with under_load(ask, pause=0) as answers:
-        killed = [*replicas("Synthesiser1"), *replicas("FrontEnd")]
+        killed = replicas("Synthesiser1")
         for process in killed:
             process.kill()
         done = len(answers)
         wait_until(lambda: len(answers) > done + 9)
-    assert len(killed) == 2
+    assert len(killed) == 1
     expected = load_voice(bundle).say(SENTENCE * 4)
     for answer in answers:
         np.testing.assert_allclose(answer, expected, atol=1e-4)

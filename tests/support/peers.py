@@ -8,11 +8,14 @@ import string
 import sys
 from pathlib import Path
 
+import numpy as np
+import onnxruntime
 import torch
 from loguru import logger
 
+from intone_models.oscilla.importers.kokoro import SIZES_OF_EXPORT, read_export
 from intone_models.oscilla.importers.settings import STYLETTS2_SYMBOLS
-from support.hub import WHISPER_TINY, hub_model
+from support.hub import EXPORT, WHISPER_TINY, hub_model
 
 
 def package_folder(name):
@@ -52,6 +55,40 @@ def kokoro_model(config, checkpoint):
     model = importlib.import_module("kokoro.model").KModel
     logger.disable("kokoro")
     return model("unused", str(config), str(checkpoint)).eval()
+
+
+def write_kokoro_from_export(export, folder):
+    """The package's own files, with the weights of the hub's ONNX export, which has no others."""
+    vocabulary = json.loads((export / "tokenizer.json").read_text())["model"]["vocab"]
+    config = SIZES_OF_EXPORT | {"vocab": vocabulary, "n_mels": 80, "text_encoder_kernel_size": 5}
+    config["istftnet"] = config["istftnet"] | {"gen_istft_hop_size": 5}
+    folder.mkdir(exist_ok=True)
+    (folder / "config.json").write_text(json.dumps(config))
+    torch.save({}, checkpoint := folder / "kokoro-v1_0.pth")
+    model, weights = kokoro_model(folder / "config.json", checkpoint), read_export(export / EXPORT)
+    for name, module in model.named_modules():
+        if hasattr(module, "weight_g"):
+            weights[f"{name}.weight_v"] = weight = weights.pop(f"{name}.weight")
+            weights[f"{name}.weight_g"] = weight.norm(dim=(1, 2), keepdim=True)
+    missing, unexpected = model.load_state_dict(weights, strict=False)
+    assert not unexpected and all(".norm." in key or "pooler" in key for key in missing)
+    torch.save({name: as_data_parallel(part) for name, part in model.named_children()}, checkpoint)
+    return folder
+
+
+def run_kokoro_export(export, threads=0):
+    """The hub's export in ONNX Runtime, as kokoro-onnx runs it: from phonemes and a style."""
+    vocabulary = json.loads((export / "tokenizer.json").read_text())["model"]["vocab"]
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    session = onnxruntime.InferenceSession(export / EXPORT, options, ["CPUExecutionProvider"])
+
+    def speak(phonemes, style):
+        tokens = [[0, *(vocabulary[symbol] for symbol in phonemes), 0]]
+        inputs = {"input_ids": tokens, "style": style, "speed": np.ones(1, np.float32)}
+        return session.run(None, inputs)[0].ravel()
+
+    return speak
 
 
 def write_random_kokoro(folder):

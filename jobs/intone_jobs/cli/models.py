@@ -102,7 +102,7 @@ def import_model(
         str,
         typer.Argument(
             help="The model to import: a folder, a checkpoint, or a hub name such as "
-            "hexgrad/Kokoro-82M."
+            "hexgrad/Kokoro-82M or onnx-community/Kokoro-82M-v1.0-ONNX."
         ),
     ],
     name: Annotated[
@@ -117,6 +117,15 @@ def import_model(
         typer.Option(
             "--voice",
             help="Make a StyleTTS2 voice from an audio clip, as NAME=CLIP. May be repeated.",
+        ),
+    ] = None,
+    kokoro_voices: Annotated[
+        Path | None,
+        typer.Option(
+            "--voices",
+            exists=True,
+            help="Kokoro's voices: a folder of .bin or .pt files, or kokoro-onnx's voices file. "
+            "Default: those in the source.",
         ),
     ] = None,
     language: Annotated[str, typer.Option(help="The language of a StyleTTS2 model.")] = "en-us",
@@ -135,7 +144,7 @@ def import_model(
         terminal.stage(f"Importing {source}")
         from intone_jobs.registry import importing
 
-        model = importing.import_model(source, name, code, clips)
+        model = importing.import_model(source, name, code, clips, kokoro_voices)
         terminal.stage(f"Registered {model.name}/{model.version} from MLflow run {model.run_id}")
         terminal.result(json.dumps(asdict(model)) if as_json else f"{model.name}/{model.version}")
 

@@ -16,7 +16,7 @@ from intone_jobs.scoring.mlflow_run import logged_run
 from intone_jobs.scoring.selection import Selection
 from intone_jobs.scoring.summary import Scored, score_columns, summarise_scores
 from intone_models.bundles.hub import absolute_if_local
-from intone_models.markup.bundle import read_markup_card
+from intone_models.markup.card import read_markup_card
 from intone_models.markup.marker import Marker, load_marker
 from intone_models.markup.metrics import finish_summary, score_marker, score_reply, ssml_similarity
 from intone_models.markup.network import Statistics

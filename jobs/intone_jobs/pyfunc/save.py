@@ -55,7 +55,7 @@ _KINDS = {
 _REQUIREMENTS = (
     *("av", "espeakng-loader", "mlflow", "numba", "numpy", "pandas", "pydantic"),
     *("pyloudnorm", "rapidfuzz", "safetensors", "soundfile", "soxr", "torch", "torchaudio"),
-    "transformers",
+    *("babel", "markdown-it-py", "onnxruntime", "pymorphy3", "transformers", "unicode-rbnf"),
 )
 _FOR_CASCADE = ("accelerate", "bitsandbytes", "peft")
 

@@ -15,7 +15,11 @@ from intone_platform.training.run import Trained
 
 
 def import_model(
-    source_name: str, name: str | None, language: str, clips: Mapping[str, Path]
+    source_name: str,
+    name: str | None,
+    language: str,
+    clips: Mapping[str, Path],
+    voices: Path | None = None,
 ) -> Trained:
     """Without a name, the model takes that of its family."""
     if name is not None:
@@ -23,7 +27,7 @@ def import_model(
     source = find_source(source_name)
     with tempfile.TemporaryDirectory() as local:
         (bundle := Path(local, registry.BUNDLE)).mkdir()
-        family = import_checkpoint(source, bundle, language, clips)
+        family = import_checkpoint(source, bundle, language, clips, voices)
         name = name or family
         with source.checkpoint.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()

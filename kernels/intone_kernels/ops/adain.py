@@ -5,7 +5,7 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
-from intone_kernels.backends import backend_for, implementation, is_fused
+from intone_kernels.backends import implementation, is_fused
 from intone_kernels.ops.library import check_floats, define_op, register_backward, shape_error
 from intone_kernels.reference import adain as reference
 
@@ -46,17 +46,7 @@ def adain_activation(
         scale, shift, alpha = (tensor.to(x.dtype) for tensor in (scale, shift, alpha))
         return reference.adain_activation(x, scale, shift, alpha, lengths, is_snake, eps)
     scale, shift, alpha = (tensor.float().contiguous() for tensor in (scale, shift, alpha))
-    if _stays_channels_last(x):
-        return implementation("adain_columns", x).forward(
-            x, scale, shift, alpha, lengths, is_snake, eps
-        )
     return _op(x, scale, shift, alpha, lengths, is_snake, eps)[0]
-
-
-def _stays_channels_last(x: Tensor) -> bool:
-    if torch.compiler.is_compiling() or torch.is_grad_enabled() or x.dtype != torch.float32:
-        return False
-    return backend_for(x.device) == "cpu" and x.mT.is_contiguous() and not x.is_contiguous()
 
 
 def _forward(

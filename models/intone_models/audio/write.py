@@ -4,9 +4,7 @@ import io
 import struct
 from typing import Literal
 
-import av
 import numpy as np
-import soundfile
 
 AudioFormat = Literal["mp3", "opus", "aac", "flac", "wav", "pcm"]
 MEDIA_TYPES: dict[AudioFormat, str] = {
@@ -50,6 +48,8 @@ def encode_audio(samples: np.ndarray, rate: int, audio_format: AudioFormat) -> b
         return _wav_header(rate, pcm.nbytes) + np.ascontiguousarray(pcm).data
     buffer = io.BytesIO()
     if audio_format == "flac":
+        import soundfile
+
         soundfile.write(buffer, pcm, rate, format=audio_format, subtype="PCM_16")
         return buffer.getvalue()
     encoder = _Encoder(buffer, rate, audio_format)
@@ -103,6 +103,9 @@ class _Pipe:
 
 class _Encoder:
     def __init__(self, target: io.BytesIO | _Pipe, rate: int, audio_format: AudioFormat) -> None:
+        # It takes a tenth of a second to import, and WAV does without it.
+        import av
+
         container, codec = _CONTAINER_AND_CODEC[audio_format]
         options = _LOW_LATENCY_OPTIONS if isinstance(target, _Pipe) else {}
         self._file = av.open(target, "w", format=container, container_options=options)
@@ -112,6 +115,8 @@ class _Encoder:
         self._stream, self._rate, self._samples_written = stream, rate, 0
 
     def add(self, pcm: np.ndarray) -> None:
+        import av
+
         frame = av.AudioFrame.from_ndarray(pcm[None], format="s16", layout="mono")
         frame.sample_rate, frame.pts = self._rate, self._samples_written
         self._samples_written += len(pcm)

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,10 @@ from intone_models.errors import InputError
 
 # Chosen by name: BigVGAN's repositories hold an earlier generator, and discriminators, too.
 _BIGVGAN = "bigvgan_generator.pt"
+# The same for Kokoro's export, which has seven copies at lower precisions beside it.
+ONNX, _EXPORT = ".onnx", "onnx/model.onnx"
 _HUB_FILES = ("config.json", "*.yml", "*.yaml", "*.pth", "*.t7", "voices/*.pt", _BIGVGAN)
+_HUB_FILES_OF_EXPORT = (_EXPORT, "tokenizer.json", "voices/*.bin")
 _PATTERNS_BY_DEPTH = ("*", "*/*", "*/*/*")
 
 
@@ -32,15 +35,23 @@ class Source:
 
 def find_source(name: str) -> Source:
     path = fetch(name, _HUB_FILES)
-    checkpoint = _find_checkpoint(path) if path.is_dir() else path
+    checkpoint = _find_checkpoint(path, SUFFIXES) if path.is_dir() else path
+    if checkpoint is None:
+        path = fetch(name, _HUB_FILES_OF_EXPORT)
+        checkpoint = (
+            path / _EXPORT if (path / _EXPORT).is_file() else _find_checkpoint(path, [ONNX])
+        )
+    if checkpoint is None:
+        suffixes = ", ".join([*SUFFIXES, ONNX])
+        raise InputError(f"{path} has no checkpoint: no file ends in {suffixes}")
     folder = checkpoint.parent
     for file in (folder / "config.json", *sorted(folder.glob("config*.y*ml"))):
         if file.is_file():
-            return Source(checkpoint, _read_settings(file), file)
+            return Source(checkpoint, read_settings(file), file)
     return Source(checkpoint, {}, None)
 
 
-def _find_checkpoint(folder: Path) -> Path:
+def _find_checkpoint(folder: Path, suffixes: Collection[str]) -> Path | None:
     """The one checkpoint in the shallowest level that has any, or the last of a numbered series."""
     if (folder / _BIGVGAN).is_file():
         return folder / _BIGVGAN
@@ -48,7 +59,7 @@ def _find_checkpoint(folder: Path) -> Path:
         candidates = [
             path
             for path in sorted(folder.glob(pattern))
-            if path.suffix in SUFFIXES and path.parent.name != "voices" and path.name[0] != "."
+            if path.suffix in suffixes and path.parent.name != "voices" and path.name[0] != "."
         ]
         # StyleTTS2 keeps its first stage's checkpoints beside those of its second.
         candidates = [
@@ -59,10 +70,10 @@ def _find_checkpoint(folder: Path) -> Path:
             raise InputError(f"{folder} has several checkpoints; name one of them: {names}")
         if candidates:
             return max(candidates, key=lambda path: list(map(int, re.findall(r"\d+", path.name))))
-    raise InputError(f"{folder} has no checkpoint: no file ends in {', '.join(SUFFIXES)}")
+    return None
 
 
-def _read_settings(file: Path) -> dict[str, Any]:
+def read_settings(file: Path) -> dict[str, Any]:
     if file.stat().st_size > MAX_CONFIG_BYTES:
         raise InputError(f"{file} is larger than the limit of {MAX_CONFIG_BYTES:,} bytes")
     try:

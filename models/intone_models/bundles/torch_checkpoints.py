@@ -11,7 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from intone_models.bundles.weights import Weights, read_tensors, refuse_mismatches
+from intone_models.bundles.arrays import refuse_mismatches
+from intone_models.bundles.weights import Weights, read_tensors
 from intone_models.errors import InputError
 
 MAX_CHECKPOINT_BYTES = 16 << 30
@@ -25,12 +26,16 @@ _SAFE_GLOBALS += [np.dtypes.Float32DType, np.dtypes.Float64DType]
 _BATCH_NORM_EPSILON = 1e-5
 
 
-def read_checkpoint(path: Path) -> Any:
-    if path.stat().st_size > MAX_CHECKPOINT_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_CHECKPOINT_BYTES >> 30} GiB")
+def refuse_lfs_pointer(path: Path) -> None:
     with path.open("rb") as file:
         if file.read(23) == b"version https://git-lfs":
             raise InputError(f"{path} is a Git LFS pointer; fetch the file with `git lfs pull`")
+
+
+def read_checkpoint(path: Path) -> Any:
+    if path.stat().st_size > MAX_CHECKPOINT_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_CHECKPOINT_BYTES >> 30} GiB")
+    refuse_lfs_pointer(path)
     if path.suffix == ".safetensors":
         return read_tensors(path)
     try:

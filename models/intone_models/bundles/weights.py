@@ -7,12 +7,12 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 from torch import Tensor, nn
 
+from intone_models.bundles.arrays import part_of, refuse_mismatches
 from intone_models.bundles.card import WEIGHTS
 from intone_models.errors import InputError
 
 # Only training reads the discriminators, which can be a third of the weights.
 DISCRIMINATORS = "discriminators.safetensors"
-_KEYS_SHOWN = 5
 Weights = dict[str, Tensor]
 
 
@@ -54,18 +54,6 @@ def check_fit(source: object, actual: Mapping[str, Tensor], expected: Mapping[st
         elif not tensor.isfinite().all():
             problems.append(f"{key} is not finite")
     refuse_mismatches(source, problems)
-
-
-def refuse_mismatches(source: object, problems: list[str]) -> None:
-    if problems:
-        more = f", and {len(problems) - _KEYS_SHOWN} more" if len(problems) > _KEYS_SHOWN else ""
-        raise InputError(
-            f"{source} does not fit the model: {'; '.join(problems[:_KEYS_SHOWN])}{more}"
-        )
-
-
-def part_of(key: str) -> str:
-    return key.partition(".")[0]
 
 
 def load_part(module: nn.Module, part: str, bundle: Path) -> None:

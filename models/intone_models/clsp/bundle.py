@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from intone_models.bundles.arrays import part_of
 from intone_models.bundles.card import WEIGHTS, Card, read_card, write_card
-from intone_models.bundles.weights import Weights, check_fit, part_of, read_tensors, write_tensors
+from intone_models.bundles.weights import Weights, check_fit, read_tensors, write_tensors
 from intone_models.clsp import KIND, RATE
 from intone_models.clsp.model import Clsp
 from intone_models.clsp.pretrained import PretrainedSpeechEncoder, PretrainedTextEncoder

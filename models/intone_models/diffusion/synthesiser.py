@@ -10,15 +10,16 @@ import torch
 from torch import Tensor
 
 from intone_models.audio import SAMPLE_RATE
+from intone_models.bundles.arrays import part_of
 from intone_models.bundles.card import WEIGHTS, Card
 from intone_models.bundles.voice_styles import read_styles
-from intone_models.bundles.weights import is_discriminator, load_parts, part_of, read_tensors
+from intone_models.bundles.weights import is_discriminator, load_parts, read_tensors
 from intone_models.diffusion.bundle import MODELS, bundled_vocoder, read_voice_config
 from intone_models.diffusion.mel_model import MelModel
 from intone_models.errors import InputError
 from intone_models.prosody_encoder.speakers import SpeakerFeatures
 from intone_models.prosody_encoder.text_input import words_of_sentence
-from intone_models.synthesis.speech import RawSpeech, SynthesisOptions
+from intone_models.synthesis.speech import Piece, RawSpeech, SynthesisOptions
 from intone_models.text.phonemised import Sentence
 from intone_models.vocoders.bundle import Vocoder
 
@@ -45,7 +46,7 @@ def plan(model: MelModel, sentence: Sentence, speaker: Tensor, options: Synthesi
 
 
 class MelSynthesiser:
-    batches = False
+    batches, lanes = False, 1
 
     def __init__(
         self, folder: Path, card: Card, device: str, vocoder: str | Path | None = None
@@ -68,10 +69,14 @@ class MelSynthesiser:
             raise InputError(
                 f"the model cannot take its style from {options.style!r}; it has voice"
             )
-        speaker = self.styles[options.voice, options.emotion][:1]
+        speaker = torch.tensor(self.styles[options.voice, options.emotion][:1])
         if options.reference is not None:
             speaker = torch.from_numpy(options.reference)[None]
         return plan(self.model, sentence, speaker, options)
+
+    def split(self, plan: Plan, sentence: Sentence, speed: float) -> list[Piece]:
+        """Every step of diffusion needs the whole sentence."""
+        return [Piece(sentence, plan)]
 
     def render(self, plans: Sequence[Plan]) -> list[RawSpeech]:
         return [RawSpeech(self.vocoder(mel), edges) for mel, edges in plans]

@@ -1,7 +1,7 @@
 """The activations of the OscillaTTS paper's ablation, and a gradual change from one to another."""
 
 from collections.abc import Callable, Mapping
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import torch
 from torch import Tensor, nn
@@ -10,10 +10,8 @@ from intone_kernels import adain_activation, oscilla
 from intone_kernels.reference.oscilla import snake
 from intone_models.layers.adaptive_norm import adaptive_instance_norm
 from intone_models.layers.masking import length_mask
+from intone_models.layers.settings import ActivationChoice
 
-ActivationName = Literal[
-    "oscilla", "oscilla_fixed", "snake", "relu", "tanh", "x_plus_sin", "tanh_sin"
-]
 # Each is 0 at 0, so padding stays zero.
 _WITHOUT_ALPHA: dict[str, Callable[[Tensor], Tensor]] = {
     "relu": torch.relu,
@@ -21,11 +19,6 @@ _WITHOUT_ALPHA: dict[str, Callable[[Tensor], Tensor]] = {
     "x_plus_sin": lambda x: x + torch.sin(x),
     "tanh_sin": lambda x: torch.tanh(torch.sin(x)),
 }
-
-
-class ActivationChoice(NamedTuple):
-    name: ActivationName = "oscilla"
-    previous: ActivationName | None = None
 
 
 class Activation(nn.Module):

@@ -4,8 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from intone_models.layers.masking import masked_mean
-
-_EPSILON = 1e-5
+from intone_models.layers.settings import NORM_EPSILON
 
 
 def adaptive_instance_norm(x: Tensor, scale: Tensor, shift: Tensor, mask: Tensor) -> Tensor:
@@ -13,7 +12,7 @@ def adaptive_instance_norm(x: Tensor, scale: Tensor, shift: Tensor, mask: Tensor
     scale, shift, mask = scale[..., None], shift[..., None], mask.float()
     centred = (x - masked_mean(x, mask)[..., None]) * mask
     variance = (centred * centred).sum(2, keepdim=True) / mask.sum(2, keepdim=True)
-    return torch.addcmul(shift * mask, centred, scale * (variance + _EPSILON).rsqrt())
+    return torch.addcmul(shift * mask, centred, scale * (variance + NORM_EPSILON).rsqrt())
 
 
 class AdaIn(nn.Module):
@@ -41,4 +40,4 @@ class AdaLayerNorm(nn.Module):
     def forward(self, x: Tensor, style: Tensor) -> Tensor:
         """x [B, T, C], style [B, S] -> [B, T, C]."""
         scale, shift = self.affine(style)[:, None].chunk(2, dim=2)
-        return nn.functional.layer_norm(x, x.shape[2:], eps=_EPSILON) * (1 + scale) + shift
+        return nn.functional.layer_norm(x, x.shape[2:], eps=NORM_EPSILON) * (1 + scale) + shift

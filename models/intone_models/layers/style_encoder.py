@@ -1,27 +1,15 @@
 """The style encoders: one vector for the voice, or for the speaking style, of a clip."""
 
 import math
-from typing import Literal
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool2d, leaky_relu
 
-from intone_models.base_config import Depth, Section, Width
 from intone_models.layers.masking import length_mask, masked_mean
+from intone_models.layers.settings import StyleEncoderConfig
 
 _HALVINGS, _LAST_KERNEL = 4, 5
-
-
-class StyleEncoderConfig(Section):
-    kind: Literal["strided", "residual"] = "strided"
-    """The architecture: `strided` 1-D convolutions, or StyleTTS2's four `residual` 2-D blocks."""
-    channels: Width
-    """The channels of every strided layer, or the first width that each residual block doubles."""
-    layers: Depth = 3
-    """The number of convolutions of the strided encoder; the residual one ignores it."""
-    max_channels: Width = 512
-    """The limit on the channels of the residual encoder; the strided one ignores it."""
 
 
 class _StridedEncoder(nn.Module):

@@ -7,7 +7,8 @@ import numpy as np
 from torch import nn
 
 from intone_models.bundles.hub import Source, save_pretrained, text_encoder, transformers_tokeniser
-from intone_models.markup.network import Batch, MarkupConfig, MarkupNetwork, Output, padded
+from intone_models.markup.config import MarkupConfig
+from intone_models.markup.network import Batch, MarkupNetwork, Output, padded
 from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import states_at, word_tokens
 

@@ -11,7 +11,8 @@ from torch import nn
 
 from intone_models.bundles.hub import Source, save_pretrained
 from intone_models.layers.masking import length_mask
-from intone_models.markup.network import Batch, MarkupConfig, MarkupNetwork, Output, padded
+from intone_models.markup.config import MarkupConfig
+from intone_models.markup.network import Batch, MarkupNetwork, Output, padded
 from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import SentenceEncoder
 

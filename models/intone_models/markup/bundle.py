@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from intone_models.audio import SAMPLE_RATE
-from intone_models.bundles.card import WEIGHTS, Card, read_card, read_model_config, write_card
-from intone_models.bundles.weights import Weights, check_fit, part_of, read_tensors, write_tensors
-from intone_models.errors import InputError
+from intone_models.bundles.arrays import part_of
+from intone_models.bundles.card import WEIGHTS, Card, read_model_config, write_card
+from intone_models.bundles.weights import Weights, check_fit, read_tensors, write_tensors
 from intone_models.markup import BERT, BILSTM, CASCADE, TAGGER
 from intone_models.markup.bert import BertTagger
 from intone_models.markup.bilstm import BiLstmRegressor
+from intone_models.markup.card import BASE
 from intone_models.markup.cascade import Cascade
-from intone_models.markup.network import MarkupConfig, MarkupNetwork
+from intone_models.markup.config import MarkupConfig
+from intone_models.markup.network import MarkupNetwork
 from intone_models.markup.tagger import Tagger
 
-BASE = "base"
 NETWORKS: dict[str, type[MarkupNetwork]] = {
     TAGGER: Tagger,
     CASCADE: Cascade,
@@ -30,18 +31,6 @@ def write_bundle(
     network.save_base(folder / BASE)
     model = config.model_dump(mode="json")
     write_card(folder, Card(kind=kind, sample_rate=SAMPLE_RATE, languages=languages, model=model))
-
-
-def read_markup_card(folder: Path) -> Card:
-    """The bundle's card, with `base` pointing to the copy in the bundle and not to its source."""
-    card = read_card(folder)
-    if card.kind not in NETWORKS or not card.languages:
-        raise InputError(f"{folder} holds a {card.kind!r} model, which does not write SSML")
-    if "base" in card.model:
-        if not (folder / BASE / "config.json").is_file():
-            raise InputError(f"{folder} is incomplete: it lacks its pretrained model, {BASE}/")
-        card.model["base"] = str(folder / BASE)
-    return card
 
 
 def read_network(folder: Path, card: Card) -> MarkupNetwork:

@@ -21,10 +21,9 @@ from intone_models.bundles.hub import (
     transformers_tokeniser,
 )
 from intone_models.markup import MAX_WORDS
+from intone_models.markup.config import SCORES, MarkupConfig, TaggerConfig
 from intone_models.markup.network import (
-    SCORES,
     Batch,
-    MarkupConfig,
     MarkupNetwork,
     Output,
     carry_over,
@@ -35,7 +34,7 @@ from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import states_at, word_tokens
 from intone_models.markup.quantised import AdaptedModel, Adapter, linear_layers, load_quantised
 from intone_models.markup.surface_features import PHRASE_SIZES, phrase_sizes
-from intone_models.markup.tagger import Tagger, TaggerConfig
+from intone_models.markup.tagger import Tagger
 
 _BREAK = " |"
 # Some models fuse the value projection with those of the queries and keys.

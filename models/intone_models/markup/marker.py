@@ -1,21 +1,21 @@
 """Mark plain text up. A model only scores the caller's words, so it cannot change one."""
 
 import os
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import torch
-from torch import Tensor
 
+from intone_models.bundles.card import read_model_config
+from intone_models.bundles.engines import default_engine
 from intone_models.errors import DamagedModelError, InputError
 from intone_models.markup import ATTRIBUTES, MAX_WORDS, STARTER
-from intone_models.markup.bundle import read_markup_card, read_network
-from intone_models.markup.network import Batch, MarkupNetwork
+from intone_models.markup.card import read_markup_card
+from intone_models.markup.config import TaggerConfig
 from intone_models.markup.passage import Passage, to_document
+from intone_models.markup.window_scorer import WindowScorer
 from intone_models.text.document import Break, Span, check_length
 from intone_models.text.languages import Language, find_language
 from intone_models.text.ssml.dialects import check_xml_text, render
@@ -76,45 +76,32 @@ class Marker(ABC):
 
 
 class _Trained(Marker):
-    def __init__(self, network: MarkupNetwork, languages: Sequence[str]) -> None:
-        self._network, self.languages = network, languages
-        self.threshold = network.config.threshold
-        self.constant = network.statistics.median.cpu().numpy()
-        # The cascade's adapters share one base model, and only one can be active at a time.
-        self._lock = threading.Lock()
+    def __init__(self, scorer: WindowScorer, languages: Sequence[str]) -> None:
+        self._scorer, self.languages = scorer, languages
+        self.threshold, self.constant = scorer.config.threshold, scorer.statistics.median
 
     def chances(self, passage: Passage) -> np.ndarray | None:
-        network = self._network
-        if "breaks" not in network.loss_names:
-            return None
-        return self._windowed(
-            passage, lambda b: network.break_logits(b).scores.sigmoid()[..., None]
-        )[:, 0]
+        return (
+            _windowed(passage, self._scorer.chances)[:, 0] if self._scorer.places_breaks else None
+        )
 
     def values(self, passage: Passage) -> np.ndarray:
-        network, statistics = self._network, self._network.statistics
-        scores = np.full((len(passage), len(ATTRIBUTES)), np.nan, np.float32)
-        if network.attributes:
-            scores[:, : network.attributes] = self._windowed(
-                passage, lambda b: network.values(b).scores
-            )
-        shrunk = torch.from_numpy(scores * network.config.confidence).to(statistics.median.device)
-        return statistics.restore(shrunk).double().cpu().numpy()
+        scorer, scores = self._scorer, np.full((len(passage), len(ATTRIBUTES)), np.nan, np.float32)
+        if scorer.attributes:
+            scores[:, : scorer.attributes] = _windowed(passage, scorer.values)
+        return scorer.statistics.restore(scores * scorer.config.confidence).astype(float)
 
-    @torch.no_grad()
-    def _windowed(self, passage: Passage, score: Callable[[Batch], Tensor]) -> np.ndarray:
-        """[words, K], from a function that gives [..., words, K]."""
-        device, pieces = self._network.statistics.median.device, []
-        max_words = MAX_WORDS if len(passage) <= MAX_WORDS else MAX_WORDS - 2 * _CONTEXT
-        for part in pack(passage.words, max_words):
-            first = max(part.start - _CONTEXT, 0)
-            with self._lock:
-                batch = self._network.batch([passage[first : part.stop + _CONTEXT]])
-                scores = score({name: value.to(device) for name, value in batch.items()}).float()
-            pieces.append(scores.flatten(0, -3).mean(0)[part.start - first : part.stop - first])
-        if not (whole := torch.cat(pieces)).isfinite().all():
-            raise DamagedModelError("the model is damaged: its scores are not finite")
-        return whole.cpu().numpy()
+
+def _windowed(passage: Passage, score: Callable[[Passage], np.ndarray]) -> np.ndarray:
+    max_words = MAX_WORDS if len(passage) <= MAX_WORDS else MAX_WORDS - 2 * _CONTEXT
+    pieces = []
+    for part in pack(passage.words, max_words):
+        first = max(part.start - _CONTEXT, 0)
+        scores = score(passage[first : part.stop + _CONTEXT])
+        pieces.append(scores[part.start - first : part.stop - first])
+    if not np.isfinite(whole := np.concatenate(pieces)).all():
+        raise DamagedModelError("the model is damaged: its scores are not finite")
+    return whole
 
 
 class _Averaged(Marker):
@@ -134,8 +121,12 @@ def load_marker(bundle: str | os.PathLike[str] | None = None, *, device: str = "
     """Load a bundle's folder, or else the French starter. Raises `InputError` if it is broken."""
     folder = STARTER if bundle is None else Path(bundle)
     card = read_markup_card(folder)
-    network = read_network(folder, card).to(device)
-    # A cascade's base is read now. In a service, the first call would hold up every request.
-    getattr(network, "language_model", None)
-    marker, tagger = _Trained(network, card.languages), getattr(network, "tagger", None)
-    return _Averaged(marker, _Trained(tagger, card.languages)) if tagger else marker
+    if default_engine(card, device) == "onnx":
+        from intone_models.markup.onnx_tagger import OnnxTagger
+
+        config = read_model_config(folder, card, TaggerConfig)
+        return _Trained(OnnxTagger(folder, config), card.languages)
+    from intone_models.markup.torch_scorer import load_scorers
+
+    first, *others = (_Trained(each, card.languages) for each in load_scorers(folder, card, device))
+    return _Averaged(first, *others) if others else first

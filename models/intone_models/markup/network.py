@@ -6,19 +6,15 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
-from pydantic import Field
 from torch import Tensor, nn
 
-from intone_models.base_config import Section
 from intone_models.layers.masking import length_mask
 from intone_models.markup import ATTRIBUTES, MAX_WORDS
+from intone_models.markup.config import CARRY_DECAY, MarkupConfig
 from intone_models.markup.passage import Passage
 from intone_models.text.words import pack
 
 Batch = dict[str, Tensor]
-# What a head gives for a phrase: its values, and what later phrases keep of its pitch and rate.
-SCORES = len(ATTRIBUTES) + 2
-_DECAY = 0.8
 
 
 class Output(NamedTuple):
@@ -27,19 +23,6 @@ class Output(NamedTuple):
     scores: Tensor
     # Added to the loss in training.
     penalty: Tensor | float = 0.0
-
-
-class MarkupConfig(Section):
-    threshold: float = Field(0.3, gt=0, lt=1)
-    """The probability above which a break is placed; F1 peaks at half the best F1, not at 0.5."""
-    robust_beyond: float | None = Field(0.5, gt=0)
-    """The error, in standard deviations, above which the loss is linear; null gives squared
-    error."""
-    confidence: float = Field(1.0, ge=0, le=1)
-    """The fraction of its distance from the median that a prediction keeps; lower it for a small
-    corpus."""
-    bootstrap: int = Field(0, ge=0)
-    """If above 0, the seed of a resample of the training rows, drawn with replacement."""
 
 
 class Statistics(nn.Module):
@@ -72,9 +55,6 @@ class Statistics(nn.Module):
 
     def standardise(self, values: Tensor) -> Tensor:
         return (values.clamp(self.low, self.high) - self.median) / self.spread.clamp(min=1e-3)
-
-    def restore(self, scores: Tensor) -> Tensor:
-        return (scores * self.spread + self.median).clamp(self.low, self.high)
 
 
 class MarkupNetwork(nn.Module):
@@ -183,6 +163,6 @@ def carry_over(scores: Tensor, ends: Tensor) -> Tensor:
     """
     number = ends.cumsum(1) - ends.long()
     age = number[:, :, None] - number[:, None]
-    weights = (1 - _DECAY) * _DECAY ** age.clamp(min=0) * (age >= 0) * ends[:, None]
+    weights = (1 - CARRY_DECAY) * CARRY_DECAY ** age.clamp(min=0) * (age >= 0) * ends[:, None]
     direct, carried = scores.float().split([len(ATTRIBUTES), 2], 2)
     return direct + nn.functional.pad(3 * weights @ carried, (0, len(ATTRIBUTES) - 2))

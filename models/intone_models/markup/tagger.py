@@ -7,15 +7,12 @@ member adds a linear model of hashed features to a small BiLSTM.
 from collections.abc import Sequence
 
 import torch
-from pydantic import Field
 from torch import Tensor, nn
 
-from intone_models.base_config import Dropout, Small, Width
 from intone_models.layers.recurrent import BiLstm
+from intone_models.markup.config import SCORES, TaggerConfig
 from intone_models.markup.network import (
-    SCORES,
     Batch,
-    MarkupConfig,
     MarkupNetwork,
     Output,
     carry_over,
@@ -34,23 +31,6 @@ from intone_models.markup.surface_features import (
 from intone_models.text.words import pack
 
 _SHORT_TEXT_WORDS = 25
-
-
-class TaggerConfig(MarkupConfig):
-    members: Small = 8
-    """The number of networks in the ensemble that places breaks."""
-    buckets: int = Field(1 << 15, ge=16, le=1 << 22)
-    """The number of buckets that features are hashed into."""
-    embedding: Width = 16
-    """The size of a word's embedding, which the BiLSTM reads."""
-    channels: Width = 48
-    """The channels of each member's BiLSTM and hidden layer."""
-    dropout: Dropout = 0.3
-    """The dropout probability before and after the BiLSTM."""
-    break_penalty: float = Field(6e-4, ge=0)
-    """The weight of the L2 penalty on the break tables, whose features are mostly seen rarely."""
-    prosody_penalty: float = Field(2e-3, ge=0)
-    """The weight of the L2 penalty on the linear model of pitch, rate, volume and break length."""
 
 
 class _BreakMember(nn.Module):

@@ -5,6 +5,7 @@ There are two time axes. Pitch, energy and mels have T *frames* of one hop each.
 aligned text count T/2 *slots* of two frames each.
 """
 
+KIND = "oscilla"
 FRAMES_PER_SLOT = 2
 # PL-BERT and style diffusion have learnt positions for this many tokens.
 MAX_TOKENS = 512

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from torch import Tensor, nn
 
-from intone_models.layers.activation import Activation, ActivationChoice
+from intone_models.layers.activation import Activation
 from intone_models.layers.adaptive_norm import AdaIn
-from intone_models.layers.convolution import SameConv
+from intone_models.layers.settings import ActivationChoice
 
 
 class StyledBlock(nn.Module):
@@ -55,7 +55,7 @@ class _ActivatedConv(Activation):
     ) -> None:
         super().__init__(channels, choice)
         self.norm = AdaIn(channels, style_dim)
-        self.conv = SameConv(channels, channels, kernel, dilation)
+        self.conv = nn.Conv1d(channels, channels, kernel, dilation=dilation, padding="same")
 
     def forward(self, x: Tensor, style: Tensor, lengths: Tensor) -> Tensor:  # type: ignore[override]
         return self.conv(super().forward(x, *self.norm.scale_and_shift(style), lengths))

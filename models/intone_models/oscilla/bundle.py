@@ -3,15 +3,14 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from torch import Tensor
+from numpy.typing import ArrayLike
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.bundles.card import Card, Speaker, write_card
 from intone_models.bundles.voice_styles import StyleName, write_styles
 from intone_models.bundles.weights import Weights, write_weights
+from intone_models.oscilla import KIND
 from intone_models.oscilla.config import OscillaConfig
-
-KIND = "oscilla"
 
 
 def write_bundle(
@@ -19,7 +18,7 @@ def write_bundle(
     config: OscillaConfig,
     weights: Weights,
     speakers: list[Speaker],
-    styles: Mapping[StyleName, Tensor],
+    styles: Mapping[StyleName, ArrayLike],
 ) -> None:
     write_weights(folder, weights)
     write_styles(folder, speakers, styles)

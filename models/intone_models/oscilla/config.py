@@ -11,10 +11,8 @@ from pydantic import Field, field_validator, model_validator
 from intone_models.audio import HOP
 from intone_models.base_config import Depth, Dropout, Section, Small, Width
 from intone_models.discriminators.config import DiscriminatorsConfig
-from intone_models.layers.activation import ActivationChoice, ActivationName
 from intone_models.layers.activation_handover import Handover
-from intone_models.layers.style_encoder import StyleEncoderConfig
-from intone_models.oscilla.plbert.encoder import BertConfig
+from intone_models.layers.settings import ActivationChoice, ActivationName, StyleEncoderConfig
 from intone_models.synthesis.speech import StyleSource
 from intone_models.text.phoneme_sets import Spelling
 from intone_models.text.symbols import SYMBOLS
@@ -29,6 +27,23 @@ class TextEncoderConfig(Section):
     """The number of convolutions before the BiLSTM."""
     dropout: Dropout = 0.1
     """The dropout probability after each convolution."""
+
+
+class BertConfig(Section):
+    channels: Width
+    """ALBERT's hidden size."""
+    layers: Depth = 12
+    """The number of transformer layers, which share their weights."""
+    heads: Small = 12
+    """The number of attention heads."""
+    feed_forward: Width = 2048
+    """The width of the feed-forward layer."""
+
+    @model_validator(mode="after")
+    def _heads_divide_channels(self) -> Self:
+        if self.channels % self.heads:
+            raise ValueError("channels must be a multiple of heads")
+        return self
 
 
 class PredictorConfig(Section):
@@ -201,6 +216,22 @@ class OscillaConfig(Section):
     def style_size(self) -> int:
         """A style is the acoustic vector, then any prosodic one."""
         return self.style_dim * (1 + self.prosodic_style)
+
+    @property
+    def context_channels(self) -> int:
+        """The channels of what prosody and style are predicted from."""
+        return (self.bert or self.text_encoder).channels
+
+    @property
+    def parts_for_recordings(self) -> list[str]:
+        """The parts that listen to audio, which synthesis from text does without."""
+        parts = {
+            "aligner": self.aligner_channels,
+            "style_encoder": self.style_encoder,
+            "prosodic_style_encoder": self.style_encoder and self.prosodic_style,
+            "pitch_extractor": self.pitch_extractor,
+        }
+        return [name for name, is_present in parts.items() if is_present]
 
     @property
     def style_sources(self) -> list[StyleSource]:

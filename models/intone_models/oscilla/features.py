@@ -10,9 +10,8 @@ from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 from intone_models.alignment.monotonic import durations_between
 from intone_models.audio import SAMPLE_RATE
 from intone_models.layers.masking import row_mean
+from intone_models.oscilla.feature_scales import CENTRE_DB, CENTRE_HZ, DECIBELS, FLOOR_DB, OCTAVES
 
-_CENTRE_HZ, _OCTAVES = 170.0, 0.5
-_CENTRE_DB, _DECIBELS, _FLOOR_DB = -35.0, 15.0, -80.0
 # The weight of the pitch loss in unvoiced frames, whose pitch is only interpolated.
 _UNVOICED_WEIGHT = 0.3
 
@@ -28,11 +27,11 @@ class Frames(NamedTuple):
 
 def _scale_pitch(hertz: Tensor) -> Tensor:
     """Unvoiced frames, at 0 Hz, become 0."""
-    return torch.log2(torch.where(hertz > 0, hertz, _CENTRE_HZ) / _CENTRE_HZ) / _OCTAVES
+    return torch.log2(torch.where(hertz > 0, hertz, CENTRE_HZ) / CENTRE_HZ) / OCTAVES
 
 
 def _scale_energy(decibels: Tensor) -> Tensor:
-    return (decibels.clamp(min=_FLOOR_DB) - _CENTRE_DB) / _DECIBELS
+    return (decibels.clamp(min=FLOOR_DB) - CENTRE_DB) / DECIBELS
 
 
 def _interpolate_on_host(pitch: Tensor) -> Tensor:
@@ -40,7 +39,7 @@ def _interpolate_on_host(pitch: Tensor) -> Tensor:
     rows, time = pitch.numpy().copy(), np.arange(pitch.shape[1])
     for row in rows:
         known = np.flatnonzero(row > 0)
-        row[:] = np.exp(np.interp(time, known, np.log(row[known]))) if known.size else _CENTRE_HZ
+        row[:] = np.exp(np.interp(time, known, np.log(row[known]))) if known.size else CENTRE_HZ
     return torch.from_numpy(rows)
 
 
@@ -51,7 +50,7 @@ def _interpolate_on_device(pitch: Tensor) -> Tensor:
     before = torch.where(voiced, time, -1).cummax(1).values
     after = torch.where(voiced, time, size).flip(1).cummin(1).values.flip(1)
     before, after = before.where(before >= 0, after), after.where(after < size, before)
-    logs = torch.where(voiced, pitch, _CENTRE_HZ).log()
+    logs = torch.where(voiced, pitch, CENTRE_HZ).log()
     start, end = (logs.gather(1, place.clamp(0, size - 1)) for place in (before, after))
     return torch.lerp(start, end, (time - before) / (after - before).clamp(min=1)).exp()
 
@@ -74,7 +73,7 @@ class Continuous:
 
     def decode(self, pitch: Tensor, energy: Tensor) -> tuple[Tensor, Tensor]:
         """From the heads' outputs, [B, pitch_outputs, T] and [B, T]."""
-        return _CENTRE_HZ * torch.exp2(pitch[:, 0] * _OCTAVES), energy * _DECIBELS + _CENTRE_DB
+        return CENTRE_HZ * torch.exp2(pitch[:, 0] * OCTAVES), energy * DECIBELS + CENTRE_DB
 
     def pitch_loss(self, head: Tensor, pitch: Tensor, voiced: Tensor, mask: Tensor) -> Tensor:
         weights = torch.where(voiced, 1.0, _UNVOICED_WEIGHT)[:, None] * mask

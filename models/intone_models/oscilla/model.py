@@ -46,7 +46,7 @@ class OscillaTts(nn.Module):
         super().__init__()
         self.config, self.features = config, FEATURES[config.features]
         symbols, text, style = len(config.symbols), config.text_encoder.channels, config.style_dim
-        context, size = config.bert.channels if config.bert else text, config.style_size
+        context, size = config.context_channels, config.style_size
         aligner, encoder = config.aligner_channels, config.style_encoder
         generator = config.generator
 

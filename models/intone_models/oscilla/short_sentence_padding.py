@@ -6,13 +6,12 @@ sentences that a model learnt from, so a lone word would be mispronounced.
 
 import functools
 
-import torch
-from torch import Tensor
+import numpy as np
 
-from intone_models.alignment.monotonic import durations_between
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.oscilla import FRAMES_PER_SLOT
-from intone_models.oscilla.model import OscillaTts, Prosody
+from intone_models.oscilla.config import OscillaConfig
+from intone_models.oscilla.engine import DecoderInput, Engine, SentenceProsody
 from intone_models.text.front_end import phonemise_text
 from intone_models.text.phoneme_sets import spell
 
@@ -31,20 +30,22 @@ def _phonemes(language: str) -> str:
     return phonemise_text(_SENTENCES[language.partition("-")[0]], language).sentences[0].phonemes
 
 
+def padding_phonemes(config: OscillaConfig, language: str) -> str:
+    """In the model's symbols."""
+    return spell(_phonemes(language), config.spelling, language, config.symbols).text
+
+
+def shortest_slots(config: OscillaConfig) -> int:
+    return int((config.shortest_seconds or 0) * SAMPLE_RATE / HOP / FRAMES_PER_SLOT)
+
+
 def pad_short_sentence(
-    model: OscillaTts, text: Tensor, prosody: Prosody, style: Tensor, language: str
-) -> tuple[Tensor, Prosody]:
-    """One row's encoded text and prosody, padded to the model's `shortest_seconds`."""
-    config = model.config
-    frames = (config.shortest_seconds or 0) * SAMPLE_RATE / HOP - prosody.pitch.shape[1]
-    if (slots := int(frames / FRAMES_PER_SLOT)) <= 0:
-        return text, prosody
-    spelt = spell(_phonemes(language), config.spelling, language, config.symbols)
-    padding_text, context, lengths = model.encode_phonemes(spelt.text)
-    durations, *contours = model.predict(context, lengths, style)
-    padding = (
-        durations_between(durations.cumsum(1).clamp(max=slots)),
-        *(contour[:, : slots * FRAMES_PER_SLOT] for contour in contours),
-    )
-    joined = (torch.cat(pair, dim=1) for pair in zip(prosody, padding, strict=True))
-    return torch.cat([text, padding_text], dim=1), Prosody(*joined)
+    engine: Engine, config: OscillaConfig, inputs: DecoderInput, language: str
+) -> DecoderInput:
+    """Pad to the model's `shortest_seconds`."""
+    if inputs.prosody.durations.sum() >= (slots := shortest_slots(config)):
+        return inputs
+    text, context = engine.encode(padding_phonemes(config, language))
+    pairs = zip(inputs.prosody, engine.predict_prosody(context, inputs.style), strict=True)
+    prosody = SentenceProsody(*map(np.concatenate, pairs))
+    return inputs._replace(texts=[*inputs.texts, text], prosody=prosody).slots(0, slots)

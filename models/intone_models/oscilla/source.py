@@ -7,10 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.oscilla import signal_processing as dsp
 
-_LOWEST_HZ = 20.0
-_SINES, _VOICED_FROM_HZ = 9, 10.0
-_SINE_AMPLITUDE, _VOICED_NOISE = 0.1, 0.003
 # Synthesis passes one random generator for each row, so that no row depends on its batch.
 Rngs = Sequence[torch.Generator] | None
 
@@ -26,7 +24,7 @@ def harmonic_source(pitch: Tensor) -> Tensor:
     start = torch.where(pitch > 0, pitch, following)[..., None]
     end = torch.where(following > 0, following, pitch)[..., None]
     ramp = torch.arange(HOP, device=pitch.device) / HOP
-    cycles = torch.lerp(start, end, ramp).clamp(_LOWEST_HZ, SAMPLE_RATE / 2) / SAMPLE_RATE
+    cycles = torch.lerp(start, end, ramp).clamp(dsp.LOWEST_HZ, SAMPLE_RATE / 2) / SAMPLE_RATE
     gain = torch.lerp((pitch > 0).float()[..., None], (following > 0).float()[..., None], ramp)
 
     # In single precision, the phase would lose its fraction within seconds.
@@ -47,19 +45,21 @@ class SineSource(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.register_buffer("weight", 0.5 / torch.arange(1.0, _SINES + 1)[None])
+        self.register_buffer("weight", 0.5 / torch.arange(1.0, dsp.SINES + 1)[None])
         self.register_buffer("bias", torch.zeros(1))
 
     @torch.no_grad()
     def forward(self, pitch: Tensor, rng: torch.Generator | None) -> Tensor:
         """pitch [B, T] in Hz -> [B, T·hop]."""
-        multiples = torch.arange(1, _SINES + 1, device=pitch.device)[:, None]
+        multiples = torch.arange(1, dsp.SINES + 1, device=pitch.device)[:, None]
         cycles = (pitch[:, None].double() * multiples / SAMPLE_RATE % 1).cumsum(2) * HOP
         cycles = nn.functional.interpolate(cycles, scale_factor=HOP, mode="linear")
         sines = torch.sin(2 * math.pi * cycles.frac().float()).transpose(1, 2)
-        voiced = (pitch > _VOICED_FROM_HZ).repeat_interleave(HOP, dim=1)[..., None]
+        voiced = (pitch > dsp.VOICED_FROM_HZ).repeat_interleave(HOP, dim=1)[..., None]
         noise = torch.randn(sines.shape, generator=rng, device=pitch.device)
         parts = torch.where(
-            voiced, _SINE_AMPLITUDE * sines + _VOICED_NOISE * noise, _SINE_AMPLITUDE / 3 * noise
+            voiced,
+            dsp.SINE_AMPLITUDE * sines + dsp.VOICED_NOISE * noise,
+            dsp.SINE_AMPLITUDE / 3 * noise,
         )
         return torch.tanh(nn.functional.linear(parts, self.weight, self.bias))[..., 0]

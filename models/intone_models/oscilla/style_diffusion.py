@@ -1,7 +1,5 @@
 """Style diffusion, in the formulation of Karras et al. (2022), known as EDM."""
 
-import itertools
-import math
 from typing import NamedTuple
 
 import torch
@@ -9,20 +7,15 @@ from torch import Tensor, nn
 
 from intone_models.oscilla.config import DiffusionConfig
 from intone_models.oscilla.style_denoiser import StyleDenoiser
+from intone_models.oscilla.style_sampler import sample_style
 
 _LOG_SIGMA_MEAN, _LOG_SIGMA_SPREAD = -3.0, 1.0
-_SIGMA_MIN, _SIGMA_MAX, _RHO = 1e-4, 3.0, 9.0
 
 
 class Condition(NamedTuple):
     text: Tensor  # [B, N, C]
     lengths: Tensor  # [B]
     reference: Tensor  # [B, size]: a style of the same speaker
-
-
-def noise_levels(steps: int) -> list[float]:
-    ends = (_SIGMA_MAX ** (1 / _RHO), _SIGMA_MIN ** (1 / _RHO))
-    return (torch.linspace(*ends, steps, dtype=torch.float64) ** _RHO).tolist()
 
 
 class StyleDiffusion(nn.Module):
@@ -54,21 +47,13 @@ class StyleDiffusion(nn.Module):
     def sample(
         self, condition: Condition, rng: torch.Generator | None = None, steps: int | None = None
     ) -> Tensor:
-        """A style [B, size], by ancestral sampling with a midpoint step at each level."""
+        """A style [B, size]."""
         reference = condition.reference
 
         def noise() -> Tensor:
             return torch.randn(reference.shape, generator=rng, device=reference.device)
 
-        def slope(x: Tensor, sigma: float) -> Tensor:
-            return (x - self.denoise(x, x.new_full((len(x), 1), sigma), condition)) / sigma
+        def denoise(x: Tensor, sigma: float) -> Tensor:
+            return self.denoise(x, x.new_full((len(x), 1), sigma), condition)
 
-        levels = noise_levels(steps or self.config.steps)
-        x = levels[0] * noise()
-        for high, low in itertools.pairwise(levels):
-            # Go below the next level, then come back up to it with fresh noise.
-            below = low**2 / high
-            middle = (high + below) / 2
-            x = x + (below - high) * slope(x + (middle - high) * slope(x, high), middle)
-            x = x + math.sqrt(low**2 - below**2) * noise()
-        return x
+        return sample_style(denoise, noise, steps or self.config.steps)

@@ -9,16 +9,14 @@ import torch
 from torch import Tensor, nn
 
 from intone_models.audio import HOP
-from intone_models.layers.activation import Activation, ActivationChoice
-from intone_models.layers.convolution import SameConv, for_inference
+from intone_models.layers.activation import Activation
 from intone_models.layers.masking import length_mask, stack_padded
+from intone_models.layers.settings import ActivationChoice
+from intone_models.oscilla import signal_processing as dsp
 from intone_models.oscilla.blocks import OscillaBlock
 from intone_models.oscilla.config import UpsamplingConfig
 from intone_models.oscilla.features import Frames
 from intone_models.oscilla.source import Rngs, SineSource
-
-_SOURCE_DILATIONS = (1, 3, 5)
-_MAX_LOG_MAGNITUDE = 10.0
 
 
 class _Stage(nn.Module):
@@ -44,7 +42,7 @@ class _Stage(nn.Module):
             else nn.Conv1d(source_channels, width, 2 * stride, stride, (stride + 1) // 2)
         )
         self.source_block = OscillaBlock(
-            width, style_dim, 11 if last else 7, _SOURCE_DILATIONS, choice
+            width, style_dim, 11 if last else 7, dsp.SOURCE_DILATIONS, choice
         )
         self.blocks = nn.ModuleList(
             OscillaBlock(width, style_dim, size, config.dilations, choice)
@@ -58,7 +56,7 @@ class _Stage(nn.Module):
         if self.extra:
             x = nn.functional.pad(x, (1, 0), mode="reflect")
         lengths = lengths * self.rate + self.extra
-        x = for_inference(x) + self.source_block(for_inference(self.source(source)), style, lengths)
+        x = x + self.source_block(self.source(source), style, lengths)
         first, *others = (block(x, style, lengths) for block in self.blocks)
         return sum(others, first) / len(self.blocks), lengths
 
@@ -76,7 +74,7 @@ class UpsamplingGenerator(nn.Module):
             _Stage(index, style_dim, config, choice) for index in range(len(config.rates))
         )
         self.activation = nn.LeakyReLU() if self.spectral else Activation(width, choice)
-        self.output = SameConv(width, self.fft + 2 if self.spectral else 1, 7)
+        self.output = nn.Conv1d(width, self.fft + 2 if self.spectral else 1, 7, padding="same")
         self.register_buffer("window", torch.hann_window(self.fft), persistent=False)
         # Without weight norm, small branches are what keeps the first steps stable.
         for module in (self.output, *self.stages.modules()):
@@ -112,7 +110,7 @@ class UpsamplingGenerator(nn.Module):
         if not self.spectral:
             return torch.tanh(x[:, 0])
         log_magnitude, phase = x.chunk(2, dim=1)
-        spectrum = torch.polar(log_magnitude.clamp(max=_MAX_LOG_MAGNITUDE).exp(), phase.sin())
+        spectrum = torch.polar(log_magnitude.clamp(max=dsp.MAX_LOG_MAGNITUDE).exp(), phase.sin())
         return torch.istft(spectrum, self.fft, self.hop, window=self.window)
 
 

@@ -18,7 +18,7 @@ from intone_models.bundles.weights import (
 from intone_models.errors import InputError
 from intone_models.layers.activation import as_previous, without_previous
 from intone_models.layers.activation_handover import with_previous_activation
-from intone_models.oscilla.bundle import KIND
+from intone_models.oscilla import KIND
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.model import OscillaTts
 
@@ -62,9 +62,8 @@ def warm_start_weights(model: OscillaTts, folder: Path) -> set[str]:
         parts = set(map(part_of, state)) & {*map(part_of, weights), *_required_parts(model)}
     load_parts(model, parts, weights, folder)
     if card.kind == KIND and "style_encoder" not in parts:
-        _init_style_encoders(
-            model, next(iter(read_styles(folder, card, parent.style_size).values())).mean(0)
-        )
+        styles = next(iter(read_styles(folder, card, parent.style_size).values()))
+        _init_style_encoders(model, torch.from_numpy(styles.mean(0)))
     return parts
 
 

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from intone_models.audio import SAMPLE_RATE
+from intone_models.bundles.arrays import part_of
 from intone_models.bundles.card import WEIGHTS, Card, read_card, read_model_config, write_card
-from intone_models.bundles.weights import Weights, load_parts, part_of, read_tensors, write_weights
+from intone_models.bundles.weights import Weights, load_parts, read_tensors, write_weights
 from intone_models.errors import InputError
 from intone_models.prosody_encoder import KIND
 from intone_models.prosody_encoder.config import EncoderModelConfig, PretrainingConfig

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from intone_models.layers.masking import length_mask
-from intone_models.layers.style_encoder import StyleEncoderConfig, build_style_encoder
+from intone_models.layers.settings import StyleEncoderConfig
+from intone_models.layers.style_encoder import build_style_encoder
 from intone_models.layers.time_conv import TimeConv
 from intone_models.prosody_encoder.blocks import Blocks
 from intone_models.prosody_encoder.bpe import EDGE, MASK, Bpe

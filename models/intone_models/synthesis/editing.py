@@ -33,7 +33,7 @@ class _Cut(NamedTuple):
 
 def finish_sentence(raw: RawSpeech, sentence: Sentence, speed: float) -> Speech:
     """Apply the sentence's volume and breaks, and time its words. `speed` does not scale breaks."""
-    sentence = replace(sentence, breaks=_missing_pauses(raw, sentence, speed) | sentence.breaks)
+    sentence = with_missing_pauses(sentence, raw.edges, speed)
     samples = _soft_clip(_limit(raw.samples) * _gain(raw, sentence.ratios[:, 2]))
     cuts = _cuts(raw, sentence, speed)
     pieces, consumed = [], 0
@@ -70,15 +70,15 @@ def finish_sentence(raw: RawSpeech, sentence: Sentence, speed: float) -> Speech:
     return Speech(np.concatenate(pieces, dtype=np.float32), tuple(words), marks=tuple(marks))
 
 
-def _missing_pauses(raw: RawSpeech, sentence: Sentence, speed: float) -> dict[int, float]:
-    """A break after each strong mark at which the voice paused for under half the usual time."""
+def with_missing_pauses(sentence: Sentence, edges: np.ndarray, speed: float) -> Sentence:
+    """Add a break after each strong mark where the voice pauses for under half the usual time."""
     pauses = {}
     for word, following in itertools.pairwise(sentence.words):
         if usual := _MARK_SECONDS.get(sentence.phonemes[word.stop : following.first].strip()):
             wanted = usual / speed / sentence.ratios[word.stop, 1]
-            if raw.edges[following.first] - raw.edges[word.stop] < wanted / 2 * SAMPLE_RATE:
+            if edges[following.first] - edges[word.stop] < wanted / 2 * SAMPLE_RATE:
                 pauses[following.first] = float(wanted)
-    return pauses
+    return replace(sentence, breaks=pauses | sentence.breaks)
 
 
 def _cuts(raw: RawSpeech, sentence: Sentence, speed: float) -> list[_Cut]:

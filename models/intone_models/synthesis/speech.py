@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from intone_models.audio import SAMPLE_RATE
+from intone_models.text.phonemised import Sentence
 
 StyleSource = Literal["voice", "text", "diffusion"]
 SEEDS = (0, 2**32 - 1)
@@ -36,6 +37,13 @@ class RawSpeech(NamedTuple):
     samples: np.ndarray
     # [phonemes + 1]: the sample at which each phoneme starts, and at which the last one ends.
     edges: np.ndarray
+
+
+class Piece(NamedTuple):
+    """Part of a sentence that was planned as a whole, to be rendered and edited on its own."""
+
+    sentence: Sentence
+    plan: Any
 
 
 @dataclass(frozen=True)

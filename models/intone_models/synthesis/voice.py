@@ -1,19 +1,21 @@
 """A loaded voice, whatever kind of model it holds."""
 
+import copy
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from intone_models.audio.reference import read_reference
 from intone_models.bundles.card import Card
 from intone_models.errors import DamagedModelError, InputError, InputWarning
 from intone_models.synthesis.editing import finish_sentence
 from intone_models.synthesis.speech import (
     SEEDS,
+    Piece,
     RawSpeech,
     Speech,
     StyleSource,
@@ -33,9 +35,14 @@ _WARM_UP_PHONEMES = "ðə vˈɔɪs."
 class Synthesiser(Protocol):
     # Whether several plans render faster together than apart.
     batches: bool
+    # How many threads may call it at once, to any gain.
+    lanes: int
 
     def plan(self, sentence: Sentence, options: SynthesisOptions) -> Any:
         """Applies the speed, pitch and rate. Equal arguments give equal audio."""
+
+    def split(self, plan: Any, sentence: Sentence, speed: float) -> list[Piece]:
+        """One or more pieces, of which the first is quick to render."""
 
     def render(self, plans: Sequence[Any]) -> list[RawSpeech]:
         """The audio of each plan, which does not depend on the other plans."""
@@ -51,7 +58,7 @@ class Voice:
         self._card, self._synthesiser = card, synthesiser
         self.sample_rate = card.sample_rate
         self.voices = [speaker.name for speaker in card.voices]
-        self.batches = synthesiser.batches
+        self.batches, self.lanes = synthesiser.batches, synthesiser.lanes
 
     def synthesise(
         self,
@@ -79,16 +86,28 @@ class Voice:
             warnings.warn(warning, InputWarning, stacklevel=2)
         if reference is not None and emotion is not None:
             raise InputError("give an emotion or a reference clip, not both: each sets the style")
-        reference_style = (
-            None
-            if reference is None
-            else self._synthesiser.style_of(read_reference(Path(reference)))
-        )
+        reference_style = None if reference is None else self._style_of(Path(reference))
         options = SynthesisOptions(phonemised.lead, speed, seed, emotion, style, reference_style)
         self._card.speaker(phonemised.lead).check_emotion(emotion)
-        return concatenate(
-            self.synthesise_sentence(s, options.by(s.voice)) for s in phonemised.sentences
-        )
+        return concatenate(self._synthesise_in_lanes(phonemised.sentences, options))
+
+    def _style_of(self, clip: Path) -> np.ndarray:
+        # The audio decoders would add a fifth to the time of `intone say`.
+        from intone_models.audio.reference import read_reference
+
+        return self._synthesiser.style_of(read_reference(clip))
+
+    def _synthesise_in_lanes(
+        self, sentences: Sequence[Sentence], options: SynthesisOptions
+    ) -> Iterator[Speech]:
+        def synthesise(sentence: Sentence) -> Speech:
+            return self.synthesise_sentence(sentence, options.by(sentence.voice))
+
+        if (lanes := min(self.lanes, len(sentences))) == 1:
+            yield from map(synthesise, sentences)
+        else:
+            with ThreadPoolExecutor(lanes) as pool:
+                yield from pool.map(synthesise, sentences)
 
     def say(self, text: str, *, voice: str | None = None, speed: float = 1.0) -> np.ndarray:
         """Float32 samples [N] at `sample_rate`: `synthesise` without the times."""
@@ -110,29 +129,41 @@ class Voice:
         if not samples.any():
             raise InputError("the model gives only silence")
 
-    def synthesise_sentence(self, sentence: Sentence, options: SynthesisOptions) -> Speech:
+    def synthesise_sentence(self, sentence: Sentence | Piece, options: SynthesisOptions) -> Speech:
         """Synthesise one phonemised sentence. It is for Intone's own use, and is not public."""
         [speech] = self.synthesise_batch([(sentence, options)])
         if isinstance(speech, InputError):
             raise speech
         return speech
 
+    def split(self, sentence: Sentence, options: SynthesisOptions) -> list[Piece]:
+        """Pieces to synthesise in its place, so that a long sentence can start to play sooner."""
+        return self._synthesiser.split(self._plan(sentence, options), sentence, options.speed)
+
     def synthesise_batch(
-        self, requests: Sequence[tuple[Sentence, SynthesisOptions]]
+        self, requests: Sequence[tuple[Sentence | Piece, SynthesisOptions]]
     ) -> list[Speech | InputError]:
         """Batched where that is faster. A bad request gets its error, and does not fail others."""
-        plans, results = {}, dict[int, Speech | InputError]()
-        for index, (sentence, options) in enumerate(requests):
+        pieces, results = dict[int, Piece](), dict[int, Speech | InputError]()
+        for index, (given, options) in enumerate(requests):
             try:
-                check_range("speed", options.speed, RATES)
-                check_range("seed", options.seed, SEEDS)
-                self._card.speaker(options.voice).check_emotion(options.emotion)
-                plans[index] = self._synthesiser.plan(sentence, options)
+                # Rendering uses up a plan's random numbers, and the caller may try again.
+                pieces[index] = (
+                    copy.deepcopy(given)
+                    if isinstance(given, Piece)
+                    else Piece(given, self._plan(given, options))
+                )
             except InputError as error:
                 results[index] = error
-        for index, raw in zip(plans, self._synthesiser.render([*plans.values()]), strict=True):
+        rendered = self._synthesiser.render([piece.plan for piece in pieces.values()])
+        for (index, piece), raw in zip(pieces.items(), rendered, strict=True):
             if not np.isfinite(raw.samples).all():
                 raise DamagedModelError("the model is damaged: its audio is not finite")
-            sentence, options = requests[index]
-            results[index] = finish_sentence(raw, sentence, options.speed)
+            results[index] = finish_sentence(raw, piece.sentence, requests[index][1].speed)
         return [results[index] for index in range(len(requests))]
+
+    def _plan(self, sentence: Sentence, options: SynthesisOptions) -> Any:
+        check_range("speed", options.speed, RATES)
+        check_range("seed", options.seed, SEEDS)
+        self._card.speaker(options.voice).check_emotion(options.emotion)
+        return self._synthesiser.plan(sentence, options)

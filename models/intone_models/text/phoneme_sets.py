@@ -27,6 +27,11 @@ _NEAREST |= {"ʏ": "y", "ʐ": "ʒ", "ʑ": "ʒ", "ɦ": "h", "ɱ": "m", "ä": "a",
 _NEAREST |= dict.fromkeys("ˑʰʲʷˠˤ˞ʼ\u0303\u0329\u032a\u032f\u031d\u031e\u030a\u0325", "")
 
 
+def respelt_sequences(spelling: Spelling, language: str) -> list[str]:
+    """The runs of IPA that `spell` changes as a whole."""
+    return [*_KOKORO.get(language, ())] if spelling == "kokoro" else []
+
+
 def spell_sentence(sentence: Sentence, spelling: Spelling, symbols: str) -> Traced:
     """`spell`, with each part in its own language."""
     languages = {0: sentence.language, **sentence.switches}

@@ -1,6 +1,6 @@
 """Phonemised text: sentences of phonemes, each with its prosody, breaks and words."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,26 @@ class Sentence:
     @classmethod
     def plain(cls, phonemes: str, language: str, follows: bool = False) -> "Sentence":
         return cls(phonemes, language, np.tile([1.0, 1, 1, 0], (len(phonemes), 1)), follows=follows)
+
+    def part(self, start: int, stop: int) -> "Sentence":
+        """The ends lie between words. A break or a mark at an end goes with what follows it."""
+        is_last = stop == len(self.phonemes)
+        inside = range(start, stop + is_last)
+        return replace(
+            self,
+            phonemes=self.phonemes[start:stop],
+            ratios=self.ratios[start:stop],
+            words=tuple(
+                word._replace(first=word.first - start, stop=word.stop - start)
+                for word in self.words
+                if word.first in inside
+            ),
+            breaks={at - start: seconds for at, seconds in self.breaks.items() if at in inside},
+            follows=self.follows and not start,
+            before_break=self.before_break if is_last else stop in self.breaks,
+            marks=tuple(m._replace(at=m.at - start) for m in self.marks if m.at in inside),
+            switches={at - start: code for at, code in self.switches.items() if at in inside},
+        )
 
 
 @dataclass(frozen=True)

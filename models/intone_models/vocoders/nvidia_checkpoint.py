@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
+from intone_models.bundles.arrays import refuse_mismatches
 from intone_models.bundles.import_source import Source
-from intone_models.bundles.weights import Weights, check_fit, refuse_mismatches
+from intone_models.bundles.weights import Weights, check_fit
 from intone_models.errors import InputError
 from intone_models.vocoders.bigvgan import Generator
 from intone_models.vocoders.bundle import write_bundle

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from intone_models.layers.activation import Activation, ActivationChoice
+from intone_models.layers.activation import Activation
+from intone_models.layers.settings import ActivationChoice
 from intone_models.vocoders.config import Periodic
 
 _TAPS, _TRANSITION = 12, 0.3

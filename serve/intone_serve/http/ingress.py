@@ -26,6 +26,8 @@ from intone_serve.rollout.deployment_calls import call_all_replicas
 from intone_serve.rollout.model_router import ModelRouter
 from intone_serve.service import Service
 from intone_serve.settings import Inference
+from intone_serve.speech.front_end import FrontEnd
+from intone_serve.speech.front_end_calls import DeployedFrontEnd, LocalFrontEnd
 
 # A model that is down must not keep a new ingress from serving the others.
 _WARM_UP_SECONDS = 60
@@ -35,7 +37,7 @@ class Ingress:
     async def __init__(  # type: ignore[misc]
         self,
         service: Service,
-        front_end: DeploymentHandle,
+        front_end_handle: DeploymentHandle | None,
         synthesisers: Sequence[DeploymentHandle],
         writers: Sequence[DeploymentHandle],
         encoders: Sequence[DeploymentHandle],
@@ -54,7 +56,11 @@ class Ingress:
             deployments = list(map(_tuned, handles))
             return ModelRouter(served_models, deployments, settings.limits, metrics, self.unsent)
 
-        front_end = _tuned(front_end)
+        front_end = (
+            LocalFrontEnd(FrontEnd(settings.limits, service.lexicons))
+            if front_end_handle is None
+            else DeployedFrontEnd(_tuned(front_end_handle), settings.limits.wait_seconds)
+        )
         self.pipelines = Pipelines(
             front_end,
             router(service.voice_models, synthesisers),
@@ -68,9 +74,7 @@ class Ingress:
         with contextlib.suppress(TimeoutError):
             # This connects to the other deployments, and picks up any rollout since the deploy.
             async with asyncio.timeout(_WARM_UP_SECONDS):
-                while not (
-                    await self.pipelines.refresh() and await call_all_replicas(front_end, "ready")
-                ):
+                while not (await self.pipelines.refresh() and await front_end.is_ready()):
                     await asyncio.sleep(0.2)
         if any(served.follows for served in service.everything):
             self._rollout_task = asyncio.create_task(self._follow_rollouts(settings.poll_seconds))

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Awaitable
 from typing import Any
 
 from grpc import RpcError
@@ -22,11 +23,17 @@ _log = logging.getLogger("ray.serve")
 
 async def call(deployment: DeploymentHandle, wait_seconds: float, *arguments: Any) -> Any:
     """Call one replica. Every deployment is deterministic, so a lost call is safely retried."""
+    answer = _call_with_retries(deployment, arguments)
+    return await answer_within(wait_seconds, answer, deployment.deployment_name)
+
+
+async def answer_within(seconds: float, answer: Awaitable[Any], name: str) -> Any:
+    """Raises the `ApiError` for an answer that is late, or is an error."""
     try:
-        async with asyncio.timeout(wait_seconds):
-            result = await _call_with_retries(deployment, arguments)
+        async with asyncio.timeout(seconds):
+            result = await answer
     except _NO_ANSWER as error:
-        _log.error(f"{deployment.deployment_name} did not answer: {type(error).__name__}")
+        _log.error(f"{name} did not answer: {type(error).__name__}")
         raise _unavailable() from None
     if isinstance(result, InputError):
         raise ApiError(400, str(result), "input")

@@ -2,14 +2,14 @@
 
 import logging
 import re
+import threading
 import time
 import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import torch
-
 from intone_models.errors import DamagedModelError, InputError
+from intone_models.onnx_graphs.session import last_run
 from intone_serve.rollout.model_failure import ModelFailure
 
 Result = TypeVar("Result")
@@ -22,26 +22,37 @@ class ModelHealth:
     def __init__(self, stall_seconds: float) -> None:
         # Why the replica must be replaced. It never recovers.
         self.fault: str | None = None
-        self._stall_seconds, self._is_busy, self._last_progress = stall_seconds, False, 0.0
-        # A slow call goes on from layer to layer, however long it takes. A hung one does not.
-        torch.nn.modules.module.register_module_forward_pre_hook(self._record_progress)
+        self._stall_seconds, self._uses_torch = stall_seconds, False
+        # When each thread that is in a call began it, or last began one of PyTorch's layers.
+        self._last_progress: dict[threading.Thread, float] = {}
+
+    def watch_torch(self) -> None:
+        """A slow call goes on from layer to layer, however long it takes. A hung one does not."""
+        import torch
+
+        if not self._uses_torch:
+            self._uses_torch = True
+            torch.nn.modules.module.register_module_forward_pre_hook(self._record_progress)
 
     def _record_progress(self, *_: object) -> None:
-        self._last_progress = time.monotonic()
+        if (thread := threading.current_thread()) in self._last_progress:
+            self._last_progress[thread] = time.monotonic()
 
     def check_progress(self) -> None:
-        """Detect a hang. Call this from any thread but the model's."""
-        if self._is_busy and time.monotonic() - self._last_progress > self._stall_seconds:
-            self.fault = f"the model's thread has made no progress for {self._stall_seconds:g} s"
+        """Detect a hang. An ONNX graph has no loop and waits for no device, so it cannot hang."""
+        for thread, last in self._last_progress.copy().items():
+            if time.monotonic() - max(last, last_run(thread)) > self._stall_seconds:
+                self.fault = (
+                    f"the model's thread has made no progress for {self._stall_seconds:g} s"
+                )
 
     def run_monitored(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Run on the model's thread, while `check_progress` watches for a hang."""
-        self._record_progress()
-        self._is_busy = True
+        """Run on a model's thread, while `check_progress` watches for a hang from another."""
+        self._last_progress[thread := threading.current_thread()] = time.monotonic()
         try:
             return function(*arguments)
         finally:
-            self._is_busy = False
+            del self._last_progress[thread]
 
     def run_guarded(
         self, work: Callable[..., Result], model: Any, *arguments: Any
@@ -68,7 +79,10 @@ class ModelHealth:
     def _self_test(self, model: Any) -> None:
         """An error's type does not show whether CUDA's context survived. A test input does."""
         try:
-            torch.cuda.empty_cache()
+            if self._uses_torch:
+                import torch
+
+                torch.cuda.empty_cache()
             model.warm_up()
         except Exception as error:
             # Processes that share the device may hold its memory, and a new replica would not load.
@@ -77,7 +91,6 @@ class ModelHealth:
 
 
 def _is_out_of_memory(error: Exception) -> bool:
-    has_memory_type = isinstance(error, MemoryError | torch.OutOfMemoryError)
-    return has_memory_type or (
+    return isinstance(error, MemoryError) or (
         isinstance(error, RuntimeError) and bool(_NO_MEMORY.search(str(error)))
     )

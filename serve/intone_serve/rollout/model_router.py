@@ -29,7 +29,7 @@ class ModelRouter:
     ) -> None:
         self.catalogue, self.deployments = Catalogue(models), deployments
         self.limits, self.metrics, self._unsent = limits, metrics, unsent
-        self._in_progress = [0] * len(models)
+        self.in_progress = [0] * len(models)
 
     async def refresh(self) -> bool:
         """Switch each slot to a version once all its replicas have it warm.
@@ -62,12 +62,12 @@ class ModelRouter:
         """
         self._unsent.check_budget()
         name = self.catalogue.current[slot].model.name
-        if self._in_progress[slot] >= self.limits.queue:
+        if self.in_progress[slot] >= self.limits.queue:
             message = f"{name} already has {self.limits.queue} requests in progress"
             raise ApiError(429, message, code="rate_limit_exceeded")
-        self._in_progress[slot] += 1
+        self.in_progress[slot] += 1
         try:
             with self.metrics.queue_depth.labels(name).track_inprogress():
                 yield
         finally:
-            self._in_progress[slot] -= 1
+            self.in_progress[slot] -= 1

@@ -1,4 +1,6 @@
-"""The one thread of a replica that runs its model, which leaves the loop free for requests.
+"""The threads of a replica that run its model, which leave the loop free for requests.
+
+A model has one thread, unless it has several `lanes`: then it takes that many calls at once.
 
 Each thread that calls PyTorch gets its own team of OpenMP threads. Once a process has more of
 those than cores, they sleep at every barrier, and a sentence takes six times as long. So a model
@@ -11,8 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
-import torch
-
+from intone_models.bundles.card import read_card
+from intone_models.bundles.engines import default_engine
 from intone_models.errors import InputError
 from intone_serve.rollout.health import ModelHealth
 from intone_serve.rollout.model_failure import ModelFailure
@@ -23,6 +25,7 @@ Result = TypeVar("Result")
 class ModelThread:
     def __init__(self, threads: int, device: str, stall_seconds: float) -> None:
         self._threads, self._device, self._executor = threads, device, ThreadPoolExecutor(1)
+        self._lanes = ThreadPoolExecutor(threads)
         self._health = ModelHealth(stall_seconds)
         self._failed: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
 
@@ -31,7 +34,8 @@ class ModelThread:
     ) -> Result | InputError | ModelFailure:
         if self._health.fault:
             return ModelFailure.ALREADY_BROKEN
-        call = self._submit(self._health.run_guarded, work, model, *arguments)
+        executor = self._lanes if getattr(model, "lanes", 1) > 1 else self._executor
+        call = self._submit(executor, self._health.run_guarded, work, model, *arguments)
         try:
             await asyncio.wait([call, self._failed], return_when=asyncio.FIRST_COMPLETED)
             return call.result() if call.done() else ModelFailure.BROKE
@@ -51,24 +55,33 @@ class ModelThread:
 
     async def load_and_warm_up(self, load: Callable[..., Result], folder: Path) -> Result:
         """Requests go on meanwhile, and a version that fails here does not harm the replica."""
-        model = await asyncio.to_thread(self._load, load, folder)
-        await self._submit(self._warm_up, model)
+        uses_torch = default_engine(read_card(folder), self._device) == "torch"
+        model = await asyncio.to_thread(self._load, load, folder, uses_torch)
+        await self._submit(self._executor, self._warm_up, model, uses_torch)
         return model
 
-    def _submit(self, function: Callable[..., Result], *arguments: Any) -> asyncio.Future[Result]:
-        call = self._executor.submit(self._health.run_monitored, function, *arguments)
-        return asyncio.wrap_future(call)
+    def _submit(
+        self, executor: ThreadPoolExecutor, function: Callable[..., Result], *arguments: Any
+    ) -> asyncio.Future[Result]:
+        return asyncio.wrap_future(
+            executor.submit(self._health.run_monitored, function, *arguments)
+        )
 
-    def _load(self, load: Callable[..., Result], folder: Path) -> Result:
-        _use_threads(1)
+    def _load(self, load: Callable[..., Result], folder: Path, uses_torch: bool) -> Result:
+        if uses_torch:
+            self._health.watch_torch()
+            _use_torch_threads(1)
         return load(folder, device=self._device)
 
-    def _warm_up(self, model: Any) -> None:
-        _use_threads(self._threads)
+    def _warm_up(self, model: Any, uses_torch: bool) -> None:
+        if uses_torch:
+            _use_torch_threads(self._threads)
         model.warm_up()
 
 
-def _use_threads(count: int) -> None:
+def _use_torch_threads(count: int) -> None:
+    import torch
+
     # A thread's first call copies another thread's count, and would undo the setting.
     torch.get_num_threads()
     torch.set_num_threads(count)

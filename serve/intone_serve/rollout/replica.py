@@ -1,4 +1,4 @@
-"""A replica that runs one call at a time on one model, and follows that model's alias."""
+"""A replica that runs one model, and follows that model's alias."""
 
 import functools
 from collections.abc import Callable
@@ -27,7 +27,7 @@ class ModelReplica(Generic[Loaded]):
         settings: Inference,
         poll_seconds: float,
     ) -> Loaded:
-        # The other deployments import this module too, and start sooner without torch.
+        # The other deployments import this module too, and start sooner without an engine.
         from intone_serve.rollout.model_thread import ModelThread
 
         assert settings.threads is not None

@@ -1,7 +1,8 @@
-"""The deployment that turns text or SSML into phonemised sentences, within the service's limits."""
+"""Turn text or SSML into phonemised sentences within the service's limits, here or in a replica."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from intone_models.errors import InputError
 from intone_models.text.document import RATES, Markup
@@ -29,7 +30,10 @@ class FrontEnd:
         phonemise_text("**Read** 2 kg by May 3, at 9:05.", "en-us")
 
     # A coroutine runs on the replica's own loop, and eSpeak takes one caller at a time anyway.
-    async def __call__(
+    async def __call__(self, *arguments: Any) -> PhonemisedText | InputError:
+        return self.phonemise(*arguments)
+
+    def phonemise(
         self,
         text: str | Markup,
         voices: VoiceSet,

@@ -5,11 +5,9 @@ from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ray.serve.handle import DeploymentHandle
-
 from intone_models.clsp.style_search import SpeakingStyle
 from intone_models.errors import InputError
-from intone_models.synthesis.speech import Speech, SynthesisOptions
+from intone_models.synthesis.speech import Piece, Speech, SynthesisOptions
 from intone_models.text.document import Markup
 from intone_models.text.lexicons.files import load_lexicon, parse_lexicon
 from intone_models.text.lexicons.lexicon import Lexicon
@@ -18,11 +16,16 @@ from intone_serve.http.errors import ApiError
 from intone_serve.http.request_log import RequestRecord
 from intone_serve.markup.pipeline import MarkupPipeline
 from intone_serve.rollout.catalogue import ServedModel
-from intone_serve.rollout.deployment_calls import call
 from intone_serve.rollout.model_router import ModelRouter
+from intone_serve.speech.front_end_calls import FrontEndCalls
 from intone_serve.speech.instructions import InstructionInterpreter, StyleChoice
+from intone_serve.speech.lookahead import map_ahead
 from intone_serve.speech.protocol import SpeechRequest
+from intone_serve.speech.synthesiser import Synthesised
 from intone_serve.style.pipeline import StylePipeline
+
+# A shorter sentence is not worth cutting into pieces.
+_SPLIT_FROM_PHONEMES = 40
 
 
 class SpokenSentence(NamedTuple):
@@ -45,7 +48,7 @@ class SpeechStream:
 class SpeechPipeline:
     def __init__(
         self,
-        front_end: DeploymentHandle,
+        front_end: FrontEndCalls,
         router: ModelRouter,
         markup: MarkupPipeline,
         style: StylePipeline,
@@ -59,7 +62,7 @@ class SpeechPipeline:
         record.served, record.characters = served, len(request.input)
         voices = served.assign_voice(request.voice_name)
         record.cleanup.enter_context(self.router.admit(slot))
-        wait, warnings = self.router.limits.wait_seconds, list[str]()
+        warnings = list[str]()
         lexicon = _read_lexicon(request.lexicon)
         text: str | Markup = request.input
         if request.auto_prosody:
@@ -67,22 +70,27 @@ class SpeechPipeline:
             text, warnings = await self.markup.for_speech(request.input, language, request.markdown)
 
         async def phonemise(speed: float, first_only: bool) -> PhonemisedText:
-            return await call(
-                self.front_end, wait, text, voices, speed, first_only, request.markdown, lexicon
-            )
+            return await self.front_end(text, voices, speed, first_only, request.markdown, lexicon)
 
         async def synthesise(
-            sentence: Sentence, style: SpeakingStyle, base: SynthesisOptions
-        ) -> Speech:
-            styled = style.apply_to_options(base).by(sentence.voice)
-            return await self.router.call(slot, served, style.sentence(sentence), styled)
+            sentence: Sentence | Piece,
+            style: SpeakingStyle,
+            base: SynthesisOptions,
+            may_split: bool = False,
+        ) -> Synthesised:
+            if isinstance(sentence, Piece):
+                voice = sentence.sentence.voice
+            else:
+                voice, sentence = sentence.voice, style.sentence(sentence)
+            styled = style.apply_to_options(base).by(voice)
+            return await self.router.call(slot, served, sentence, styled, may_split)
 
         async def synthesise_probe(
             probe: str, style: SpeakingStyle, base: SynthesisOptions
         ) -> Speech:
             probe_voices = served.assign_voice(base.voice)
-            phonemised = await call(self.front_end, wait, probe, probe_voices, 1.0, True)
-            return await synthesise(phonemised.sentences[0], style, base)
+            phonemised = await self.front_end(probe, probe_voices, 1.0, True)
+            return (await synthesise(phonemised.sentences[0], style, base)).speech
 
         phonemised = await phonemise(request.speed, first_only=True)
         try:
@@ -100,19 +108,28 @@ class SpeechPipeline:
             # Slower speech must still keep to the limits.
             phonemised = await phonemise(style.speed(request.speed), first_only=True)
 
-        async def speak(sentence: Sentence, is_last: bool) -> SpokenSentence:
-            speech = await synthesise(sentence, style, options)
+        def spoken_sentence(speech: Speech, phonemes: int, is_last: bool) -> SpokenSentence:
             record.audio_seconds += speech.seconds
-            return SpokenSentence(speech, len(sentence.phonemes), is_last)
+            return SpokenSentence(speech, phonemes, is_last)
 
         async def speak_all() -> AsyncGenerator[SpokenSentence, None]:
             first, *rest = phonemised.sentences
-            yield await speak(first, phonemised.complete and not rest)
+            may_split = request.is_streamed and len(first.phonemes) >= _SPLIT_FROM_PHONEMES
+            speech, pieces, lanes = await synthesise(first, style, options, may_split)
+            is_all = phonemised.complete and not rest and not pieces
+            yield spoken_sentence(speech, len(first.phonemes), is_all)
             # The client plays the first sentence while the others are phonemised.
             if not phonemised.complete:
                 _, *rest = (await phonemise(request.speed, first_only=False)).sentences
-            for sentence in rest:
-                yield await speak(sentence, sentence is rest[-1])
+            later = map_ahead(
+                lambda part: synthesise(part, style, options),
+                parts := list[Sentence | Piece]([*pieces, *rest]),
+                lambda: max(lanes // self.router.in_progress[slot], 1),
+            )
+            async with contextlib.aclosing(later):
+                for part in parts:
+                    phonemes = 0 if isinstance(part, Piece) else len(part.phonemes)
+                    yield spoken_sentence((await anext(later)).speech, phonemes, part is parts[-1])
 
         spoken = await record.cleanup.enter_async_context(contextlib.aclosing(speak_all()))
         return SpeechStream(served, [*warnings, *phonemised.warnings], spoken, choice)

@@ -57,6 +57,11 @@ class SpeechRequest(BaseModel):
         # These two have their length in the header, which a stream cannot fill in.
         return self.stream_format == "audio" or self.response_format not in ("wav", "flac")
 
+    @property
+    def is_streamed(self) -> bool:
+        """Whether audio may leave before all of it is made."""
+        return self.stream_format == "sse" or (self.is_chunked and not self.timestamps)
+
 
 class TimedSpeech(BaseModel):
     audio: str = Field(description="The whole file, in base64.")

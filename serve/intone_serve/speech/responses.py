@@ -41,7 +41,7 @@ async def respond(
     if request.stream_format == "sse":
         events = _events(request, speech_stream, first, record)
         return StreamingResponse(events, 200, headers | _UNBUFFERED, "text/event-stream")
-    if request.is_chunked and not (request.timestamps or first.is_last):
+    if request.is_streamed and not first.is_last:
         chunks = _audio_chunks(request, speech_stream, first, record)
         return StreamingResponse(chunks, 200, headers | attachment | _UNBUFFERED, media_type)
 

@@ -1,9 +1,10 @@
 """The deployment that synthesises one model's sentences.
 
-A request has one sentence here at a time, and sentences are taken in order of arrival. So the
-requests take turns, and a short one waits for no more than one sentence of each long one.
+Sentences are taken in order of arrival, and a request has no more of them here than can be made at
+once. So the requests take turns, and a short one waits for at most one sentence of each long one.
 """
 
+import functools
 import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,7 +14,7 @@ from ray import serve
 
 from intone_models.audio.write import to_pcm16
 from intone_models.errors import InputError
-from intone_models.synthesis.speech import Speech, SynthesisOptions
+from intone_models.synthesis.speech import Piece, Speech, SynthesisOptions
 from intone_models.text.phonemised import Sentence
 from intone_platform.tracking.resolved_model import Model
 from intone_serve.http.metrics import SynthesiserMetrics
@@ -30,8 +31,16 @@ _Outcome = Speech | InputError | ModelFailure
 
 class _SentenceRequest(NamedTuple):
     voice: "Voice"
-    sentence: Sentence
+    sentence: Sentence | Piece
     options: SynthesisOptions
+
+
+class Synthesised(NamedTuple):
+    speech: Speech
+    # What is left of a sentence that was split. The caller sends each back in its turn.
+    rest: list[Piece]
+    # How many sentences the replica makes at once.
+    lanes: int
 
 
 class Synthesiser(ModelReplica["Voice"]):
@@ -40,18 +49,30 @@ class Synthesiser(ModelReplica["Voice"]):
     ) -> None:
         from intone_models import load_voice
 
-        self.synthesis_metrics, self.max_batch = (
-            SynthesiserMetrics(deployed.model.name),
-            settings.max_batch,
-        )
-        self._set_batch_size(await self.start(load_voice, deployed, settings, poll_seconds))
+        self.synthesis_metrics = SynthesiserMetrics(deployed.model.name)
+        load = functools.partial(load_voice, threads=settings.threads)
+        await self.start(load, deployed, settings, poll_seconds)
+        self._synthesise_batched.set_max_batch_size(settings.max_batch)  # type: ignore[attr-defined]
 
     async def __call__(
-        self, model: Model, sentence: Sentence, options: SynthesisOptions
-    ) -> _Outcome:
+        self, model: Model, sentence: Sentence | Piece, options: SynthesisOptions, may_split: bool
+    ) -> Synthesised | InputError | ModelFailure:
         with self.synthesis_metrics.in_progress.track_inprogress():
-            voice = await self.versions.loaded(model)
-            return await self._synthesise_batched(_SentenceRequest(voice, sentence, options))
+            voice, rest = await self.versions.loaded(model), list[Piece]()
+            if may_split and not voice.batches:
+                started = time.perf_counter()
+                pieces = await self.model_thread.run(type(voice).split, voice, sentence, options)
+                self.synthesis_metrics.synthesis_seconds.inc(time.perf_counter() - started)
+                if not isinstance(pieces, list):
+                    return pieces
+                sentence, *rest = pieces
+            request = _SentenceRequest(voice, sentence, options)
+            # A batch's results return together, which only delays them unless batching is faster.
+            if voice.batches:
+                result = await self._synthesise_batched(request)
+            else:
+                [result] = await self._synthesise_together([request])
+            return Synthesised(result, rest, voice.lanes) if isinstance(result, Speech) else result
 
     async def metrics(self) -> list[Metric]:
         return [*await super().metrics(), *self.synthesis_metrics.collect()]
@@ -59,7 +80,9 @@ class Synthesiser(ModelReplica["Voice"]):
     # No sentence waits for a batch to fill: a batch is whatever arrived during the one before.
     @serve.batch(max_batch_size=1, batch_wait_timeout_s=0)
     async def _synthesise_batched(self, requests: list[_SentenceRequest]) -> list[_Outcome]:
-        self._set_batch_size(requests[-1].voice)
+        return await self._synthesise_together(requests)
+
+    async def _synthesise_together(self, requests: list[_SentenceRequest]) -> list[_Outcome]:
         self.synthesis_metrics.batches.inc()
         self.synthesis_metrics.sentences.inc(len(requests))
         started, results = time.perf_counter(), dict[int, _Outcome]()
@@ -81,11 +104,6 @@ class Synthesiser(ModelReplica["Voice"]):
         return [
             result for request in requests for result in await self._synthesise_or_split([request])
         ]
-
-    def _set_batch_size(self, voice: "Voice") -> None:
-        # A batch's results return together, which only delays them unless batching is faster.
-        size = self.max_batch if voice.batches else 1
-        self._synthesise_batched.set_max_batch_size(size)  # type: ignore[attr-defined]
 
 
 def _synthesise(voice: "Voice", requests: list[_SentenceRequest]) -> list[_Outcome]:

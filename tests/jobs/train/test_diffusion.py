@@ -14,7 +14,7 @@ from intone_jobs.pyfunc.save import save_pyfunc
 from intone_jobs.registry.importing import register_bundle
 from intone_jobs.train.planning import Request, plan_training
 from intone_models import InputError, load_voice
-from intone_models.bundles.weights import part_of
+from intone_models.bundles.arrays import part_of
 from intone_models.prosody_encoder.bundle import write_bundle
 from intone_models.prosody_encoder.encoder import PARTS
 from intone_platform.errors import UsageError

@@ -12,8 +12,8 @@ from intone_jobs.pyfunc.save import save_pyfunc
 from intone_jobs.registry.importing import import_model
 from intone_jobs.train.planning import Request, plan_job, plan_training
 from intone_models import InputError, load_voice
+from intone_models.bundles.arrays import part_of
 from intone_models.bundles.card import read_card
-from intone_models.bundles.weights import part_of
 from intone_platform.tracking import registry
 from intone_platform.tracking.runs import open_client
 from intone_platform.training.run import Training

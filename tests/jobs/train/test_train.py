@@ -21,7 +21,7 @@ from intone_platform.errors import UsageError
 from intone_platform.tracking import registry
 from intone_platform.tracking.runs import Run, open_client, tracking_uri
 from support.commands import intone
-from support.voices import TINY_OVERRIDES
+from support.voices import TINY_OVERRIDES, torch_model
 
 
 def tiny(shards, name, *overrides, steps=4, **options):
@@ -124,7 +124,7 @@ def test_a_run_keeps_its_recipe_when_an_upgrade_changes_the_shipped_one(shards):
 
 
 def test_init_loads_strictly(trained, shards):
-    parent = load_voice(registry.resolve("tiny/1").folder)._synthesiser.model
+    parent = torch_model(registry.resolve("tiny/1").folder)
     child = tiny(shards, "child", init=["tiny/1"]).task.model
     torch.testing.assert_close(child.state_dict(), parent.state_dict(), rtol=0, atol=0)
     with pytest.raises(InputError, match=r"decoder\..* should be"):

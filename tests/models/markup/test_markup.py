@@ -131,10 +131,12 @@ def test_a_bundle_needs_nothing_but_itself(networks, kind, tmp_path):
     marker = load_marker(tmp_path)
     if network.attributes:
         scores = network.values(network.batch([PASSAGE])).scores[0].detach()
-        expected = network.statistics.restore(torch.nn.functional.pad(scores, (0, 4))[:, :4])
+        labels, scores = network.statistics, torch.nn.functional.pad(scores, (0, 4))[:, :4]
+        expected = (scores * labels.spread + labels.median).clamp(labels.low, labels.high)
         np.testing.assert_allclose(marker.values(PASSAGE)[:, :3], expected[:, :3], atol=1e-4)
-    else:
-        probabilities = network.break_logits(network.batch([PASSAGE])).scores[0].sigmoid().detach()
+    if "breaks" in network.loss_names:
+        logits = network.break_logits(network.batch([PASSAGE])).scores.detach()
+        probabilities = logits.reshape(-1, len(PASSAGE)).sigmoid().mean(0)
         np.testing.assert_allclose(marker.chances(PASSAGE), probabilities, atol=1e-5)
     long = "anticonstitutionnellement " * 400
     assert "".join(i.text for i in marker.mark(long) if isinstance(i, Span)) == long

@@ -35,9 +35,10 @@ from support.peers import (
     kokoro_model,
     package_folder,
     randomise_weights,
+    write_kokoro_from_export,
     write_random_kokoro,
 )
-from support.voices import TINY, tiny_model
+from support.voices import TINY, tiny_model, torch_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:dropout option")
 PHONEMES = "ðə wˈɛðəɹ wʌz mˈIld."
@@ -59,13 +60,14 @@ def random_kokoro(tmp_path_factory):
     return folder, imported(folder, folder.with_name("bundle"))
 
 
-@pytest.fixture(params=["random", "published"])
+@pytest.fixture(params=["random", pytest.param("published", marks=pytest.mark.slow)])
 def kokoro(request, tmp_path):
     if request.param == "random":
         return request.getfixturevalue("random_kokoro")
-    if not os.environ.get("INTONE_TEST_KOKORO"):
-        pytest.skip("INTONE_TEST_KOKORO does not name a copy of Kokoro-82M")
-    folder = Path(os.environ["INTONE_TEST_KOKORO"])
+    folder = write_kokoro_from_export(request.getfixturevalue("kokoro_export"), tmp_path / "own")
+    (folder / "voices").mkdir()
+    pack = np.fromfile(request.getfixturevalue("test_data") / "kokoro-voices/af_heart.bin", "<f4")
+    torch.save(torch.from_numpy(pack).view(510, 1, -1), folder / "voices/af_heart.pt")
     return folder, imported(folder, tmp_path / "bundle")
 
 
@@ -76,7 +78,7 @@ def test_kokoro_gives_its_packages_durations_and_spectrogram(kokoro):
     style = torch.load(folder / "voices/af_heart.pt")[len(PHONEMES) - 1]
     first, second = (theirs(PHONEMES, style, return_output=True) for _ in range(2))
     voice = load_voice(bundle)
-    model = voice._synthesiser.model
+    model = torch_model(bundle)
     tokens = torch.tensor([to_tokens(PHONEMES, model.config.symbols)])
     lengths = torch.tensor([tokens.shape[1]])
     durations = model.predict(model.bert(tokens, lengths), lengths, style).durations[0]
@@ -106,7 +108,7 @@ def test_a_key_that_does_not_match_is_named_as_the_checkpoint_names_it(random_ko
     weights["predictor.extra.bias"] = weights.pop("predictor.F0_proj.bias")
     weights["bert_encoder.bias"] = torch.zeros(3)
     weights["text_encoder.embedding.weight"][0, 0] = torch.nan
-    ours = load_voice(random_kokoro[1])._synthesiser.model.state_dict()
+    ours = torch_model(random_kokoro[1]).state_dict()
     with pytest.raises(InputError) as caught:
         convert(Path("k.pth"), weights, ours)
     for problem in (
@@ -194,7 +196,7 @@ def test_each_part_of_styletts2_computes_what_its_own_code_does(tmp_path, config
     clips = {"ann": tmp_path / "clip.wav"} if "libritts" in config else {}
     voice = load_voice(imported(tmp_path, tmp_path / "bundle", **clips))
     assert voice.voices == [*clips] or voice.voices == ["default"]
-    ours, audio = voice._synthesiser.model, torch.from_numpy(clip)[None]
+    ours, audio = torch_model(tmp_path / "bundle"), torch.from_numpy(clip)[None]
 
     power = torchaudio.transforms.MelSpectrogram(
         n_mels=80, n_fft=2048, win_length=1200, hop_length=300

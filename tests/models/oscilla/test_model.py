@@ -5,13 +5,14 @@ import torch
 from torch import nn
 
 from intone_models.audio.pitch import extract_pitch
-from intone_models.layers.activation import Activation, ActivationChoice, advance_handover
+from intone_models.layers.activation import Activation, advance_handover
 from intone_models.layers.adaptive_norm import AdaIn
 from intone_models.layers.masking import length_mask
 from intone_models.layers.recurrent import BiLstm
+from intone_models.layers.settings import ActivationChoice
 from intone_models.oscilla.config import DiffusionConfig
-from intone_models.oscilla.generator import minimum_phase
 from intone_models.oscilla.model import Prosody
+from intone_models.oscilla.signal_processing import minimum_phase
 from intone_models.oscilla.source import harmonic_source
 from intone_models.oscilla.style_diffusion import Condition, StyleDiffusion
 from support.voices import tiny_model
@@ -44,7 +45,7 @@ def test_the_source_is_the_sum_of_its_harmonics():
 
 def test_minimum_phase_recovers_a_known_filter():
     response = scipy.signal.freqz([1, 0.4], [1, -1.2, 0.7], 601, include_nyquist=True)[1]
-    actual = minimum_phase(torch.tensor(np.log(np.abs(response))))
+    actual = minimum_phase(np.log(np.abs(response)))
     np.testing.assert_allclose(actual, np.angle(response), atol=1e-8)
 
 

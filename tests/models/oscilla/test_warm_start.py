@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 import torch
 
-from intone_models import InputError, load_voice
+from intone_models import InputError
 from intone_models.layers.activation import advance_handover
-from intone_models.oscilla.synthesiser import speak
+from intone_models.oscilla.torch_engine import speak
 from intone_models.oscilla.warm_start import (
     finalise_handover,
     warm_start_settings,
@@ -15,7 +15,7 @@ from intone_models.oscilla.warm_start import (
 )
 from intone_models.synthesis.speech import SynthesisOptions
 from intone_models.text.phonemised import Sentence
-from support.voices import TINY, tiny_model, write_untrained_bundle
+from support.voices import TINY, tiny_model, torch_model, write_untrained_bundle
 
 
 @torch.no_grad()
@@ -42,7 +42,7 @@ def child_of(parent, **changes):
 def test_a_child_keeps_its_parents_activation(snake):
     child = child_of(snake)
     assert child.config.activations == ("snake", None)
-    assert torch.equal(speech(child), speech(load_voice(snake)._synthesiser.model))
+    assert torch.equal(speech(child), speech(torch_model(snake)))
 
 
 def test_a_handover_starts_as_the_parent_and_ends_as_plain_oscilla(snake):
@@ -66,4 +66,4 @@ def test_a_convention_that_would_change_the_weights_meaning_is_refused(snake):
 
 def test_a_format_1_bundle_is_a_parent():
     parent = Path(__file__).parents[2] / "formats/bundle-1"
-    assert torch.equal(speech(child_of(parent)), speech(load_voice(parent)._synthesiser.model))
+    assert torch.equal(speech(child_of(parent)), speech(torch_model(parent)))

@@ -1,14 +1,9 @@
 """What SSML asks for, measured in the audio of the starter and of Kokoro."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from intone_models import load_voice
-from intone_models.bundles.import_source import find_source
-from intone_models.checkpoint_import import import_checkpoint
 from support.listening import audio_of, decibels, longest_silence, praat_pitch, semitones_apart
 
 SENTENCE = (
@@ -17,15 +12,9 @@ SENTENCE = (
 BEFORE, INSIDE, AFTER = slice(4), slice(4, 12), slice(12, None)
 
 
-@pytest.fixture(scope="module", params=["starter", "kokoro"])
-def voice(request, tmp_path_factory):
-    if request.param == "starter":
-        return load_voice()
-    if not (folder := os.environ.get("INTONE_TEST_KOKORO")):
-        pytest.skip("INTONE_TEST_KOKORO does not name a copy of Kokoro-82M")
-    bundle = tmp_path_factory.mktemp("kokoro")
-    import_checkpoint(find_source(str(Path(folder))), bundle, "en-us", {})
-    return load_voice(bundle)
+@pytest.fixture(scope="module", params=["starter", pytest.param("kokoro", marks=pytest.mark.slow)])
+def voice(request):
+    return load_voice(request.getfixturevalue("real_kokoro") if request.param == "kokoro" else None)
 
 
 @pytest.fixture(scope="module")

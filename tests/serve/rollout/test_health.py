@@ -5,11 +5,13 @@ import itertools
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import pytest
 import ray
 import torch
 
+from intone_models.onnx_graphs.session import Session
 from support.service import STALL_SECONDS, replicas, wait_until
 
 SYNTHESISER = "Synthesiser1"
@@ -35,14 +37,18 @@ def process_of(deployment):
 
 @contextlib.contextmanager
 def before_each_layer(deployment, effect):
-    """In the deployment's present replica, `effect` gets the count of layers run so far."""
+    """In the deployment's present replica, `effect` gets the count of layers or graphs run."""
 
     def install(actor):
-        counts, register = (
-            itertools.count(),
-            torch.nn.modules.module.register_module_forward_pre_hook,
-        )
-        actor.hook = register(lambda *_: effect(next(counts)))
+        counts, run, actor.undo = itertools.count(), Session.__call__, contextlib.ExitStack()
+        register = torch.nn.modules.module.register_module_forward_pre_hook
+        actor.undo.enter_context(register(lambda *_: effect(next(counts))))
+
+        def run_after_effect(session, **inputs):
+            effect(next(counts))
+            return run(session, **inputs)
+
+        actor.undo.enter_context(mock.patch.object(Session, "__call__", run_after_effect))
 
     [named] = (a for a in ray.util.list_named_actors(True) if f"#{deployment}#" in a["name"])
     actor = ray.get_actor(**named)
@@ -51,7 +57,7 @@ def before_each_layer(deployment, effect):
         yield
     finally:
         with contextlib.suppress(ray.exceptions.RayActorError):
-            ray.get(actor.__ray_call__.remote(lambda actor: actor.hook.remove()))
+            ray.get(actor.__ray_call__.remote(lambda actor: actor.undo.close()))
 
 
 def raising(error, message, layers=float("inf")):
@@ -111,12 +117,11 @@ def test_a_hung_model_is_replaced_and_no_request_fails(api):
 
 
 @pytest.mark.slow
-def test_a_sentence_that_takes_far_longer_than_stall_seconds_is_not_a_hang(api):
-    process, expected, pause = (
-        process_of(SYNTHESISER),
-        ask(api, SYNTHESISER).content,
-        STALL_SECONDS / 6,
-    )
-    with before_each_layer(SYNTHESISER, lambda count: time.sleep(pause * (count < 12))):
-        assert ask(api, SYNTHESISER).content == expected
-    assert process_of(SYNTHESISER) == process
+@pytest.mark.parametrize(("deployment", "steps"), [(SYNTHESISER, 3), ("StyleEncoder0", 4)])
+def test_a_call_that_takes_far_longer_than_stall_seconds_is_not_a_hang(api, deployment, steps):
+    process, expected = process_of(deployment), ask(api, deployment).content
+    started, pause = time.monotonic(), STALL_SECONDS * 0.6
+    with before_each_layer(deployment, lambda count: time.sleep(pause * (count < steps))):
+        assert ask(api, deployment).content == expected
+    assert time.monotonic() - started > steps * pause
+    assert process_of(deployment) == process

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 import torch
 
+from intone_models.bundles.arrays import part_of
 from intone_models.bundles.card import WEIGHTS
-from intone_models.bundles.weights import load_parts, part_of, read_tensors
+from intone_models.bundles.weights import load_parts, read_tensors
 from intone_models.errors import InputError
 from intone_models.layers.masking import pad_rows
 from intone_models.prosody_encoder.bundle import read_encoder_card

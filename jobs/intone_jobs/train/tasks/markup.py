@@ -14,8 +14,10 @@ from intone_models.bundles.card import read_card
 from intone_models.errors import InputError
 from intone_models.markup import CASCADE, TAGGER
 from intone_models.markup import bundle as bundles
+from intone_models.markup.card import read_markup_card
 from intone_models.markup.cascade import Cascade
-from intone_models.markup.network import MarkupConfig, MarkupNetwork
+from intone_models.markup.config import MarkupConfig
+from intone_models.markup.network import MarkupNetwork
 from intone_models.markup.passage import Passage
 from intone_models.markup.quantised import four_bit_layers, unpack_gguf
 from intone_platform.data.sampling import Batches, Sampler, sample_subset
@@ -56,7 +58,7 @@ class MarkupTask(Task):
 
     @classmethod
     def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
-        card = bundles.read_markup_card(bundle)
+        card = read_markup_card(bundle)
         if (cls.kind, card.kind) == (CASCADE, TAGGER):
             return settings | {"tagger": card.model}
         if card.kind != cls.kind:

@@ -23,7 +23,7 @@ from intone_models.oscilla.bundle import write_bundle
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.losses import LOSSES, STYLE_LOSSES, OscillaLosses, absent_losses
 from intone_models.oscilla.model import OscillaTts
-from intone_models.oscilla.synthesiser import speak
+from intone_models.oscilla.torch_engine import speak
 from intone_models.oscilla.training_forward import TrainingForward
 from intone_models.oscilla.warm_start import (
     finalise_handover,

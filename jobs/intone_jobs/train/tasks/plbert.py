@@ -6,8 +6,9 @@ from typing import Any
 from torch import Tensor
 
 from intone_models.audio import SAMPLE_RATE
+from intone_models.bundles.arrays import part_of
 from intone_models.bundles.card import WEIGHTS, Card, read_card, write_card
-from intone_models.bundles.weights import load_parts, part_of, read_tensors, write_tensors
+from intone_models.bundles.weights import load_parts, read_tensors, write_tensors
 from intone_models.errors import InputError
 from intone_models.oscilla.plbert.pretraining import (
     COLUMNS,

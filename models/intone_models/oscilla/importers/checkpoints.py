@@ -1,6 +1,5 @@
-"""Turn a checkpoint of Kokoro, StyleTTS2, PL-BERT or JDC into a bundle."""
+"""Turn a checkpoint of StyleTTS2, PL-BERT or JDC into a bundle."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,25 +11,20 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.reference import read_reference
 from intone_models.bundles.card import WEIGHTS, Card, Speaker, write_card
 from intone_models.bundles.import_source import Source, reading_settings
-from intone_models.bundles.torch_checkpoints import read_checkpoint
 from intone_models.bundles.voice_styles import StyleName
 from intone_models.bundles.weights import Weights, write_tensors
-from intone_models.errors import InputError, InputWarning
+from intone_models.errors import InputError
 from intone_models.oscilla.bundle import write_bundle
-from intone_models.oscilla.config import JdcConfig, OscillaConfig
+from intone_models.oscilla.config import BertConfig, JdcConfig, OscillaConfig
 from intone_models.oscilla.importers import settings
 from intone_models.oscilla.importers.weight_names import convert
 from intone_models.oscilla.jdc import Jdc
 from intone_models.oscilla.model import OscillaTts
-from intone_models.oscilla.plbert.encoder import BertConfig, PlBert
+from intone_models.oscilla.plbert.encoder import PlBert
 from intone_models.oscilla.style_diffusion import Condition
 from intone_models.text.symbols import to_tokens
 
-# The first letter of a Kokoro voice's name gives its language.
-_KOKORO_LANGUAGES = {"a": "en-us", "b": "en-gb", "f": "fr-fr", "e": "es", "i": "it"}
-_KOKORO_DEFAULT = "af_heart"
 _ANY_SENTENCE, _STYLES_AVERAGED = "ðə wˈɛðɚ wʌz mˈaɪld ðæt jˈɪɹ.", 8
-_PL_BERT = {"channels": 768, "layers": 12, "heads": 12, "feed_forward": 2048}
 
 
 def import_weights(
@@ -42,11 +36,6 @@ def import_weights(
         named = {f"pitch_extractor.{key}": value for key, value in weights.items()}
         _write_part(bundle, "jdc", {"pitch_extractor": {}}, source, named, ours)
         return "jdc"
-    if "vocab" in source.settings:
-        if clips:
-            raise InputError("Kokoro has no style encoder, so it cannot make a voice from a clip")
-        _import_kokoro(source, weights, bundle)
-        return "kokoro"
     model = source.settings.get("model_params")
     if not isinstance(model, dict):
         raise InputError(
@@ -72,37 +61,6 @@ def _write_part(
     write_card(bundle, Card(kind=kind, sample_rate=SAMPLE_RATE, model=model))
 
 
-def _import_kokoro(source: Source, weights: Weights, bundle: Path) -> None:
-    stored = source.settings
-    with reading_settings(source):
-        config = OscillaConfig(
-            **settings.shared_settings(stored, stored["istftnet"]),
-            symbols=settings.symbols_of(stored["vocab"], min(stored["n_token"], 4096)),
-            spelling="kokoro",
-            bert=BertConfig(**settings.bert_settings(stored["plbert"])),
-        )
-    weights = convert(source.checkpoint, weights, OscillaTts(config).state_dict())
-    folder = source.checkpoint.parent / "voices"
-    files = sorted(folder.glob("[!.]*.pt"), key=lambda file: (file.stem != _KOKORO_DEFAULT, file))
-    if unsupported := [file.stem for file in files if file.stem[0] not in _KOKORO_LANGUAGES]:
-        warnings.warn(
-            f"Intone cannot read the language of the voices {', '.join(unsupported)}",
-            InputWarning,
-            stacklevel=2,
-        )
-    styles: dict[StyleName, Tensor] = {}
-    for file in (file for file in files if file.stem not in unsupported):
-        pack = read_checkpoint(file)
-        shape = (510, 1, config.style_size)
-        if not isinstance(pack, Tensor) or pack.shape != shape or not pack.isfinite().all():
-            raise InputError(f"{file} is not a Kokoro voice: finite numbers in the shape {shape}")
-        styles[file.stem, None] = pack[:, 0].float()
-    if not styles:
-        raise InputError(f"{folder} has no voice, such as {_KOKORO_DEFAULT}.pt")
-    speakers = [Speaker(name=name, language=_KOKORO_LANGUAGES[name[0]]) for name, _ in styles]
-    write_bundle(bundle, config, weights, speakers, styles)
-
-
 @torch.no_grad()
 def _import_styletts2(
     source: Source, weights: Weights, bundle: Path, language: str, clips: Mapping[str, Path]
@@ -110,7 +68,8 @@ def _import_styletts2(
     jdc = JdcConfig() if any(key.startswith("pitch_extractor.") for key in weights) else None
     with reading_settings(source):
         # The file only points to PL-BERT's configuration, and every release uses the same one.
-        model_settings = settings.styletts2_settings(source.settings["model_params"], _PL_BERT)
+        bert = settings.bert_settings(settings.RELEASED_PL_BERT)
+        model_settings = settings.styletts2_settings(source.settings["model_params"], bert)
         config = OscillaConfig(**model_settings, pitch_extractor=jdc)
     model = OscillaTts(config).eval()
     model.load_state_dict(convert(source.checkpoint, weights, model.state_dict()))

@@ -1,30 +1,10 @@
 """The encoder: ALBERT over phoneme tokens."""
 
-from typing import Self
-
-from pydantic import model_validator
 from torch import Tensor, nn
 
-from intone_models.base_config import Depth, Section, Small, Width
 from intone_models.layers.masking import length_mask
 from intone_models.oscilla import MAX_TOKENS
-
-
-class BertConfig(Section):
-    channels: Width
-    """ALBERT's hidden size."""
-    layers: Depth = 12
-    """The number of transformer layers, which share their weights."""
-    heads: Small = 12
-    """The number of attention heads."""
-    feed_forward: Width = 2048
-    """The width of the feed-forward layer."""
-
-    @model_validator(mode="after")
-    def _heads_divide_channels(self) -> Self:
-        if self.channels % self.heads:
-            raise ValueError("channels must be a multiple of heads")
-        return self
+from intone_models.oscilla.config import BertConfig
 
 
 class PlBert(nn.Module):

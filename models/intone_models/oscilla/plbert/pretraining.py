@@ -13,7 +13,8 @@ from torch.nn.functional import cross_entropy
 from intone_models.base_config import Section
 from intone_models.layers.masking import pad_rows, row_mean
 from intone_models.oscilla import MAX_TOKENS
-from intone_models.oscilla.plbert.encoder import BertConfig, PlBert
+from intone_models.oscilla.config import BertConfig
+from intone_models.oscilla.plbert.encoder import PlBert
 from intone_models.text.languages import find_language
 from intone_models.text.phoneme_sets import Spelling, spell
 from intone_models.text.phonemes import carry_origins, trace_clauses

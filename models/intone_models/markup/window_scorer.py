@@ -1,0 +1,36 @@
+"""What a marker asks of a trained model, in either engine: to score up to `MAX_WORDS` words."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from intone_models.markup.config import MarkupConfig
+from intone_models.markup.passage import Passage
+
+
+class LabelStatistics(NamedTuple):
+    """Of the training labels, each [ATTRIBUTES]."""
+
+    median: np.ndarray
+    spread: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    def restore(self, scores: np.ndarray) -> np.ndarray:
+        return (scores * self.spread + self.median).clip(self.low, self.high)
+
+
+class WindowScorer(Protocol):
+    statistics: LabelStatistics
+    places_breaks: bool
+    # How many of the first ATTRIBUTES it predicts.
+    attributes: int
+
+    @property
+    def config(self) -> MarkupConfig: ...
+
+    def chances(self, window: Passage) -> np.ndarray:
+        """[words, 1]."""
+
+    def values(self, window: Passage) -> np.ndarray:
+        """Standardised [words, attributes]."""

@@ -1,0 +1,68 @@
+"""What the synthesiser asks of an engine, which runs the model's networks on one sentence."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from intone_models.oscilla import FRAMES_PER_SLOT
+
+# An engine's own array [tokens, channels].
+Encoded = Any
+# An engine's own generator of random numbers.
+Rng = Any
+
+
+class SentenceProsody(NamedTuple):
+    durations: np.ndarray  # [N], in slots
+    pitch: np.ndarray  # [T], in Hz
+    energy: np.ndarray  # [T]
+
+
+class DecoderInput(NamedTuple):
+    # These follow one another.
+    texts: Sequence[Encoded]
+    prosody: SentenceProsody
+    style: np.ndarray
+    rng: Rng
+
+    def slots(self, start: int, stop: int) -> "DecoderInput":
+        """The same, for only these slots. The tokens outside them have no duration."""
+        durations, *contours = self.prosody
+        kept = np.diff(durations.cumsum().clip(start, stop), prepend=start)
+        frames = slice(start * FRAMES_PER_SLOT, stop * FRAMES_PER_SLOT)
+        return self._replace(prosody=SentenceProsody(kept, *(each[frames] for each in contours)))
+
+
+class Plan(NamedTuple):
+    inputs: DecoderInput
+    # The samples that are not padding or context, and where in those each phoneme starts.
+    kept: slice
+    edges: np.ndarray
+
+
+class Engine(Protocol):
+    """A style is [style_size]."""
+
+    # Whether several sentences decode faster together than apart.
+    batches: bool
+    # Whether it is slow enough that a long sentence plays sooner in pieces.
+    splits: bool
+    # How many threads may call it at once, to any gain.
+    lanes: int
+
+    def rng(self, seed: int) -> Rng: ...
+
+    def encode(self, spelt: str) -> tuple[Encoded, Encoded]:
+        """The encoded text and the context of a sentence in the model's symbols."""
+
+    def predict_style(self, context: Encoded, reference: np.ndarray) -> np.ndarray: ...
+
+    def sample_style(self, context: Encoded, reference: np.ndarray, rng: Rng) -> np.ndarray: ...
+
+    def predict_prosody(self, context: Encoded, style: np.ndarray) -> SentenceProsody: ...
+
+    def decode(self, inputs: Sequence[DecoderInput]) -> list[np.ndarray]:
+        """The samples of each, which may run on past its end and do not depend on the others."""
+
+    def style_of(self, samples: np.ndarray) -> np.ndarray: ...

@@ -1,0 +1,120 @@
+"""The source-filter generator. Its signals are [samples or bins, T], with a column for each frame.
+
+ONNX Runtime's DFT is slow at this size, so each transform is two matrix products, as in Cooley and
+Tukey's method. The bins stay in the order in which those leave them.
+"""
+
+import math
+
+import numpy as np
+
+from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.bundles.arrays import Parameters
+from intone_models.layers.settings import ActivationChoice
+from intone_models.onnx_graphs.graph import Value
+from intone_models.oscilla import signal_processing as dsp
+from intone_models.oscilla.config import SourceFilterConfig
+from intone_models.oscilla.graphs.blocks import Styled
+
+# Sample `_INNER · a + b` goes into bin `k + _OUTER · m`. A real signal needs only half of the k.
+_OUTER, _INNER = 60, dsp.FFT // 60
+_GROUPS = _OUTER // 2 + 1
+_BINS = np.arange(_GROUPS)[:, None] + _OUTER * np.arange(_INNER)
+
+
+def generate(
+    x: Value,
+    pitch: Value,
+    energy: Value,
+    noise: Value,
+    frames: Styled,
+    weights: Parameters,
+    config: SourceFilterConfig,
+    choice: ActivationChoice,
+) -> Value:
+    width, bands = config.channels, config.bands
+    for index in range(config.blocks):
+        x = frames.stack(x, weights / "blocks" / index, width, 3, config.dilations, choice)
+    weight = weights.take("envelopes.weight", 2 * bands, width, 1)[..., 0]
+    envelopes = x.graph.op(
+        "Gemm", weight, x, weights.take("envelopes.bias", 2 * bands)[:, None], transB=1
+    )
+    log_gain = (envelopes + energy * (math.log(10) / 20)).op("Clip", None, dsp.MAX_LOG_GAIN)
+    harmonic, aperiodic = log_gain.split(2)
+    if config.formant_emphasis:
+        harmonic = _emphasise(harmonic, config)
+
+    to_gain = dsp.band_to_bin(bands)
+    # A bin above Nyquist is the conjugate of one below it.
+    mirrored = np.minimum(_BINS, dsp.FFT - _BINS).ravel()
+    to_phase = dsp.minimum_phase(to_gain).T[mirrored] * np.where(
+        _BINS > dsp.FFT // 2, -1, 1
+    ).reshape(-1, 1)
+    to_bins = x.graph.constant(to_gain.T[mirrored]), x.graph.constant(to_phase)
+    voiced = _filter(_harmonic_source(pitch), harmonic, *to_bins)
+    unvoiced = _filter(noise.reshape(-1, HOP).transpose(), aperiodic, *to_bins)
+    return _inverse_stft(voiced + unvoiced)
+
+
+def _emphasise(log_gain: Value, config: SourceFilterConfig) -> Value:
+    detail = dsp.formant_detail(config.bands).T
+    deeper = (np.eye(config.bands) + config.formant_emphasis * detail) @ log_gain
+    widths = dsp.band_to_bin(config.bands).sum(1)[None]
+    peak = log_gain.op("ReduceMax", [0])
+    before, after = (widths @ ((g - peak) * 2.0).op("Exp") for g in (log_gain, deeper))
+    return deeper + (before / after).op("Log") * 0.5
+
+
+def _harmonic_source(pitch: Value) -> Value:
+    """pitch [T] -> [hop, T]."""
+    pitch = pitch.reshape(1, -1)
+    following = pitch.pad(-1, 1, axis=1)
+    pair, swapped = pitch.join(following), following.join(pitch)
+    voiced = pair > 0.0
+    cycles = voiced.where(pair, swapped).op("Clip", dsp.LOWEST_HZ, SAMPLE_RATE / 2) / float(
+        SAMPLE_RATE
+    )
+    ramp = np.arange(HOP) / HOP
+    blend = np.stack([1 - ramp, ramp], axis=1)
+    # In single precision, the phase would lose its fraction within seconds.
+    in_frame = blend.cumsum(0)
+    totals = pitch.graph.constant(in_frame[-1:]).cast("float64") @ cycles.cast("float64")
+    starts = totals.op("CumSum", 1, exclusive=1)
+    phase = in_frame @ cycles + (starts - starts.op("Floor")).cast("float32")
+    # The sum of the harmonics is even in this angle, and has a limit at 0.
+    angle = ((phase - phase.op("Round")).op("Abs") * math.pi).op("Clip", 1e-7)
+    count = (0.5 / (blend @ cycles)).op("Floor")
+    total = ((count + count + 1.0) * angle).op("Sin") / angle.op("Sin") - 1.0
+    return total * (0.5 / count).op("Sqrt") * (blend @ voiced.cast("float32"))
+
+
+def _transforms() -> tuple[np.ndarray, np.ndarray]:
+    """[2 · groups, outer], then [groups, 2 · inner, 2 · inner]. Real parts come first."""
+    outer = np.exp(-2j * np.pi * np.arange(_GROUPS)[:, None] * np.arange(_OUTER) / _OUTER)
+    inner = np.exp(-2j * np.pi * _BINS[..., None] * np.arange(_INNER) / dsp.FFT)
+    first = np.stack([outer.real, outer.imag], axis=1).reshape(-1, _OUTER)
+    return first, np.block([[inner.real, -inner.imag], [inner.imag, inner.real]])
+
+
+def _filter(source: Value, log_gain: Value, to_gain: Value, to_phase: Value) -> Value:
+    """The STFT [groups, 2 · inner, T] of source [hop, T], shaped by log_gain [bands, T]."""
+    first, second = _transforms()
+    windowed = source.pad(1, -1, axis=1).join(source) * dsp.hann(dsp.WINDOW)[:, None]
+    rows = dsp.WINDOW // _INNER
+    halfway = (first[:, :rows] @ windowed.reshape(rows, -1)).reshape(_GROUPS, 2 * _INNER, -1)
+    real, imaginary = (second @ halfway).split(2, axis=1)
+    gain = (to_gain @ log_gain).op("Exp").reshape(_GROUPS, _INNER, -1)
+    phase = (to_phase @ log_gain).reshape(_GROUPS, _INNER, -1)
+    cos, sin = gain * phase.op("Cos"), gain * phase.op("Sin")
+    return (real * cos - imaginary * sin).join(real * sin + imaginary * cos, axis=1)
+
+
+def _inverse_stft(spectrum: Value) -> Value:
+    first, second = _transforms()
+    # Each group but the first and the last also stands for its conjugate.
+    shares = np.repeat([1, *[2] * (_GROUPS - 2), 1], 2) / dsp.FFT
+    halfway = (second.swapaxes(1, 2) @ spectrum).reshape(2 * _GROUPS, -1)
+    hops = ((first.T * shares) @ halfway).reshape(dsp.FFT, -1).split(dsp.FFT // HOP)
+    # A frame starts one hop before its own.
+    shifted = [hop.pad(index - 1, 1 - index, axis=1) for index, hop in enumerate(hops)]
+    return sum(shifted[1:], shifted[0]).transpose().reshape(-1)
