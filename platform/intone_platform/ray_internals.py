@@ -30,17 +30,14 @@ def init_local(temp_dir: Path, **options: Any) -> Any:
     """`ray.init` for a new local cluster whose sockets and logs lie directly in `temp_dir`.
 
     The public RAY_TMPDIR adds a folder to the sockets' paths, whose length is limited. Ray would
-    also start an autoscaler and, even with no dashboard, a dashboard's head for usage statistics.
-    They hold 140 MB and have nothing to do here, and `ray.init` has no option to leave them out.
+    also start an idle autoscaler, and only `ray start` has an option to leave that out.
     """
-    starters = {name: getattr(node.Node, name) for name in ("start_monitor", "start_api_server")}
+    start_monitor = node.Node.start_monitor
+    node.Node.start_monitor = lambda _: None  # type: ignore[method-assign,assignment]
     try:
-        for name in starters:
-            setattr(node.Node, name, lambda *_, **__: None)
         return ray.init(address="local", _temp_dir=str(temp_dir), **options)
     finally:
-        for name, starter in starters.items():
-            setattr(node.Node, name, starter)
+        node.Node.start_monitor = start_monitor  # type: ignore[method-assign]
 
 
 @contextlib.contextmanager

@@ -12,6 +12,7 @@ from ray import serve
 
 from intone_models import clsp, markup
 from intone_models.bundles.card import Card
+from intone_models.onnx_graphs import MAX_THREADS
 from intone_platform.cluster.capacity import find_capacity
 from intone_platform.errors import UsageError
 from intone_platform.ports import HOST
@@ -32,7 +33,6 @@ from intone_serve.speech.synthesiser import Synthesiser
 from intone_serve.style.deployment import StyleEncoder
 
 _APPLICATION = "intone"
-_MAX_THREADS = 4
 # Beyond the requests that the ingress admits, capacity for those that it is refusing.
 _SPARE_REQUESTS = 256
 # The ingress writes one line for a request, in place of one for each call within it.
@@ -51,7 +51,7 @@ def build_graph(service: Service, deploys_front_end: bool = False) -> serve.Appl
     settings, resources = service.settings, _cluster_resources()
     # Only the ingress queues and refuses. Serve's own queue, which polls, would leave cores idle.
     max_ongoing = settings.limits.queue * len(service.everything) + _SPARE_REQUESTS
-    cores, has_gpus = min(resources.get("CPU", 1), _MAX_THREADS), bool(resources.get("GPU"))
+    cores, has_gpus = min(resources.get("CPU", 1), MAX_THREADS), bool(resources.get("GPU"))
 
     def synthesiser(slot: int, served: ServedModel, inference: Inference) -> serve.Application:
         fraction = _synthesiser_fraction(service)

@@ -62,7 +62,7 @@ def plan_service(settings: Settings) -> Service:
 
 def check_works(folder: Path, card: Card) -> None:
     """Load a model as its deployment would, and run it on a short test input."""
-    # Each of these is imported only when it is used, and the first one loads PyTorch.
+    # Each loader is imported only when it is used, since some load PyTorch.
     if card.kind == clsp.KIND:
         intone_models.load_style_model(folder).warm_up()
     else:

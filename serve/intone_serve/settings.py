@@ -81,7 +81,8 @@ class Inference(Scaling):
     threads: int | None = Field(None, ge=1)
     """CPU threads; if unset, `cpus`, or the cluster's cores up to 4, or 1 for a small model."""
     stall_seconds: float = Field(60, gt=0)
-    """Seconds in one layer of the model after which the replica counts as hung, and is replaced."""
+    """Seconds in one layer of the model, or a tenth of those in one ONNX graph, after which the
+    replica counts as hung, and is replaced."""
 
 
 class Synthesis(Inference):

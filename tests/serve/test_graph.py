@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import ray
 import requests
 from ray import serve
 
@@ -15,7 +16,7 @@ from intone_platform.ports import check_port, free_port
 from intone_serve.graph import check_resources, serving
 from intone_serve.service import plan_service
 from intone_serve.settings import Settings
-from support.service import SENTENCE, replicas, samples, under_load, wait_until
+from support.service import SENTENCE, actor_of, replicas, samples, under_load, wait_until
 
 
 def test_the_graph_has_an_ingress_and_a_deployment_for_each_model(api):
@@ -46,6 +47,31 @@ def test_concurrent_sentences_sound_as_they_do_alone(api):
     assert api.metric("sentences_total", model="starter") - before == 16
     for one, other in zip(alone, together, strict=True):
         np.testing.assert_allclose(one, other, atol=1 / 32768)
+
+
+def test_a_voice_that_gains_from_batches_gets_them(api):
+    """Only a GPU's does, so the starter is made to say that it does."""
+
+    def set_batches(batches):
+        def change(actor):
+            for (
+                loading
+            ) in actor._replica_impl._user_callable_wrapper._callable.versions._load_tasks.values():
+                loading.result().batches = batches
+
+        ray.get(actor_of("Synthesiser2").__ray_call__.remote(change))
+
+    def ask(number):
+        return api.speak(f"This is number {number}.", "starter", response_format="pcm").content
+
+    alone, before = list(map(ask, range(8))), api.metric("batches_total", model="starter")
+    set_batches(True)
+    try:
+        with ThreadPoolExecutor(8) as pool:
+            assert list(pool.map(ask, range(8))) == alone
+    finally:
+        set_batches(False)
+    assert api.metric("batches_total", model="starter") - before < 8
 
 
 def test_replicas_of_voices_and_taggers_on_a_cpu_do_not_load_torch(api):

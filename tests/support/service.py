@@ -132,6 +132,13 @@ def under_load(ask, clients=3, pause=0.1):
             one.result()
 
 
+def actor_of(deployment):
+    import ray
+
+    [named] = (a for a in ray.util.list_named_actors(True) if f"#{deployment}#" in a["name"])
+    return ray.get_actor(**named)
+
+
 def replicas(deployment="", under=None):
     """A deployment's replica processes, among the descendants of this process or of `under`."""
     processes = []

@@ -12,7 +12,7 @@ def export_voice(ref: str, out: Path, voice: str | None) -> list[str]:
     """Returns the speakers, in the order of their ids."""
     if out.suffix != ".onnx" or out.is_dir():
         raise UsageError("--out must be a file that ends in .onnx")
-    files = export_for_piper(references.resolve(ref).folder, voice, out.stem)
+    files = export_for_piper(references.resolve(ref).folder, voice)
     # The largest first: if the disk fills, an earlier export keeps files that match.
     write_file(out, files.model)
     write_file(out.with_suffix(".onnx.json"), files.config.encode())

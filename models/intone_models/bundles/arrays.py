@@ -65,6 +65,9 @@ class Parameters:
         self._taken.add(key)
         return self._arrays[key]
 
+    def of_parts(self, parts: Collection[str]) -> dict[str, np.ndarray]:
+        return {key: array for key, array in self._arrays.items() if part_of(key) in parts}
+
     def check_all_taken(self, but_for: Collection[str] = ()) -> None:
         """Refuse any weight that was not taken, outside the top-level parts in `but_for`."""
         left = (key for key in self._arrays.keys() - self._taken if part_of(key) not in but_for)

@@ -6,7 +6,7 @@ bundle stores no second copy of its weights, and one from any release runs as it
 
 import os
 
-_MAX_THREADS = 4
+MAX_THREADS = 4
 
 
 def available_threads() -> int:
@@ -14,4 +14,4 @@ def available_threads() -> int:
     if (given := os.environ.get("OMP_NUM_THREADS", "")).isdecimal() and int(given):
         return int(given)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MAX_THREADS)
+    return min(cores or 1, MAX_THREADS)

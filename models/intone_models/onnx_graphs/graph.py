@@ -1,5 +1,6 @@
 """A graph under construction, and its values, which have the operators of arrays."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -82,13 +83,17 @@ class Value:
 
 
 class Graph:
-    def __init__(self) -> None:
+    """With `merges_copies`, equal large constants are stored once, which takes longer to build."""
+
+    def __init__(self, merges_copies: bool = False) -> None:
+        self._merges_copies = merges_copies
         self._nodes: list[bytes] = []
         self._inputs: list[bytes] = []
         self._outputs: list[bytes] = []
+        self._domains: set[str] = set()
         self._constants: dict[str, np.ndarray] = {}
-        # Each constant by its content, or for a large one by its address.
-        self._known: dict[object, Value] = {}
+        # The name of each constant, by its content or by its address.
+        self._known: dict[object, str] = {}
 
     def input(self, name: str, shape: Shape, dtype: str = "float32") -> Value:
         self._inputs.append(serialisation.value_info(name, dtype, shape))
@@ -104,6 +109,7 @@ class Graph:
 
     def ops(self, kind: str, outputs: int, *inputs: Any, **attributes: Attribute) -> list[Value]:
         names = [f"{kind}{len(self._nodes)}.{index}" for index in range(outputs)]
+        self._domains.add(kind.rpartition(".")[0])
         sources = ["" if each is None else self.constant(each).name for each in inputs]
         self._nodes.append(serialisation.node(kind, sources, names, attributes))
         return [Value(self, name) for name in names]
@@ -113,12 +119,12 @@ class Graph:
             return content
         array = np.asarray(content)
         array = np.asarray(array, np.float32 if array.dtype.kind == "f" else None, order="C")
-        is_large = array.nbytes >= _EXTERNAL_FROM_BYTES
-        key = array.dtype, array.shape, array.ctypes.data if is_large else array.tobytes()
-        if key not in self._known:
-            self._known[key] = Value(self, f"constant{len(self._constants)}")
-            self._constants[self._known[key].name] = array
-        return self._known[key]
+        by_address = array.nbytes >= _EXTERNAL_FROM_BYTES and not self._merges_copies
+        identity = array.ctypes.data if by_address else hashlib.sha256(array.data).digest()
+        name = f"constant{len(self._constants)}"
+        name = self._known.setdefault((array.dtype, array.shape, identity), name)
+        self._constants.setdefault(name, array)
+        return Value(self, name)
 
     def large_constants(self) -> dict[str, np.ndarray]:
         return {k: v for k, v in self._constants.items() if v.nbytes >= _EXTERNAL_FROM_BYTES}
@@ -127,4 +133,5 @@ class Graph:
         """An ONNX model. Unless it `is_whole`, it only names the `large_constants`."""
         external = {} if is_whole else self.large_constants()
         tensors = (serialisation.tensor(k, v, k in external) for k, v in self._constants.items())
-        return serialisation.model(self._nodes, tensors, self._inputs, self._outputs, metadata)
+        ends, domains = (self._inputs, self._outputs), sorted(self._domains - {""})
+        return serialisation.model(self._nodes, tensors, *ends, metadata, domains)

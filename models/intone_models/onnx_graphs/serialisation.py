@@ -50,8 +50,10 @@ def _attribute(name: str, value: Attribute) -> bytes:
 def node(
     kind: str, inputs: Sequence[str], outputs: Sequence[str], attributes: Mapping[str, Attribute]
 ) -> bytes:
-    encoded = (_attribute(*item) for item in attributes.items())
-    return _field(1, *inputs) + _field(2, *outputs) + _field(4, kind) + _field(5, *encoded)
+    """`kind` may begin with a domain, as in `com.microsoft.Gelu`."""
+    (domain, _, kind), encoded = kind.rpartition("."), (_attribute(*a) for a in attributes.items())
+    ends = _field(1, *inputs) + _field(2, *outputs)
+    return ends + _field(4, kind) + _field(5, *encoded) + _field(7, domain)
 
 
 def tensor(name: str, array: np.ndarray, is_external: bool) -> bytes:
@@ -73,9 +75,11 @@ def model(
     inputs: Iterable[bytes],
     outputs: Iterable[bytes],
     metadata: Mapping[str, str],
+    domains: Iterable[str],
 ) -> bytes:
     graph = _field(1, *nodes) + _field(2, "intone") + _field(5, *tensors)
     graph += _field(11, *inputs) + _field(12, *outputs)
     entries = (_field(1, key) + _field(2, value) for key, value in metadata.items())
     header = _field(1, _IR_VERSION) + _field(2, "intone") + _field(8, _field(2, _OPSET))
+    header += _field(8, *(_field(1, domain) + _field(2, 1) for domain in domains))
     return header + _field(14, *entries) + _field(7, graph)

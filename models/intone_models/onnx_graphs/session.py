@@ -4,7 +4,7 @@ import math
 import threading
 import time
 import weakref
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import onnxruntime
@@ -12,12 +12,21 @@ import onnxruntime
 from intone_models.onnx_graphs.graph import Graph
 
 _FATAL_ONLY = 4
-_run_ends: weakref.WeakKeyDictionary[threading.Thread, float] = weakref.WeakKeyDictionary()
+# ONNX Runtime keeps the memory of its largest run. After inputs of this size, it gives it back.
+_LARGE_INPUT_BYTES = 12 << 20
 
 
-def last_run(thread: threading.Thread) -> float:
-    """The monotonic time at which a thread last ran a graph, which is now if it is running one."""
-    return min(_run_ends.get(thread, -math.inf), time.monotonic())
+class Activity(NamedTuple):
+    is_running: bool = False
+    # The monotonic time at which a graph last began or ended.
+    since: float = -math.inf
+
+
+_activities = weakref.WeakKeyDictionary[threading.Thread, Activity]()
+
+
+def activity_of(thread: threading.Thread) -> Activity:
+    return _activities.get(thread, Activity())
 
 
 class Session:
@@ -41,12 +50,15 @@ class Session:
 
     def __call__(self, **inputs: np.ndarray) -> Any:
         """The outputs, in the order in which the graph was given them."""
-        _run_ends[thread := threading.current_thread()] = math.inf
+        _activities[thread := threading.current_thread()] = Activity(True, time.monotonic())
+        options = onnxruntime.RunOptions()
+        if sum(array.nbytes for array in inputs.values()) > _LARGE_INPUT_BYTES:
+            options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
         try:
-            return self._session.run(None, inputs)
+            return self._session.run(None, inputs, options)
         except Exception as error:
             if "Failed to allocate" in str(error) or "bad_alloc" in str(error):
                 raise MemoryError("ONNX Runtime is out of memory") from None
             raise
         finally:
-            _run_ends[thread] = time.monotonic()
+            _activities[thread] = Activity(False, time.monotonic())

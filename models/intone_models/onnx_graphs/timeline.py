@@ -12,7 +12,7 @@ from intone_models.onnx_graphs.graph import Value
 
 # How convolutions are computed:
 #   product  One matrix product of the gathered windows. It suits tens of steps a second.
-#   int8     The same, in integers.
+#   int8     The same, in integers, with an operator that only ONNX Runtime has.
 #   fourier  Through the Fourier domain. It suits thousands of steps a second.
 #   direct   ONNX's own Conv, which keeps a file small where `fourier` would not.
 Method = Literal["product", "int8", "fourier", "direct"]
@@ -59,27 +59,28 @@ class Timeline:
         if self.method == "fourier" and is_wide and 1 < kernel <= _LONGEST_FOURIER_KERNEL:
             y = self._through_fourier(x, weight, dilation)
             return y if bias is None else y + bias
+        pads = [reach // 2, reach - reach // 2]
         if self.method in ("fourier", "direct") and kernel > 1:
-            pads = [reach // 2, reach - reach // 2]
             return channels_first(x, "Conv", weight, bias, pads=pads, dilations=[dilation])
         matrix = weight.transpose(2, 1, 0).reshape(-1, outputs)
-        x = x.pad(reach // 2, reach - reach // 2) if reach else x
-        if self.method != "int8" or not is_wide or kernel == 1:
-            return self._gather_windows(x, kernel, dilation).op("Gemm", matrix, bias)
+        if self.method != "int8" or not is_wide:
+            return self._windows_of(x, kernel, dilation, pads).op("Gemm", matrix, bias)
         steps = np.abs(matrix).max(0).clip(min=1e-30) / _LARGEST_WEIGHT
         integers, step, zero = x.graph.ops("DynamicQuantizeLinear", 3, x)
-        windows = self._gather_windows(integers, kernel, dilation)
-        sums = windows.op("MatMulInteger", np.rint(matrix / steps).astype(np.int8), zero)
-        y = sums.cast("float32") * (step * steps)
-        return y if bias is None else y + bias
+        windows = self._windows_of(integers, kernel, dilation, pads, zero)
+        factors = np.rint(matrix / steps).astype(np.int8), step, steps
+        return windows.op("com.microsoft.MatMulIntegerToFloat", *factors, zero, None, bias)
 
-    def _gather_windows(self, padded: Value, kernel: int, dilation: int) -> Value:
+    def _windows_of(
+        self, x: Value, kernel: int, dilation: int, pads: list[int], zero: Value | None = None
+    ) -> Value:
         """[T, kernel · C]."""
         if kernel == 1:
-            return padded
+            return x
         if (kernel, dilation) not in self._windows:
             starts = self.length.range().reshape(-1, 1)
             self._windows[kernel, dilation] = starts + dilation * np.arange(kernel)
+        padded = x.op("Pad", pads, zero, [0])
         return padded.op("Gather", self._windows[kernel, dilation]).reshape(0, -1)
 
     def _through_fourier(self, x: Value, weight: np.ndarray, dilation: int) -> Value:

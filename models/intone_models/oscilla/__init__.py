@@ -7,5 +7,6 @@ aligned text count T/2 *slots* of two frames each.
 
 KIND = "oscilla"
 FRAMES_PER_SLOT = 2
+STYLE_ENCODERS = ("style_encoder", "prosodic_style_encoder")
 # PL-BERT and style diffusion have learnt positions for this many tokens.
 MAX_TOKENS = 512

@@ -12,7 +12,7 @@ from intone_models.bundles.card import WEIGHTS
 from intone_models.onnx_graphs.graph import Graph, Value
 from intone_models.onnx_graphs.noise import GaussianNoise
 from intone_models.onnx_graphs.session import Session
-from intone_models.oscilla import FRAMES_PER_SLOT
+from intone_models.oscilla import FRAMES_PER_SLOT, STYLE_ENCODERS
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.engine import DecoderInput, Engine, SentenceProsody
 from intone_models.oscilla.graphs import decoder, prosody, style, text
@@ -24,7 +24,7 @@ class OnnxEngine:
     batches, splits = False, True
 
     def __init__(self, folder: Path, config: OscillaConfig, threads: int) -> None:
-        self._folder, self._config = folder, config
+        self._config = config
         # A small model's ops take microseconds, which is too short to share between threads.
         is_small = config.generator.kind == "source_filter"
         self.lanes, threads = (threads, 1) if is_small else (1, threads)
@@ -36,6 +36,7 @@ class OnnxEngine:
             self._text_style = Session(_text_style(weights, config))
         if config.diffusion:
             self._denoiser = Session(_denoiser(weights, config), threads)
+        self._style_weights = weights.of_parts(STYLE_ENCODERS)
         weights.check_all_taken(but_for=config.parts_for_recordings)
 
     def rng(self, seed: int) -> GaussianNoise:
@@ -85,9 +86,9 @@ class OnnxEngine:
     @functools.cached_property
     def _torch_engine(self) -> Engine:
         """The style encoder has no graph, so a reference clip loads PyTorch."""
-        from intone_models.oscilla.torch_engine import TorchEngine, load_model
+        from intone_models.oscilla.torch_engine import TorchEngine, load_style_encoders
 
-        return TorchEngine(load_model(self._folder, self._config))
+        return TorchEngine(load_style_encoders(self._config, self._style_weights))
 
 
 def _encoder(weights: Parameters, config: OscillaConfig) -> Graph:

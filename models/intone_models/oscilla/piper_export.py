@@ -38,7 +38,7 @@ class PiperFiles(NamedTuple):
     speakers: list[str]
 
 
-def export_for_piper(folder: Path, voice: str | None, name: str) -> PiperFiles:
+def export_for_piper(folder: Path, voice: str | None) -> PiperFiles:
     """`voice` is the first speaker. The others are all the voices and emotions of its language."""
     card = read_card(folder)
     if card.kind != oscilla.KIND or not card.voices:
@@ -53,13 +53,13 @@ def export_for_piper(folder: Path, voice: str | None, name: str) -> PiperFiles:
 
     rules = spelling_rules(config, language.code)
     alphabet = list(dict.fromkeys(_PIPERS_OWN + "".join(rules) + _SILENT))
-    graph = Graph()
+    graph = Graph(merges_copies=True)
     ids = graph.input("input", [1, "phonemes"], "int64").reshape(-1)
     graph.input("input_lengths", [1], "int64")
     # Their noise scales are for VITS's prior and durations, which this model does not sample.
     stretch = graph.input("scales", [3]).slice(1, 2).op("Clip", 1 / RATES[1], 1 / RATES[0])
     speaker = graph.input("sid", [1], "int64") if len(chosen) > 1 else graph.constant([0])
-    spelt = respell(ids.op("Compress", ids > len(_PIPERS_OWN) - 1), alphabet, rules)
+    spelt = respell(ids.op("Compress", ids > 0), alphabet, rules)
     table = np.stack([styles[key] for key in chosen])
     row = (spelt.size() - 1).op("Clip", 0, table.shape[1] - 1)
     reference = graph.op(
@@ -74,7 +74,7 @@ def export_for_piper(folder: Path, voice: str | None, name: str) -> PiperFiles:
     model = graph.serialise(_sherpa_metadata(language, len(speakers)))
     if len(model) > _MAX_BYTES:
         raise InputError("the voice is larger than ONNX's limit of 2 GiB for one file")
-    settings = json.dumps(_piper_config(name, language, alphabet, speakers), indent=2)
+    settings = json.dumps(_piper_config(language, alphabet, speakers), indent=2)
     listed = "".join(f"{symbol} {index}\n" for index, symbol in enumerate(alphabet))
     return PiperFiles(model, settings, listed, speakers)
 
@@ -129,12 +129,9 @@ def _default_style(
     return towards_sample(reference, sampled, config) if config.diffusion.multispeaker else sampled
 
 
-def _piper_config(
-    name: str, language: Language, alphabet: list[str], speakers: list[str]
-) -> dict[str, Any]:
+def _piper_config(language: Language, alphabet: list[str], speakers: list[str]) -> dict[str, Any]:
     region = (language.code.partition("-")[2] or language.family).upper()
     return {
-        "dataset": name,
         # Home Assistant lists a voice by these.
         "audio": {"sample_rate": SAMPLE_RATE, "quality": "medium"},
         "language": {

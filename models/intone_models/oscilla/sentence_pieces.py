@@ -19,7 +19,7 @@ from intone_models.text.phonemised import Sentence
 _SLOT = FRAMES_PER_SLOT * HOP
 # The least length of the first piece. An upsampling generator costs about 50 times as much.
 _FIRST_SECONDS = {"source_filter": 4.0, "istftnet": 1.2, "hifigan": 1.2}
-# A piece is up to this many times its least length, wherever a word ends most quietly.
+# A piece ends where a word ends most quietly, within this many times its least length if any does.
 _LATITUDE = 1.75
 # What the decoder sees on each side of a piece.
 _CONTEXT_SLOTS = 12
@@ -30,11 +30,11 @@ def split_plan(plan: Plan, sentence: Sentence, speed: float, config: OscillaConf
     least, total = _FIRST_SECONDS[config.generator.kind] * SAMPLE_RATE, plan.kept.stop
     gaps, cuts = _gaps_between_words(plan, sentence), [(0, 0)]
     while True:
-        earliest = cuts[-1][1] + least
-        latest = min(cuts[-1][1] + least * _LATITUDE, total - least)
-        if not (candidates := [gap for gap in gaps if earliest <= gap[2] <= latest]):
+        start = cuts[-1][1]
+        if not (later := [gap for gap in gaps if start + least <= gap[2] <= total - least]):
             break
-        cuts.append(min(candidates)[1:])
+        near = [gap for gap in later if gap[2] <= start + least * _LATITUDE]
+        cuts.append(min(near, default=later[0])[1:])
         least *= 2
     if len(cuts) == 1:
         return [Piece(sentence, plan)]

@@ -4,7 +4,7 @@ Only the decoder and the generator are batched. Rounding in a batched predictor 
 duration by a slot, or the pitch by enough to shift the harmonics' phase, and so change the audio.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from intone_models.bundles.card import WEIGHTS
 from intone_models.bundles.weights import check_fit, read_tensors
 from intone_models.discriminators.config import DiscriminatorsConfig
 from intone_models.layers.masking import padded_length, stack_padded
-from intone_models.oscilla import FRAMES_PER_SLOT
+from intone_models.oscilla import FRAMES_PER_SLOT, STYLE_ENCODERS
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.engine import DecoderInput, SentenceProsody
 from intone_models.oscilla.model import OscillaTts, Prosody
@@ -32,11 +32,26 @@ _MAX_PADDING = 1.3
 
 
 def load_model(folder: Path, config: OscillaConfig, device: str = "cpu") -> OscillaTts:
-    model = OscillaTts(config.model_copy(update={"discriminators": DiscriminatorsConfig()}))
+    model = _without_discriminators(config)
     weights = read_tensors(folder / WEIGHTS)
     check_fit(folder / WEIGHTS, weights, model.state_dict())
     model.load_state_dict(weights)
     return model.to(device).eval()
+
+
+def load_style_encoders(config: OscillaConfig, arrays: Mapping[str, np.ndarray]) -> OscillaTts:
+    """A model that has no other parts, and can only give the style of a clip."""
+    model = _without_discriminators(config)
+    for part in dict(model.named_children()).keys() - {"mel", *STYLE_ENCODERS}:
+        setattr(model, part, None)
+    weights = {key: torch.tensor(array) for key, array in arrays.items()}
+    check_fit("the bundle", weights, model.state_dict())
+    model.load_state_dict(weights)
+    return model.eval()
+
+
+def _without_discriminators(config: OscillaConfig) -> OscillaTts:
+    return OscillaTts(config.model_copy(update={"discriminators": DiscriminatorsConfig()}))
 
 
 def speak(

@@ -82,6 +82,9 @@ class Ingress:
     def __serve_build_asgi_app__(self) -> FastAPI:
         return self.api
 
+    async def check_health(self) -> None:
+        self.pipelines.speech.front_end.check_health()
+
     async def metrics(self) -> list[Metric]:
         return self.pipelines.metrics.collect()
 

@@ -9,12 +9,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from intone_models.errors import DamagedModelError, InputError
-from intone_models.onnx_graphs.session import last_run
+from intone_models.onnx_graphs.session import activity_of
 from intone_serve.rollout.model_failure import ModelFailure
 
 Result = TypeVar("Result")
 # CUDA, cuBLAS, cuDNN and the CPU's allocator each say so in a RuntimeError of their own.
 _NO_MEMORY = re.compile(r"out of memory|ALLOC(ATION)?_FAILED|can't allocate memory")
+# An ONNX graph shows no progress from within, so it gets the time of this many layers.
+_LAYERS_IN_A_GRAPH = 10
 _log = logging.getLogger("ray.serve")
 
 
@@ -39,12 +41,12 @@ class ModelHealth:
             self._last_progress[thread] = time.monotonic()
 
     def check_progress(self) -> None:
-        """Detect a hang. An ONNX graph has no loop and waits for no device, so it cannot hang."""
+        """Detect a hang."""
         for thread, last in self._last_progress.copy().items():
-            if time.monotonic() - max(last, last_run(thread)) > self._stall_seconds:
-                self.fault = (
-                    f"the model's thread has made no progress for {self._stall_seconds:g} s"
-                )
+            graph = activity_of(thread)
+            limit = self._stall_seconds * (_LAYERS_IN_A_GRAPH if graph.is_running else 1)
+            if time.monotonic() - max(last, graph.since) > limit:
+                self.fault = f"the model's thread has made no progress for {limit:g} s"
 
     def run_monitored(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Run on a model's thread, while `check_progress` watches for a hang from another."""

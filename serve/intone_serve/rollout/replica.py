@@ -26,7 +26,7 @@ class ModelReplica(Generic[Loaded]):
         deployed: ServedModel,
         settings: Inference,
         poll_seconds: float,
-    ) -> Loaded:
+    ) -> None:
         # The other deployments import this module too, and start sooner without an engine.
         from intone_serve.rollout.model_thread import ModelThread
 
@@ -39,7 +39,7 @@ class ModelReplica(Generic[Loaded]):
         self.rollout_metrics = RolloutMetrics(
             deployed.model.name, lambda: bool(self.versions.problem)
         )
-        return await self.versions.start(poll_seconds)
+        await self.versions.start(poll_seconds)
 
     async def run(
         self, model: Model, work: Callable[..., Result], *arguments: Any

@@ -31,12 +31,12 @@ class LoadedVersions(Generic[Loaded]):
         # The folder of a version that did not load, and the time after which to retry it.
         self._failed_version: tuple[Path, float] | None = None
 
-    async def start(self, poll_seconds: float) -> Loaded:
+    async def start(self, poll_seconds: float) -> None:
         if self.deployed.follows:
             first_poll = asyncio.create_task(self._poll_registry())
             self._polling_task = asyncio.create_task(self._follow(first_poll, poll_seconds))
             await asyncio.wait([first_poll], timeout=_FIRST_POLL_SECONDS)
-        return await self.loaded((self.followed or self.deployed).model)
+        await self.loaded((self.followed or self.deployed).model)
 
     async def loaded(self, model: Model) -> Loaded:
         """A request names its version, which a replica that started later may have to load."""

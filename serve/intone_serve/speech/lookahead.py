@@ -23,6 +23,4 @@ async def map_ahead(
             yield await started.popleft()
     finally:
         for task in started:
-            # A task that has failed would be logged, unless its error is read.
-            if not task.cancel() and not task.cancelled():
-                task.exception()
+            task.cancel()

@@ -108,28 +108,33 @@ class SpeechPipeline:
             # Slower speech must still keep to the limits.
             phonemised = await phonemise(style.speed(request.speed), first_only=True)
 
-        def spoken_sentence(speech: Speech, phonemes: int, is_last: bool) -> SpokenSentence:
-            record.audio_seconds += speech.seconds
-            return SpokenSentence(speech, phonemes, is_last)
+        async def speak(
+            part: Sentence | Piece, is_last: bool, may_split: bool = False
+        ) -> tuple[SpokenSentence, Synthesised]:
+            made = await synthesise(part, style, options, may_split)
+            record.audio_seconds += made.speech.seconds
+            phonemes = 0 if isinstance(part, Piece) else len(part.phonemes)
+            return SpokenSentence(made.speech, phonemes, is_last and not made.rest), made
 
         async def speak_all() -> AsyncGenerator[SpokenSentence, None]:
             first, *rest = phonemised.sentences
+            is_only = phonemised.complete and not rest
             may_split = request.is_streamed and len(first.phonemes) >= _SPLIT_FROM_PHONEMES
-            speech, pieces, lanes = await synthesise(first, style, options, may_split)
-            is_all = phonemised.complete and not rest and not pieces
-            yield spoken_sentence(speech, len(first.phonemes), is_all)
+            opening, (_, pieces, lanes) = await speak(first, is_only, may_split)
+            yield opening
+            for piece in pieces:
+                yield (await speak(piece, is_only and piece is pieces[-1]))[0]
             # The client plays the first sentence while the others are phonemised.
             if not phonemised.complete:
                 _, *rest = (await phonemise(request.speed, first_only=False)).sentences
             later = map_ahead(
-                lambda part: synthesise(part, style, options),
-                parts := list[Sentence | Piece]([*pieces, *rest]),
+                lambda sentence: speak(sentence, sentence is rest[-1]),
+                rest,
                 lambda: max(lanes // self.router.in_progress[slot], 1),
             )
             async with contextlib.aclosing(later):
-                for part in parts:
-                    phonemes = 0 if isinstance(part, Piece) else len(part.phonemes)
-                    yield spoken_sentence((await anext(later)).speech, phonemes, part is parts[-1])
+                async for sentence, _ in later:
+                    yield sentence
 
         spoken = await record.cleanup.enter_async_context(contextlib.aclosing(speak_all()))
         return SpeechStream(served, [*warnings, *phonemised.warnings], spoken, choice)

@@ -6,8 +6,9 @@ once. So the requests take turns, and a short one waits for at most one sentence
 
 import functools
 import time
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from prometheus_client import Metric
 from ray import serve
@@ -26,13 +27,12 @@ from intone_serve.settings import Synthesis
 if TYPE_CHECKING:
     from intone_models.synthesis.voice import Voice
 
-_Outcome = Speech | InputError | ModelFailure
-
 
 class _SentenceRequest(NamedTuple):
     voice: "Voice"
     sentence: Sentence | Piece
     options: SynthesisOptions
+    may_split: bool
 
 
 class Synthesised(NamedTuple):
@@ -41,6 +41,9 @@ class Synthesised(NamedTuple):
     rest: list[Piece]
     # How many sentences the replica makes at once.
     lanes: int
+
+
+_Outcome = Synthesised | InputError | ModelFailure
 
 
 class Synthesiser(ModelReplica["Voice"]):
@@ -56,23 +59,15 @@ class Synthesiser(ModelReplica["Voice"]):
 
     async def __call__(
         self, model: Model, sentence: Sentence | Piece, options: SynthesisOptions, may_split: bool
-    ) -> Synthesised | InputError | ModelFailure:
+    ) -> _Outcome:
         with self.synthesis_metrics.in_progress.track_inprogress():
-            voice, rest = await self.versions.loaded(model), list[Piece]()
-            if may_split and not voice.batches:
-                started = time.perf_counter()
-                pieces = await self.model_thread.run(type(voice).split, voice, sentence, options)
-                self.synthesis_metrics.synthesis_seconds.inc(time.perf_counter() - started)
-                if not isinstance(pieces, list):
-                    return pieces
-                sentence, *rest = pieces
-            request = _SentenceRequest(voice, sentence, options)
+            voice = await self.versions.loaded(model)
+            request = _SentenceRequest(voice, sentence, options, may_split)
             # A batch's results return together, which only delays them unless batching is faster.
             if voice.batches:
-                result = await self._synthesise_batched(request)
-            else:
-                [result] = await self._synthesise_together([request])
-            return Synthesised(result, rest, voice.lanes) if isinstance(result, Speech) else result
+                return await self._synthesise_batched(request)
+            [result] = await self._synthesise_or_retry([request])
+            return result
 
     async def metrics(self) -> list[Metric]:
         return [*await super().metrics(), *self.synthesis_metrics.collect()]
@@ -80,38 +75,44 @@ class Synthesiser(ModelReplica["Voice"]):
     # No sentence waits for a batch to fill: a batch is whatever arrived during the one before.
     @serve.batch(max_batch_size=1, batch_wait_timeout_s=0)
     async def _synthesise_batched(self, requests: list[_SentenceRequest]) -> list[_Outcome]:
-        return await self._synthesise_together(requests)
-
-    async def _synthesise_together(self, requests: list[_SentenceRequest]) -> list[_Outcome]:
-        self.synthesis_metrics.batches.inc()
-        self.synthesis_metrics.sentences.inc(len(requests))
-        started, results = time.perf_counter(), dict[int, _Outcome]()
+        results: dict[int, _Outcome] = {}
         # During a rollout, the sentences may be for two versions.
         for voice in {request.voice for request in requests}:
             group = {i: request for i, request in enumerate(requests) if request.voice is voice}
-            outcomes = await self._synthesise_or_split([*group.values()])
+            outcomes = await self._synthesise_or_retry([*group.values()])
             results.update(zip(group, outcomes, strict=True))
-        self.synthesis_metrics.synthesis_seconds.inc(time.perf_counter() - started)
         return [results[index] for index in range(len(requests))]
 
-    async def _synthesise_or_split(self, requests: list[_SentenceRequest]) -> list[_Outcome]:
-        results = await self.model_thread.run(_synthesise, requests[0].voice, requests)
+    async def _synthesise_or_retry(self, requests: list[_SentenceRequest]) -> list[_Outcome]:
+        results = await self.model_thread.run(self._synthesise, requests[0].voice, requests)
         if isinstance(results, list):
             return results
         if len(requests) == 1 or results is ModelFailure.BROKE:
             return [results] * len(requests)
         # One sentence may be the cause, or the batch too large for the memory.
         return [
-            result for request in requests for result in await self._synthesise_or_split([request])
+            result for request in requests for result in await self._synthesise_or_retry([request])
         ]
 
-
-def _synthesise(voice: "Voice", requests: list[_SentenceRequest]) -> list[_Outcome]:
-    return list(map(_as_pcm16, voice.synthesise_batch([request[1:] for request in requests])))
-
-
-def _as_pcm16(result: Speech | InputError) -> Speech | InputError:
-    """Every format starts from 16 bits, which are half the bytes to send."""
-    if isinstance(result, InputError):
-        return result
-    return replace(result, samples=to_pcm16(result.samples))
+    def _synthesise(self, voice: "Voice", requests: list[_SentenceRequest]) -> list[_Outcome]:
+        """On the model's thread, so that the metrics leave out the time in its queue."""
+        started, metrics = time.perf_counter(), self.synthesis_metrics
+        parts: list[Sequence[Any]] = [
+            voice.split(sentence, options)
+            if may_split and isinstance(sentence, Sentence)
+            else [sentence]
+            for _, sentence, options, may_split in requests
+        ]
+        firsts = [(own[0], request.options) for own, request in zip(parts, requests, strict=True)]
+        results = voice.synthesise_batch(firsts)
+        if sentences := sum(isinstance(request.sentence, Sentence) for request in requests):
+            metrics.batches.inc()
+            metrics.sentences.inc(sentences)
+        metrics.synthesis_seconds.inc(time.perf_counter() - started)
+        return [
+            result
+            if isinstance(result, InputError)
+            # Every format starts from 16 bits, which are half the bytes to send.
+            else Synthesised(replace(result, samples=to_pcm16(result.samples)), rest, voice.lanes)
+            for result, (_, *rest) in zip(results, parts, strict=True)
+        ]

@@ -26,7 +26,7 @@ def test_each_method_gives_pytorchs_convolution(method, tolerance, kernel, dilat
     x = graph.input("x", ["steps", 128])
     y = Timeline(x.size(), method).convolve(x, conv.weight.numpy(), conv.bias.numpy(), dilation)
     graph.output("y", y, ["steps", 136])
-    onnx.checker.check_model(graph.serialise(), full_check=True)
+    onnx.checker.check_model(graph.serialise())
     session = Session(graph)
     for steps in (1, 9, 66, 501):
         given = torch.randn(steps, 128)

@@ -1,5 +1,6 @@
 """ONNX Runtime says what PyTorch says, with every kind of part and every control."""
 
+import shutil
 import subprocess
 import sys
 
@@ -65,6 +66,23 @@ def test_the_starter_in_int8_keeps_its_times_and_differs_less_than_two_seeds_do(
     ]
     seeds = [load_voice().synthesise("The next train leaves at nine.", seed=n) for n in (0, 1)]
     assert spectral_distance(*plain) < spectral_distance(*seeds) / 3
+
+
+def test_int8_keeps_a_snake_whose_alphas_are_far_apart(tmp_path):
+    generator = {"channels": 128, "dilations": [1], "bands": 24}
+    bundle = write_untrained_bundle(tmp_path / "b", activation="snake", generator=generator)
+    weights = {k: v.clone() for k, v in read_tensors(bundle / "model.safetensors").items()}
+    for key in [key for key in weights if key.endswith("alpha")]:
+        weights[key][0] = 1e-4
+    write_tensors(bundle / "model.safetensors", weights)
+    assert_same(*(voice.synthesise(SSML) for voice in engines(bundle)))
+
+
+def test_a_voice_needs_its_folder_no_longer_once_it_is_loaded(tmp_path):
+    voices = engines(bundle := write_untrained_bundle(tmp_path / "b"))
+    shutil.rmtree(bundle)
+    soundfile.write(clip := tmp_path / "clip.wav", vowels(), 24_000)
+    assert_same(*(voice.synthesise("Yes.", reference=clip) for voice in voices))
 
 
 def test_threads_change_no_sample():

@@ -85,10 +85,15 @@ def test_length_scale_scales_the_length(starter, scale):
     assert ratio == pytest.approx(scale, rel=0.02)
 
 
-@pytest.mark.parametrize("text", ["...", "[[ʘ]]", "Façade — “naïve” (sic) 🙂", "word " * 400])
+@pytest.mark.parametrize("text", ["[[123]]", "[[ʘ]]", "Façade — “naïve” (sic) 🙂", "word " * 400])
 def test_any_text_gives_finite_audio(starter, text):
-    for chunk in PiperVoice.load(starter).synthesize(text):
-        assert np.isfinite(chunk.audio_float_array).all()
+    assert np.isfinite(in_piper(starter, text)).all()
+
+
+def test_a_model_with_a_small_alphabet_is_exported(tmp_path):
+    bundle = write_untrained_bundle(tmp_path / "b", symbols="$ .ˈjɛs")
+    samples = in_piper(export(bundle, tmp_path / "v.onnx"), "Yes.")
+    assert len(samples) == len(load_voice(bundle).say("Yes."))
 
 
 @pytest.mark.parametrize("variant", UNTRAINED_VARIANTS)

@@ -12,7 +12,7 @@ import ray
 import torch
 
 from intone_models.onnx_graphs.session import Session
-from support.service import STALL_SECONDS, replicas, wait_until
+from support.service import STALL_SECONDS, actor_of, replicas, wait_until
 
 SYNTHESISER = "Synthesiser1"
 REQUESTS = {
@@ -50,8 +50,7 @@ def before_each_layer(deployment, effect):
 
         actor.undo.enter_context(mock.patch.object(Session, "__call__", run_after_effect))
 
-    [named] = (a for a in ray.util.list_named_actors(True) if f"#{deployment}#" in a["name"])
-    actor = ray.get_actor(**named)
+    actor = actor_of(deployment)
     ray.get(actor.__ray_call__.remote(install))
     try:
         yield

@@ -52,7 +52,8 @@ class Styled(NamedTuple):
         def activated(x: Value, own: Parameters) -> tuple[Value, np.ndarray]:
             """The convolution's input and weight."""
             weight = own.take("conv.weight", channels, channels, kernel)
-            if choice != ActivationChoice("snake"):
+            # In int8, the weights of a channel with a small α would leave no range for the others.
+            if choice != ActivationChoice("snake") or self.time.method == "int8":
                 x = self._norm(x, own / "norm", channels)
                 return layers.activation(x, own, channels, choice), weight
             # Snake is (u + sin²u) / α for u = αx, and the layers on each side can apply α.

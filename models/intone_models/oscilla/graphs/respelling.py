@@ -28,7 +28,8 @@ def spelling_rules(config: OscillaConfig, language: str) -> dict[str, list[int]]
             spelt = spell(ipa, config.spelling, language, config.symbols).text
         except InputError:
             continue
-        rules[decomposed] = list(map(config.symbols.index, spelt))
+        if set(spelt) <= set(config.symbols):
+            rules[decomposed] = list(map(config.symbols.index, spelt))
     if language != "ru":
         # Piper's eSpeak links vowels with this glide, as in "the old". Ours does not, and writes
         # it only for Russian's soft consonants.
