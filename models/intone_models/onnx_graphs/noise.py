@@ -1,33 +1,44 @@
 """The numbers of `torch.randn` on a CPU, so that a seed gives the same speech in either engine."""
 
+import functools
+
 import numpy as np
 
 _BLOCK = 16
+# About 20 seconds of a source-filter generator's noise.
+_LONGEST_OPENING = 1 << 19
 
 
 class GaussianNoise:
     """Box and Muller's transform of a Mersenne Twister's output, in torch's order."""
 
     def __init__(self, seed: int) -> None:
-        self._twister = np.random.RandomState(seed)
+        self._seed = seed
+        self._twister: np.random.RandomState | None = None
+        # The words that were used before the twister was needed.
+        self._skipped = 0
         # Short requests are made in pairs, and the second of a pair may be left for the next one.
         self._spare: list[float] = []
 
     def __call__(self, count: int) -> np.ndarray:
         if count < _BLOCK:
             return np.array([self._one() for _ in range(count)], np.float32)
-        noise = self._uniform(count)
-        _to_gaussian(noise[: count - count % _BLOCK])
-        if count % _BLOCK:
-            noise[-_BLOCK:] = self._uniform(_BLOCK)
-            _to_gaussian(noise[-_BLOCK:])
+        # A last block that is not whole is drawn again, over the end of the one before.
+        again = _BLOCK * bool(count % _BLOCK)
+        if self._twister is None and not self._skipped and count + again <= _LONGEST_OPENING:
+            self._skipped = count + again
+            words, gaussian = _opening(self._seed, 1 << (count + again - 1).bit_length())
+            noise, last = gaussian[:count].copy(), words[count : count + again]
+        else:
+            noise, last = _to_gaussian(self._words(count)), self._words(again)
+        noise[count - again :] = _to_gaussian(last)
         return noise
 
     def _words(self, count: int) -> np.ndarray:
-        return self._twister.randint(0, 2**32, count, np.uint32)
-
-    def _uniform(self, count: int) -> np.ndarray:
-        return (self._words(count).view(np.int32) & 2**24 - 1).astype(np.float32) * 2**-24
+        if self._twister is None:
+            self._twister = np.random.RandomState(self._seed)
+            _draw(self._twister, self._skipped)
+        return _draw(self._twister, count)
 
     def _one(self) -> float:
         if not self._spare:
@@ -38,11 +49,25 @@ class GaussianNoise:
         return self._spare.pop()
 
 
-def _to_gaussian(uniform: np.ndarray) -> None:
-    """In place. In each block, the first half gives the radii, and the second half the angles."""
+@functools.lru_cache(8)
+def _opening(seed: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A seed's first words and numbers. Every sentence of a request starts from the same seed."""
+    words = _draw(np.random.RandomState(seed), count)
+    return words, _to_gaussian(words)
+
+
+def _draw(twister: np.random.RandomState, count: int) -> np.ndarray:
+    return twister.randint(0, 2**32, count, np.uint32)
+
+
+def _to_gaussian(words: np.ndarray) -> np.ndarray:
+    """In each whole block, the first half gives the radii, and the second half the angles."""
+    noise = (words.view(np.int32) & 2**24 - 1).astype(np.float32) * 2**-24
     # As one item, half a block is moved at once and not number by number.
-    halves = uniform.view(f"V{uniform.itemsize * _BLOCK // 2}").reshape(-1, 2)
+    half = f"V{noise.itemsize * _BLOCK // 2}"
+    halves = noise[: len(noise) - len(noise) % _BLOCK].view(half).reshape(-1, 2)
     sizes, turns = (halves[:, side].copy().view(np.float32) for side in (0, 1))
     radii, angles = np.sqrt(-2 * np.log(1 - sizes)), turns * (2 * np.pi)
     for side, wave in enumerate((np.cos, np.sin)):
-        halves[:, side] = (radii * wave(angles)).view(halves.dtype)
+        halves[:, side] = (radii * wave(angles)).view(half)
+    return noise

@@ -5,8 +5,6 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from intone_models.oscilla import FRAMES_PER_SLOT
-
 # An engine's own array [tokens, channels].
 Encoded = Any
 # An engine's own generator of random numbers.
@@ -25,13 +23,8 @@ class DecoderInput(NamedTuple):
     prosody: SentenceProsody
     style: np.ndarray
     rng: Rng
-
-    def slots(self, start: int, stop: int) -> "DecoderInput":
-        """The same, for only these slots. The tokens outside them have no duration."""
-        durations, *contours = self.prosody
-        kept = np.diff(durations.cumsum().clip(start, stop), prepend=start)
-        frames = slice(start * FRAMES_PER_SLOT, stop * FRAMES_PER_SLOT)
-        return self._replace(prosody=SentenceProsody(kept, *(each[frames] for each in contours)))
+    # The frames that the generator makes. Only an engine that `splits` is asked for some.
+    frames: np.ndarray | slice = slice(None)
 
 
 class Plan(NamedTuple):

@@ -12,7 +12,8 @@ from intone_models.bundles.card import WEIGHTS
 from intone_models.onnx_graphs.graph import Graph, Value
 from intone_models.onnx_graphs.noise import GaussianNoise
 from intone_models.onnx_graphs.session import Session
-from intone_models.oscilla import FRAMES_PER_SLOT, STYLE_ENCODERS
+from intone_models.onnx_graphs.timeline import Method
+from intone_models.oscilla import STYLE_ENCODERS
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.engine import DecoderInput, Engine, SentenceProsody
 from intone_models.oscilla.graphs import decoder, prosody, style, text
@@ -72,13 +73,15 @@ class OnnxEngine:
         prosody: SentenceProsody,
         style: np.ndarray,
         rng: GaussianNoise,
+        frames: np.ndarray | slice,
     ) -> np.ndarray:
         durations, pitch, energy = prosody
         aligned = np.concatenate(texts).repeat(durations, axis=0)
-        shape = len(aligned) * FRAMES_PER_SLOT * HOP, decoder.noise_sources(self._config)
+        wanted = np.arange(len(pitch), dtype=np.int64)[frames]
+        shape = len(wanted) * HOP, decoder.noise_sources(self._config)
         noise = rng(shape[0] * shape[1]).reshape(shape)
         inputs = {"aligned": aligned, "pitch": pitch, "energy": energy, "noise": noise}
-        return self._decoder(style=style[None], **inputs)[0]
+        return self._decoder(style=style[None], wanted=wanted, **inputs)[0]
 
     def style_of(self, samples: np.ndarray) -> np.ndarray:
         return self._torch_engine.style_of(samples)
@@ -89,6 +92,11 @@ class OnnxEngine:
         from intone_models.oscilla.torch_engine import TorchEngine, load_style_encoders
 
         return TorchEngine(load_style_encoders(self._config, self._style_weights))
+
+
+def _frame_method(config: OscillaConfig) -> Method:
+    """An upsampling model spends too little of its time at the frame rate to gain from int8."""
+    return "int8" if config.generator.kind == "source_filter" else "product"
 
 
 def _encoder(weights: Parameters, config: OscillaConfig) -> Graph:
@@ -126,7 +134,9 @@ def _denoiser(weights: Parameters, config: OscillaConfig) -> Graph:
 
 def _predictor(weights: Parameters, config: OscillaConfig) -> Graph:
     graph, context, chosen = _with_context(config)
-    durations, pitch, energy = prosody.predict_prosody(context, chosen, weights, config)
+    durations, pitch, energy = prosody.predict_prosody(
+        context, chosen, weights, config, method=_frame_method(config)
+    )
     graph.output("durations", durations, ["tokens"], "int64")
     graph.output("pitch", pitch, ["frames"])
     graph.output("energy", energy, ["frames"])
@@ -143,8 +153,8 @@ def _decoder(weights: Parameters, config: OscillaConfig) -> Graph:
         graph.input("noise", ["samples", decoder.noise_sources(config)]),
         weights,
         config,
-        # An upsampling model spends too little of its time at the frame rate to gain from int8.
-        ("int8" if config.generator.kind == "source_filter" else "product", "fourier"),
+        (_frame_method(config), "fourier"),
+        graph.input("wanted", ["wanted frames"], "int64"),
     )
     graph.output("waveform", samples, ["samples"])
     return graph

@@ -1,6 +1,6 @@
 """Cut a planned sentence into pieces, so that a stream can play the first while the rest are made.
 
-Durations, pitch and energy are those of the whole sentence. Only the decoder sees less of it.
+Every network sees the whole sentence but the generator, which costs the most.
 """
 
 import itertools
@@ -8,21 +8,19 @@ import itertools
 import numpy as np
 
 from intone_models.audio import HOP, SAMPLE_RATE
-from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.engine import Plan
-from intone_models.oscilla.short_sentence_padding import shortest_slots
 from intone_models.synthesis.editing import with_missing_pauses
 from intone_models.synthesis.speech import Piece
 from intone_models.text.phonemised import Sentence
 
-_SLOT = FRAMES_PER_SLOT * HOP
 # The least length of the first piece. An upsampling generator costs about 50 times as much.
 _FIRST_SECONDS = {"source_filter": 4.0, "istftnet": 1.2, "hifigan": 1.2}
 # A piece ends where a word ends most quietly, within this many times its least length if any does.
 _LATITUDE = 1.75
-# What the decoder sees on each side of a piece.
-_CONTEXT_SLOTS = 12
+# What the generator sees on each side of a piece.
+_CONTEXT_FRAMES = 24
+_EXCERPTS, _EXCERPT_FRAMES = 8, 8
 
 
 def split_plan(plan: Plan, sentence: Sentence, speed: float, config: OscillaConfig) -> list[Piece]:
@@ -44,14 +42,23 @@ def split_plan(plan: Plan, sentence: Sentence, speed: float, config: OscillaConf
     for (first, start), (last, stop) in itertools.pairwise(
         [*cuts, (len(sentence.phonemes), total)]
     ):
-        shortest = shortest_slots(config)
-        low = max(min(start // _SLOT - _CONTEXT_SLOTS, total // _SLOT - shortest), 0)
-        high = max(stop // _SLOT + _CONTEXT_SLOTS, low + shortest)
-        kept = slice(start - low * _SLOT, stop - low * _SLOT)
+        low = max(start // HOP - _CONTEXT_FRAMES, 0)
+        inputs = plan.inputs._replace(
+            frames=_with_excerpts(low, stop // HOP + _CONTEXT_FRAMES, plan)
+        )
+        kept = slice(start - low * HOP, stop - low * HOP)
         edges = plan.edges[first : last + 1].clip(start, stop) - start
-        part = Plan(plan.inputs.slots(low, high), kept, edges)
+        part = Plan(inputs, kept, edges)
         pieces.append(Piece(sentence.part(first, last), part))
     return pieces
+
+
+def _with_excerpts(start: int, stop: int, plan: Plan) -> np.ndarray:
+    """These frames, then some of the others, to bring instance norm near the whole's statistics."""
+    before, own, after = np.split(np.arange(len(plan.inputs.prosody.pitch)), [start, stop])
+    others = np.concatenate([before, after])
+    starts = np.linspace(0, len(others) - _EXCERPT_FRAMES, _EXCERPTS).astype(int)
+    return np.concatenate([own, *(others[at : at + _EXCERPT_FRAMES] for at in starts)])
 
 
 def _gaps_between_words(plan: Plan, sentence: Sentence) -> list[tuple[float, int, int]]:

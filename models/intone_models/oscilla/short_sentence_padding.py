@@ -11,10 +11,11 @@ import numpy as np
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.config import OscillaConfig
-from intone_models.oscilla.engine import DecoderInput, Engine, SentenceProsody
+from intone_models.oscilla.engine import DecoderInput, Encoded, Engine, SentenceProsody
 from intone_models.text.front_end import phonemise_text
 from intone_models.text.phoneme_sets import spell
 
+_STYLES_KEPT = 64
 _SENTENCES = {
     "en": "She had seen the little boats go past his window many times before.",
     "fr": "Chaque matin les petits bateaux passaient doucement sous la fenêtre du jardin.",
@@ -39,13 +40,28 @@ def shortest_slots(config: OscillaConfig) -> int:
     return int((config.shortest_seconds or 0) * SAMPLE_RATE / HOP / FRAMES_PER_SLOT)
 
 
-def pad_short_sentence(
-    engine: Engine, config: OscillaConfig, inputs: DecoderInput, language: str
-) -> DecoderInput:
-    """Pad to the model's `shortest_seconds`."""
-    if inputs.prosody.durations.sum() >= (slots := shortest_slots(config)):
-        return inputs
+class ShortSentencePadder:
+    def __init__(self, engine: Engine, config: OscillaConfig) -> None:
+        self._config = config
+        self._padding = functools.lru_cache(_STYLES_KEPT)(
+            functools.partial(_predict, engine, config)
+        )
+
+    def __call__(self, inputs: DecoderInput, language: str) -> DecoderInput:
+        """Pad to the model's `shortest_seconds`."""
+        if inputs.prosody.durations.sum() >= (slots := shortest_slots(self._config)):
+            return inputs
+        text, padding = self._padding(language, inputs.style.astype(np.float32).tobytes())
+        durations, *contours = map(np.concatenate, zip(inputs.prosody, padding, strict=True))
+        prosody = SentenceProsody(
+            np.diff(durations.cumsum().clip(max=slots), prepend=0),
+            *(contour[: slots * FRAMES_PER_SLOT] for contour in contours),
+        )
+        return inputs._replace(texts=[*inputs.texts, text], prosody=prosody)
+
+
+def _predict(
+    engine: Engine, config: OscillaConfig, language: str, style: bytes
+) -> tuple[Encoded, SentenceProsody]:
     text, context = engine.encode(padding_phonemes(config, language))
-    pairs = zip(inputs.prosody, engine.predict_prosody(context, inputs.style), strict=True)
-    prosody = SentenceProsody(*map(np.concatenate, pairs))
-    return inputs._replace(texts=[*inputs.texts, text], prosody=prosody).slots(0, slots)
+    return text, engine.predict_prosody(context, np.frombuffer(style, np.float32))

@@ -14,7 +14,7 @@ from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.engine import DecoderInput, Encoded, Engine, Plan, Rng, SentenceProsody
 from intone_models.oscilla.sentence_pieces import split_plan
-from intone_models.oscilla.short_sentence_padding import pad_short_sentence
+from intone_models.oscilla.short_sentence_padding import ShortSentencePadder
 from intone_models.oscilla.style_sampler import towards_sample
 from intone_models.synthesis.speech import Piece, RawSpeech, SynthesisOptions
 from intone_models.text.document import PITCHES
@@ -30,6 +30,7 @@ class OscillaSynthesiser:
     ) -> None:
         self.engine, self.config, self.styles = engine, config, styles
         self.batches, self.lanes = engine.batches, engine.lanes
+        self._pad = ShortSentencePadder(engine, config)
 
     def plan(self, sentence: Sentence, options: SynthesisOptions) -> Plan:
         engine, config = self.engine, self.config
@@ -56,7 +57,7 @@ class OscillaSynthesiser:
         first_token = 1 + np.searchsorted(spelt.origins[:, 0], phonemes)
         inputs = DecoderInput([text], prosody, style, rng)
         return Plan(
-            pad_short_sentence(engine, config, inputs, sentence.language),
+            self._pad(inputs, sentence.language),
             kept=slice(0, len(prosody.pitch) * HOP),
             edges=starts[first_token] * FRAMES_PER_SLOT * HOP,
         )

@@ -34,9 +34,10 @@ def test_each_method_gives_pytorchs_convolution(method, tolerance, kernel, dilat
 
 
 @pytest.mark.parametrize("seed", [0, 7, 2**32 - 1])
-def test_a_seed_gives_the_noise_that_it_gives_in_torch(seed):
+@pytest.mark.parametrize("first", [3, 16, 1000, 1023, 1024, 2**19, 2**19 + 1])
+def test_a_seed_gives_the_noise_that_it_gives_in_torch(seed, first):
     ours, theirs = GaussianNoise(seed), torch.Generator().manual_seed(seed)
-    for count in (3, 8, 16, 1, 17, 1000, 4096):
+    for count in (first, 8, 16, 1, 17, 1000, 4096):
         np.testing.assert_allclose(ours(count), torch.randn(count, generator=theirs), atol=1e-4)
 
 

@@ -26,15 +26,22 @@ def decode(
     weights: Parameters,
     config: OscillaConfig,
     methods: tuple[Method, Method],
+    wanted: Value | None = None,
 ) -> Value:
     """aligned [T/2, C], pitch and energy [T], style [1, size], noise [T·hop, sources] -> [T·hop].
 
-    `methods` are for the convolutions up to the frame rate, and for those above it.
+    `methods` are for the convolutions up to the frame rate, and for those above it. Given
+    the indices of some `wanted` frames, the generator makes only those, and the noise is theirs.
     """
     contours, generator = _contours(pitch, energy, config), config.generator
     style = style.slice(0, config.style_dim, axis=1)
     slots = Styled(Timeline(aligned.size(), methods[0]), style, config.style_dim)
     x, frames = _decode_frames(aligned, contours, slots, weights / "decoder", config)
+    if wanted is not None:
+        x, pitch, energy, *contours = (
+            each.op("Gather", wanted) for each in (x, pitch, energy, *contours)
+        )
+        frames = frames._replace(time=Timeline(wanted.size(), methods[0]))
     weights, choice = weights / "generator", config.activations
     if isinstance(generator, SourceFilterConfig):
         joined = contours[0].join(*contours[1:], axis=1)

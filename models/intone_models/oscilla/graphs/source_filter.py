@@ -50,7 +50,7 @@ def generate(
     to_phase = dsp.minimum_phase(to_gain).T[mirrored] * np.where(
         _BINS > dsp.FFT // 2, -1, 1
     ).reshape(-1, 1)
-    to_bins = x.graph.constant(to_gain.T[mirrored]), x.graph.constant(to_phase)
+    to_bins = to_gain.T[mirrored], x.graph.constant(to_phase)
     voiced = _filter(_harmonic_source(pitch), harmonic, *to_bins)
     unvoiced = _filter(noise.reshape(-1, HOP).transpose(), aperiodic, *to_bins)
     return _inverse_stft((voiced[0] + unvoiced[0]).join(voiced[1] + unvoiced[1], axis=1))
@@ -96,17 +96,25 @@ def _transforms() -> tuple[np.ndarray, np.ndarray]:
     return first, np.block([[inner.real, -inner.imag], [inner.imag, inner.real]])
 
 
-def _filter(source: Value, log_gain: Value, to_gain: Value, to_phase: Value) -> list[Value]:
+def _filter(source: Value, log_gain: Value, to_gain: np.ndarray, to_phase: Value) -> list[Value]:
     """Both parts [groups, inner, T] of the STFT of source [hop, T], times log_gain [bands, T]."""
     first, second = _transforms()
     windowed = source.pad(1, -1, axis=1).join(source) * dsp.hann(dsp.WINDOW)[:, None]
     rows = dsp.WINDOW // _INNER
     halfway = (first[:, :rows] @ windowed.reshape(rows, -1)).reshape(_GROUPS, 2 * _INNER, -1)
     real, imaginary = (part @ halfway for part in np.split(second, 2, axis=1))
-    gain = (to_gain @ log_gain).op("Exp").reshape(_GROUPS, _INNER, -1)
+    gain = _interpolate(log_gain, to_gain).op("Exp").reshape(_GROUPS, _INNER, -1)
     phase = (to_phase @ log_gain).reshape(_GROUPS, _INNER, -1)
     cos, sin = gain * phase.op("Cos"), gain * phase.op("Sin")
     return [real * cos - imaginary * sin, real * sin + imaginary * cos]
+
+
+def _interpolate(bands: Value, matrix: np.ndarray) -> Value:
+    """`matrix @ bands`, where each row of the matrix blends two neighbouring bands."""
+    lower = (matrix > 0).argmax(1).clip(max=matrix.shape[1] - 2)
+    share = np.take_along_axis(matrix, lower[:, None] + 1, 1)
+    steps = bands.slice(1) - bands.slice(0, -1)
+    return bands.op("Gather", lower) + steps.op("Gather", lower) * share
 
 
 def _inverse_stft(spectrum: Value) -> Value:

@@ -1,5 +1,6 @@
 """Pieces of regular expressions, and the context of a match."""
 
+import functools
 import re
 from collections.abc import Iterable
 
@@ -19,7 +20,11 @@ _WINDOW = 60
 
 def any_of(words: Iterable[str]) -> str:
     """Matches the longest of these words. A string is split at its spaces."""
-    listed = words.split() if isinstance(words, str) else words
+    return _any_of(tuple(words.split() if isinstance(words, str) else words))
+
+
+@functools.lru_cache(256)
+def _any_of(listed: tuple[str, ...]) -> str:
     return f"(?:{'|'.join(map(re.escape, sorted(listed, key=len, reverse=True)))})"
 
 
