@@ -44,7 +44,7 @@ PARTS = (
 SENTENCES = [" ".join(words) + "." for words in itertools.product(*PARTS)]
 random.Random(0).shuffle(SENTENCES)
 CLIENTS, OVERLOAD, OVERLOAD_SECONDS = 8, 5, 15
-STREAMS, STREAM_SECONDS = (1, 2, 25, 50, 75, 100, 125, 150, 175, 200, 250, 300), 12
+STREAMS, STREAM_SECONDS = (1, 2, 40, 60, 80, 100, 120, 140, 160, 200, 250, 300), 20
 FIRST_AUDIO_SECONDS = 0.3
 
 

@@ -188,7 +188,7 @@ def main() -> None:
             1,
         )
         if arguments.kokoro_voices:
-            race(kokoros(arguments.kokoro_voices, work, threads), evenly(lines, 10), rounds=1)
+            race(kokoros(arguments.kokoro_voices, work, threads), evenly(lines, 12), rounds=2)
 
 
 if __name__ == "__main__":

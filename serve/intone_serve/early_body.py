@@ -37,6 +37,11 @@ class AttachBody:
         await self.app(scope, receive, send)
 
 
+def receive_delay(scope: Scope) -> float:
+    """With its body at hand, a short request need never call the proxy."""
+    return 0.2 if _SCOPE_KEY in scope else 0.0
+
+
 class ReplayBody:
     """In the ingress: give the app an attached body as if it had been received."""
 

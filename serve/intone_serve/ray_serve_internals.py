@@ -3,12 +3,13 @@
 tests/serve/test_ray_serve_internals.py fails if an upgrade of Ray changes one of these names.
 """
 
+import asyncio
 import contextlib
 from collections.abc import AsyncGenerator, Callable
 from typing import Any
 
 import ray
-from ray.serve._private import replica
+from ray.serve._private import http_util, replica
 from ray.serve.context import _get_global_client
 from ray.serve.handle import DeploymentHandle
 from starlette.types import Message, Receive, Scope
@@ -90,6 +91,25 @@ def wrap_http_responses(wrapper: Callable[[Scope, MessageBatches], MessageBatche
                 yield batch
 
     replica.UserCallableWrapper.call_http_entrypoint = call_wrapped  # type: ignore[method-assign]
+
+
+def delay_receiving(seconds_for: Callable[[Scope], float]) -> None:
+    """Have this replica wait before it asks the proxy for a request's body and its disconnect.
+
+    Ray 2.61 asks at once, with actor calls that take both processes about a millisecond each.
+    """
+
+    class DelayedReceiveProxy(http_util.ASGIReceiveProxy):
+        def __init__(self, scope: Scope, *arguments: Any) -> None:
+            super().__init__(scope, *arguments)
+            self.delay = seconds_for(scope)
+
+        async def fetch_until_disconnect(self) -> None:
+            if self.delay:
+                await asyncio.sleep(self.delay)
+            await super().fetch_until_disconnect()
+
+    replica.ASGIReceiveProxy = DelayedReceiveProxy  # type: ignore[misc]
 
 
 def proxy_host() -> str:

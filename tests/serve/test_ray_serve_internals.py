@@ -168,3 +168,18 @@ def test_a_handle_keeps_the_options_that_the_ingress_sets(monkeypatch):
     options = internals.over_grpc(handle).options(**tuning.HANDLE).handle_options
     assert options._by_reference is False
     assert (options.request_serialization, options.response_serialization) == ("pickle", "pickle")
+
+
+@pytest.mark.parametrize(("delay", "calls"), [(0, 1), (60, 0)])
+def test_a_replica_asks_its_proxy_for_messages_only_after_the_delay(monkeypatch, delay, calls):
+    monkeypatch.setattr(replica, "ASGIReceiveProxy", replica.ASGIReceiveProxy)
+    assert "= ASGIReceiveProxy(" in inspect.getsource(replica.Replica._unpack_proxy_args)
+    internals.delay_receiving(lambda scope: delay)
+    ask_proxy = AsyncMock(side_effect=KeyError)
+
+    async def start_fetching():
+        receive = replica.ASGIReceiveProxy({"type": "http"}, Mock(), ask_proxy)
+        await asyncio.wait([asyncio.create_task(receive.fetch_until_disconnect())], timeout=0.05)
+
+    asyncio.run(start_fetching())
+    assert ask_proxy.call_count == calls

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import onnxruntime
 import soxr
 import torch
 from torch import Tensor
@@ -35,10 +36,6 @@ class WeSpeaker:
     """Any of its architectures, since all take the same filterbank."""
 
     def __init__(self, source: str) -> None:
-        try:
-            import onnxruntime
-        except ImportError:
-            raise InputError("a WeSpeaker model needs onnxruntime; install intone[eval]") from None
         path, options = wespeaker_file(source), onnxruntime.SessionOptions()
         options.intra_op_num_threads = torch.get_num_threads()
         try:

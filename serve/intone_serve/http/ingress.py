@@ -14,13 +14,19 @@ from ray.serve.handle import DeploymentHandle
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.write import MEDIA_TYPES, encode_audio
 from intone_serve import tuning
+from intone_serve.early_body import receive_delay
 from intone_serve.http.app import build_api
 from intone_serve.http.keys import check_exposure
 from intone_serve.http.metrics import IngressMetrics, exposition
 from intone_serve.http.response_chunks import send_in_chunks
 from intone_serve.http.unsent_responses import UnsentResponses
 from intone_serve.pipelines import Pipelines
-from intone_serve.ray_serve_internals import over_grpc, proxy_host, wrap_http_responses
+from intone_serve.ray_serve_internals import (
+    delay_receiving,
+    over_grpc,
+    proxy_host,
+    wrap_http_responses,
+)
 from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.deployment_calls import call_all_replicas
 from intone_serve.rollout.model_router import ModelRouter
@@ -45,6 +51,7 @@ class Ingress:
         settings = service.settings
         self.unsent = UnsentResponses()
         wrap_http_responses(functools.partial(send_in_chunks, self.unsent))
+        delay_receiving(receive_delay)
         # `serve deploy` sets the address apart from the application, so only here are both known.
         check_exposure(proxy_host(), service.key_digests, settings.allow_unauthenticated)
         metrics = IngressMetrics(served.model.name for served, _ in service.voice_models)

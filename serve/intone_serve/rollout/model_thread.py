@@ -8,6 +8,8 @@ is loaded with PyTorch's thread count set to 1, which starts no team.
 """
 
 import asyncio
+import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -25,7 +27,7 @@ Result = TypeVar("Result")
 class ModelThread:
     def __init__(self, threads: int, device: str, stall_seconds: float) -> None:
         self._threads, self._device, self._executor = threads, device, ThreadPoolExecutor(1)
-        self._lanes = ThreadPoolExecutor(threads)
+        self._lanes = ThreadPoolExecutor(threads, initializer=_yield_to_others)
         self._health = ModelHealth(stall_seconds)
         self._failed: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
 
@@ -77,6 +79,13 @@ class ModelThread:
         if uses_torch:
             _use_torch_threads(self._threads)
         model.warm_up()
+
+
+def _yield_to_others() -> None:
+    """Lanes can fill every core, and the ingress must still get enough to refuse requests."""
+    # Only there does a thread have a priority of its own.
+    if sys.platform == "linux":
+        os.nice(19)
 
 
 def _use_torch_threads(count: int) -> None:

@@ -44,7 +44,7 @@ def test_a_hung_front_end_gives_a_503_and_fails_the_health_check(monkeypatch):
     front_end.check_health()
     try:
         with pytest.raises(ApiError, match="cannot answer"):
-            asyncio.run(front_end("Hi."))
+            asyncio.run(front_end("Hi. " * 100))
         with pytest.raises(RuntimeError, match="on one text"):
             front_end.check_health()
     finally:
