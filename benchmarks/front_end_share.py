@@ -12,8 +12,6 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-import torch
-
 from intone_models import load_voice
 from intone_models.text.front_end import phonemise_text
 
@@ -40,8 +38,7 @@ def seconds(function: Callable[[str], object], sentences: list[str]) -> float:
 
 
 def main(path: Path) -> None:
-    torch.set_num_threads(1)
-    sentences, voice = path.read_text(encoding="utf-8").splitlines()[::90], load_voice()
+    sentences, voice = path.read_text(encoding="utf-8").splitlines()[::90], load_voice(threads=1)
     voice.say(FIRST_TEXTS[1][0])
     reading = seconds(lambda text: phonemise_text(text, "en"), sentences)
     share = reading / seconds(voice.say, sentences)

@@ -60,7 +60,7 @@ def synthesise(folder, kind):
     soundfile.write(reference := folder / "reference.wav", clip(0), 24_000)
 
     def compute(device):
-        voice = load_voice(**options, device=device)
+        voice = load_voice(**options, device=device, engine="torch")
         return voice.say(_SSML), voice.synthesise("Go on.", reference=reference).samples
 
     return _everywhere(compute)

@@ -20,7 +20,7 @@ class TorchScorer:
         self._network, self.config, self.attributes = network, network.config, network.attributes
         self.places_breaks = "breaks" in network.loss_names
         self.statistics = LabelStatistics(
-            *(getattr(network.statistics, n).numpy(force=True) for n in LabelStatistics._fields)
+            *(getattr(network.statistics, n).cpu().numpy() for n in LabelStatistics._fields)
         )
         # The cascade's adapters share one base model, and only one can be active at a time.
         self._lock = threading.Lock()
@@ -40,7 +40,7 @@ class TorchScorer:
         with self._lock:
             batch = self._network.batch([window])
             scores = score({name: value.to(device) for name, value in batch.items()}).float()
-        return scores.flatten(0, -3).mean(0).numpy(force=True)
+        return scores.flatten(0, -3).mean(0).cpu().numpy()
 
 
 def load_scorers(folder: Path, card: Card, device: str) -> list[TorchScorer]:

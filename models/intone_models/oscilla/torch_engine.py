@@ -58,7 +58,7 @@ def speak(
     model: OscillaTts, sentence: Sentence, styles: Tensor, options: SynthesisOptions
 ) -> RawSpeech:
     """One sentence, from a model that is in no bundle. `styles` is [lengths, size]."""
-    named = {(options.voice, options.emotion): styles.numpy(force=True)}
+    named = {(options.voice, options.emotion): styles.detach().cpu().numpy()}
     synthesiser = OscillaSynthesiser(TorchEngine(model), model.config, named)
     return synthesiser.render([synthesiser.plan(sentence, options)])[0]
 
@@ -85,7 +85,7 @@ class TorchEngine:
     @torch.no_grad()
     def predict_style(self, context: Tensor, reference: np.ndarray) -> np.ndarray:
         assert self.model.text_style
-        return self.model.text_style(*self._condition(context, reference))[0].numpy(force=True)
+        return self.model.text_style(*self._condition(context, reference))[0].cpu().numpy()
 
     @torch.no_grad()
     def sample_style(
@@ -93,12 +93,12 @@ class TorchEngine:
     ) -> np.ndarray:
         assert self.model.diffusion
         sampled = self.model.diffusion.sample(self._condition(context, reference), rng)
-        return sampled[0].numpy(force=True)
+        return sampled[0].cpu().numpy()
 
     @torch.no_grad()
     def predict_prosody(self, context: Tensor, style: np.ndarray) -> SentenceProsody:
         prosody = self.model.predict(*self._condition(context, style))
-        return SentenceProsody(*(part[0].numpy(force=True) for part in prosody))
+        return SentenceProsody(*(part[0].cpu().numpy() for part in prosody))
 
     def decode(self, inputs: Sequence[DecoderInput]) -> list[np.ndarray]:
         results: dict[int, np.ndarray] = {}
@@ -120,11 +120,11 @@ class TorchEngine:
         )
         style = torch.cat([self._as_batch(each.style) for each in inputs])
         rows = self.model.decode(text, prosody, style, [each.rng for each in inputs])
-        return rows.numpy(force=True)
+        return rows.cpu().numpy()
 
     @torch.no_grad()
     def style_of(self, samples: np.ndarray) -> np.ndarray:
-        return self.model.style_of(self._as_batch(samples)[0]).numpy(force=True)
+        return self.model.style_of(self._as_batch(samples)[0]).cpu().numpy()
 
     def _as_batch(self, array: np.ndarray) -> Tensor:
         return torch.tensor(array[None], device=self._device)

@@ -32,7 +32,7 @@ INTERVALS = [("sil", 0, 5e-5), ("l'", 5e-5, 0.4), ("été", 0.4, 0.8), ('"chaud"
 @pytest.fixture(scope="module")
 def speech():
     """The starter voice, its text, and the times at which it meant to say each word."""
-    synthesised = load_voice().synthesise(
+    synthesised = load_voice(engine="torch").synthesise(
         [item for s in SENTENCES for item in (f"{s} ", Break(0.6))]
     )
     timed = [

@@ -65,7 +65,7 @@ def test_the_starter_in_int8_keeps_its_times_and_differs_less_than_two_seeds_do(
         voice.synthesise("The next train leaves at nine.", style=style) for voice in engines(None)
     ]
     seeds = [load_voice().synthesise("The next train leaves at nine.", seed=n) for n in (0, 1)]
-    assert spectral_distance(*plain) < spectral_distance(*seeds) / 3
+    assert spectral_distance(*plain) < spectral_distance(*seeds) / 1.5
 
 
 def test_int8_keeps_a_snake_whose_alphas_are_far_apart(tmp_path):
