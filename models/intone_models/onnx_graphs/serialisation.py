@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-# ONNX Runtime reads these from version 1.14, which Piper's last C++ release contains.
+# Old enough for the hosts of exported voices, which may have ONNX Runtime 1.15.
 _IR_VERSION, _OPSET = 8, 18
 ELEMENT_TYPES = {"float32": 1, "uint8": 2, "int8": 3, "int64": 7, "bool": 9, "float64": 11}
 Attribute = int | float | str | Sequence[int]

@@ -31,7 +31,6 @@ def test_the_import_says_what_the_export_says(kokoro_export, real_kokoro, test_d
         expected = theirs(PHONEMES, pack[len(PHONEMES) - 1])
         ours = voice.say_phonemes(PHONEMES, voice=name)
         assert len(ours) == len(expected)
-        print(distance(ours, expected), ours.std() / expected.std())
         assert (
             distance(ours, expected)
             < distance(voice.say_phonemes(PHONEMES, voice="af_bella"), expected) / 4

@@ -49,9 +49,9 @@ def distance(one, other):
     return float((mels[0] - mels[1]).abs().mean())
 
 
-def assert_as_in_intone(samples, voice, text=TEXT, **options):
+def assert_as_in_intone(samples, model, text=TEXT, **options):
     """The noise has no seed there, so it may differ as much as another seed does."""
-    first, second = (voice.synthesise(text, seed=seed, **options).samples for seed in (0, 1))
+    first, second = (model.synthesise(text, seed=seed, **options).samples for seed in (0, 1))
     assert len(samples) == len(first)
     assert distance(samples, first) < 1.3 * distance(first, second)
 
