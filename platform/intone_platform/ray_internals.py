@@ -33,7 +33,7 @@ def init_local(temp_dir: Path, **options: Any) -> Any:
     also start an idle autoscaler, and only `ray start` has an option to leave that out.
     """
     start_monitor = node.Node.start_monitor
-    node.Node.start_monitor = lambda _: None  # type: ignore[method-assign,assignment]
+    node.Node.start_monitor = lambda _: None  # type: ignore[method-assign]
     try:
         return ray.init(address="local", _temp_dir=str(temp_dir), **options)
     finally:

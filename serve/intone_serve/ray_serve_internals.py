@@ -109,7 +109,7 @@ def delay_receiving(seconds_for: Callable[[Scope], float]) -> None:
                 await asyncio.sleep(self.delay)
             await super().fetch_until_disconnect()
 
-    replica.ASGIReceiveProxy = DelayedReceiveProxy  # type: ignore[misc]
+    replica.ASGIReceiveProxy = DelayedReceiveProxy  # type: ignore[misc,assignment]
 
 
 def proxy_host() -> str:

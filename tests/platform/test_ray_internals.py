@@ -1,11 +1,13 @@
 """Each private name of Ray that the platform uses, against the installed Ray."""
 
+import contextlib
 import inspect
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 import ray
 from ray._private import services
@@ -47,6 +49,15 @@ def test_a_daemon_has_its_own_process_group_only_within_the_block():
     with ray_internals.daemons_in_own_process_groups():
         assert not is_in_our_group()
     assert is_in_our_group()
+
+
+def test_the_embedded_cluster_has_no_autoscaler(cluster):
+    commands = []
+    for process in psutil.Process().children():
+        with contextlib.suppress(psutil.Error):
+            commands.append(" ".join(process.cmdline()[:3]))
+    assert any("log_monitor.py" in command for command in commands)
+    assert not any("autoscaler" in command for command in commands)
 
 
 def test_the_caches_that_datasets_fill_do_not_grow(cluster):
