@@ -1,7 +1,7 @@
 """Build ONNX graphs from a bundle's weights, and run them in ONNX Runtime. Nothing imports torch.
 
-A graph is built in memory whenever a model is loaded, which takes hundredths of a second. So a
-bundle stores no second copy of its weights, and one from any release runs as it is.
+A graph is built in memory whenever a model is loaded. So a bundle stores no second copy of its
+weights, and one from any release runs as it is.
 """
 
 import os

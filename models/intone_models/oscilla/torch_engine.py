@@ -13,7 +13,7 @@ from torch import Tensor
 
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.bundles.card import WEIGHTS
-from intone_models.bundles.weights import check_fit, read_tensors
+from intone_models.bundles.weights import check_fit, load_parts, read_tensors
 from intone_models.discriminators.config import DiscriminatorsConfig
 from intone_models.layers.masking import padded_length, stack_padded
 from intone_models.oscilla import FRAMES_PER_SLOT, STYLE_ENCODERS
@@ -45,8 +45,7 @@ def load_style_encoders(config: OscillaConfig, arrays: Mapping[str, np.ndarray])
     for part in dict(model.named_children()).keys() - {"mel", *STYLE_ENCODERS}:
         setattr(model, part, None)
     weights = {key: torch.tensor(array) for key, array in arrays.items()}
-    check_fit("the bundle", weights, model.state_dict())
-    model.load_state_dict(weights)
+    load_parts(model, STYLE_ENCODERS, weights, "the bundle")
     return model.eval()
 
 

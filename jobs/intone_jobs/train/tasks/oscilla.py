@@ -18,6 +18,7 @@ from intone_models.audio import HOP
 from intone_models.errors import InputError
 from intone_models.layers.activation import advance_handover
 from intone_models.layers.masking import pad_rows
+from intone_models.oscilla import STYLE_ENCODERS
 from intone_models.oscilla.batch import COLUMNS, FRAME_MULTIPLE, collate, spelt_phonemes
 from intone_models.oscilla.bundle import write_bundle
 from intone_models.oscilla.config import OscillaConfig
@@ -117,9 +118,7 @@ class OscillaTask(Task):
         return files
 
     def export(self, bundle: Path, shards: Shards) -> None:
-        encoders = copy_with_parts(
-            self.model.eval(), ("mel", "style_encoder", "prosodic_style_encoder")
-        )
+        encoders = copy_with_parts(self.model.eval(), ("mel", *STYLE_ENCODERS))
         speakers, styles = compute_voices(shards, functools.partial(_styles_of, encoders))
         with torch.no_grad():
             write_bundle(bundle, *finalise_handover(self.model), speakers, styles)
