@@ -25,6 +25,7 @@ from intone_jobs.cli import (
     search,
     serve,
     submit,
+    synthesise,
     train,
     ui,
 )
@@ -36,6 +37,7 @@ from intone_platform.errors import JobError, UsageError
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     say.say,
+    synthesise.synthesise,
     pronounce.pronounce,
     markup.markup,
     quickstart.quickstart,

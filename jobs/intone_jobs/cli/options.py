@@ -40,6 +40,16 @@ Lexicons = Annotated[
         "an earlier one overrules a later.",
     ),
 ]
+Encoding = Annotated[
+    str | None,
+    typer.Option(
+        help="The encoding of text files that are not Unicode. Default: the language's "
+        "Windows code page."
+    ),
+]
+Speed = Annotated[
+    float, typer.Option(min=0.25, max=4.0, help="The speaking rate, as a ratio to the voice's own.")
+]
 Markdown = Annotated[
     bool,
     typer.Option(
@@ -54,7 +64,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Data = Annotated[
     Path,
     typer.Option(
-        help="The folder of shards, from `intone prepare`, `annotate` or `caption`.", parser=path
+        help="The folder of shards, from `intone prepare` or another job that writes them.",
+        parser=path,
     ),
 ]
 Overrides = Annotated[

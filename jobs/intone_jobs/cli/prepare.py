@@ -53,13 +53,7 @@ def prepare(
         ),
     ] = True,
     language: options.Language = "en-us",
-    encoding: Annotated[
-        str | None,
-        typer.Option(
-            help="The encoding of text files that are not Unicode. Default: the language's "
-            "Windows code page."
-        ),
-    ] = None,
+    encoding: options.Encoding = None,
     lexicons: options.Lexicons = None,
     max_seconds: Annotated[
         float, typer.Option(min=1, max=120, help="Skip recordings longer than this many seconds.")

@@ -33,10 +33,7 @@ def say(
     voice: Annotated[
         str | None, typer.Option(help="Which of the model's voices to use. Default: its first.")
     ] = None,
-    speed: Annotated[
-        float,
-        typer.Option(min=0.25, max=4.0, help="The speaking rate, as a ratio to the voice's own."),
-    ] = 1.0,
+    speed: options.Speed = 1.0,
     pitch: Annotated[
         float, typer.Option(min=-12, max=12, help="The change in pitch, in semitones.")
     ] = 0.0,

@@ -64,16 +64,22 @@ class Report:
 def describe_shards(reporter: Reporter, report: Report) -> None:
     splits = ", ".join(f"{report.shards.manifest.rows(split)} {split}" for split in SPLITS)
     reporter.note(f"{report.kept} utterances, {report.seconds / 60:.1f} minutes: {splits}")
-    if report.skipped:
-        reporter.note(
-            f"{len(report.skipped)} skipped, all listed in {report.shards.folder / SKIPPED}"
-        )
-    for entry in report.skipped[:_SKIPS_SHOWN]:
-        reporter.note(f"  {entry.id}: {entry.reason}")
+    describe_skipped(reporter, report.skipped, report.shards.folder)
     if (page := report.shards.folder / REPORT).is_file():
         reporter.note(f"The report on the data is {page}")
     if not report.shards.manifest.rows("validation"):
         reporter.warn("training needs a minimum of 2 utterances with different transcripts")
+
+
+def describe_skipped(reporter: Reporter, skipped: Sequence[Skipped], folder: Path) -> None:
+    if skipped:
+        reporter.note(f"{len(skipped)} skipped, all listed in {folder / SKIPPED}")
+    for entry in skipped[:_SKIPS_SHOWN]:
+        reporter.note(f"  {entry.id}: {entry.reason}")
+
+
+def read_skipped(folder: Path) -> list[Skipped]:
+    return [Skipped(**json.loads(line)) for line in (folder / SKIPPED).read_bytes().splitlines()]
 
 
 def check_separate_output(source: Path, out: Path) -> None:
@@ -99,8 +105,7 @@ def existing(out: Path, source: str, overwrite: bool) -> Report | None:
         raise UsageError(f"{error}. Add --overwrite to replace these shards") from None
     if shards.manifest.source != source:
         raise UsageError(f"{out} holds other shards; add --overwrite to replace them")
-    lines = (out / SKIPPED).read_bytes().splitlines()
-    return Report(shards, [Skipped(**json.loads(line)) for line in lines])
+    return Report(shards, read_skipped(out))
 
 
 def finalise_shards(

@@ -1,4 +1,4 @@
-"""The hidden folder in which a job writes shards, until they are published all at once.
+"""The hidden folder in which a job writes its files, until they are published all at once.
 
 It survives an interruption, so that the same command can resume.
 """
@@ -80,8 +80,11 @@ def hidden_folder(out: Path, suffix: str) -> Path:
 
 
 @contextlib.contextmanager
-def staged(out: Path, identity: str) -> Iterator[StagingFolder]:
-    """Publishes to `out` at the end. The files of a stopped job with this `identity` are kept."""
+def staged(out: Path, identity: str, manifest: str = MANIFEST) -> Iterator[StagingFolder]:
+    """Publishes to `out` at the end. The files of a stopped job with this `identity` are kept.
+
+    `manifest` names the file which tells readers that the folder is complete.
+    """
     staging = StagingFolder(hidden_folder(out, STAGE))
     job: dict[str, Any] = {"format_version": _FORMAT_VERSION, "identity": identity}
     can_remove = False
@@ -100,8 +103,11 @@ def staged(out: Path, identity: str) -> Iterator[StagingFolder]:
                 if not can_remove:
                     error.add_note("The work so far is kept. Run the same command to resume.")
                 raise
-            (_publish_objects if is_remote(out) else _publish_folder)(staging, out)
-            can_remove = is_remote(out)
+            if is_remote(out):
+                _publish_objects(staging, out, manifest)
+                can_remove = True
+            else:
+                _publish_folder(staging, out)
     finally:
         if can_remove:
             remove(staging.folder)
@@ -128,17 +134,17 @@ def _publish_folder(staging: StagingFolder, out: Path) -> None:
     replace_folder(out, staging.folder)
 
 
-def _publish_objects(staging: StagingFolder, out: Path) -> None:
+def _publish_objects(staging: StagingFolder, out: Path, manifest: str) -> None:
     """S3 cannot rename. The manifest is deleted first and written last, so no reader sees a mix."""
 
     def files_in(folder: Path) -> list[Path]:
         paths = (*children(folder), *children(folder / SSML))
-        return [path for path in paths if path.is_file() and path.name != MANIFEST]
+        return [path for path in paths if path.is_file() and path.name != manifest]
 
     def copy(path: Any) -> None:
         path.copy_object(out / path.relative_to(staging.folder))
 
-    (out / MANIFEST).unlink(missing_ok=True)
+    (out / manifest).unlink(missing_ok=True)
     list(map_requests(remove, files_in(out), remote=True))
     list(map_requests(copy, files_in(staging.folder), remote=True))
-    copy(staging.folder / MANIFEST)
+    copy(staging.folder / manifest)

@@ -97,12 +97,13 @@ def make_row(record: Record, settings: Settings) -> Row:
     return row | audio_columns(audio, settings.lufs)
 
 
-def audio_columns(audio: np.ndarray, lufs: float = LUFS) -> Row:
+def audio_columns(audio: np.ndarray, lufs: float = LUFS, pitch: np.ndarray | None = None) -> Row:
+    """The pitch is measured, unless it is known."""
     audio = normalise_loudness(audio, SAMPLE_RATE, lufs)
     return {
         "seconds": len(audio) / SAMPLE_RATE,
         "audio": encode_audio(audio, SAMPLE_RATE, "flac"),
-        "pitch": extract_pitch(audio, SAMPLE_RATE, HOP),
+        "pitch": extract_pitch(audio, SAMPLE_RATE, HOP) if pitch is None else pitch,
         "energy": frame_energy(audio, HOP),
     }
 

@@ -22,7 +22,7 @@ from intone_platform.redaction import is_secret, redact
 from intone_platform.storage.paths import is_remote, locate
 
 _DEFAULT_ADDRESS = "http://127.0.0.1:8265"
-_DATA_JOBS = ("prepare", "annotate", "caption", "judge", "search")
+_DATA_JOBS = ("prepare", "annotate", "caption", "judge", "search", "synthesise")
 JOBS = (*_DATA_JOBS, "train", "evaluate", "calibrate", "doctor", "models", "runs", "serve")
 _FORWARDED_VARIABLES = re.compile(
     r"MLFLOW_(TRACKING_.*|REGISTRY_URI|EXPERIMENT_NAME|S3_ENDPOINT_URL)"

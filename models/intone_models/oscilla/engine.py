@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from intone_models.audio import HOP
+
 # An engine's own array [tokens, channels].
 Encoded = Any
 # An engine's own generator of random numbers.
@@ -32,6 +34,12 @@ class Plan(NamedTuple):
     # The samples that are not padding or context, and where in those each phoneme starts.
     kept: slice
     edges: np.ndarray
+
+    @property
+    def pitch(self) -> np.ndarray:
+        """Of the frames that are kept."""
+        made = self.inputs.prosody.pitch[self.inputs.frames]
+        return made[self.kept.start // HOP : self.kept.stop // HOP]
 
 
 class Engine(Protocol):

@@ -70,7 +70,8 @@ class OscillaSynthesiser:
     def render(self, plans: Sequence[Plan]) -> list[RawSpeech]:
         rows = self.engine.decode([plan.inputs for plan in plans])
         return [
-            RawSpeech(row[plan.kept], plan.edges) for row, plan in zip(rows, plans, strict=True)
+            RawSpeech(row[plan.kept], plan.edges, plan.pitch)
+            for row, plan in zip(rows, plans, strict=True)
         ]
 
     def style_of(self, samples: np.ndarray) -> np.ndarray:

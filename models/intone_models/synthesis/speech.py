@@ -37,6 +37,8 @@ class RawSpeech(NamedTuple):
     samples: np.ndarray
     # [phonemes + 1]: the sample at which each phoneme starts, and at which the last one ends.
     edges: np.ndarray
+    # [frames]: the pitch in Hz from which the audio was made, if the model has one.
+    pitch: np.ndarray | None = None
 
 
 class Piece(NamedTuple):

@@ -144,22 +144,34 @@ class Voice:
         self, requests: Sequence[tuple[Sentence | Piece, SynthesisOptions]]
     ) -> list[Speech | InputError]:
         """Batched where that is faster. A bad request gets its error, and does not fail others."""
-        pieces, results = dict[int, Piece](), dict[int, Speech | InputError]()
+        return [
+            raw
+            if isinstance(raw, InputError)
+            else finish_sentence(
+                raw, given.sentence if isinstance(given, Piece) else given, options.speed
+            )
+            for raw, (given, options) in zip(self.render_batch(requests), requests, strict=True)
+        ]
+
+    def render_batch(
+        self, requests: Sequence[tuple[Sentence | Piece, SynthesisOptions]]
+    ) -> list[RawSpeech | InputError]:
+        """As `synthesise_batch`, before volume and breaks are applied. It is not public."""
+        plans, results = dict[int, Any](), dict[int, RawSpeech | InputError]()
         for index, (given, options) in enumerate(requests):
             try:
                 # Rendering uses up a plan's random numbers, and the caller may try again.
-                pieces[index] = (
-                    copy.deepcopy(given)
+                plans[index] = (
+                    copy.deepcopy(given.plan)
                     if isinstance(given, Piece)
-                    else Piece(given, self._plan(given, options))
+                    else self._plan(given, options)
                 )
             except InputError as error:
                 results[index] = error
-        rendered = self._synthesiser.render([piece.plan for piece in pieces.values()])
-        for (index, piece), raw in zip(pieces.items(), rendered, strict=True):
+        for index, raw in zip(plans, self._synthesiser.render(list(plans.values())), strict=True):
             if not np.isfinite(raw.samples).all():
                 raise DamagedModelError("the model is damaged: its audio is not finite")
-            results[index] = finish_sentence(raw, piece.sentence, requests[index][1].speed)
+            results[index] = raw
         return [results[index] for index in range(len(requests))]
 
     def _plan(self, sentence: Sentence, options: SynthesisOptions) -> Any:

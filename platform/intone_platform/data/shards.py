@@ -46,6 +46,8 @@ SCHEMA = pa.schema(
         "phonemes": pa.string(),
         "pitch": pa.list_(pa.float32()),
         "energy": pa.list_(pa.float32()),
+        # A teacher's frames for each character of the phonemes, and for the silence at each end.
+        "durations": pa.list_(pa.int32()),
         "emotion": pa.string(),
         "ssml": pa.string(),
         "phrases": _records("end", "pitch", "rate", "volume", "pause"),
@@ -210,6 +212,9 @@ class Shards:
         if missing := [name for name in columns if name not in self.manifest.columns]:
             advice = "; label it with `intone annotate`" * ("phrases" in missing)
             advice += "; add them with `intone caption`" * ("captions" in missing)
+            advice += "; a teacher gives them in `intone synthesise --shards`" * (
+                "durations" in missing
+            )
             raise UsageError(f"{self.folder} lacks the columns {', '.join(missing)}{advice}")
 
     def subset(self, split: Split, count: int) -> "Shards":

@@ -94,8 +94,8 @@ class Run:
         run = client.create_run(
             _experiment_id(client), run_name=name, tags={NAME_TAG: name, **tags}
         )
-        client.log_batch(run.info.run_id, params=[Param(k, redact(v)) for k, v in params.items()])
-        return cls(client, run.info.run_id)
+        (started := cls(client, run.info.run_id)).log_params(params)
+        return started
 
     @classmethod
     def latest(cls, client: MlflowClient, name: str, job: str | None = None) -> "Run | None":
@@ -121,6 +121,9 @@ class Run:
                 self.client.set_terminated(self.id, status)
             raise
         self.client.set_terminated(self.id, "FINISHED")
+
+    def log_params(self, params: Mapping[str, str]) -> None:
+        self.client.log_batch(self.id, params=[Param(k, redact(v)) for k, v in params.items()])
 
     def set_tags(self, tags: Mapping[str, str]) -> None:
         self.client.log_batch(self.id, tags=[RunTag(*item) for item in tags.items()])

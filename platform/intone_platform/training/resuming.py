@@ -19,7 +19,8 @@ from intone_platform.training.recipe import Recipe, load_recipe
 RECIPE, STORAGE_TAG = "recipe.yaml", "intone.checkpoints"
 # The settings that a resumed run may change. Any other would make it a different run.
 _MAY_CHANGE = re.compile(
-    r"stages\.\d+\.(steps|minutes)|every\..*|init|shards\.folder|workers"
+    r"stages\.\d+\.(steps|minutes)|every\..*|init|workers"
+    r"|shards\.(folder|teachers|synthesis_run_id)"
     r"|data\.(parallel_reads|collate_threads|validation_shards)"
     r"|engine\.(threads|device|zero_stage|zero_options\..*|accumulation|most_skips)"
 )

@@ -10,9 +10,10 @@ import torch
 import yaml
 
 from intone_platform.cluster.capacity import find_capacity
-from intone_platform.data.shards import MANIFEST, SPLITS
+from intone_platform.data.shards import MANIFEST
 from intone_platform.storage.lease import hold_lease
 from intone_platform.tracking import registry
+from intone_platform.tracking.lineage import shard_params
 from intone_platform.tracking.provenance import code_tags
 from intone_platform.tracking.resolved_model import Model
 from intone_platform.tracking.runs import Run, open_client
@@ -105,14 +106,12 @@ class Training:
             return registry.register(run, self.name, pyfunc)
 
     def _params(self) -> dict[str, str]:
-        shards, refs = self.job.shards, [parent.ref for parent in self.parents]
+        refs = [parent.ref for parent in self.parents]
         return {
             **self.job.recipe.flatten(),
             **({"init": json.dumps(refs) if refs[1:] else refs[0]} if refs else {}),
             "workers": str(self.job.workers),
-            "shards.folder": str(shards.folder),
-            "shards.fingerprint": shards.manifest.fingerprint,
-            **{f"shards.{split}_rows": str(shards.manifest.rows(split)) for split in SPLITS},
+            **shard_params(self.job.shards),
         }
 
     def _log_provenance(self, run: Run) -> None:

@@ -1,0 +1,1 @@
+"""`intone synthesise`: speech in bulk, as audio files or as shards for distillation."""
