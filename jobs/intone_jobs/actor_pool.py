@@ -22,13 +22,14 @@ def map_on_actors(
     capacity: Capacity,
     most_workers: int | None = None,
     tasks_in_flight: int = 1,
+    use_gpus: bool = True,
 ) -> Iterator[Result]:
     """The results, in the order in which they end. There is an actor for each GPU, or else CPU.
 
     `load(device, threads)` runs on each actor, and returns what does one task. A second task in
     flight hides the wait between short tasks, but one actor may end up with both of the last.
     """
-    gpus = int(capacity.total("GPU"))
+    gpus = int(capacity.total("GPU")) * use_gpus
     workers = max(
         1, min(gpus or int(capacity.total("CPU")), most_workers or len(tasks), len(tasks))
     )

@@ -15,6 +15,7 @@ import numpy as np
 import ray.data
 import torch
 
+from intone_jobs.actor_pool import map_on_actors
 from intone_jobs.annotate.labelling import Labels
 from intone_jobs.annotate.measuring import MeasuredRow, Measurer
 from intone_jobs.annotate.settings import Settings
@@ -89,29 +90,18 @@ def _measure(
     can_use_gpu = (
         needs_whisper or settings.demucs or settings.baseline.engine not in ("espeak", "azure")
     )
-    gpus = int(capacity.total("GPU")) if can_use_gpu else 0
     options: dict[str, Any] = {
         "num_cpus": 0.5,
-        "num_gpus": int(gpus > 0),
+        "num_gpus": int(can_use_gpu and capacity.total("GPU") > 0),
         "label_selector": capacity.selector,
         "runtime_env": {"env_vars": worker_environment()},
     }
     aligner = unpickle_result(
         ray.get(ray.remote(_adapt_aligner).options(**options).remote(chunks, settings))
     )
-    items = [{"number": number, "chunk": pickle.dumps(chunks[number])} for number in todo]
-    workers = max(1, min(gpus or int(capacity.total("CPU")), len(todo)))
-    dataset = ray.data.from_items(items, override_num_blocks=len(items)).map_batches(
-        _Worker,
-        fn_constructor_args=(settings, aligner, staging, markers),
-        batch_size=1,
-        compute=ray.data.ActorPoolStrategy(
-            min_size=1, initial_size=workers, max_size=workers, max_tasks_in_flight_per_actor=1
-        ),
-        **options,
-    )
-    for batch in dataset.iter_batches(batch_size=None):
-        yield from map(unpickle_result, batch["measurements"])
+    load = functools.partial(_Worker, settings, aligner, staging, markers)
+    tasks = [(number, chunks[number]) for number in todo]
+    return map_on_actors(load, tasks, capacity, use_gpus=can_use_gpu)
 
 
 def _adapt_aligner(chunks: Sequence[Chunk], settings: Settings) -> bytes:
@@ -130,23 +120,17 @@ class _Worker:
         aligner: Aligner | None,
         staging: StagingFolder,
         markers: Sequence[Path],
+        device: str,
+        threads: int,
     ) -> None:
+        check_visible(*markers)
         torch.set_num_threads(1)
-        self.staging, self.markers, local = staging, markers, settings.on_worker()
-        self.load = functools.cache(
-            lambda device: (Timer(local, device, aligner), Measurer(local, device))
-        )
+        self.staging, local = staging, settings.on_worker()
+        self.timer, self.measurer = Timer(local, device, aligner), Measurer(local, device)
 
-    def __call__(self, item: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
-        chunk, number = pickle.loads(item["chunk"][0]), int(item["number"][0])
-        return {
-            "measurements": [run_and_pickle(functools.partial(self._measure_chunk, chunk, number))]
-        }
-
-    def _measure_chunk(self, chunk: Chunk, number: int, device: str) -> tuple[int, Measurements]:
-        check_visible(*self.markers)
-        measurements = Measurements()
-        rows = self._rows(chunk, measurements, *self.load(device))
+    def __call__(self, task: tuple[int, Chunk]) -> tuple[int, Measurements]:
+        (number, chunk), measurements = task, Measurements()
+        rows = self._rows(chunk, measurements)
         while batch := list(itertools.islice(rows, ROWS_PER_SHARD)):
             name = f"shard-{number:05d}-{len(measurements.files):03d}.parquet"
             write_shard(self.staging.scratch / name, [{"split": "train"} | row for row, _ in batch])
@@ -154,19 +138,17 @@ class _Worker:
         TaskResults(self.staging, Measurements).write(number, measurements)
         return number, measurements
 
-    def _rows(
-        self, chunk: Chunk, measurements: Measurements, timer: Timer, measurer: Measurer
-    ) -> Iterator[tuple[Row, MeasuredRow]]:
+    def _rows(self, chunk: Chunk, measurements: Measurements) -> Iterator[tuple[Row, MeasuredRow]]:
         for recording in recordings_of(chunk):
             measurements.recordings += 1
             try:
-                timed = timer(recording)
+                timed = self.timer(recording)
             except InputError as error:
                 measurements.skipped.append(Skipped(recording.id, str(error)))
                 continue
             measurements.methods[timed.method] += 1
             measurements.scores += [timed.scores] if timed.scores else []
-            for result in measurer(recording, timed):
+            for result in self.measurer(recording, timed):
                 if isinstance(result, Skipped):
                     measurements.skipped.append(result)
                 else:

@@ -1,6 +1,7 @@
 """Put a recipe, its task, shards and parent models together as a training run."""
 
 import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from intone_platform.training.recipe import load_recipe
 from intone_platform.training.resuming import latest_run, stored_recipe
 from intone_platform.training.run import Training
 from intone_platform.training.task import Task
-from intone_serve.rollout.references import resolve
+from intone_serve.rollout.references import STARTER_REF, resolve
 
 _RECIPES = Path(__file__).parents[1] / "recipes"
 _DIGEST_TAG = "intone.recipe_digest"
@@ -97,11 +98,12 @@ def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
     path = find_recipe(request.recipe)
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
     stored = _recipe_before_upgrade(previous, path, digest) if path.parent == _RECIPES else None
+    overrides = [*_model_before_upgrade(previous, parents), *request.overrides]
     job = plan_job(
         request.recipe,
         request.data,
         request.workers,
-        request.overrides,
+        overrides,
         request.steps,
         parents,
         stored,
@@ -123,6 +125,13 @@ def _recipe_before_upgrade(run: Run | None, path: Path, digest: str) -> dict[str
     for stage in tree["stages"]:
         stage["steps"] = max(stage["steps"], shipped.get(stage["name"], 0))
     return tree
+
+
+def _model_before_upgrade(run: Run | None, parents: Sequence[Model]) -> list[str]:
+    """A release may also change the starter. An older run keeps the settings that it inherited."""
+    if run is None or STARTER_REF not in (parent.ref for parent in parents):
+        return []
+    return [f"model={json.dumps(recipe.model)}"] if (recipe := stored_recipe(run)) else []
 
 
 def _task(name: object) -> type[Task]:

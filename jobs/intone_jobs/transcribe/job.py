@@ -3,15 +3,15 @@
 import functools
 import itertools
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import ray.data
 import torch
 
+from intone_jobs.actor_pool import map_on_actors
 from intone_jobs.corpora.archives import local_audio
 from intone_jobs.corpora.records import Member
 from intone_jobs.prepare.staging import StagingFolder, TaskResults
@@ -28,7 +28,7 @@ from intone_platform.cluster.capacity import check_visible, find_capacity, first
 from intone_platform.errors import UsageError
 from intone_platform.notices import notices
 from intone_platform.storage.atomic import write_file
-from intone_platform.storage.driver_files import local_copy, worker_environment
+from intone_platform.storage.driver_files import local_copy
 
 MAX_HOURS = 100
 PHRASES_PER_PART = 16
@@ -69,18 +69,21 @@ def cut_recordings(
     todo = [(number, file) for number, file in enumerate(files) if number not in done]
     if todo:
         markers = [staging.visibility_marker, *first_visibility_marker(files)]
-        work = functools.partial(_run, functools.partial(_cut, store, markers))
-        dataset = _items(todo).map_batches(
-            work, batch_size=1, label_selector=find_capacity(*markers).selector
+        items = [{"task": pickle.dumps(task)} for task in todo]
+        dataset = ray.data.from_items(items, override_num_blocks=len(items)).map_batches(
+            functools.partial(_cut_task, store, markers),
+            batch_size=1,
+            label_selector=find_capacity(*markers).selector,
         )
-        for number, recording in _results(dataset):
-            done[number] = recording
-            advance(1)
+        for batch in dataset.iter_batches(batch_size=None):
+            for number, recording in map(unpickle_result, batch["result"]):
+                done[number] = recording
+                advance(1)
     return [done[number] for number in range(len(files))]
 
 
 def _cut(
-    store: TaskResults[CutRecording], markers: Sequence[Path], number: int, file: Path, device: str
+    store: TaskResults[CutRecording], markers: Sequence[Path], number: int, file: Path
 ) -> CutRecording:
     check_visible(*markers)
     parts: list[Part] = []
@@ -126,40 +129,26 @@ def hear_parts(
         advance(sum(len(part.clips) for part in done.values()))
     if todo := [(number, part) for number, part in enumerate(parts) if number not in done]:
         capacity = find_capacity(staging.visibility_marker)
-        gpus, cpus = int(capacity.total("GPU")), int(capacity.total("CPU"))
-        workers = max(1, min(gpus or cpus, len(todo)))
-        threads = capacity.threads_each(workers)
-        dataset = _items(todo).map_batches(
-            _Listener,
-            fn_constructor_args=(store, whisper, family, threads),
-            batch_size=1,
-            compute=ray.data.ActorPoolStrategy(
-                min_size=1, initial_size=workers, max_size=workers, max_tasks_in_flight_per_actor=1
-            ),
-            num_cpus=threads / 2,
-            num_gpus=int(gpus > 0),
-            label_selector=capacity.selector,
-            runtime_env={"env_vars": worker_environment()},
-        )
-        for number, part in _results(dataset):
+        for number, part in map_on_actors(
+            functools.partial(_Listener, store, whisper, family), todo, capacity
+        ):
             done[number] = part
             advance(len(part.clips))
     return [done[number] for number in range(len(parts))]
 
 
 class _Listener:
-    def __init__(self, store: TaskResults[Part], whisper: str, family: str, threads: int) -> None:
+    def __init__(
+        self, store: TaskResults[Part], whisper: str, family: str, device: str, threads: int
+    ) -> None:
+        check_visible(store.staging.visibility_marker)
         torch.set_num_threads(threads)
-        self.store, self.family = store, family
-        self.load = functools.cache(lambda device: Whisper(local_copy(whisper), device))
+        self.store, self.family, self.whisper = store, family, Whisper(local_copy(whisper), device)
+        if not self.whisper.knows(family):
+            raise UsageError(f"this Whisper knows only English, and not {family}")
 
-    def __call__(self, item: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
-        return _run(self._hear, item)
-
-    def _hear(self, number: int, part: Part, device: str) -> Part:
-        check_visible(self.store.staging.visibility_marker)
-        if not (whisper := self.load(device)).knows(self.family):
-            raise UsageError(f"this Whisper knows only English, and not {self.family}")
+    def __call__(self, task: tuple[int, Part]) -> tuple[int, Part]:
+        number, part = task
         data, clips = (self.store.staging.scratch / part.file).read_bytes(), [*part.clips]
         clean: dict[int, np.ndarray] = {}
         for index, clip in enumerate(clips):
@@ -167,24 +156,16 @@ class _Listener:
                 samples = decode_flac(data[member.offset : member.offset + member.size])
                 clips[index] = replace(clip, problem=audio_doubt(samples))
                 clean |= {} if clips[index].problem else {index: samples}
-        transcripts = whisper.transcribe(list(clean.values()), self.family)
+        transcripts = self.whisper.transcribe(list(clean.values()), self.family)
         for index, heard in zip(clean, transcripts, strict=True):
             problem, doubt = language_doubt(heard, self.family), text_doubt(heard)
             clips[index] = replace(clips[index], heard=heard.text, problem=problem, doubt=doubt)
         self.store.write(number, result := Part(part.file, clips))
-        return result
+        return number, result
 
 
-def _items(todo: Sequence[tuple[int, object]]) -> ray.data.Dataset:
-    items = [{"task": pickle.dumps(task)} for task in todo]
-    return ray.data.from_items(items, override_num_blocks=len(items))
-
-
-def _run(work: Callable[..., object], item: dict[str, np.ndarray]) -> dict[str, list[bytes]]:
-    number, task = pickle.loads(item["task"][0])
-    return {"result": [run_and_pickle(lambda device: (number, work(number, task, device)))]}
-
-
-def _results(dataset: ray.data.Dataset) -> Iterator[tuple[int, Any]]:
-    for batch in dataset.iter_batches(batch_size=None):
-        yield from map(unpickle_result, batch["result"])
+def _cut_task(
+    store: TaskResults[CutRecording], markers: Sequence[Path], item: dict[str, np.ndarray]
+) -> dict[str, list[bytes]]:
+    number, file = pickle.loads(item["task"][0])
+    return {"result": [run_and_pickle(lambda _: (number, _cut(store, markers, number, file)))]}

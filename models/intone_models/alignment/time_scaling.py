@@ -18,6 +18,14 @@ def rescale(durations: np.ndarray, rates: np.ndarray) -> np.ndarray:
     return np.diff(ends.clip(min=1), prepend=0)
 
 
+def whole_durations(starts: np.ndarray, total: int) -> np.ndarray:
+    """Integer durations [N] of at least 1, with this sum, that begin near `starts` [N]."""
+    before = np.arange(len(starts))
+    # What is left when each token has had its one. It cannot fall, or exceed what there is.
+    spare = np.maximum.accumulate(np.floor(starts + 0.5).astype(np.int64) - before)
+    return np.diff(spare.clip(0, total - len(starts)) + before, append=total)
+
+
 def _scale_to_total(durations: np.ndarray, total: float) -> np.ndarray:
     """Scale to `total`. No token falls below one slot unless all of them must."""
     if total <= len(durations):

@@ -8,6 +8,7 @@ from torchaudio.functional import melscale_fbanks
 
 from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.audio.mel import LogMel
+from intone_models.audio.power_spectrum import power_spectrum
 from intone_models.layers.masking import length_mask, row_mean
 
 # Mels, FFT, window and hop. Short windows resolve plosives, and long ones harmonics.
@@ -60,6 +61,6 @@ class FlatnessDistance(nn.Module):
         return row_mean(error, length_mask((lengths - _FFT) // (2 * HOP) + 1, error.shape[1]))
 
     def _flatness(self, audio: Tensor) -> Tensor:
-        spectrum = torch.fft.rfft(audio.float().unfold(1, _FFT, 2 * HOP) * self.window)
-        power = spectrum.real.square() + spectrum.imag.square() + 1e-6
+        frames = (audio.shape[1] - _FFT) // (2 * HOP) + 1
+        power = power_spectrum(audio.float(), self.window, _FFT, 2 * HOP, frames) + 1e-6
         return power.log() @ self.bands - (power @ self.bands).log()

@@ -8,16 +8,11 @@ from torch import Tensor, nn
 from torchaudio.functional import melscale_fbanks
 
 from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.audio.power_spectrum import power_spectrum
 from intone_models.base_config import Section
 
 # About the mean and the deviation of a `VocoderMel` of loudness-normalised speech.
 MEL_CENTRE, MEL_SPREAD = -5.5, 2.2
-
-
-def _spectrum(padded: Tensor, window: Tensor, fft: int, hop: int, frames: int) -> Tensor:
-    """[B, frames, bins, 2]: the real and imaginary parts."""
-    windows = padded.unfold(1, len(window), hop)[:, :frames]
-    return torch.view_as_real(torch.fft.rfft(windows * window, fft))
 
 
 class LogMel(nn.Module):
@@ -47,9 +42,7 @@ class LogMel(nn.Module):
             size = len(self.window)
             padded = nn.functional.pad(samples.float(), (size // 2, size // 2))
             frames = samples.shape[1] // self.hop
-            spectrum = _spectrum(padded, self.window, self.fft, self.hop, frames)
-            # Summing real and imaginary squares inside the product saves a pass over the bins.
-            power = spectrum.flatten(2).square() @ self.filters.repeat_interleave(2, dim=0)
+            power = power_spectrum(padded, self.window, self.fft, self.hop, frames) @ self.filters
             return (torch.log(power + 1e-5).transpose(1, 2) + 4) / 4
 
 
@@ -106,8 +99,6 @@ class VocoderMel(nn.Module):
         with torch.autocast(samples.device.type, enabled=False):
             margin = (len(self.window) - hop) // 2
             padded = nn.functional.pad(samples.float()[:, None], (margin, margin), "reflect")[:, 0]
-            real, imaginary = _spectrum(
-                padded, self.window, fft, hop, samples.shape[1] // hop
-            ).unbind(3)
-            magnitude = (real.square() + imaginary.square() + 1e-9).sqrt()
+            power = power_spectrum(padded, self.window, fft, hop, samples.shape[1] // hop)
+            magnitude = (power + 1e-9).sqrt()
             return (magnitude @ self.filters).clamp(min=1e-5).log().transpose(1, 2)

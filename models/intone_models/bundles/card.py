@@ -9,8 +9,9 @@ from pydantic import BaseModel, ValidationError
 from intone_models.errors import InputError
 from intone_models.text.voice_assignment import VoiceSet
 
-# Format 2 has more settings and files than format 1, and reads it unchanged.
-FORMAT_VERSION = 2
+# Each format has more settings or files than the one before, and reads it unchanged. Only
+# OscillaTTS has the settings of format 3, so other models are still written in format 2.
+FORMAT_VERSION = 3
 STARTER = Path(__file__).parents[1] / "starter"
 CONFIG, WEIGHTS = "config.json", "model.safetensors"
 MAX_CONFIG_BYTES = 16 << 20
@@ -31,7 +32,7 @@ class Speaker(BaseModel):
 class Card(BaseModel):
     """The content of `config.json`. The first of the voices is the default."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 2
     kind: str
     sample_rate: int
     voices: list[Speaker] = []

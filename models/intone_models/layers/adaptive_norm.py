@@ -1,18 +1,39 @@
 """Normalisations whose scale and shift come from a style vector."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
-from intone_models.layers.masking import masked_mean
 from intone_models.layers.settings import NORM_EPSILON
 
 
 def adaptive_instance_norm(x: Tensor, scale: Tensor, shift: Tensor, mask: Tensor) -> Tensor:
     """x [B, C, T], scale and shift [B, C], mask [B, 1, T]."""
-    scale, shift, mask = scale[..., None], shift[..., None], mask.float()
-    centred = (x - masked_mean(x, mask)[..., None]) * mask
-    variance = (centred * centred).sum(2, keepdim=True) / mask.sum(2, keepdim=True)
-    return torch.addcmul(shift * mask, centred, scale * (variance + NORM_EPSILON).rsqrt())
+    return _AdaptiveInstanceNorm.apply(x, scale[..., None], shift[..., None], mask.float())
+
+
+class _AdaptiveInstanceNorm(torch.autograd.Function):
+    """Its gradient is in closed form, which takes half of autograd's passes over `x`."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, scale: Tensor, shift: Tensor, mask: Tensor) -> Tensor:
+        count, centred = mask.sum(2, keepdim=True), x * mask
+        centred.addcmul_(centred.sum(2, keepdim=True) / count, mask, value=-1)
+        variance = torch.linalg.vector_norm(centred, dim=2, keepdim=True).square() / count
+        inverse_sigma = (variance + NORM_EPSILON).rsqrt()
+        ctx.save_for_backward(centred, inverse_sigma, scale, mask, count)
+        return (centred * (scale * inverse_sigma)).addcmul_(shift, mask)
+
+    @staticmethod
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
+        centred, inverse_sigma, scale, mask, count = ctx.saved_tensors
+        grad_x = grad * mask
+        grad_shift = grad_x.sum(2, keepdim=True)
+        grad_scale = (grad_x * centred).sum(2, keepdim=True) * inverse_sigma
+        grad_x.addcmul_(grad_shift / count, mask, value=-1)
+        grad_x.addcmul_(grad_scale * inverse_sigma / count, centred, value=-1)
+        return grad_x.mul_(scale * inverse_sigma), grad_scale, grad_shift, None
 
 
 class AdaIn(nn.Module):

@@ -6,7 +6,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from intone_models.audio import SAMPLE_RATE
-from intone_models.bundles.card import Card, Speaker, write_card
+from intone_models.bundles.card import FORMAT_VERSION, Card, Speaker, write_card
 from intone_models.bundles.voice_styles import StyleName, write_styles
 from intone_models.bundles.weights import Weights, write_weights
 from intone_models.oscilla import KIND
@@ -23,4 +23,11 @@ def write_bundle(
     write_weights(folder, weights)
     write_styles(folder, speakers, styles)
     model = config.model_dump(mode="json")
-    write_card(folder, Card(kind=KIND, sample_rate=SAMPLE_RATE, voices=speakers, model=model))
+    card = Card(
+        format_version=FORMAT_VERSION,
+        kind=KIND,
+        sample_rate=SAMPLE_RATE,
+        voices=speakers,
+        model=model,
+    )
+    write_card(folder, card)

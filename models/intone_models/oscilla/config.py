@@ -81,6 +81,8 @@ class SourceFilterConfig(Section):
     """The number of mel-spaced points in each predicted spectral envelope."""
     formant_emphasis: float = Field(0.0, ge=0, le=1)
     """How much synthesis deepens the formants, which a regression loss flattens; 0 is off."""
+    pulses_below_hertz: float = Field(0.0, ge=0, le=4000)
+    """Below this frequency the aperiodic source is a pulse in each frame, not noise; 0 is off."""
 
 
 class UpsamplingConfig(Section):
@@ -151,6 +153,8 @@ class ObjectiveConfig(Section):
     """The length of the crop that the decoder trains on, in seconds, or null for whole rows."""
     judged_seconds: Seconds = 3.0
     """The length of the crop that the discriminators see, in seconds."""
+    durations: Literal["aligner", "teacher"] = "aligner"
+    """Whether durations come from the model's aligner, or from the shards of `synthesise`."""
 
 
 class OscillaConfig(Section):
@@ -174,8 +178,12 @@ class OscillaConfig(Section):
     """Where synthesis takes the style from, unless a request says otherwise."""
     shortest_seconds: float | None = Field(None, gt=0, le=4)
     """Shorter sentences are padded with speech to this many seconds while they are decoded."""
+    question_semitones: float | None = Field(None, gt=0, le=12)
+    """If set, a yes/no question's pitch rises at its end, to this far above its median."""
+    default_voice: str | None = None
+    """The speaker who becomes the model's default voice; by default the first by name."""
     aligner_channels: Width | None = 64
-    """The channels of the aligner, which training needs, or null for none."""
+    """The channels of the aligner, which training on recordings needs, or null for none."""
     text_encoder: TextEncoderConfig
     """The acoustic text encoder."""
     bert: BertConfig | None = None
@@ -197,7 +205,7 @@ class OscillaConfig(Section):
     discriminators: DiscriminatorsConfig = DiscriminatorsConfig()
     """The discriminators, which only training uses."""
     objective: ObjectiveConfig = ObjectiveConfig()
-    """The form of the mel loss, and the lengths of the training crops."""
+    """The form of the mel loss, the lengths of the crops, and the source of the durations."""
 
     @field_validator("generator", mode="before")
     @classmethod
@@ -208,6 +216,8 @@ class OscillaConfig(Section):
     def _parts_fit(self) -> Self:
         if self.features == "styletts2" and self.generator.kind == "source_filter":
             raise ValueError("the source_filter generator needs gated or continuous features")
+        if self.features == "styletts2" and self.question_semitones:
+            raise ValueError("question_semitones needs gated or continuous features")
         if self.default_style not in self.style_sources:
             raise ValueError(f"default_style must be one of {', '.join(self.style_sources)}")
         return self

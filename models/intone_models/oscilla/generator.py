@@ -17,6 +17,7 @@ from intone_models.oscilla.blocks import OscillaBlock
 from intone_models.oscilla.config import SourceFilterConfig
 from intone_models.oscilla.features import Frames
 from intone_models.oscilla.source import Rngs, harmonic_source
+from intone_models.oscilla.spectral_filter import apply_filter, inverse_stft
 
 
 def _noise(sample_mask: Tensor, rngs: Rngs) -> Tensor:
@@ -32,6 +33,8 @@ class SourceFilterGenerator(nn.Module):
     to_gain: Tensor
     to_phase: Tensor
     to_detail: Tensor
+    noise_share: Tensor
+    pulses: Tensor
 
     def __init__(
         self, contours: int, style_dim: int, config: SourceFilterConfig, choice: ActivationChoice
@@ -51,11 +54,14 @@ class SourceFilterGenerator(nn.Module):
             self.envelopes.weight.mul_(0.1)
             self.envelopes.bias.copy_(torch.cat([tilt, tilt / 2 - 1.5]))
         self.register_buffer("window", torch.hann_window(dsp.WINDOW), persistent=False)
-        to_gain = dsp.band_to_bin(config.bands)
+        to_gain, self.has_pulses = dsp.band_to_bin(config.bands), bool(config.pulses_below_hertz)
+        noise_share, pulses = dsp.aperiodic_source(config.pulses_below_hertz)
         for name, matrix in (
             ("to_gain", to_gain),
             ("to_phase", dsp.minimum_phase(to_gain)),
             ("to_detail", dsp.formant_detail(config.bands)),
+            ("noise_share", noise_share),
+            ("pulses", pulses.view(float).reshape(-1, 2)),
         ):
             self.register_buffer(name, torch.tensor(matrix, dtype=torch.float32), persistent=False)
 
@@ -77,9 +83,15 @@ class SourceFilterGenerator(nn.Module):
                 harmonic = self._emphasise(harmonic)
             sample_mask = mask[:, 0].repeat_interleave(HOP, dim=1)
             noise = _noise(sample_mask, rngs)
-            voiced = self._filter(harmonic_source(frames.pitch) * sample_mask, harmonic, mask)
-            unvoiced = self._filter(noise * sample_mask, aperiodic, mask)
-            return self._inverse_stft(voiced + unvoiced) * sample_mask
+            periodic = self._stft(harmonic_source(frames.pitch) * sample_mask, mask)
+            irregular = self._stft(noise * sample_mask, mask)
+            if self.has_pulses:
+                irregular = (
+                    irregular * self.noise_share + torch.view_as_complex(self.pulses) * mask.mT
+                )
+            voiced = apply_filter(periodic, harmonic, self.to_gain, self.to_phase)
+            unvoiced = apply_filter(irregular, aperiodic, self.to_gain, self.to_phase)
+            return inverse_stft(voiced + unvoiced) * sample_mask
 
     def _emphasise(self, log_gain: Tensor) -> Tensor:
         """Deepen the peaks and valleys of log_gain [B, T, bands], and keep each frame's power."""
@@ -88,18 +100,7 @@ class SourceFilterGenerator(nn.Module):
         before, after = ((2 * g + widths).logsumexp(2, keepdim=True) for g in (log_gain, deeper))
         return deeper + (before - after) / 2
 
-    def _filter(self, source: Tensor, log_gain: Tensor, mask: Tensor) -> Tensor:
-        """The STFT [B, T, bins] of source [B, T·hop], shaped by log_gain [B, T, bands]."""
+    def _stft(self, source: Tensor, mask: Tensor) -> Tensor:
+        """source [B, T·hop] -> [B, T, bins]."""
         frames = nn.functional.pad(source, (HOP, 0)).unfold(1, dsp.WINDOW, HOP)
-        spectrum = torch.fft.rfft(frames * self.window * mask.transpose(1, 2), dsp.FFT)
-        gain, phase = torch.exp(log_gain @ self.to_gain), log_gain @ self.to_phase
-        return spectrum * torch.complex(gain * torch.cos(phase), gain * torch.sin(phase))
-
-    def _inverse_stft(self, spectrum: Tensor) -> Tensor:
-        # Hann windows at half overlap sum to one, so plain overlap-add inverts the analysis.
-        hops = torch.fft.irfft(spectrum, dsp.FFT).split(HOP, dim=2)
-        shifted = [
-            nn.functional.pad(hop, (0, 0, index, len(hops) - 1 - index))
-            for index, hop in enumerate(hops)
-        ]
-        return sum(shifted[1:], shifted[0])[:, 1 : spectrum.shape[1] + 1].flatten(1)
+        return torch.fft.rfft(frames * self.window * mask.mT, dsp.FFT)

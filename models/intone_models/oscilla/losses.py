@@ -32,6 +32,7 @@ def absent_losses(model: OscillaTts) -> set[str]:
     """The losses that need a part which the model's configuration leaves out."""
     needs = {
         ("voicing",): model.features.pitch_outputs > 1,
+        ("alignment",): model.aligner,
         ("jdc",): model.pitch_extractor,
         ("text_style",): model.text_style,
         ("diffusion", "sampled_style"): model.diffusion,

@@ -29,6 +29,17 @@ def formant_detail(bands: int) -> np.ndarray:
     return (np.eye(bands) - smooth / smooth.sum(0)) * (position > _FORMANTS_FROM)
 
 
+def aperiodic_source(hertz: float) -> tuple[np.ndarray, np.ndarray]:
+    """The factor [bins] on the noise's spectrum, and the spectrum [bins] that is added to it.
+
+    Below `hertz`, one pulse at each frame's centre takes the place of the noise, at equal power.
+    Noise down there sounds hoarse, where a speaker has creak, or the thump of a closure.
+    """
+    bins = np.arange(FFT // 2 + 1)
+    share = hertz**4 / np.maximum(hertz**4 + (bins * SAMPLE_RATE / FFT) ** 4.0, 1e-30)
+    return np.sqrt(1 - share), np.sqrt(share * HOP) * np.exp(-2j * np.pi * bins * HOP / FFT)
+
+
 def minimum_phase(log_gain: np.ndarray) -> np.ndarray:
     """The phase [..., bins] of the causal filter with log_gain [..., bins]. It is linear in it."""
     cepstrum = np.fft.irfft(log_gain)

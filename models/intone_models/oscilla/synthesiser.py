@@ -13,6 +13,7 @@ from intone_models.errors import InputError
 from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.engine import DecoderInput, Encoded, Engine, Plan, Rng, SentenceProsody
+from intone_models.oscilla.question_intonation import with_final_rise
 from intone_models.oscilla.sentence_pieces import split_plan
 from intone_models.oscilla.short_sentence_padding import ShortSentencePadder
 from intone_models.oscilla.style_sampler import towards_sample
@@ -20,6 +21,7 @@ from intone_models.synthesis.speech import Piece, RawSpeech, SynthesisOptions
 from intone_models.text.document import PITCHES
 from intone_models.text.phoneme_sets import spell_sentence
 from intone_models.text.phonemised import Sentence
+from intone_models.text.questions import is_yes_no_question
 
 
 class OscillaSynthesiser:
@@ -47,8 +49,11 @@ class OscillaSynthesiser:
         style = self._choose_style(context, reference, options, rng)
         # The boundary tokens take the ratios of their neighbours.
         ratios = np.pad(sentence.ratios[spelt.origins[:, 0]], ((1, 1), (0, 0)), "edge")
+        prosody = engine.predict_prosody(context, style)
+        if config.question_semitones and is_yes_no_question(sentence):
+            prosody = with_final_rise(prosody, spelt.text, config.question_semitones)
         prosody, starts = _apply_pitch_and_rate(
-            engine.predict_prosody(context, style),
+            prosody,
             ratios[:, [0, 3]],
             ratios[:, 1] * options.speed,
             config.lead,

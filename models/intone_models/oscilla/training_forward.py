@@ -66,11 +66,13 @@ class TrainingForward:
 
     @cached_property
     def durations(self) -> Tensor:
-        """The aligner's durations, with each token delayed by `lead` slots where they fit."""
+        """The teacher's or the aligner's, with each token delayed by `lead` slots if they fit."""
+        has_teacher = self.model.config.objective.durations == "teacher"
+        durations = self.batch["durations"] if has_teacher else self.alignment.durations
         positions = torch.arange(self.tokens.shape[1], device=self.tokens.device)
         tokens_left = self.token_lengths[:, None] - 1 - positions
         latest = self.slots[:, None] - tokens_left.clamp(min=0)
-        ends = (self.alignment.durations.cumsum(1) + self.model.config.lead).minimum(latest)
+        ends = (durations.cumsum(1) + self.model.config.lead).minimum(latest)
         return durations_between(ends)
 
     @cached_property

@@ -47,7 +47,7 @@ class Layout:
     def __init__(
         self, markup: Markup, voices: VoiceSet, max_switches: int, lexicons: Sequence[Lexicon]
     ) -> None:
-        self.assigner = VoiceAssigner(voices, markup.language)
+        self.assigner = VoiceAssigner(voices, markup.language, _unmarked_text(markup))
         self.text = "".join(i if isinstance(i, str) else i.text for i in markup.spans)
         self.runs: list[Run] = []
         self.breaks: list[tuple[int, float]] = []
@@ -162,6 +162,18 @@ class Layout:
         self._separate(" " * self.text[max(start - 1, 0) : start].isalnum(), start)
         self._extend(Traced.from_range(span.alias, start, end), start)
         self._separate(" " * self.text[end : end + 1].isalnum(), end)
+
+
+def _unmarked_text(markup: Markup) -> str:
+    """The text whose voice, language and sounds the markup leaves open."""
+
+    def is_marked(span: str | Span) -> bool:
+        return isinstance(span, MarkedSpan) and any(
+            (span.voice, span.language, span.alias, span.phonemes, span.say_as)
+        )
+
+    texts = (" " if is_marked(s) else s if isinstance(s, str) else s.text for s in markup.spans)
+    return "".join(texts)
 
 
 def _span(item: str | Span) -> MarkedSpan:

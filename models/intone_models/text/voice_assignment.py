@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from intone_models.errors import InputError
+from intone_models.text.language_guess import other_language
 from intone_models.text.languages import Language, find_language
 
 NO_PITCH = "the model has no control of pitch, so the change of pitch was not applied"
@@ -19,6 +20,10 @@ class VoiceSet:
     chosen: str | None = None
     controls_pitch: bool = True
 
+    def lead_language(self, text: str) -> str:
+        """The language of the voice that speaks this plain text."""
+        return self.languages[VoiceAssigner(self, None, text).lead]
+
 
 @dataclass
 class VoiceAssigner:
@@ -26,6 +31,8 @@ class VoiceAssigner:
 
     voices: VoiceSet
     document_language: str | None
+    # The text that has no voice or language of its own.
+    unmarked_text: str = ""
     warnings: dict[str, None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -41,6 +48,8 @@ class VoiceAssigner:
             or self._voice_for_language(self.document_language, default)
             or default
         )
+        if not self.document_language:
+            self._follow_text()
         self._assigned: dict[tuple[str | None, str | None], tuple[str, Language]] = {}
 
     def assign(self, voice: str | None, language: str | None) -> tuple[str, Language]:
@@ -50,6 +59,22 @@ class VoiceAssigner:
             requested = language or (None if voice == name else self.document_language)
             self._assigned[voice, language] = name, self._language(requested, name)
         return self._assigned[voice, language]
+
+    def _follow_text(self) -> None:
+        """Text that is plainly in another language gets a voice of it, unless one was chosen."""
+        family = find_language(self.voices.languages[self.lead]).family
+        if not (guess := other_language(self.unmarked_text, family)):
+            return
+        looks = f"the text looks like {find_language(guess).code}"
+        if not self.voices.chosen and (able := self._voice_for_language(guess, self.lead)):
+            self._warn(f"{looks}, so {able} spoke; name a voice to choose")
+            self.lead = able
+        else:
+            self._warn(f"{looks}, {self._not_learnt(self.lead, guess)}")
+
+    def _not_learnt(self, voice: str, language: str) -> str:
+        able = self._voice_for_language(language, voice)
+        return f"which {voice or 'the voice'} has not learnt" + (f"; {able} has" if able else "")
 
     def _find_voice(self, wanted: str | None) -> str:
         if wanted is None or wanted in self.voices.languages:
@@ -80,8 +105,7 @@ class VoiceAssigner:
         # A voice keeps its own accent, which is the one whose phonemes it has learnt.
         if wanted is None or wanted.family == native.family:
             return native
-        if self._voice_for_language(tag, voice) is None:
-            self._warn(f"no voice of the model has learnt {wanted.code}, so it may be unclear")
+        self._warn(f"some text is in {wanted.code}, {self._not_learnt(voice, wanted.code)}")
         return wanted
 
     def _warn(self, message: str) -> None:

@@ -97,7 +97,9 @@ class Engines:
             groups = group_parameters(parts_of(task), optimiser)
             self.lr_ratios[name] = list(groups)
             self.trainable[name] = [p for group in groups.values() for p in group]
-            torch_optimiser = build_optimiser(groups.values(), optimiser)
+            torch_optimiser = build_optimiser(
+                groups.values(), optimiser, config.precision == "bf16"
+            )
             self.engines[name], *_ = deepspeed.initialize(
                 model=module, optimizer=torch_optimiser, config=_deepspeed_config(config)
             )

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 import torch
 from torch import nn
 
+from intone_platform.training.muon import Muon
 from intone_platform.training.recipe import OptimiserConfig
 from intone_platform.training.scaled_adam import ScaledAdam
 
@@ -22,9 +23,12 @@ def group_parameters(
 
 
 def build_optimiser(
-    groups: Iterable[list[nn.Parameter]], config: OptimiserConfig
+    groups: Iterable[list[nn.Parameter]], config: OptimiserConfig, is_bf16: bool = False
 ) -> torch.optim.Optimizer:
     parameters = [{"params": list(group)} for group in groups]
+    if config.kind == "muon":
+        dtype = torch.bfloat16 if is_bf16 else torch.float32
+        return Muon(parameters, config.lr, config.betas, config.weight_decay, dtype)
     if config.kind == "scaled_adam":
         return ScaledAdam(parameters, config.lr, config.betas)
     if config.kind == "sgd":

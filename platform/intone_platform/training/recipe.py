@@ -39,14 +39,14 @@ class OptimiserConfig(_Section):
     """The parts of the model that it trains; a part that no optimiser lists is frozen."""
     losses: dict[str, Annotated[float, Field(ge=0)]] = Field(min_length=1)
     """The weight of each loss in the sum that it minimises."""
-    kind: Literal["adamw", "sgd", "scaled_adam"] = "adamw"
-    """The algorithm; `scaled_adam` is Zipformer's, and needs `engine.zero_stage: 0`."""
+    kind: Literal["adamw", "sgd", "scaled_adam", "muon"] = "adamw"
+    """The algorithm; `scaled_adam` (Zipformer's) and `muon` need `engine.zero_stage: 0`."""
     lr: float = Field(gt=0)
     """The learning rate, before warm-up and decay are applied."""
     lr_ratios: dict[str, Annotated[float, Field(gt=0)]] = {}
     """A multiplier on `lr` for each part that learns at another rate."""
     betas: tuple[Beta, Beta] = (0.9, 0.98)
-    """The decay rates of Adam's two moments; `sgd` takes the first as its momentum."""
+    """The decay rates of Adam's two moments; the first is also `sgd`'s and `muon`'s momentum."""
     weight_decay: float = Field(0.0, ge=0)
     """The weight decay, which must be 0 for `scaled_adam`."""
     warmup_steps: int = Field(0, ge=0)
@@ -205,9 +205,9 @@ class Recipe(_Section):
     @model_validator(mode="after")
     def _tensors_stay_whole(self) -> Self:
         kinds = {o.kind for stage in self.stages for o in stage.optimisers.values()}
-        if "scaled_adam" in kinds and self.engine.zero_stage:
+        if (whole := kinds & {"scaled_adam", "muon"}) and self.engine.zero_stage:
             raise ValueError(
-                "scaled_adam needs each whole tensor's RMS, and ZeRO flattens and divides them; "
+                f"{min(whole)} needs whole tensors, and ZeRO flattens and divides them; "
                 "set engine.zero_stage to 0, or the optimiser's kind to adamw"
             )
         return self

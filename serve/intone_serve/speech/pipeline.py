@@ -66,7 +66,7 @@ class SpeechPipeline:
         lexicon = _read_lexicon(request.lexicon)
         text: str | Markup = request.input
         if request.auto_prosody:
-            language = served.card.speaker(voices.chosen).language
+            language = voices.lead_language(request.input)
             text, warnings = await self.markup.for_speech(request.input, language, request.markdown)
 
         async def phonemise(speed: float, first_only: bool) -> PhonemisedText:

@@ -41,7 +41,7 @@ from intone_platform.training.task import Batch, Pass, Task
 _OPTIONAL_PARTS = (
     *("bert", "bert_projection", "prosodic_style_encoder", "text_style", "diffusion"),
     *("pitch_extractor", "period_discriminator", "spectral_discriminator"),
-    "speech_lm_discriminator",
+    *("speech_lm_discriminator", "aligner"),
 )
 
 
@@ -54,7 +54,8 @@ class OscillaTask(Task):
     model: OscillaTts
 
     def __init__(self, config: OscillaConfig) -> None:
-        if config.style_encoder is None or config.aligner_channels is None:
+        self.has_teacher = config.objective.durations == "teacher"
+        if config.style_encoder is None or not (config.aligner_channels or self.has_teacher):
             raise InputError("training needs model.style_encoder and model.aligner_channels")
         self.model = OscillaTts(config)
         self.criterion = OscillaLosses(config)
@@ -71,6 +72,19 @@ class OscillaTask(Task):
 
     def needs_weights(self, recipe: Recipe) -> set[str]:
         return set(_OPTIONAL_PARTS) - self.absent()[0]
+
+    def check(self, recipe: Recipe, shards: Shards) -> None:
+        shards.require(["durations"] * self.has_teacher)
+        default = self.model.config.default_voice
+        if default and not any(
+            row["speaker"] == default for row in shards.rows("train", ["speaker"])
+        ):
+            raise InputError(
+                f"model.default_voice is {default!r}, and no training row's speaker is"
+            )
+
+    def reads(self, stage: Stage, shards: Shards) -> Sequence[str]:
+        return (*super().reads(stage, shards), *["durations"] * self.has_teacher)
 
     def begin(self, stage: Stage, shards: Shards) -> None:
         self.trains_generator = "generator" in stage.parts
@@ -104,22 +118,21 @@ class OscillaTask(Task):
             audio = speak(
                 self.model, sentence, forward.style, SynthesisOptions("", style="voice")
             ).samples
-            durations, scores, _ = forward.alignment
-            tokens = int(forward.token_lengths)
-            symbols = BOUNDARY + spelt_phonemes(row, self.model.config) + BOUNDARY
-            files |= speech_samples(number, row, audio, "from text") | {
-                f"{number}-alignment.png": alignment_picture(
-                    row["id"],
-                    symbols[:tokens],
-                    scores[0, : int(forward.slots), :tokens],
-                    durations[0, :tokens],
-                ),
-            }
+            files |= speech_samples(number, row, audio, "from text")
+            if not self.has_teacher:
+                files[f"{number}-alignment.png"] = self._alignment_picture(row, forward)
         return files
+
+    def _alignment_picture(self, row: Row, forward: TrainingForward) -> bytes:
+        (durations, scores, _), tokens = forward.alignment, int(forward.token_lengths)
+        symbols = BOUNDARY + spelt_phonemes(row, self.model.config) + BOUNDARY
+        scores = scores[0, : int(forward.slots), :tokens]
+        return alignment_picture(row["id"], symbols[:tokens], scores, durations[0, :tokens])
 
     def export(self, bundle: Path, shards: Shards) -> None:
         encoders = copy_with_parts(self.model.eval(), ("mel", *STYLE_ENCODERS))
         speakers, styles = compute_voices(shards, functools.partial(_styles_of, encoders))
+        speakers.sort(key=lambda speaker: speaker.name != self.model.config.default_voice)
         with torch.no_grad():
             write_bundle(bundle, *finalise_handover(self.model), speakers, styles)
 

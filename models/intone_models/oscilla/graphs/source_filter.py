@@ -47,12 +47,16 @@ def generate(
     to_gain = dsp.band_to_bin(bands)
     # A bin above Nyquist is the conjugate of one below it.
     mirrored = np.minimum(_BINS, dsp.FFT - _BINS).ravel()
-    to_phase = dsp.minimum_phase(to_gain).T[mirrored] * np.where(
-        _BINS > dsp.FFT // 2, -1, 1
-    ).reshape(-1, 1)
+    signs = np.where(_BINS > dsp.FFT // 2, -1, 1).reshape(-1, 1)
+    to_phase = dsp.minimum_phase(to_gain).T[mirrored] * signs
     to_bins = to_gain.T[mirrored], x.graph.constant(to_phase)
-    voiced = _filter(_harmonic_source(pitch), harmonic, *to_bins)
-    unvoiced = _filter(noise.reshape(-1, HOP).transpose(), aperiodic, *to_bins)
+    share, pulses = (x[mirrored, None] for x in dsp.aperiodic_source(config.pulses_below_hertz))
+    irregular = _stft(noise.reshape(-1, HOP).transpose(), share.reshape(_GROUPS, _INNER, 1))
+    if config.pulses_below_hertz:
+        added = (part.reshape(_GROUPS, _INNER, 1) for part in (pulses.real, pulses.imag * signs))
+        irregular = [part + pulse for part, pulse in zip(irregular, added, strict=True)]
+    voiced = _filter(_stft(_harmonic_source(pitch)), harmonic, *to_bins)
+    unvoiced = _filter(irregular, aperiodic, *to_bins)
     return _inverse_stft((voiced[0] + unvoiced[0]).join(voiced[1] + unvoiced[1], axis=1))
 
 
@@ -96,13 +100,20 @@ def _transforms() -> tuple[np.ndarray, np.ndarray]:
     return first, np.block([[inner.real, -inner.imag], [inner.imag, inner.real]])
 
 
-def _filter(source: Value, log_gain: Value, to_gain: np.ndarray, to_phase: Value) -> list[Value]:
-    """Both parts [groups, inner, T] of the STFT of source [hop, T], times log_gain [bands, T]."""
+def _stft(source: Value, factors: np.ndarray | float = 1.0) -> list[Value]:
+    """Both parts [groups, inner, T] of the STFT of source [hop, T], times each bin's factor."""
     first, second = _transforms()
     windowed = source.pad(1, -1, axis=1).join(source) * dsp.hann(dsp.WINDOW)[:, None]
     rows = dsp.WINDOW // _INNER
     halfway = (first[:, :rows] @ windowed.reshape(rows, -1)).reshape(_GROUPS, 2 * _INNER, -1)
-    real, imaginary = (part @ halfway for part in np.split(second, 2, axis=1))
+    return [(part * factors) @ halfway for part in np.split(second, 2, axis=1)]
+
+
+def _filter(
+    spectrum: list[Value], log_gain: Value, to_gain: np.ndarray, to_phase: Value
+) -> list[Value]:
+    """Both parts of the spectrum, shaped by log_gain [bands, T]."""
+    real, imaginary = spectrum
     gain = _interpolate(log_gain, to_gain).op("Exp").reshape(_GROUPS, _INNER, -1)
     phase = (to_phase @ log_gain).reshape(_GROUPS, _INNER, -1)
     cos, sin = gain * phase.op("Cos"), gain * phase.op("Sin")
