@@ -101,7 +101,7 @@ def _measure(
     )
     load = functools.partial(_Worker, settings, aligner, staging, markers)
     tasks = [(number, chunks[number]) for number in todo]
-    return map_on_actors(load, tasks, capacity, use_gpus=can_use_gpu)
+    return map_on_actors(load, tasks, capacity, use_gpus=bool(can_use_gpu))
 
 
 def _adapt_aligner(chunks: Sequence[Chunk], settings: Settings) -> bytes:

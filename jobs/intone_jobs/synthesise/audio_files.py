@@ -83,7 +83,7 @@ def _write(reading: Reading, speech: Speech, folder: Path, formats: FileFormats)
     audio = f"{stem}.{formats.audio}"
     write_file(folder / audio, encode_audio(speech.samples, speech.sample_rate, formats.audio))
     if kind := formats.subtitles:
-        cues = render_subtitles(prompt.text, speech.words, kind, ssml=not reading.is_plain)
+        cues = render_subtitles(reading.markup, reading.phonemised.sentences, speech.words, kind)
         write_file(folder / (subtitles := f"{stem}.{kind}"), cues.encode())
     return Entry(
         id=prompt.id,

@@ -11,6 +11,7 @@ from intone_models.bundles.card import read_card
 from intone_models.errors import InputError
 from intone_models.synthesis.speech import StyleSource, SynthesisOptions
 from intone_models.synthesis.voice import Voice
+from intone_models.text.document import Markup
 from intone_models.text.front_end import NormalisedText
 from intone_models.text.lexicons.lexicon import Lexicon
 from intone_models.text.phonemised import PhonemisedText, Sentence
@@ -48,6 +49,7 @@ class Reading(NamedTuple):
 
     prompt: Prompt
     model: int
+    markup: Markup
     normalised: NormalisedText
     phonemised: PhonemisedText
     options: SynthesisOptions
@@ -98,7 +100,7 @@ class Speakers:
         options = SynthesisOptions(
             phonemised.lead, speed, settings.seed, prompt.emotion or None, settings.style
         )
-        return Reading(prompt, model, text, phonemised, options)
+        return Reading(prompt, model, markup, text, phonemised, options)
 
 
 def _render_all(

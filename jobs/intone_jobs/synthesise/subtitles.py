@@ -1,19 +1,23 @@
 """Subtitles, from the times of the words that were spoken."""
 
 import html
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from intone_models.synthesis.speech import Word
+from intone_models.text.document import Mark, Markup, Span
+from intone_models.text.phonemised import Sentence
 
 SubtitleFormat = Literal["srt", "vtt"]
 # The usual limits of broadcasters: two lines of 42 characters, for up to 7 s.
 _LINE_CHARACTERS, _CUE_SECONDS, _LONGEST_GAP_SECONDS = 42, 7.0, 1.0
-_OPENING = re.compile(r"""(?:[«¿¡]\s?|[(\[“‘]|(?<!\S)["'])+$""")
-_CLOSING = re.compile(r"""(?:\s?[»?!:;…—–]|[.,)\]”’"'-])*""")
-_SENTENCE_END = re.compile(r"[.!?…]\W*$")
-_TAG = re.compile(r"<[^<>]*>")
+# The marks that belong to the next word. French sets some of them apart.
+_OPENING = re.compile(r"(?<!\S)(?:[«—–]\s+)?\S*$")
+_LONGEST_OPENING = 16
 
 
 class _Cue(NamedTuple):
@@ -22,57 +26,59 @@ class _Cue(NamedTuple):
     end: float
 
 
-def render_subtitles(text: str, words: Sequence[Word], kind: SubtitleFormat, ssml: bool) -> str:
-    """`text` is the input, in which the words have their offsets."""
+def render_subtitles(
+    markup: Markup, sentences: Sequence[Sentence], words: Sequence[Word], kind: SubtitleFormat
+) -> str:
+    """`words` are those of the speech that was made from the markup's `sentences`."""
     blocks = ["WEBVTT\n"] if kind == "vtt" else []
-    for number, cue in enumerate(_cues(_with_punctuation(text, words, ssml)), 1):
+    firsts = {sentence.words[0].start for sentence in sentences if sentence.words}
+    for number, cue in enumerate(_cues(words, _written(markup, words), firsts), 1):
         times = " --> ".join(_timestamp(seconds, kind) for seconds in (cue.start, cue.end))
         blocks.append(f"{number}\n{times}\n{_escaped(_wrapped(cue.text), kind)}\n")
     return "\n".join(blocks)
 
 
-def _with_punctuation(text: str, words: Sequence[Word], ssml: bool) -> Iterator[_Cue]:
-    """Each word with the marks beside it, and after a space if the input has one there."""
-    gaps = [
-        text[start:stop]
-        for start, stop in zip(
-            [0, *(word.end for word in words)], [*(word.start for word in words), None], strict=True
-        )
-    ]
-    joined = [not re.search(r"[\s<]", gap) for gap in gaps]
-    gaps = [html.unescape(_TAG.sub("", gap)) if ssml else gap for gap in gaps]
-    taken = 0
-    for word, before, after, is_joined in zip(words, gaps, gaps[1:], joined, strict=False):
-        opening = _OPENING.search(before, max(taken, len(before) - 8))
-        closing = _CLOSING.match(after)
-        assert closing
-        written = f"{opening[0] if opening else ''}{word.text}{closing[0]}"
-        taken = closing.end()
-        spaced = " " * (not is_joined) + " ".join(written.split())
-        yield _Cue(spaced, word.start_seconds, word.end_seconds)
+def _written(markup: Markup, words: Sequence[Word]) -> list[str]:
+    """The text without its markup, cut into one piece for each word."""
+    pieces, separators, length = [], set(), 0
+    for item in markup.document:
+        if isinstance(item, str | Span):
+            pieces.append(item if isinstance(item, str) else item.text)
+            length += len(pieces[-1])
+        elif not isinstance(item, Mark):
+            separators.add(length)
+    text = "".join(pieces)
+    ends = np.arange(1, length + 1) if markup.origins is None else markup.origins[:, 1]
+    starts = np.searchsorted(
+        np.maximum.accumulate(ends), [w.start for w in words], "right"
+    ).tolist()
+    cuts = [0]
+    for previous, start in itertools.pairwise(starts):
+        opening = _OPENING.search(text, max(previous + 1, start - _LONGEST_OPENING), start)
+        cuts.append(opening.start() if opening and start not in separators else start)
+    return [text[a:b] + " " * (b in separators) for a, b in itertools.pairwise([*cuts, length])]
 
 
-def _cues(words: Iterator[_Cue]) -> Iterator[_Cue]:
-    cue = next(words, None)
-    for word in words:
-        assert cue
-        if (
-            (_SENTENCE_END.search(cue.text) and word.text.startswith(" "))
-            or len(_wrapped(cue.text + word.text).split("\n")[-1]) > _LINE_CHARACTERS
-            or word.end - cue.start > _CUE_SECONDS
-            or word.start - cue.end > _LONGEST_GAP_SECONDS
+def _cues(words: Sequence[Word], written: list[str], firsts: set[int]) -> Iterator[_Cue]:
+    cue = None
+    for word, text in zip(words, written, strict=False):
+        if cue and (
+            word.start in firsts
+            or len(_wrapped(cue.text + text).split("\n")[-1]) > _LINE_CHARACTERS
+            or word.end_seconds - cue.start > _CUE_SECONDS
+            or word.start_seconds - cue.end > _LONGEST_GAP_SECONDS
         ):
             yield cue
-            cue = word
-        else:
-            cue = _Cue(cue.text + word.text, cue.start, word.end)
+            cue = None
+        cue = cue or _Cue("", word.start_seconds, 0.0)
+        cue = _Cue(cue.text + text, cue.start, word.end_seconds)
     if cue:
         yield cue
 
 
 def _wrapped(text: str) -> str:
     """One line, or two that are as even as the first one's limit allows."""
-    text = text.strip()
+    text = " ".join(text.split())
     spaces = [space.start() for space in re.finditer(" (?=[^»?!:;])", text[: _LINE_CHARACTERS + 2])]
     if len(text) <= _LINE_CHARACTERS or not spaces:
         return text

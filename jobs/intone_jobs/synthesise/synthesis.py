@@ -16,7 +16,7 @@ from intone_models.bundles.card import read_card
 from intone_models.errors import InputError
 from intone_models.vocoders import GRIFFIN_LIM
 from intone_platform.errors import UsageError
-from intone_serve.rollout.references import resolve
+from intone_serve.rollout.references import STARTER_REF, resolve
 
 _SHOWN = 5
 
@@ -25,7 +25,7 @@ class Synthesis:
     """The constructor makes the checks that need no Ray."""
 
     def __init__(self, texts: Path, settings: Settings, encoding: str | None = None) -> None:
-        self.texts, self.models = texts, [resolve(ref) for ref in settings.models or [None]]
+        self.texts, self.models = texts, list(map(resolve, settings.models or [STARTER_REF]))
         self.cards = [read_card(model.folder) for model in self.models]
         for model, card in zip(self.models, self.cards, strict=True):
             if not card.voices:

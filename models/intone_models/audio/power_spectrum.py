@@ -34,7 +34,7 @@ class _PowerSpectrum(torch.autograd.Function):
         return (spectrum * spectrum.conj()).real.contiguous()
 
     @staticmethod
-    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
         (spectrum, window), (fft, hop, length) = ctx.saved_tensors, ctx.sizes
         # The inverse transform counts every bin twice, which the square needs, but for the ends.
         weighted = spectrum * grad

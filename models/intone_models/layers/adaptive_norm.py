@@ -26,7 +26,7 @@ class _AdaptiveInstanceNorm(torch.autograd.Function):
         return (centred * (scale * inverse_sigma)).addcmul_(shift, mask)
 
     @staticmethod
-    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
         centred, inverse_sigma, scale, mask, count = ctx.saved_tensors
         grad_x = grad * mask
         grad_shift = grad_x.sum(2, keepdim=True)

@@ -35,7 +35,7 @@ class _Filter(torch.autograd.Function):
         return filtered
 
     @staticmethod
-    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
         filtered, *matrices = ctx.saved_tensors
         # The real part is the gradient of the log gain, and the imaginary part that of the phase.
         both = torch.view_as_real(grad * filtered.conj()).flatten(2)
@@ -51,7 +51,7 @@ class _InverseStft(torch.autograd.Function):
         return samples[:, HOP : (spectrum.shape[1] + 1) * HOP].contiguous()
 
     @staticmethod
-    def backward(ctx: Any, grad: Tensor) -> Tensor:  # type: ignore[override]
+    def backward(ctx: Any, grad: Tensor) -> Tensor:
         frames = nn.functional.pad(grad * (2 / FFT), (HOP, FFT - 2 * HOP)).unfold(1, FFT, HOP)
         spectrum = torch.fft.rfft(frames)
         # Every other bin also stands for its conjugate.

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from intone_platform.data.sampling import DurationBuckets, FilteredSampler
+from intone_platform.training.muon import Muon
 from intone_platform.training.optimisers import learning_rate
 from intone_platform.training.recipe import OptimiserConfig, Recipe
 from intone_platform.training.scaled_adam import ScaledAdam
@@ -75,11 +76,32 @@ def test_eden_is_its_papers_formula(step, epoch):
     assert learning_rate(config, step, 0.3, epoch) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("shape", [(24, 40), (48, 16), (32, 8, 3)])
+def test_muon_is_pytorchs_for_a_matrix_and_adamw_for_the_rest(shape):
+    torch.manual_seed(0)
+    start = [torch.randn(shape), torch.randn(7), torch.randn(2, 40)]
+    gradients = [[torch.randn_like(tensor) for tensor in start] for _ in range(5)]
+    ours = [tensor.clone() for tensor in start]
+    descend(
+        ours, gradients, optimiser=Muon([{"params": ours}], 0.01, (0.9, 0.98), 0.1, torch.float32)
+    )
+
+    matrix, *others = (tensor.clone() for tensor in (start[0].flatten(1), *start[1:]))
+    muon = torch.optim.Muon([matrix], 0.01, 0.1, 0.9, adjust_lr_fn="match_rms_adamw")
+    descend([matrix], [[step[0].flatten(1)] for step in gradients], optimiser=muon)
+    adamw = torch.optim.AdamW(others, 0.01, (0.9, 0.98), weight_decay=0.1)
+    descend(others, [step[1:] for step in gradients], optimiser=adamw)
+    # PyTorch orthogonalises in bfloat16.
+    assert (ours[0].flatten(1) - matrix).norm() < 0.03 * (matrix - start[0].flatten(1)).norm()
+    torch.testing.assert_close(ours[1:], others)
+
+
+@pytest.mark.parametrize("kind", ["scaled_adam", "muon"])
 @pytest.mark.parametrize("stage", [1, 2, 3])
-def test_scaled_adam_is_refused_where_zero_would_flatten_its_tensors(stage):
+def test_an_optimiser_is_refused_where_zero_would_flatten_its_tensors(stage, kind):
     tree = toy_recipe(zero_stage=stage).model_dump()
-    tree["stages"][0]["optimisers"]["main"]["kind"] = "scaled_adam"
-    with pytest.raises(ValidationError, match="whole tensor's RMS"):
+    tree["stages"][0]["optimisers"]["main"]["kind"] = kind
+    with pytest.raises(ValidationError, match=f"{kind} needs whole tensors"):
         Recipe.model_validate(tree)
 
 
