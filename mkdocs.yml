@@ -56,6 +56,7 @@ nav:
           - reference/speech.md
           - reference/text.md
           - reference/ssml.md
+          - reference/bulk-synthesis.md
           - reference/engines.md
           - reference/api.md
           - reference/serving.md

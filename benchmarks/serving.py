@@ -221,8 +221,9 @@ async def measure(url: str, server: psutil.Process, arguments: argparse.Namespac
         await latency(client, peer, 2 * count)
         await first_audio(client, count // 4)
         await long_inputs(client, count // 4)
-        await real_time_streams(client)
-        await overload(client, await throughput(client, peer, count))
+        if not arguments.no_load:
+            await real_time_streams(client)
+            await overload(client, await throughput(client, peer, count))
 
 
 def main() -> None:
@@ -230,6 +231,7 @@ def main() -> None:
     parser.add_argument("--model", type=Path, help="a bundle's folder; by default the starter")
     parser.add_argument("--config", type=Path, help="as for `intone serve`")
     parser.add_argument("--sentences", type=int, default=96, help="in a round")
+    parser.add_argument("--no-load", action="store_true", help="only one client at a time")
     arguments = parser.parse_args()
     options = ["--port", free_port()]
     for name in ("model", "config"):

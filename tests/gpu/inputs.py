@@ -2,6 +2,8 @@
 
 import functools
 
+import numpy as np
+
 from intone_jobs.corpora.records import Record
 from intone_jobs.prepare.utterance import Settings, make_row
 from intone_models.clsp.captions import FINE, GLOBAL, Caption
@@ -59,7 +61,9 @@ def shards_in(folder):
             ),
         )
         split = "train" if number < _TRAINING_ROWS else "validation"
-        rows.append(make_row(record, Settings()) | {"split": split})
+        row = make_row(record, Settings())
+        edges = np.linspace(0, len(row["pitch"]), len(row["phonemes"]) + 3).astype(int)
+        rows.append(row | {"split": split, "durations": np.diff(edges)})
     (folder := folder / "shards").mkdir()
     entries = [write_shard(folder / "shard-0.parquet", rows)]
     manifest = Manifest(

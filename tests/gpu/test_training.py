@@ -18,6 +18,7 @@ ISTFT = 1
 # The round trips that a step may make, in the order of each recipe's stages.
 BUDGETS = {
     "oscilla": [ALIGNMENT, ALIGNMENT],
+    "oscilla-distil": [0, 0, 0, ALIGNMENT],
     "oscilla-paper": [0, ALIGNMENT + ISTFT, ALIGNMENT + ISTFT, ALIGNMENT + 2 * ISTFT + MASK],
     "oscilla-hifigan": [0, ALIGNMENT, ALIGNMENT, ALIGNMENT + MASK],
     "plbert": [MASK],

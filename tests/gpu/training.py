@@ -35,6 +35,7 @@ _CURRICULUM = {"curriculum": ["mlm", "mixed", "same", "joint"]}
 # A recipe, and what to set in it. The small recipes keep their own sizes.
 CASES = {
     "oscilla": ("oscilla-small", lambda _: {}),
+    "oscilla-distil": ("oscilla-distil", lambda _: {}),
     "oscilla-paper": ("oscilla-paper", _oscilla_paper),
     "oscilla-hifigan": (
         "oscilla-paper",

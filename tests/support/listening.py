@@ -19,6 +19,17 @@ def semitones_apart(one, other):
     return 12 * np.median(np.log2(voiced[0] / voiced[1]))
 
 
+def final_semitones(samples):
+    """The median pitch of the last 150 ms that are voiced, in semitones above 1 Hz."""
+    track = praat_pitch(samples)
+    return 12 * np.log2(np.median(track[track > 0][-15:]))
+
+
+def pause_after(speech, word):
+    """The longest silence, in seconds, from the start of this word to the end of the next."""
+    return longest_silence(audio_of(speech, slice(word, word + 2)))
+
+
 def decibels(samples):
     return 10 * np.log10(np.square(samples).mean())
 

@@ -54,7 +54,8 @@ UNTRAINED_VARIANTS = {
         "handover": {"previous": "tanh_sin"},
         "diffusion": _DIFFUSION | {"multispeaker": False},
         "default_style": "diffusion",
-        "generator": TINY["generator"] | {"formant_emphasis": 0.3},
+        "generator": TINY["generator"]
+        | {"formant_emphasis": 0.3, "aperiodic_decibels": -4, "pulses_below_hertz": 1500},
     },
     "relu": {"activation": "relu", "handover": {"previous": "tanh"}, "lead": 1},
     "paper": whole_model(None) | {"discriminators": {}, "activation": "snake"},

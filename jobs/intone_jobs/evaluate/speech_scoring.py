@@ -23,6 +23,7 @@ from intone_models.metrics.recognition import RecognitionScorer
 from intone_models.metrics.scorer import Ratio, Scorer, Utterance
 from intone_models.synthesis.speech import Speech, StyleSource, SynthesisOptions, concatenate
 from intone_models.text.front_end import phonemise_text
+from intone_models.text.languages import find_language
 from intone_models.text.phonemised import Sentence
 from intone_models.vocoders.bundle import Vocoder, analyse, read_config
 from intone_models.voice_loading import load_voice
@@ -66,7 +67,11 @@ class SpeechScorer(BatchScorer):
             return self.card.speaker(self.plan.voice)
         return max(
             self.card.voices,
-            key=lambda s: (s.name == row["speaker"], s.language == row["language"]),
+            key=lambda s: (
+                find_language(s.language).family == find_language(row["language"]).family,
+                s.name == row["speaker"],
+                s.language == row["language"],
+            ),
         )
 
     def _say(

@@ -1,4 +1,4 @@
-# OscillaTTS at a size that learns on two CPU cores. The starter voice is this recipe, unchanged.
+# OscillaTTS at a size that learns on two CPU cores.
 task: oscilla
 seed: 0
 

@@ -39,7 +39,8 @@ class Entry:
     voice: str
     speaker: str
     language: str
-    ssml: str | None
+    # The SSML or Markdown that was given.
+    input: str | None
     subtitles_filepath: str | None
     warnings: list[str]
 
@@ -95,7 +96,7 @@ def _write(reading: Reading, speech: Speech, folder: Path, formats: FileFormats)
         voice=reading.options.voice,
         speaker=prompt.speaker or reading.options.voice,
         language=reading.phonemised.sentences[0].language,
-        ssml=None if reading.is_plain else prompt.text,
+        input=None if reading.is_plain else prompt.text,
         subtitles_filepath=subtitles,
         warnings=list(reading.phonemised.warnings),
     )

@@ -118,25 +118,30 @@ def _existing(out: Path, source: str, overwrite: bool) -> FilesReport | None:
     if not names and not out.is_file():
         return None
     # On S3, a job may have stopped while it was copying its files into place.
-    was_being_published = SUMMARY not in names and (out / STAGE / SUMMARY).is_file()
-    if was_being_published:
-        return None
-    foreign = UsageError(
-        f"{out} exists and holds files that no synthesis wrote; choose another --out"
+    was_being_published = (
+        is_remote(out) and SUMMARY not in names and (out / STAGE / SUMMARY).exists()
     )
+    folders = [out / STAGE, *[out] * (MANIFEST in names)] if was_being_published else [out]
     try:
-        summary = Summary.model_validate_json((out / SUMMARY).read_bytes())
+        summary = Summary.model_validate_json((folders[0] / SUMMARY).read_bytes())
         if summary.format_version > FORMAT_VERSION:
             raise UsageError(f"{out} was written by a later release; upgrade Intone")
-        entries = map(json.loads, (out / MANIFEST).read_bytes().splitlines())
-        listed = {e.get(k) for e in entries for k in ("audio_filepath", "subtitles_filepath")}
+        own = {MANIFEST, SUMMARY, SKIPPED}.union(*map(_listed_files, folders))
     except (FileNotFoundError, NotADirectoryError, ValidationError, ValueError, AttributeError):
-        raise foreign from None
-    if names - (own := (listed - {None}) | {MANIFEST, SUMMARY, SKIPPED}):
-        raise foreign
-    if overwrite:
+        own = set()
+    if not own or names - own:
+        raise UsageError(f"{out} holds files that no synthesis wrote; choose another --out")
+    if overwrite or was_being_published:
         return None
     if summary.source != source or own - names:
         problem = "holds other speech" if summary.source != source else "has lost some files"
         raise UsageError(f"{out} {problem}; add --overwrite to replace it")
     return FilesReport(out, summary, read_skipped(out))
+
+
+def _listed_files(folder: Path) -> set[str]:
+    entries = map(json.loads, (folder / MANIFEST).read_bytes().splitlines())
+    names = (
+        entry.get(key) for entry in entries for key in ("audio_filepath", "subtitles_filepath")
+    )
+    return set(filter(None, names))

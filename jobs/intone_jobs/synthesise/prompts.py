@@ -1,15 +1,16 @@
 """The texts to speak, from a file of lines, a CSV or TSV table, or JSON Lines."""
 
+import contextlib
 import csv
 import itertools
-import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from intone_jobs.corpora import columns, json_rows
 from intone_jobs.corpora.fields import Row, first, language_code
-from intone_jobs.corpora.manifest_file import ManifestFile
+from intone_jobs.corpora.manifest_file import ManifestFile, unquote
 from intone_jobs.corpora.path_labels import split_named
 from intone_jobs.corpora.records import Skipped, bad_line, check_rows
 from intone_jobs.corpora.text_files import TextFiles
@@ -19,10 +20,10 @@ from intone_models.text.ssml.reader import is_ssml
 from intone_platform.data.shards import Split
 
 MAX_NAME_CHARACTERS = 1000
-_TEXT, _SSML = (*columns.TEXT, "input"), ("ssml",)
+_TEXT, _SSML = (*columns.PLAIN_TEXT, "input", *columns.BEST_TEXT), ("ssml",)
 _DELIMITERS, _LINES_ABOVE_HEADER = ",;\t|", 5
 # Room for the longest text, and then for SSML's tags.
-_MAX_CELL_CHARACTERS = 1 << 20
+_MAX_CELL_CHARACTERS, _MAX_LINES_PER_ROW = 1 << 20, 5000
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +49,8 @@ def read_prompts(path: Path, text_files: TextFiles) -> tuple[list[Prompt], list[
         entry = row if isinstance(row, Skipped) else _prompt(row, path)
         if isinstance(entry, Skipped):
             skipped.append(entry)
-        elif prompts.setdefault(entry.id, entry) is not entry:
+        # Some disks would give two ids that differ only in case the same file.
+        elif prompts.setdefault(entry.id.lower(), entry) is not entry:
             assert isinstance(row, Row)
             skipped.append(bad_line(path, row.line, f"an earlier row has the id {entry.id!r}"))
     return list(prompts.values()), skipped
@@ -88,23 +90,22 @@ def _prompt(row: Row, path: Path) -> Prompt | Skipped:
 
 
 def _speed(written: str) -> float | None:
+    if not written:
+        return None
     try:
-        speed = float(written.replace(",", ".")) if written else None
+        speed = float(written.replace(",", "."))
     except ValueError:
-        speed = math.nan
-    if speed is not None:
-        check_range("speed", speed, RATES)
+        raise InputError(f"the speed must be a number, got {written[:40]!r}") from None
+    check_range("speed", speed, RATES)
     return speed
 
 
 def _table_rows(path: Path, lines: list[str]) -> Iterator[Row | Skipped]:
-    """Unlike a corpus's transcript, a quoted cell may have any number of lines, blank ones too."""
-    index, delimiter = _find_header(path, lines)
-    names = list(map(columns.column_name, lines[index].rstrip(delimiter + " ").split(delimiter)))
+    """Unlike a corpus's transcript, a quoted cell may have many lines, and blank ones."""
     csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_CHARACTERS))
-    index += 1
+    index, delimiter, names = _find_header(path, lines)
     while index < len(lines):
-        start, (cells, count) = index, _parse_row(lines, index, delimiter)
+        start, (cells, count) = index, _parse_row(lines, index, delimiter, len(names))
         index += count
         if not any(cell.strip() for cell in cells):
             continue
@@ -113,28 +114,40 @@ def _table_rows(path: Path, lines: list[str]) -> Iterator[Row | Skipped]:
                 yield bad_line(path, start + 1, f"the row has {len(cells)} cells, not {len(names)}")
                 continue
             # Unquoted text in the last column keeps its commas.
-            cells[len(names) - 1] = lines[start].split(delimiter, len(names) - 1)[-1]
+            earlier = rf'(?: *"(?:[^"]|"")*+"|[^{delimiter}]*){re.escape(delimiter)}'
+            cells[len(names) - 1] = re.sub(f"^(?:{earlier}){{{len(names) - 1}}}", "", lines[start])
         yield Row(start + 1, dict(zip(names, cells, strict=False)))
 
 
-def _find_header(path: Path, lines: list[str]) -> tuple[int, str]:
+def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
+    """The index of the line after it, its delimiter, and its columns' names."""
     written = (index for index, line in enumerate(lines) if line.strip())
     for index in itertools.islice(written, _LINES_ABOVE_HEADER + 1):
         for delimiter in sorted(_DELIMITERS, key=lambda d: -lines[index].count(d)):
-            if {*map(columns.column_name, lines[index].split(delimiter))} & {*_TEXT, *_SSML}:
-                return index, delimiter
+            cells, _ = _parse_row([lines[index].rstrip(delimiter + " ")], 0, delimiter, 1)
+            if {*(names := list(map(columns.column_name, cells)))} & {*_TEXT, *_SSML}:
+                return index + 1, delimiter, names
     raise InputError(
         f"{path} needs a header row with a column named text or ssml. "
         "A file with only a text on each line should end in .txt"
     )
 
 
-def _parse_row(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int]:
+def _parse_row(lines: list[str], start: int, delimiter: str, width: int) -> tuple[list[str], int]:
     """The cells of the row that starts here, and the lines that it takes."""
-    rest = (lines[index] + "\n" for index in range(start, len(lines)))
+    stop = min(start + _MAX_LINES_PER_ROW, len(lines))
+    rest = (lines[index] + "\n" for index in range(start, stop))
     reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        return next(reader), reader.line_num
-    except csv.Error:
-        # A quote that does not enclose its cell is part of the text.
-        return lines[start].split(delimiter), 1
+    with contextlib.suppress(csv.Error):
+        cells = next(reader)
+        # A stray quote can pair with one further down, and would swallow the rows between.
+        later_lines = (line for cell in cells for line in cell.split("\n")[1:])
+        if not any(_is_row(line, delimiter, width) for line in later_lines):
+            return cells, reader.line_num
+    # A quote that does not enclose its cell is part of the text.
+    return [unquote(cell.strip()) for cell in lines[start].split(delimiter)], 1
+
+
+def _is_row(line: str, delimiter: str, width: int) -> bool:
+    """In prose, a comma is followed by a space, or by a group of digits."""
+    return 0 < width - 1 <= len(re.findall(rf"{re.escape(delimiter)}(?!\s|$|\d{{3}}\b)", line))

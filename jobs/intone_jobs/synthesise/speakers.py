@@ -16,7 +16,6 @@ from intone_models.text.front_end import NormalisedText
 from intone_models.text.lexicons.lexicon import Lexicon
 from intone_models.text.phonemised import PhonemisedText, Sentence
 from intone_models.text.reading import read_markup
-from intone_models.text.ssml.reader import is_ssml
 from intone_models.voice_loading import load_voice
 from intone_platform.storage.driver_files import model_from_driver
 from intone_serve.rollout.references import find_vocoder, resolve
@@ -56,7 +55,9 @@ class Reading(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        return not is_ssml(self.prompt.text)
+        """Whether the text has no SSML or Markdown, and so can stand as the transcript."""
+        spans = (span if isinstance(span, str) else span.text for span in self.markup.spans)
+        return "".join(spans).split() == self.prompt.text.split()
 
 
 class Speakers:

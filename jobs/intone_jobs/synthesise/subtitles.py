@@ -54,8 +54,11 @@ def _written(markup: Markup, words: Sequence[Word]) -> list[str]:
     ).tolist()
     cuts = [0]
     for previous, start in itertools.pairwise(starts):
-        opening = _OPENING.search(text, max(previous + 1, start - _LONGEST_OPENING), start)
-        cuts.append(opening.start() if opening and start not in separators else start)
+        near = range(max(previous + 1, start - _LONGEST_OPENING), start + 1)
+        opening = _OPENING.search(text, near.start, start)
+        cuts.append(
+            max(separators.intersection(near), default=opening.start() if opening else start)
+        )
     return [text[a:b] + " " * (b in separators) for a, b in itertools.pairwise([*cuts, length])]
 
 

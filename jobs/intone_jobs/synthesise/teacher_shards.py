@@ -97,13 +97,13 @@ def _spoken_texts(reading: Reading) -> list[str]:
 
 def _targets(raw: RawSpeech, tokens: int) -> Row:
     """The audio without its silent ends, and each frame's pitch and each token's frames."""
-    assert raw.pitch is not None
+    assert raw.targets
     audible = audible_part(raw.samples, SAMPLE_RATE, HOP)
     start, stop = audible.start // _SLOT * _SLOT, -(-audible.stop // _SLOT) * _SLOT
     if (stop - start) // _SLOT < tokens:
         raise InputError("the speech is too fast: it has under 25 ms for each phoneme")
-    edges = np.concatenate([[start], raw.edges.clip(start, stop), [stop]])
-    pitch = _voiced_only(raw.pitch)[start // HOP : stop // HOP]
+    edges = np.concatenate([[start], raw.targets.edges.clip(start, stop), [stop]])
+    pitch = _voiced_only(raw.targets.pitch)[start // HOP : stop // HOP]
     return audio_columns(raw.samples[start:stop], pitch=pitch) | {
         "durations": np.diff(edges) // HOP
     }

@@ -31,7 +31,8 @@ class _PowerSpectrum(torch.autograd.Function):
         spectrum = torch.fft.rfft(samples.unfold(1, len(window), hop)[:, :frames] * window, fft)
         ctx.save_for_backward(spectrum, window)
         ctx.sizes = fft, hop, samples.shape[1]
-        return (spectrum * spectrum.conj()).real.contiguous()
+        real, imaginary = torch.view_as_real(spectrum).unbind(3)
+        return (real * real).addcmul_(imaginary, imaginary)
 
     @staticmethod
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:

@@ -81,6 +81,8 @@ class SourceFilterConfig(Section):
     """The number of mel-spaced points in each predicted spectral envelope."""
     formant_emphasis: float = Field(0.0, ge=0, le=1)
     """How much synthesis deepens the formants, which a regression loss flattens; 0 is off."""
+    aperiodic_decibels: float = Field(0.0, ge=-12, le=0)
+    """A gain on the aperiodic part in synthesis, which makes a voice less hoarse; 0 is off."""
     pulses_below_hertz: float = Field(0.0, ge=0, le=4000)
     """Below this frequency the aperiodic source is a pulse in each frame, not noise; 0 is off."""
 
@@ -182,6 +184,8 @@ class OscillaConfig(Section):
     """If set, a yes/no question's pitch rises at its end, to this far above its median."""
     default_voice: str | None = None
     """The speaker who becomes the model's default voice; by default the first by name."""
+    unemphasised_voices: tuple[str, ...] = ()
+    """The voices that get no `formant_emphasis` or `aperiodic_decibels`: their teacher had them."""
     aligner_channels: Width | None = 64
     """The channels of the aligner, which training on recordings needs, or null for none."""
     text_encoder: TextEncoderConfig

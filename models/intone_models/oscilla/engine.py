@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from intone_models.audio import HOP
+from intone_models.synthesis.speech import Targets
 
 # An engine's own array [tokens, channels].
 Encoded = Any
@@ -27,6 +27,8 @@ class DecoderInput(NamedTuple):
     rng: Rng
     # The frames that the generator makes. Only an engine that `splits` is asked for some.
     frames: np.ndarray | slice = slice(None)
+    # A factor on the generator's formant emphasis and aperiodic gain.
+    emphasis: float = 1.0
 
 
 class Plan(NamedTuple):
@@ -34,12 +36,7 @@ class Plan(NamedTuple):
     # The samples that are not padding or context, and where in those each phoneme starts.
     kept: slice
     edges: np.ndarray
-
-    @property
-    def pitch(self) -> np.ndarray:
-        """Of the frames that are kept."""
-        made = self.inputs.prosody.pitch[self.inputs.frames]
-        return made[self.kept.start // HOP : self.kept.stop // HOP]
+    targets: Targets | None = None
 
 
 class Engine(Protocol):

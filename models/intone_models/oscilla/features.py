@@ -23,6 +23,8 @@ class Frames(NamedTuple):
     energy: Tensor  # [B, T]
     contours: Tensor  # [B, channels, T]: both, as the networks see them
     mask: Tensor  # [B, 1, T]
+    # [B]: a factor on the formant emphasis and the aperiodic gain, which only synthesis has.
+    emphasis: Tensor | None = None
 
 
 def _scale_pitch(hertz: Tensor) -> Tensor:

@@ -41,6 +41,7 @@ class SourceFilterGenerator(nn.Module):
     ) -> None:
         super().__init__()
         self.emphasis = config.formant_emphasis
+        self.aperiodic_log_gain = config.aperiodic_decibels * math.log(10) / 20
         self.contours = nn.Conv1d(contours, config.channels, 3, padding=1)
         self.blocks = nn.ModuleList(
             OscillaBlock(config.channels, style_dim, 3, config.dilations, choice)
@@ -78,9 +79,11 @@ class SourceFilterGenerator(nn.Module):
             harmonic, aperiodic = (
                 log_gain.clamp(max=dsp.MAX_LOG_GAIN).transpose(1, 2).chunk(2, dim=2)
             )
-            # Only synthesis passes `rngs`. In training, the losses see the plain envelope.
-            if rngs and self.emphasis:
-                harmonic = self._emphasise(harmonic)
+            if frames.emphasis is not None:
+                factor = frames.emphasis[:, None, None]
+                aperiodic = aperiodic + factor * self.aperiodic_log_gain
+                if self.emphasis:
+                    harmonic = self._emphasise(harmonic, factor * self.emphasis)
             sample_mask = mask[:, 0].repeat_interleave(HOP, dim=1)
             noise = _noise(sample_mask, rngs)
             periodic = self._stft(harmonic_source(frames.pitch) * sample_mask, mask)
@@ -93,9 +96,9 @@ class SourceFilterGenerator(nn.Module):
             unvoiced = apply_filter(irregular, aperiodic, self.to_gain, self.to_phase)
             return inverse_stft(voiced + unvoiced) * sample_mask
 
-    def _emphasise(self, log_gain: Tensor) -> Tensor:
+    def _emphasise(self, log_gain: Tensor, amount: Tensor) -> Tensor:
         """Deepen the peaks and valleys of log_gain [B, T, bands], and keep each frame's power."""
-        deeper = log_gain + self.emphasis * log_gain @ self.to_detail
+        deeper = log_gain + amount * (log_gain @ self.to_detail)
         widths = self.to_gain.sum(1).log()
         before, after = ((2 * g + widths).logsumexp(2, keepdim=True) for g in (log_gain, deeper))
         return deeper + (before - after) / 2

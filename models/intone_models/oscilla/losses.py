@@ -21,7 +21,15 @@ from intone_models.oscilla.training_forward import TrainingForward
 # These need a reference clip of each row's speaker in the batch.
 STYLE_LOSSES = ("text_style", "diffusion", "sampled_style", "speech_lm_adversarial")
 LOSSES = (
-    *("mel", "joint_mel", "flatness", "alignment", "duration", "duration_bce"),
+    *(
+        "mel",
+        "joint_mel",
+        "predicted_energy_mel",
+        "flatness",
+        "alignment",
+        "duration",
+        "duration_bce",
+    ),
     *("pitch", "voicing", "energy", "jdc", "text_style", "diffusion", "sampled_style"),
     *GAN_LOSSES,
     *SPEECH_LM_LOSSES,
@@ -64,6 +72,8 @@ class OscillaLosses(nn.Module):
         forward, features = TrainingForward(model, batch), model.features
 
         def speech() -> Any:
+            if "predicted_energy_mel" in wanted:
+                return forward.reconstruction_from_predicted_energy
             return forward.joint_reconstruction if "joint_mel" in wanted else forward.reconstruction
 
         def duration_targets() -> Tensor:
@@ -87,6 +97,7 @@ class OscillaLosses(nn.Module):
         formulas: dict[str, Callable[[], Tensor]] = {
             "mel": lambda: self.mel(*forward.reconstruction),
             "joint_mel": lambda: self.mel(*forward.joint_reconstruction),
+            "predicted_energy_mel": lambda: self.mel(*forward.reconstruction_from_predicted_energy),
             "flatness": lambda: self.flatness(*speech()),
             "alignment": lambda: forward.alignment.loss,
             "duration": lambda: row_mean(

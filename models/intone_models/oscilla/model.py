@@ -129,11 +129,18 @@ class OscillaTts(nn.Module):
         unpadded = (contour[..., : longest * FRAMES_PER_SLOT] for contour in contours)
         return Prosody(durations, *self.features.decode(*unpadded))
 
-    def decode(self, text: Tensor, prosody: Prosody, style: Tensor, rngs: Rngs = None) -> Tensor:
+    def decode(
+        self,
+        text: Tensor,
+        prosody: Prosody,
+        style: Tensor,
+        rngs: Rngs = None,
+        emphasis: Tensor | None = None,
+    ) -> Tensor:
         """The waveform [B, T·hop] of encoded text [B, N, C]."""
         durations, pitch, energy = prosody
         aligned = expand(text, durations, pitch.shape[1] // FRAMES_PER_SLOT).transpose(1, 2)
-        return self.decode_aligned(aligned, durations.sum(1), pitch, energy, style, rngs)
+        return self.decode_aligned(aligned, durations.sum(1), pitch, energy, style, rngs, emphasis)
 
     def decode_aligned(
         self,
@@ -143,10 +150,11 @@ class OscillaTts(nn.Module):
         energy: Tensor,
         style: Tensor,
         rngs: Rngs = None,
+        emphasis: Tensor | None = None,
     ) -> Tensor:
         """`decode`, from text [B, C, T/2] that is already aligned and has slots [B] in each row."""
         mask = length_mask(slots * FRAMES_PER_SLOT, pitch.shape[1])
         pitch, style = pitch * mask[:, 0], self.acoustic(style)
-        frames = Frames(pitch, energy, self.features.encode(pitch, energy) * mask, mask)
+        frames = Frames(pitch, energy, self.features.encode(pitch, energy) * mask, mask, emphasis)
         features = self.decoder(aligned, frames.contours, style, slots)
         return self.generator(features, frames, style, rngs)

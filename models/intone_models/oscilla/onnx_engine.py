@@ -74,6 +74,7 @@ class OnnxEngine:
         style: np.ndarray,
         rng: GaussianNoise,
         frames: np.ndarray | slice,
+        emphasis: float,
     ) -> np.ndarray:
         durations, pitch, energy = prosody
         aligned = np.concatenate(texts).repeat(durations, axis=0)
@@ -81,6 +82,7 @@ class OnnxEngine:
         shape = len(wanted) * HOP, decoder.noise_sources(self._config)
         noise = rng(shape[0] * shape[1]).reshape(shape)
         inputs = {"aligned": aligned, "pitch": pitch, "energy": energy, "noise": noise}
+        inputs["emphasis"] = np.array([emphasis], np.float32)
         return self._decoder(style=style[None], wanted=wanted, **inputs)[0]
 
     def style_of(self, samples: np.ndarray) -> np.ndarray:
@@ -134,9 +136,7 @@ def _denoiser(weights: Parameters, config: OscillaConfig) -> Graph:
 
 def _predictor(weights: Parameters, config: OscillaConfig) -> Graph:
     graph, context, chosen = _with_context(config)
-    durations, pitch, energy = prosody.predict_prosody(
-        context, chosen, weights, config, method=_frame_method(config)
-    )
+    durations, pitch, energy = prosody.predict_prosody(context, chosen, weights, config)
     graph.output("durations", durations, ["tokens"], "int64")
     graph.output("pitch", pitch, ["frames"])
     graph.output("energy", energy, ["frames"])
@@ -151,6 +151,7 @@ def _decoder(weights: Parameters, config: OscillaConfig) -> Graph:
         graph.input("energy", ["frames"]),
         graph.input("style", [1, config.style_size]),
         graph.input("noise", ["samples", decoder.noise_sources(config)]),
+        graph.input("emphasis", [1]),
         weights,
         config,
         (_frame_method(config), "fourier"),

@@ -68,7 +68,9 @@ def export_for_piper(folder: Path, voice: str | None) -> PiperFiles:
 
     weights = Parameters(folder / WEIGHTS)
     tokens = spelt.op("Pad", [1, 1], config.symbols.index(BOUNDARY))
-    samples = _speak(tokens, reference, stretch, weights, config, language.code)
+    factors = [float(name not in config.unemphasised_voices) for name, _ in chosen]
+    emphasis = graph.op("Gather", factors, speaker)
+    samples = _speak(tokens, reference, stretch, emphasis, weights, config, language.code)
     samples /= samples.op("Abs").op("ReduceMax").op("Max", 1.0)
     graph.output("output", samples.reshape(1, 1, 1, -1), [1, 1, 1, "samples"])
     model = graph.serialise(_sherpa_metadata(language, len(speakers)))
@@ -83,6 +85,7 @@ def _speak(
     tokens: Value,
     reference: Value,
     stretch: Value,
+    emphasis: Value,
     weights: Parameters,
     config: OscillaConfig,
     language: str,
@@ -106,7 +109,7 @@ def _speak(
     shape = (pitch.size() * HOP).join(tokens.graph.constant([decoder.noise_sources(config)]))
     noise = shape.op("ConstantOfShape").op("RandomNormalLike")
     samples = decoder.decode(
-        aligned, pitch, energy, chosen, noise, weights, config, ("product", "direct")
+        aligned, pitch, energy, chosen, noise, emphasis, weights, config, ("product", "direct")
     )
     return samples.slice(0, own[1].size() * HOP)
 

@@ -38,7 +38,7 @@ class _Filter(torch.autograd.Function):
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
         filtered, *matrices = ctx.saved_tensors
         # The real part is the gradient of the log gain, and the imaginary part that of the phase.
-        both = torch.view_as_real(grad * filtered.conj()).flatten(2)
+        both = torch.view_as_real(filtered.conj_physical().mul_(grad)).flatten(2)
         with torch.autocast(grad.device.type, enabled=False):
             return None, both @ torch.stack(matrices, dim=2).flatten(1).T, None, None
 

@@ -1,6 +1,7 @@
 """Speak with an OscillaTTS model, in either engine."""
 
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -17,11 +18,14 @@ from intone_models.oscilla.question_intonation import with_final_rise
 from intone_models.oscilla.sentence_pieces import split_plan
 from intone_models.oscilla.short_sentence_padding import ShortSentencePadder
 from intone_models.oscilla.style_sampler import towards_sample
-from intone_models.synthesis.speech import Piece, RawSpeech, SynthesisOptions
+from intone_models.synthesis.speech import Piece, RawSpeech, SynthesisOptions, Targets
 from intone_models.text.document import PITCHES
 from intone_models.text.phoneme_sets import spell_sentence
 from intone_models.text.phonemised import Sentence
 from intone_models.text.questions import is_yes_no_question
+from intone_models.text.symbols import PUNCTUATION
+
+_JOINING_SPACE = re.compile(f"(?<=[^{PUNCTUATION} ]) (?=[^{PUNCTUATION} ])")
 
 
 class OscillaSynthesiser:
@@ -47,8 +51,12 @@ class OscillaSynthesiser:
 
         rng, (text, context) = engine.rng(options.seed), engine.encode(spelt.text)
         style = self._choose_style(context, reference, options, rng)
+        # The sound of a word starts with the space before it, unless a mark makes that a pause.
+        spaces = np.array([m.start() for m in _JOINING_SPACE.finditer(sentence.phonemes)], int)
+        ratios = sentence.ratios.copy()
+        ratios[spaces] = ratios[spaces + 1]
         # The boundary tokens take the ratios of their neighbours.
-        ratios = np.pad(sentence.ratios[spelt.origins[:, 0]], ((1, 1), (0, 0)), "edge")
+        ratios = np.pad(ratios[spelt.origins[:, 0]], ((1, 1), (0, 0)), "edge")
         prosody = engine.predict_prosody(context, style)
         if config.question_semitones and is_yes_no_question(sentence):
             prosody = with_final_rise(prosody, spelt.text, config.question_semitones)
@@ -60,12 +68,13 @@ class OscillaSynthesiser:
         )
         phonemes = np.arange(len(sentence.phonemes) + 1)
         first_token = 1 + np.searchsorted(spelt.origins[:, 0], phonemes)
-        inputs = DecoderInput([text], prosody, style, rng)
-        return Plan(
-            self._pad(inputs, sentence.language),
-            kept=slice(0, len(prosody.pitch) * HOP),
-            edges=starts[first_token] * FRAMES_PER_SLOT * HOP,
-        )
+        emphasis = float(options.voice not in config.unemphasised_voices)
+        inputs = DecoderInput([text], prosody, style, rng, emphasis=emphasis)
+        targets = Targets(starts[first_token] * FRAMES_PER_SLOT * HOP, prosody.pitch)
+        edges = targets.edges.copy()
+        edges[spaces + 1] = edges[spaces]
+        kept = slice(0, len(prosody.pitch) * HOP)
+        return Plan(self._pad(inputs, sentence.language), kept, edges, targets)
 
     def split(self, plan: Plan, sentence: Sentence, speed: float) -> list[Piece]:
         if not self.engine.splits:
@@ -75,7 +84,7 @@ class OscillaSynthesiser:
     def render(self, plans: Sequence[Plan]) -> list[RawSpeech]:
         rows = self.engine.decode([plan.inputs for plan in plans])
         return [
-            RawSpeech(row[plan.kept], plan.edges, plan.pitch)
+            RawSpeech(row[plan.kept], plan.edges, plan.targets)
             for row, plan in zip(rows, plans, strict=True)
         ]
 

@@ -118,7 +118,8 @@ class TorchEngine:
             stack_padded(durations), stack_padded(pitch, frames), stack_padded(energy, frames)
         )
         style = torch.cat([self._as_batch(each.style) for each in inputs])
-        rows = self.model.decode(text, prosody, style, [each.rng for each in inputs])
+        emphasis = torch.tensor([each.emphasis for each in inputs], device=self._device)
+        rows = self.model.decode(text, prosody, style, [each.rng for each in inputs], emphasis)
         return rows.cpu().numpy()
 
     @torch.no_grad()

@@ -115,6 +115,11 @@ class TrainingForward:
         return self._reconstruct(*self.measured)
 
     @cached_property
+    def reconstruction_from_predicted_energy(self) -> AudioPair:
+        """It keeps the recording's pitch, without which their harmonics could not be compared."""
+        return self._reconstruct(self.measured[0], self.model.features.decode(*self.contours)[1])
+
+    @cached_property
     def joint_reconstruction(self) -> AudioPair:
         """Speech with the recording's durations, and predicted pitch and energy."""
         return self._reconstruct(*self.model.features.decode(*self.contours))

@@ -24,7 +24,9 @@ from intone_models.oscilla.model import OscillaTts
 
 # A bundle of each of these kinds holds one part, and the settings that go with it.
 PARTS = {"plbert": "bert", "jdc": "pitch_extractor"}
-_SECTIONS_FROM_RECIPE = ("discriminators", "objective", "handover", "default_voice")
+_SECTIONS_FROM_RECIPE = ["discriminators", "objective", "handover"]
+# These name the parent's own voices.
+_SECTIONS_FROM_RECIPE += ["default_voice", "unemphasised_voices"]
 _FRESH_ENCODER_SCALE = 0.01
 
 

@@ -12,8 +12,8 @@ from intone_models.synthesis.speech import RawSpeech, Speech, TimedMark, Word
 from intone_models.text.phonemised import Sentence
 
 _SENTENCE_GAP_SECONDS, _PARAGRAPH_GAP_SECONDS = 0.2, 0.6
-# A voice whose corpus seldom had these marks runs on through them.
-_MARK_SECONDS = {"…": 0.3, ":": 0.22, ";": 0.22, "—": 0.22}
+# A voice whose corpus seldom had these marks pauses less at them than at a comma.
+_MARK_SECONDS = {"…": 0.4, ":": 0.3, ";": 0.3, "—": 0.3}
 _BLOCK = SAMPLE_RATE // 200
 _FADE_BLOCKS, _FADE_INTO_BREAK_BLOCKS, _RAMP_BLOCKS = 1, 3, 4
 # A model's timing is good to about a slot, so a break may move this far to a quieter place.
@@ -71,12 +71,12 @@ def finish_sentence(raw: RawSpeech, sentence: Sentence, speed: float) -> Speech:
 
 
 def with_missing_pauses(sentence: Sentence, edges: np.ndarray, speed: float) -> Sentence:
-    """Add a break after each strong mark where the voice pauses for under half the usual time."""
+    """Add a break after each strong mark where the voice pauses for less than the usual time."""
     pauses = {}
     for word, following in itertools.pairwise(sentence.words):
         if usual := _MARK_SECONDS.get(sentence.phonemes[word.stop : following.first].strip()):
             wanted = usual / speed / sentence.ratios[word.stop, 1]
-            if edges[following.first] - edges[word.stop] < wanted / 2 * SAMPLE_RATE:
+            if edges[following.first] - edges[word.stop] < wanted * SAMPLE_RATE:
                 pauses[following.first] = float(wanted)
     return replace(sentence, breaks=pauses | sentence.breaks)
 

@@ -31,14 +31,21 @@ class SynthesisOptions:
         return replace(self, voice=voice, emotion=None, reference=None)
 
 
+class Targets(NamedTuple):
+    """What a model made a whole sentence from, and a student can learn."""
+
+    # As in `RawSpeech`, but a space keeps the time that the model gave it.
+    edges: np.ndarray
+    pitch: np.ndarray  # [frames], in Hz
+
+
 class RawSpeech(NamedTuple):
     """A model's audio for one sentence, before volume and breaks are applied."""
 
     samples: np.ndarray
     # [phonemes + 1]: the sample at which each phoneme starts, and at which the last one ends.
     edges: np.ndarray
-    # [frames]: the pitch in Hz from which the audio was made, if the model has one.
-    pitch: np.ndarray | None = None
+    targets: Targets | None = None
 
 
 class Piece(NamedTuple):

@@ -13,7 +13,7 @@ _COMMON_WORDS = {
         only or our out per please plus pour said she should so some son sorry than thank thanks
         that the their them then there these they this those to ton too up us very want war
         was we welcome were what when where which who why will with would yes you your
-        d ll m s t""",
+        d ll m s t encore""",
     "fr": """à a ai allez alors après as au aujourd aussi autre aux avait avant avec avez avoir
         beaucoup bien bienvenue bonjour bonne bonsoir ça ce cela ces cet cette chez comme comment
         dans de demain depuis des deux donc dont du elle elles en encore es est et était été êtes
@@ -39,6 +39,11 @@ _COMMON_WORDS = {
     "ru": "",
 }
 _WORDS = {family: frozenset(words.split()) for family, words in _COMMON_WORDS.items()}
+# Names and borrowed phrases bring these into any language, so together they count as one word.
+_PARTICLES = frozenset(
+    {"à", "al", "da", "de", "del", "della", "der", "des", "di", "du", "el", "et"}
+)
+_PARTICLES |= {"l", "la", "las", "le", "les", "los", "non", "un", "von", "y"}
 _WORD, _CHARACTERS_READ = re.compile(r"[^\W\d_]+"), 2000
 # A capital within a sentence starts a name, as in "Los Angeles", and a dot may be an address's.
 _NAME_OR_ADDRESS = re.compile(r"(?<=[^\W\d_] )[A-ZÀ-Ý][^\W\d_]*|(?<!\S)\S*[./@_]\w\S*")
@@ -54,11 +59,9 @@ def other_language(text: str, expected: str) -> str | None:
     family = max(found, key=lambda family: len(found[family] - own))
     foreign, native = found[family] - own, own - found[family]
     is_greeting = foreign == words and any(len(word) > 4 for word in foreign)
+    evidence = len(foreign - _PARTICLES) + bool(foreign & _PARTICLES)
     # Letters on their own may be spelt out, in any language.
-    has_enough = len(foreign) >= 2 and any(len(word) > 1 for word in foreign)
+    has_enough = evidence >= 2 and any(len(word) > 1 for word in foreign)
     is_dense = 6 * len(found[family]) >= min(len(words), 30)
-    return (
-        family
-        if is_greeting or (has_enough and is_dense and len(foreign) > 3 * len(native))
-        else None
-    )
+    is_plain = has_enough and is_dense and len(foreign) > 3 * len(native)
+    return family if is_greeting or is_plain else None

@@ -15,24 +15,25 @@ class _Grammar(NamedTuple):
     question_word: str
     # How a clause shows that it asks for yes or no, whatever another clause starts with.
     inversion: str = "(?!)"
-    # A question word that may also end the question, as in "tu vas où".
-    last_word: str = "(?!)"
+    # Question words that need not come first, as in "tu vas où".
+    in_place: str = "(?!)"
 
 
 _GRAMMARS = {
     "en": _Grammar(
-        "and|but|so|or|then|now|well|oh|ok|okay|just|exactly|about|at|by|for|from|in|of|on|since"
-        "|to|under|until|with",
-        "who|whom|whose|what|which|when|where|why|how|whatever|whoever|wherever",
-        "(am|is|are|was|were|do|does|did|have|has|had|can|could|will|would|shall|should|may|might"
-        "|must)(n|not)?\\b|(won|shan|ain) t\\b",
+        "and|but|so|or|then|now|well|oh|ok|okay|hey|hi|sorry|just|exactly|about|after|at|before|by"
+        "|for|from|in|of|on|since|through|to|under|until|with",
+        # In "when you get home", it only starts a clause of time.
+        "who|whom|whose|what|which|when(?! (i|you|we|he|she|it|they) )|where|why|how",
+        "((am|is|are|was|were|do|does|did|have|has|had|can|could|will"
+        r"|would|shall|should|may|might|must)(n|not)?|won|shan|ain) \w",
     ),
     "fr": _Grammar(
         "et|mais|ou|alors|donc|eh|bien|à|a|au|avec|chez|dans|de|d|depuis|en|jusqu|par|pour|sur|vers",
         "qui|que|qu|quoi|où|quand|comment|pourquoi|combien|quel(le)?s?"
         "|(le|la|les|du|des|au|aux)quel(le)?s?",
-        r".*\w-(je|tu|ils?|elles?|on|nous|vous|ce)\b",
-        "qui|quoi|où|quand|comment|pourquoi|combien",
+        r"(?!(dit|fit|demand\w+)-).*\w-(je|tu|ils?|elles?|on|nous|vous|ce)\b",
+        r"\b(quoi|où|combien|quel(le)?s?)\b|\b(qui|quand|comment|pourquoi)$",
     ),
     "de": _Grammar(
         "und|aber|also|an|auf|aus|bei|bis|für|in|mit|nach|seit|über|um|von|zu",
@@ -55,13 +56,11 @@ def is_yes_no_question(sentence: Sentence) -> bool:
     grammar = _GRAMMARS.get(sentence.language.partition("-")[0])
     if not (grammar and sentence.words and sentence.phonemes.endswith("?")):
         return False
-    asks_what = re.compile(rf"(?:(?:{grammar.lead_in}) ){{0,4}}(?:{grammar.question_word})\b")
-    clauses = list(_clauses(sentence))
-    others = [clause for clause in clauses if not asks_what.match(clause)]
-    if re.search(rf"\b(?:{grammar.last_word})$", clauses[-1]):
-        return False
-    inverted = re.compile(rf"(?:(?:{grammar.lead_in}) ){{0,4}}(?:{grammar.inversion})")
-    return len(others) == len(clauses) or any(map(inverted.match, others))
+    opening, clauses = f"(?:(?:{grammar.lead_in}) ){{0,4}}", list(_clauses(sentence))
+    others = [c for c in clauses if not re.match(rf"{opening}(?:{grammar.question_word})\b", c)]
+    if any(re.match(f"{opening}(?:{grammar.inversion})", clause) for clause in others):
+        return True
+    return len(others) == len(clauses) and not re.search(grammar.in_place, clauses[-1])
 
 
 def _clauses(sentence: Sentence) -> Iterator[str]:

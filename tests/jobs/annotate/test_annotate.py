@@ -87,7 +87,7 @@ def test_a_model_is_a_baseline_in_its_own_language_only(tmp_path, bundle):
     _, measures = measure(path, Settings(baseline=Speaker.choose(str(bundle), None)))
     assert all(row["baseline_seconds"] > 0 for row in measures)
     with pytest.raises(UsageError, match="does not speak fr-fr"):
-        measure(path, Settings(baseline=Speaker.choose("starter", None)))
+        measure(path, Settings(baseline=Speaker.choose("starter", "heart")))
 
 
 def test_recordings_become_shards_ssml_files_and_statistics(cluster, tmp_path):

@@ -63,6 +63,21 @@ def test_a_stray_quote_takes_no_other_row_with_it(tmp_path):
     assert ([p.text for p in prompts], skipped) == (['"Wait', "Go on", '"Stop," he said'], [])
 
 
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_dialogue_that_is_cut_into_rows_stays_in_rows(tmp_path, delimiter):
+    texts = ['"I am going.', "It is late.", 'That is all."']
+    rows = (f"{name}{delimiter}{text}\n" for name, text in [("id", "text"), *enumerate(texts)])
+    assert [p.text for p in read(tmp_path, "a.csv", "".join(rows))[0]] == texts
+
+
+def test_quotes_count_in_a_row_that_is_not_quite_csv(tmp_path):
+    content = '"id","notes, long","text"\n"a,b",,Hello, world\n"c", "" ,"Hello" \n'
+    assert read(tmp_path, "a.csv", content)[0] == [
+        Prompt("a,b", "Hello, world"),
+        Prompt("c", "Hello"),
+    ]
+
+
 def test_a_bad_row_is_listed_with_its_cause(tmp_path):
     lines = ['{"id": "a", "text": "Hi"}', "{broken", '{"id": "a", "text": "Again"}', '{"id": "e"}']
     lines += ['{"id": "s", "text": "Hi", "speed": "fast"}', '["Hi"]']

@@ -123,6 +123,17 @@ def test_a_run_keeps_its_recipe_when_an_upgrade_changes_the_shipped_one(shards):
     assert (recipe.seed, recipe.stages[0].steps) == (7, 5)
 
 
+def test_a_run_keeps_what_it_inherited_when_an_upgrade_changes_the_starter(shards):
+    """The first starter had these settings."""
+    settings = ["model.question_semitones=null", "model.generator.formant_emphasis=0.3"]
+    request = Request("oscilla-small", shards.folder, "tuned", 1, settings, 2, ["intone:starter"])
+    old = plan_training(request)
+    old._log_provenance(Run.start(open_client(), "tuned", old._params(), old.tags))
+    resumed = plan_training(Request("oscilla-small", shards.folder, "tuned", resume=True))
+    assert resumed.job.recipe.model == old.job.recipe.model
+    assert plan_training(replace(request, overrides=[])).job.recipe.model["question_semitones"]
+
+
 def test_init_loads_strictly(trained, shards):
     parent = torch_model(registry.resolve("tiny/1").folder)
     child = tiny(shards, "child", init=["tiny/1"]).task.model

@@ -49,6 +49,20 @@ def test_both_engines_give_the_same_samples(tmp_path, variant):
         assert_same(*(voice.synthesise(SSML, **options) for voice in voices))
 
 
+def test_one_voice_can_be_spared_the_formant_emphasis(tmp_path):
+    settings = UNTRAINED_VARIANTS["continuous"] | {"unemphasised_voices": ["ann"]}
+    plain = settings | {
+        "generator": settings["generator"] | {"formant_emphasis": 0, "aperiodic_decibels": 0}
+    }
+    without = load_voice(write_untrained_bundle(tmp_path / "plain", **plain))
+    for voice in engines(write_untrained_bundle(tmp_path / "spared", **settings)):
+        spared, emphasised = (
+            np.std(voice.say("No.", voice=name) - without.say("No.", voice=name))
+            for name in ("ann", "zoé")
+        )
+        assert emphasised > 10 * spared
+
+
 def test_a_sentence_beyond_pl_berts_positions_is_the_same(tmp_path):
     voices = engines(write_untrained_bundle(tmp_path / "b", **UNTRAINED_VARIANTS["paper"]))
     contexts = [voice._synthesiser.engine.encode("ðə vɔɪs " * 130 + "a")[1] for voice in voices]

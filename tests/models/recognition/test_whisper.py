@@ -18,7 +18,7 @@ from support.peers import write_whisper
 def test_the_engine_for_a_gpu_hears_a_batch_as_the_cpus_hears_each_clip():
     texts, voice = SENTENCES[2:4], load_voice()
     clips, whisper = (
-        [np.pad(voice.say(t), 2400) for t in texts],
+        [np.pad(voice.say(t, voice="default"), 2400) for t in texts],
         Whisper(hub_model(WHISPER_TINY), "cpu"),
     )
     engine = TransformersEngine(fetch_whisper(WHISPER_TINY), "cpu")

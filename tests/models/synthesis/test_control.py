@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfiltfilt
 
 from intone_models import Break, InputError, Span, load_voice
 from support.listening import audio_of, decibels, longest_silence, semitones_apart
@@ -80,15 +81,16 @@ def test_words_point_into_the_text_and_follow_each_other(voice):
     assert times[0] >= 0 and times[-1] <= speech.seconds
 
 
-def test_word_times_find_the_hiss_of_a_word(voice):
-    speech = voice.synthesise("We are all cease on a mall.")
+@pytest.mark.parametrize("name", ["heart", "michael", "default"])
+def test_word_times_find_the_hiss_of_a_word(voice, name):
+    speech = voice.synthesise("We are all cease on a mall.", voice=name)
+    hiss = sosfiltfilt(butter(6, 5000, "high", fs=24_000, output="sos"), speech.samples)
 
     def brightness(word):
-        samples = speech.samples[int(word.start_seconds * 24_000) : int(word.end_seconds * 24_000)]
-        return np.square(np.diff(samples)).sum() / np.square(speech.samples).sum()
+        samples = hiss[int(word.start_seconds * 24_000) : int(word.end_seconds * 24_000)]
+        return np.square(samples).sum() / np.square(hiss).sum()
 
-    shares = np.array([brightness(word) for word in speech.words])
-    assert shares[3] > 0.7 * shares.sum()
+    assert brightness(speech.words[3]) > 0.7
 
 
 def test_the_seed_decides_a_sampled_style(voice):

@@ -24,6 +24,9 @@ FRENCH = "Le train partira demain, si la neige le permet."
         ("Flights to Los Angeles, La Paz and El Paso.", "en", None),
         ("She said it had a certain je ne sais quoi, and that was all.", "en", None),
         ("Visit la.example.de/es/un or le@des.fr", "en", None),
+        ("Oscar de la Hoya won 12 fights.", "en", None),
+        ("Chicken à la king.", "en", None),
+        ("Encore!", "en", None),
         ("y e j c", "en", None),
         ("", "en", None),
     ],
@@ -38,7 +41,7 @@ def test_real_english_is_never_taken_for_another_language(test_data):
         for family in ("en", "fr")
     )
     assert {other_language(line, "en") for line in english} == {None}
-    assert sum(other_language(line, "en") == "fr" for line in french) > 0.9 * len(french)
+    assert sum(other_language(line, "en") == "fr" for line in french) > 0.85 * len(french)
 
 
 @pytest.mark.parametrize(

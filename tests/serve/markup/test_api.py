@@ -65,15 +65,19 @@ def test_the_key_guards_it(api):
 def test_auto_prosody_speaks_the_markup_and_keeps_the_callers_offsets(api):
     asked = {"input": TEXT, "model": "starter", "response_format": "pcm", "timestamps": True}
     answer = api.post(**asked, auto_prosody=True).json()
-    expected = load_voice().synthesise(load_marker().mark(TEXT)).samples
+    expected = load_voice().synthesise(load_marker().mark(TEXT), voice="siwis").samples
     assert samples(base64.b64decode(answer["audio"])) == pytest.approx(expected, abs=2e-4)
     assert answer["seconds"] != api.post(**asked).json()["seconds"]
     assert all(TEXT[word["start"] : word["end"]] == word["text"] for word in answer["words"])
-    assert "learnt fr-fr and not en-us" in answer["warnings"][0]
-    assert (
-        api.post(input=TEXT, voice="zoé", auto_prosody=True, timestamps=True).json()["warnings"]
-        == []
+    assert answer["warnings"] == [
+        "the text looks like fr-fr, so siwis spoke; name a voice to choose"
+    ]
+    french, english = (
+        api.post(**asked, voice=voice, auto_prosody=True).json() for voice in ("siwis", "heart")
     )
+    assert (french["audio"], french["warnings"]) == (answer["audio"], [])
+    assert "learnt fr-fr and not en-us" in english["warnings"][0]
+    assert "which heart has not learnt; siwis has" in english["warnings"][1]
 
 
 def test_auto_prosody_leaves_the_callers_own_ssml_alone(api):

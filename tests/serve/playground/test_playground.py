@@ -49,7 +49,7 @@ def playground(api, page):
     expect(page.get_by_role("alert")).to_have_text("This service needs an API key.")
     page.get_by_label("API key").fill(KEY)
     page.get_by_label("API key").blur()
-    page.get_by_label("Voice").select_option(label="default · en-us · starter")
+    page.get_by_label("Voice").select_option(label="heart · en-us · starter")
     return page
 
 
@@ -122,5 +122,5 @@ def test_the_markup_is_shown_and_the_speech_plays_with_and_without_it(playground
     marked = load_marker().mark(text.replace("<b>", "").replace("</b>", ""))
     for name, said in (("Without", text), ("With markup", marked)):
         playground.get_by_role("button", name=name).click()
-        seconds = load_voice().synthesise(said).seconds
+        seconds = load_voice().synthesise(said, voice="heart").seconds
         expect(playground.locator("audio")).to_have_js_property("duration", round(seconds, 6))

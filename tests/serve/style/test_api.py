@@ -90,7 +90,7 @@ def test_instructions_give_the_best_speaking_style_and_are_cached(api, style_bun
     voice, card = load_voice(), read_card(STARTER)
     selector = StyleSelector(voice, card, load_style_model(style_bundle))
     words = ("slowly", "fast", "low", "high", "calm", "a man", "a woman", "a low voice")
-    chosen = ((text, selector.choose(text, SynthesisOptions("default"))) for text in words)
+    chosen = ((text, selector.choose(text, SynthesisOptions("heart"))) for text in words)
     text, style = next(pair for pair in chosen if pair[1] != SpeakingStyle())
 
     def speak(instructions):
@@ -106,7 +106,7 @@ def test_instructions_give_the_best_speaking_style_and_are_cached(api, style_bun
     assert "x-intone-warning" not in first.headers
     [sentence] = phonemise_text("Good morning.", "en-us").sentences
     expected = voice.synthesise_sentence(
-        style.sentence(sentence), style.apply_to_options(SynthesisOptions("default"))
+        style.sentence(sentence), style.apply_to_options(SynthesisOptions("heart"))
     )
     assert first.content == second.content != speak("").content
     np.testing.assert_allclose(samples(first.content), expected.samples, atol=2e-3)
@@ -136,7 +136,7 @@ def test_the_anchors_are_embedded_once_for_each_version_of_the_style_model():
         catalogue.replace(0, version(number))
         for text in ("slowly", "fast"):
             choice = asyncio.run(
-                interpreter.choose(text, version(0), SynthesisOptions("default"), None)
+                interpreter.choose(text, version(0), SynthesisOptions("heart"), None)
             )
             assert (choice.style, choice.is_cached) == (SpeakingStyle(), False)
     assert embedded_by == ["clsp/1", "clsp/2"]

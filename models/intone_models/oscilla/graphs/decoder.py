@@ -23,6 +23,7 @@ def decode(
     energy: Value,
     style: Value,
     noise: Value,
+    emphasis: Value,
     weights: Parameters,
     config: OscillaConfig,
     methods: tuple[Method, Method],
@@ -30,8 +31,9 @@ def decode(
 ) -> Value:
     """aligned [T/2, C], pitch and energy [T], style [1, size], noise [T·hop, sources] -> [T·hop].
 
-    `methods` are for the convolutions up to the frame rate, and for those above it. Given
-    the indices of some `wanted` frames, the generator makes only those, and the noise is theirs.
+    `emphasis` [1] is a factor on any formant emphasis and aperiodic gain. `methods` are for the
+    convolutions up to the frame rate, and for those above it. Given the indices of some `wanted`
+    frames, the generator makes only those, and the noise is theirs.
     """
     contours, generator = _contours(pitch, energy, config), config.generator
     style = style.slice(0, config.style_dim, axis=1)
@@ -46,7 +48,9 @@ def decode(
     if isinstance(generator, SourceFilterConfig):
         joined = contours[0].join(*contours[1:], axis=1)
         x += frames.time.conv(joined, weights / "contours", len(contours), generator.channels, 3)
-        return source_filter.generate(x, pitch, energy, noise, frames, weights, generator, choice)
+        return source_filter.generate(
+            x, pitch, energy, noise, emphasis, frames, weights, generator, choice
+        )
     frames = frames._replace(time=Timeline(frames.time.length, methods[1]))
     return upsampling.generate(x, pitch, noise, frames, weights, generator, choice)
 

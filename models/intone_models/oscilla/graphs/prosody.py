@@ -5,7 +5,7 @@ import math
 from intone_models.bundles.arrays import Parameters
 from intone_models.onnx_graphs import layers
 from intone_models.onnx_graphs.graph import Value
-from intone_models.onnx_graphs.timeline import Method, Timeline
+from intone_models.onnx_graphs.timeline import Timeline
 from intone_models.oscilla.config import OscillaConfig
 from intone_models.oscilla.feature_scales import CENTRE_DB, CENTRE_HZ, DECIBELS, OCTAVES
 from intone_models.oscilla.graphs.blocks import Styled
@@ -17,12 +17,10 @@ def predict_prosody(
     weights: Parameters,
     config: OscillaConfig,
     stretch: Value | None = None,
-    method: Method = "product",
 ) -> tuple[Value, Value, Value]:
     """context [N, C] and style [1, size] -> durations [N], pitch [T] and energy [T].
 
-    The durations are multiplied by any `stretch` [1] before they are rounded. `method` is for the
-    convolutions of pitch and energy.
+    The durations are multiplied by any `stretch` [1] before they are rounded.
     """
     size, width = config.style_dim, config.predictor.channels
     style = style.slice(-size, axis=1)
@@ -35,7 +33,7 @@ def predict_prosody(
     weights /= "contour_predictor"
     aligned = features.op("Gather", token_of_each_slot(durations))
     x = layers.bilstm(aligned, weights / "lstm", width + size, width)
-    slots = Styled(Timeline(x.size(), method), style, size)
+    slots = Styled(Timeline(x.size()), style, size)
     is_gated = config.features == "gated"
     pitch, *voicing = _contours(x, slots, weights / "pitch", width, 1 + is_gated)
     [energy] = _contours(x, slots, weights / "energy", width, 1)

@@ -27,6 +27,7 @@ def generate(
     pitch: Value,
     energy: Value,
     noise: Value,
+    emphasis: Value,
     frames: Styled,
     weights: Parameters,
     config: SourceFilterConfig,
@@ -41,8 +42,10 @@ def generate(
     )
     log_gain = (envelopes + energy * (math.log(10) / 20)).op("Clip", None, dsp.MAX_LOG_GAIN)
     harmonic, aperiodic = log_gain.split(2)
+    if config.aperiodic_decibels:
+        aperiodic += emphasis * (config.aperiodic_decibels * math.log(10) / 20)
     if config.formant_emphasis:
-        harmonic = _emphasise(harmonic, config)
+        harmonic = _emphasise(harmonic, emphasis, config)
 
     to_gain = dsp.band_to_bin(bands)
     # A bin above Nyquist is the conjugate of one below it.
@@ -60,9 +63,9 @@ def generate(
     return _inverse_stft((voiced[0] + unvoiced[0]).join(voiced[1] + unvoiced[1], axis=1))
 
 
-def _emphasise(log_gain: Value, config: SourceFilterConfig) -> Value:
+def _emphasise(log_gain: Value, emphasis: Value, config: SourceFilterConfig) -> Value:
     detail = dsp.formant_detail(config.bands).T
-    deeper = (np.eye(config.bands) + config.formant_emphasis * detail) @ log_gain
+    deeper = (emphasis * (config.formant_emphasis * detail) + np.eye(config.bands)) @ log_gain
     widths = dsp.band_to_bin(config.bands).sum(1)[None]
     peak = log_gain.op("ReduceMax", [0])
     before, after = (widths @ ((g - peak) * 2.0).op("Exp") for g in (log_gain, deeper))
