@@ -48,6 +48,18 @@ def test_bundle_2_says_what_it_said():
     assert voice.synthesise("Yes.", emotion="sad", style="diffusion").samples.any()
 
 
+def test_bundle_3_says_what_it_said():
+    spoken = load_voice(HERE / "bundle-3").say("Oui ?", voice="zoé")
+    np.testing.assert_allclose(spoken, soundfile.read(HERE / "bundle-3-oui.flac")[0], atol=2e-4)
+
+
+def test_a_teachers_shards_1(tmp_path):
+    shards = Shards.open(HERE / "taught-1")
+    [row] = shards.rows("train")
+    assert (len(row["durations"]), sum(row["durations"])) == (len("$nˈoʊ.$"), len(row["pitch"]))
+    assert fingerprint([write_shard(tmp_path / "a.parquet", [row])]) == shards.manifest.fingerprint
+
+
 def test_a_markup_bundle_2_predicts_what_it_predicted():
     """A cascade with a tagger beside it. Some processors run its base in bfloat16."""
     text = "Bonjour à tous. Le train partira demain, si la neige le permet."
