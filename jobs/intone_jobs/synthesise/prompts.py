@@ -145,9 +145,11 @@ def _parse_row(lines: list[str], start: int, delimiter: str, width: int) -> tupl
         if not any(_is_row(line, delimiter, width) for line in later_lines):
             return cells, reader.line_num
     # A quote that does not enclose its cell is part of the text.
-    return [unquote(cell.strip()) for cell in lines[start].split(delimiter)], 1
+    cell = rf'( *"(?:[^"]|"")*+" *|[^{delimiter}]*){re.escape(delimiter)}'
+    return [unquote(each.strip()) for each in re.findall(cell, lines[start] + delimiter)], 1
 
 
 def _is_row(line: str, delimiter: str, width: int) -> bool:
-    """In prose, a comma is followed by a space, or by a group of digits."""
-    return 0 < width - 1 <= len(re.findall(rf"{re.escape(delimiter)}(?!\s|$|\d{{3}}\b)", line))
+    """In prose, a comma is followed by a space, or lies within a number. A row may start "2,50"."""
+    prose = "" if delimiter == "\t" else r"(?<=\s)\d+(?:,\d+)+|^\d+(?:,\d{3})+\b|[,;](?=\s|$)"
+    return 0 < width - 1 <= re.sub(prose, "", line).count(delimiter)

@@ -78,6 +78,12 @@ def test_quotes_count_in_a_row_that_is_not_quite_csv(tmp_path):
     ]
 
 
+def test_a_comma_within_a_quoted_cell_starts_no_cell_or_row(tmp_path):
+    content = 'id,text\na,"Bonjour.\nCela coûte 3,50 euros."\nb,"Oui, merci" \n'
+    texts = [prompt.text for prompt in read(tmp_path, "a.csv", content)[0]]
+    assert texts == ["Bonjour.\nCela coûte 3,50 euros.", "Oui, merci"]
+
+
 def test_a_bad_row_is_listed_with_its_cause(tmp_path):
     lines = ['{"id": "a", "text": "Hi"}', "{broken", '{"id": "a", "text": "Again"}', '{"id": "e"}']
     lines += ['{"id": "s", "text": "Hi", "speed": "fast"}', '["Hi"]']

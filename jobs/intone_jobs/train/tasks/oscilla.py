@@ -75,12 +75,15 @@ class OscillaTask(Task):
 
     def check(self, recipe: Recipe, shards: Shards) -> None:
         shards.require(["durations"] * self.has_teacher)
-        default = self.model.config.default_voice
-        if default and not any(
-            row["speaker"] == default for row in shards.rows("train", ["speaker"])
-        ):
+        config = self.model.config
+        unseen = {config.default_voice, *config.unemphasised_voices} - {None}
+        rows = shards.rows("train", ["speaker"])
+        while unseen and (row := next(rows, None)):
+            unseen.discard(row["speaker"])
+        if unseen:
             raise InputError(
-                f"model.default_voice is {default!r}, and no training row's speaker is"
+                f"model.default_voice or model.unemphasised_voices names {unseen.pop()!r}, "
+                "who speaks no training row"
             )
 
     def reads(self, stage: Stage, shards: Shards) -> Sequence[str]:
