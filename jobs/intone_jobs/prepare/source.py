@@ -41,10 +41,14 @@ def read_corpora(paths: Sequence[Path], text_files: TextFiles, options: ReadOpti
     return corpus
 
 
-def warn_of_doubts(reporter: Reporter, corpus: Corpus, text_files: TextFiles) -> None:
+def warn_of_code_page(reporter: Reporter, text_files: TextFiles) -> None:
     if text_files.used_code_page:
         first, code_page = text_files.used_code_page[0].name, text_files.code_page
         reporter.warn(f"{first} is not Unicode and was read as {code_page}; see --encoding")
+
+
+def warn_of_doubts(reporter: Reporter, corpus: Corpus, text_files: TextFiles) -> None:
+    warn_of_code_page(reporter, text_files)
     if count := len(corpus.unused):
         files = "1 audio file" if count == 1 else f"{count:,} audio files"
         reporter.warn(f"no row uses {files} in the corpus, such as {corpus.unused[0]}")

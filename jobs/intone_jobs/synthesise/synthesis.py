@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 
 from intone_jobs.corpora.records import Skipped
-from intone_jobs.prepare.source import text_files_for
+from intone_jobs.prepare.source import text_files_for, warn_of_code_page
 from intone_jobs.prepare.unusable import NothingUsableError
 from intone_jobs.progress import Reporter
 from intone_jobs.synthesise.prompts import read_prompts
@@ -58,11 +58,7 @@ class Synthesis:
         return NothingUsableError(f"{self.texts} has no row that can be spoken{reasons}")
 
     def warn_of_doubts(self, reporter: Reporter) -> None:
-        if self.text_files.used_code_page:
-            code_page = self.text_files.code_page
-            reporter.warn(
-                f"{self.texts.name} is not Unicode and was read as {code_page}; see --encoding"
-            )
+        warn_of_code_page(reporter, self.text_files)
         if not self.settings.voice and any(p.speaker and not p.voice for p in self.prompts):
             reporter.warn(
                 "the column speaker only labels a row; the column voice chooses who speaks"

@@ -14,7 +14,7 @@ def adaptive_instance_norm(x: Tensor, scale: Tensor, shift: Tensor, mask: Tensor
 
 
 class _AdaptiveInstanceNorm(torch.autograd.Function):
-    """Its gradient is in closed form, which takes half of autograd's passes over `x`."""
+    """Its gradient is in closed form, which takes fewer passes over `x` than autograd's."""
 
     @staticmethod
     def forward(ctx: Any, x: Tensor, scale: Tensor, shift: Tensor, mask: Tensor) -> Tensor:

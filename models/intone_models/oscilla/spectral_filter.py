@@ -1,6 +1,6 @@
 """The source-filter generator's two signal operations, each with a gradient in closed form.
 
-Autograd would pass over every bin a dozen times more, which is a fifth of a step on a CPU.
+Autograd would make many more passes over every bin.
 """
 
 from typing import Any

@@ -1,6 +1,6 @@
 """Tell the language of a text from its commonest words, where they leave no doubt.
 
-A statistical identifier would know more languages, but takes longer to load than `say` does to run.
+A statistical identifier would know more languages, but every `say` would have to load it.
 """
 
 import re
