@@ -59,6 +59,7 @@ nav:
           - reference/bulk-synthesis.md
           - reference/engines.md
           - reference/api.md
+          - reference/voice-agents.md
           - reference/serving.md
       - Infrastructure:
           - reference/clusters.md

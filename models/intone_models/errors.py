@@ -9,5 +9,9 @@ class DamagedModelError(InputError):
     """A model whose values are not finite. In a service, that is not the caller's fault."""
 
 
+class NothingToSayError(InputError):
+    """A text with no word that its language can read."""
+
+
 class InputWarning(UserWarning):
     """A part of the input that was left out."""

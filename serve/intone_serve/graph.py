@@ -83,7 +83,9 @@ def build_graph(service: Service, deploys_front_end: bool = False) -> serve.Appl
     if deploys_front_end or "front_end" in settings.model_fields_set:
         deployment = _deployment(FrontEnd, settings.front_end, max_ongoing)
         front_end = deployment.bind(settings.limits, service.lexicons)
-    ingress = _deployment(Ingress, settings.ingress, max_ongoing, environment=tuning.INGRESS)
+    # A WebSocket is a request for as long as it is open, or waits to be sent a key.
+    with_sockets = max_ongoing + 2 * settings.limits.sockets
+    ingress = _deployment(Ingress, settings.ingress, with_sockets, environment=tuning.INGRESS)
     return ingress.options(
         max_queued_requests=_SPARE_REQUESTS, backpressure_config={"retry_after_s": 1}
     ).bind(service, front_end, synthesisers, writers, encoders)

@@ -9,6 +9,7 @@ from intone_models import clsp
 from intone_models.bundles.card import Card, read_card
 from intone_models.text.lexicons.files import load_lexicon
 from intone_platform.errors import UsageError
+from intone_platform.storage.paths import absolute, locate, storage_root
 from intone_serve.http.keys import read_digests
 from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.references import MARKUP_STARTER_REF, STARTER_REF, alias_of, resolve
@@ -27,6 +28,7 @@ class Service:
     style_models: Sequence[tuple[ServedModel, Inference]]
     # Absolute, since replicas have another working directory.
     lexicons: Sequence[Path]
+    dictionaries: Path
 
     @property
     def everything(self) -> list[ServedModel]:
@@ -57,6 +59,7 @@ def plan_service(settings: Settings) -> Service:
         [(served, settings.inference(entry, settings.markup)) for served, entry in markup_models],
         [(served, settings.inference(entry, settings.style)) for served, entry in style_models],
         [path.absolute() for path in settings.lexicons],
+        absolute(locate(settings.dictionaries or storage_root() / "dictionaries").expanduser()),
     )
 
 

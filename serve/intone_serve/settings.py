@@ -15,7 +15,7 @@ from intone_platform.ports import HOST
 from intone_platform.settings_files import invalid, read_mapping
 from intone_serve.rollout.references import STARTER_REF
 
-MAX_MODELS, MAX_LEXICONS, MAX_CAPTIONS = 16, 16, 256
+MAX_MODELS, MAX_LEXICONS, MAX_CAPTIONS, MAX_ORIGINS = 16, 16, 256, 256
 # JSON may write a character as two escapes, as in \ud83d\ude00.
 _CAPTIONS_BYTES = MAX_CAPTIONS * MAX_CAPTION_CHARACTERS * 12
 
@@ -26,7 +26,8 @@ class _Strict(BaseModel):
 
 class Limits(_Strict):
     body_bytes: int = Field(128 << 10, gt=0)
-    """The largest request body, in bytes; `/v1/style` adds enough for its upload and captions."""
+    """The largest request body or WebSocket message, in bytes; `/v1/style` adds enough for its
+    upload and captions."""
     characters: int = Field(4096, gt=0, le=MAX_CHARACTERS)
     """The most characters to speak or mark up in one request, not counting SSML tags."""
     upload_bytes: int = Field(10 << 20, gt=0, le=1 << 28)
@@ -45,6 +46,14 @@ class Limits(_Strict):
     """The most requests in progress for one model on one ingress replica; more get a 429."""
     wait_seconds: float = Field(120, gt=0)
     """Seconds that one step of a request may take before a 503, a new replica's start included."""
+    sockets: int = Field(256, gt=0)
+    """The most open WebSockets on one ingress replica; more get a 429."""
+    contexts: int = Field(16, gt=0)
+    """The most contexts on one WebSocket that are open, or closed and still speaking."""
+    buffered_characters: int = Field(20_000, gt=0, le=MAX_CHARACTERS)
+    """The most characters that may wait to be spoken in one context of a WebSocket."""
+    idle_seconds: float = Field(180, gt=0)
+    """Seconds after which a WebSocket or a context with no message and no speech is ended."""
 
     @property
     def upload_body_bytes(self) -> int:
@@ -117,12 +126,17 @@ class Settings(_Strict):
     """Limits on the size, number and waiting time of requests."""
     lexicons: list[Path] = Field([], max_length=MAX_LEXICONS)
     """Lexicon files, which are read again when they change; an earlier one overrules a later."""
+    dictionaries: str | None = None
+    """The folder or `s3://` address for clients' pronunciation dictionaries; if unset,
+    `dictionaries` in `INTONE_STORAGE` or `INTONE_HOME`."""
     poll_seconds: float = Field(5, ge=0.1)
     """Seconds between a replica's checks of the registry for a moved alias."""
     api_key_file: Path | None = None
     """A file with one API key on each line, which adds to any keys in `INTONE_API_KEY`."""
     allow_unauthenticated: bool = False
     """Whether the service may listen beyond loopback with no API key."""
+    allowed_origins: list[str] = Field([], max_length=MAX_ORIGINS)
+    """Other origins, such as `https://app.example`, whose pages may use a service with no key."""
 
     @field_validator("models", mode="before")
     @classmethod

@@ -6,7 +6,7 @@ from intone_models import markup
 from intone_models.text.symbols import SYMBOLS
 from intone_platform.ports import free_port
 from support.mel_voices import write_mel_voice
-from support.service import KEY, OTHER_KEY, QUEUE, STALL_SECONDS, Api, register
+from support.service import KEY, OTHER_KEY, QUEUE, SOCKETS, STALL_SECONDS, Api, register
 from support.voices import write_untrained_bundle
 
 
@@ -47,7 +47,7 @@ def api(cluster, trained, bundle, style_bundle, versions, service_lexicon, tmp_p
     settings = Settings(
         models=[*voices, "phraser", style, "rolling"],
         api_key_file=keys,
-        limits={"queue": QUEUE},
+        limits={"queue": QUEUE, "sockets": SOCKETS},
         lexicons=[service_lexicon],
         poll_seconds=1,
     )

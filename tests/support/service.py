@@ -23,7 +23,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from intone_platform.tracking import registry
 from intone_platform.tracking.runs import Run, open_client
 
-KEY, OTHER_KEY, QUEUE, STALL_SECONDS = "sk-test", "sk-other", 10, 12
+KEY, OTHER_KEY, QUEUE, SOCKETS, STALL_SECONDS = "sk-test", "sk-other", 10, 12, 12
 # What Serve's gRPC channels take by default.
 GRPC_BYTES = 4 << 20
 SENTENCE = "And then the tide came in over the sand. "

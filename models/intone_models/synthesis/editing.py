@@ -11,7 +11,7 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.synthesis.speech import RawSpeech, Speech, TimedMark, Word
 from intone_models.text.phonemised import Sentence
 
-_SENTENCE_GAP_SECONDS, _PARAGRAPH_GAP_SECONDS = 0.2, 0.6
+SENTENCE_GAP_SECONDS, PARAGRAPH_GAP_SECONDS = 0.2, 0.6
 # A voice whose corpus seldom had these marks pauses less at them than at a comma.
 _MARK_SECONDS = {"…": 0.4, ":": 0.3, ";": 0.3, "—": 0.3}
 _BLOCK = SAMPLE_RATE // 200
@@ -89,7 +89,7 @@ def _cuts(raw: RawSpeech, sentence: Sentence, speed: float) -> list[_Cut]:
     loud = np.flatnonzero(power >= power.max() * 10 ** (-_QUIET_BELOW_PEAK_DB / 10))
     silence = {at: round(seconds * SAMPLE_RATE) for at, seconds in sentence.breaks.items()}
 
-    pause = _PARAGRAPH_GAP_SECONDS if sentence.opens_paragraph else _SENTENCE_GAP_SECONDS
+    pause = PARAGRAPH_GAP_SECONDS if sentence.opens_paragraph else SENTENCE_GAP_SECONDS
     gap = round(sentence.follows * pause / speed * SAMPLE_RATE)
     cuts = [_Cut(0, int(loud[0]) * _BLOCK, silence[0]) if 0 in silence else _Cut(0, 0, gap)]
     for at in sorted(silence.keys() - {0, last}):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from intone_models.errors import InputError
+from intone_models.errors import InputError, NothingToSayError
 from intone_models.text.document import MAX_CHARACTERS, Document, Markup, check_length
 from intone_models.text.layout import Layout
 from intone_models.text.lexicons.lexicon import Lexicon
@@ -116,7 +116,7 @@ class NormalisedText:
         ]
         if not phonemes:
             cause = unreadable[0] if unreadable else "the text is empty or only punctuation"
-            raise InputError(f"there is nothing to say: {cause}")
+            raise NothingToSayError(f"there is nothing to say: {cause}")
         skipped = (f"some characters were skipped: {cause}" for cause in unreadable)
         warnings = list(dict.fromkeys([*self._layout.warnings, *skipped]))
         if any(run.normalised.omits_query for run in self._runs):

@@ -53,7 +53,7 @@ class Ingress:
         wrap_http_responses(functools.partial(send_in_chunks, self.unsent))
         delay_receiving(receive_delay)
         # `serve deploy` sets the address apart from the application, so only here are both known.
-        check_exposure(proxy_host(), service.key_digests, settings.allow_unauthenticated)
+        check_exposure(host := proxy_host(), service.key_digests, settings.allow_unauthenticated)
         metrics = IngressMetrics(served.model.name for served, _ in service.voice_models)
 
         def router(
@@ -74,10 +74,10 @@ class Ingress:
             router(service.markup_models, writers),
             router(service.style_models, encoders),
         )
-        self.api = build_api(self.pipelines, service.key_digests, self._scrape)
+        self.api = build_api(self.pipelines, service, host, self._scrape)
         # Warm up each audio encoder.
         for audio_format in MEDIA_TYPES:
-            encode_audio(np.zeros(SAMPLE_RATE // 10), SAMPLE_RATE, audio_format)
+            encode_audio(np.zeros(SAMPLE_RATE // 10), SAMPLE_RATE, audio_format, 48_000)
         with contextlib.suppress(TimeoutError):
             # This connects to the other deployments, and picks up any rollout since the deploy.
             async with asyncio.timeout(_WARM_UP_SECONDS):

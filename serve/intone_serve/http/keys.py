@@ -4,7 +4,7 @@ import hashlib
 import hmac
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from starlette.datastructures import Headers
@@ -42,27 +42,42 @@ def check_exposure(host: str, digests: Sequence[bytes], allowed: bool) -> None:
 
 
 def _digest(key: str) -> bytes:
-    return hashlib.sha256(key.encode()).digest()
+    return hashlib.sha256(key.encode(errors="surrogatepass")).digest()
+
+
+def is_guarded(scope: Scope) -> bool:
+    """Whether it is a request to the API. An application may be under a route prefix."""
+    return scope["type"] != "lifespan" and bool(re.search("/v[12]/", scope["path"]))
+
+
+def keys_in_headers(headers: Headers) -> list[str]:
+    scheme, _, key = headers.get("authorization", "").partition(" ")
+    bearer = [key] if scheme.lower() == "bearer" else []
+    return bearer + headers.getlist("xi-api-key")[:1]
+
+
+def check_keys(presented: Iterable[str], digests: Sequence[bytes]) -> None:
+    # All digests have one length and all are compared, so timing reveals nothing of a key.
+    own = [_digest(key.strip()) for key in presented]
+    if not sum(hmac.compare_digest(one, digest) for one in own for digest in digests):
+        message = (
+            "the API key is missing or wrong; send it as `Authorization: Bearer KEY` or "
+            "`xi-api-key: KEY`"
+        )
+        raise ApiError(401, message, code="invalid_api_key")
 
 
 class RequireKey:
-    """Guards all of `/v1/`, before the body is read."""
+    """Guards the API, before the body is read. A WebSocket's route checks its own key."""
 
     def __init__(self, app: ASGIApp, digests: Sequence[bytes]) -> None:
         self.app, self.digests = app, digests
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        # An application may be under a route prefix.
-        guarded = scope["type"] == "http" and "/v1/" in scope["path"]
-        if guarded and not self._is_authorised(Headers(scope=scope).get("authorization", "")):
-            message = "the API key is missing or wrong; send it as `Authorization: Bearer KEY`"
-            await ApiError(401, message, code="invalid_api_key").response()(scope, receive, send)
+        try:
+            if scope["type"] == "http" and is_guarded(scope):
+                check_keys(keys_in_headers(Headers(scope=scope)), self.digests)
+        except ApiError as error:
+            await error.response(scope)(scope, receive, send)
         else:
             await self.app(scope, receive, send)
-
-    def _is_authorised(self, authorization: str) -> bool:
-        scheme, _, key = authorization.partition(" ")
-        # All digests have one length and all are compared, so timing reveals nothing of a key.
-        presented = _digest(key.strip())
-        matches = sum(hmac.compare_digest(presented, digest) for digest in self.digests)
-        return matches > 0 and scheme.lower() == "bearer"

@@ -44,6 +44,7 @@ class IngressMetrics(_Metrics):
         )
         self.audio = self._counter("audio_seconds", "Audio synthesised.", "model")
         self.queue_depth = self._gauge("queue_depth", "Requests in progress.", "model")
+        self.sockets = self._gauge("open_sockets", "Open WebSockets.")
         self.version = self._gauge("model_version", "The version that an alias serves.", "alias")
         for name in names:
             for metric in (self.latency, self.first_audio, self.audio, self.queue_depth):

@@ -14,7 +14,7 @@ from intone_serve.rollout.catalogue import ServedModel
 # Where a route finds its `RequestRecord` in the ASGI scope.
 RECORD_KEY = "intone.request_record"
 # nginx's status code for this.
-_CLIENT_DISCONNECTED = 499
+CLIENT_DISCONNECTED = 499
 # Ray's formatter puts the request's id in each line.
 _log = logging.getLogger("ray.serve")
 
@@ -30,6 +30,8 @@ class RequestRecord:
     audio_seconds: float = 0.0
     # The status of a failure that came after the response's headers were sent.
     status: int | None = None
+    # For the log, since some clients show no warning or error. None may quote the client.
+    notes: list[str] = field(default_factory=list)
     # Closed when the response ends, which for a stream is long after its route has returned.
     cleanup: contextlib.AsyncExitStack = field(default_factory=contextlib.AsyncExitStack)
 
@@ -59,25 +61,33 @@ class RequestLogger:
         try:
             async with record.cleanup:
                 await self.app(scope, receive, send_observed)
-            outcome = status if ended else _CLIENT_DISCONNECTED
+            outcome = status if ended else CLIENT_DISCONNECTED
         except asyncio.CancelledError:
-            outcome = status if ended else _CLIENT_DISCONNECTED
+            outcome = status if ended else CLIENT_DISCONNECTED
             raise
         finally:
-            self._report(scope, record, record.status or outcome, time.perf_counter() - started)
+            seconds = time.perf_counter() - started
+            report_request(self.metrics, scope, record, record.status or outcome, seconds)
 
-    def _report(self, scope: Scope, record: RequestRecord, status: int, seconds: float) -> None:
-        # The route's pattern, since the path is the client's own text.
-        route = getattr(scope.get("route"), "path", "other")
-        self.metrics.requests.labels(route, status).inc()
-        line = f"{route} {status} {seconds * 1000:.0f} ms"
-        if served := record.served:
-            if status == 200:
-                self.metrics.latency.labels(served.model.name).observe(seconds)
-            line += f" model={served.label} characters={record.characters}"
-        if served and record.is_speech:
-            self.metrics.audio.labels(served.model.name).inc(record.audio_seconds)
-            line += f" audio_seconds={record.audio_seconds:.2f}"
-        if served or status >= 400:
-            # Log after the response has been sent, which takes a few more turns of the loop.
-            asyncio.get_running_loop().call_later(0.01, _log.info, line)
+
+def report_request(
+    metrics: IngressMetrics, scope: Scope, record: RequestRecord, status: int, seconds: float
+) -> None:
+    """Each context of a WebSocket counts as a request."""
+    # The route's pattern, since the path is the client's own text.
+    route = getattr(scope.get("route"), "path", "other")
+    metrics.requests.labels(route, status).inc()
+    line = f"{route} {status} {seconds * 1000:.0f} ms"
+    if served := record.served:
+        # A context lasts for as long as its client writes.
+        if status == 200 and scope["type"] == "http":
+            metrics.latency.labels(served.model.name).observe(seconds)
+        line += f" model={served.label} characters={record.characters}"
+    if served and record.is_speech:
+        metrics.audio.labels(served.model.name).inc(record.audio_seconds)
+        line += f" audio_seconds={record.audio_seconds:.2f}"
+    if record.notes:
+        line += f" ({'; '.join(record.notes)})"
+    if served or status >= 400:
+        # Log after the response has been sent, which takes a few more turns of the loop.
+        asyncio.get_running_loop().call_later(0.01, _log.info, line)

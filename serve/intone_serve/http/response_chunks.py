@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 from starlette.types import Message, Scope
 
-from intone_serve.http.unsent_responses import UnsentResponses
+from intone_serve.http.unsent_responses import UnsentResponses, size_of
 from intone_serve.ray_serve_internals import MessageBatches
 
 CHUNK_BYTES = 1 << 20
@@ -24,7 +24,7 @@ async def send_in_chunks(
             for chunk in split_into_chunks(batch):
                 yield chunk
             # The whole batch stays in memory until its last chunk has been sent.
-            response.size -= sum(len(message.get("body", b"")) for message in batch)
+            response.size -= sum(map(size_of, batch))
 
 
 def split_into_chunks(messages: Iterable[Message]) -> Iterator[list[Message]]:
@@ -32,8 +32,8 @@ def split_into_chunks(messages: Iterable[Message]) -> Iterator[list[Message]]:
     batch: list[Message] = []
     size = 0
     for part in (part for message in messages for part in _split_message(message)):
-        length = len(part.get("body", b""))
-        if size + length > CHUNK_BYTES:
+        length = size_of(part)
+        if batch and size + length > CHUNK_BYTES:
             yield batch
             batch, size = [], 0
         batch.append(part)

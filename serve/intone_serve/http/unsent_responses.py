@@ -24,6 +24,16 @@ class UnsentResponse:
     size: int = 0
 
 
+def unsent_response(scope: Scope) -> UnsentResponse:
+    # A lifespan event, for one, has no tracked response.
+    return scope.get(_SCOPE_KEY) or UnsentResponse()
+
+
+def size_of(message: Message) -> int:
+    """The bytes of an HTTP body, or of a WebSocket's message, which is ASCII."""
+    return len(message.get("body") or message.get("text") or "")
+
+
 class UnsentResponses:
     def __init__(self, max_bytes: int = MAX_UNSENT_BYTES) -> None:
         self.max_bytes = max_bytes
@@ -59,11 +69,10 @@ class CountResponseBytes:
         self.app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        # A lifespan event, for one, has no tracked response.
-        response = scope.get(_SCOPE_KEY) or UnsentResponse()
+        response = unsent_response(scope)
 
         async def send_counted(message: Message) -> None:
-            response.size += len(message.get("body", b""))
+            response.size += size_of(message)
             await send(message)
 
         await self.app(scope, receive, send_counted)

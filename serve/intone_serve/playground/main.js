@@ -1,6 +1,7 @@
 // The form, the request and the player. Text from the user or the server is only ever set as text.
 
 import { drawChart } from "./chart.js";
+import { setUpLive } from "./live.js";
 import { showMarkup } from "./markup.js";
 import { trackPitch } from "./pitch.js";
 
@@ -213,5 +214,9 @@ for (const button of document.querySelectorAll("[data-example]")) {
     showCurl();
   };
 }
+setUpLive(async () => {
+  await loadVoices();
+  return { ...request(), key: $("key").value };
+}, showingErrors);
 $("input").value ||= EXAMPLES.text;
 showingErrors(loadVoices);

@@ -10,10 +10,11 @@ from ray.exceptions import RayActorError, RayError
 from ray.serve.exceptions import RayServeException
 from ray.serve.handle import DeploymentHandle
 
-from intone_models.errors import InputError
+from intone_models.errors import InputError, NothingToSayError
 from intone_serve.http.errors import ApiError
 from intone_serve.rollout.model_failure import ModelFailure
 
+NOTHING_TO_SAY = "nothing_to_say"
 # Few attempts, so that a request which crashes a replica cannot crash them all.
 _ATTEMPTS, _RETRY_DELAY_SECONDS = 3, 0.2
 _BROADCAST_SECONDS = 10
@@ -36,7 +37,8 @@ async def answer_within(seconds: float, answer: Awaitable[Any], name: str) -> An
         _log.error(f"{name} did not answer: {type(error).__name__}")
         raise _unavailable() from None
     if isinstance(result, InputError):
-        raise ApiError(400, str(result), "input")
+        code = NOTHING_TO_SAY if isinstance(result, NothingToSayError) else None
+        raise ApiError(400, str(result), "input", code)
     if result is ModelFailure.ERROR:
         raise ApiError(500, "the model failed; see the server's log")
     if isinstance(result, ModelFailure):

@@ -55,14 +55,15 @@ class ModelRouter:
         )
 
     @contextlib.contextmanager
-    def admit(self, slot: int) -> Iterator[None]:
+    def admit(self, slot: int, may_refuse: bool = True) -> Iterator[None]:
         """Count a request towards its model's `queue` limit.
 
         It gets a 429 if that queue is full, or if unsent responses are over their budget.
         """
-        self._unsent.check_budget()
+        if may_refuse:
+            self._unsent.check_budget()
         name = self.catalogue.current[slot].model.name
-        if self.in_progress[slot] >= self.limits.queue:
+        if may_refuse and self.in_progress[slot] >= self.limits.queue:
             message = f"{name} already has {self.limits.queue} requests in progress"
             raise ApiError(429, message, code="rate_limit_exceeded")
         self.in_progress[slot] += 1

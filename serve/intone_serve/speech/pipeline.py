@@ -60,11 +60,22 @@ class SpeechPipeline:
         """Admit and check a request. Its sentences are synthesised as the result is read."""
         slot, served = self.router.catalogue.find(request.model, request.voice_name)
         record.served, record.characters = served, len(request.input)
-        voices = served.assign_voice(request.voice_name)
+        served.assign_voice(request.voice_name)
         record.cleanup.enter_context(self.router.admit(slot))
-        warnings = list[str]()
         lexicon = _read_lexicon(request.lexicon)
-        text: str | Markup = request.input
+        return await self.speak(slot, served, request, request.input, lexicon, record)
+
+    async def speak(
+        self,
+        slot: int,
+        served: ServedModel,
+        request: SpeechRequest,
+        text: str | Markup,
+        lexicon: Lexicon | None,
+        record: RequestRecord,
+    ) -> SpeechStream:
+        """As `start`, for a request that has been admitted. `text` is its input, perhaps read."""
+        voices, warnings = served.assign_voice(request.voice_name), list[str]()
         if request.auto_prosody:
             language = voices.lead_language(request.input)
             text, warnings = await self.markup.for_speech(request.input, language, request.markdown)

@@ -1,12 +1,20 @@
 """OpenAI's speech API: its request and responses, with the fields that Intone adds."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationInfo, field_validator
 
-from intone_models.audio.write import AudioFormat
+from intone_models.audio.write import OUTPUT_RATES, AudioFormat, TelephoneFormat, check_output_rate
 from intone_models.synthesis.speech import SEEDS, StyleSource, TimedMark, Word
 from intone_models.text.document import MAX_CHARACTERS, RATES
+
+
+class Encoding(NamedTuple):
+    """The last three arguments of `encode_audio` and `AudioStream`."""
+
+    format: AudioFormat | TelephoneFormat
+    sample_rate: int | None = None
+    kilobits: int | None = None
 
 
 class VoiceId(BaseModel):
@@ -28,6 +36,12 @@ class SpeechRequest(BaseModel):
     )
     speed: float = Field(1.0, ge=RATES[0], le=RATES[1])
     response_format: AudioFormat = "mp3"
+    sample_rate: int | None = Field(
+        None,
+        ge=OUTPUT_RATES[0],
+        le=OUTPUT_RATES[1],
+        description="In Hz. The default is 24,000. A codec takes only its standard rates.",
+    )
     stream_format: Literal["audio", "sse"] | None = Field(
         None, description="If absent, `wav` and `flac` come whole and other formats stream."
     )
@@ -45,6 +59,17 @@ class SpeechRequest(BaseModel):
         "PLS file or a table. It overrules the service's lexicons.",
     )
     seed: int = Field(0, ge=SEEDS[0], le=SEEDS[1])
+
+    @field_validator("sample_rate")
+    @classmethod
+    def _check_rate(cls, rate: int | None, info: ValidationInfo) -> int | None:
+        if rate and (audio_format := info.data.get("response_format")):
+            check_output_rate(audio_format, rate)
+        return rate
+
+    @property
+    def encoding(self) -> Encoding:
+        return Encoding(self.response_format, self.sample_rate)
 
     @property
     def voice_name(self) -> str | None:

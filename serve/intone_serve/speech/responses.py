@@ -3,7 +3,7 @@
 import asyncio
 import base64
 import json
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 from urllib.parse import quote
@@ -18,8 +18,9 @@ from intone_serve.http.errors import ApiError
 from intone_serve.http.request_log import RequestRecord
 from intone_serve.http.response_chunks import CHUNK_BYTES
 from intone_serve.speech.pipeline import SpeechStream, SpokenSentence
-from intone_serve.speech.protocol import SpeechRequest, TimedSpeech
+from intone_serve.speech.protocol import Encoding, SpeechRequest, TimedSpeech
 
+_MEDIA_TYPES = dict[str, str](MEDIA_TYPES.items(), ulaw="audio/basic", alaw="audio/x-alaw-basic")
 # A multiple of 3, which base64 writes without padding.
 _BASE64_BYTES = CHUNK_BYTES // 4 * 3
 # Proxies refuse a response whose headers pass 4 KiB.
@@ -32,30 +33,80 @@ _LONG_FILE_THREADS = ThreadPoolExecutor()
 async def respond(
     request: SpeechRequest, speech_stream: SpeechStream, record: RequestRecord
 ) -> Response:
-    headers = _headers(speech_stream)
-    # No header leaves before the first audio is made, so that a failure still gets its status.
-    first = await anext(speech_stream.sentences)
-    media_type = MEDIA_TYPES[request.response_format]
-    # Without this, the API's docs show a player that cannot play, and no link to the file.
-    attachment = {"Content-Disposition": f"attachment; filename=speech.{request.response_format}"}
     if request.stream_format == "sse":
-        events = _events(request, speech_stream, first, record)
-        return StreamingResponse(events, 200, headers | _UNBUFFERED, "text/event-stream")
-    if request.is_streamed and not first.is_last:
-        chunks = _audio_chunks(request, speech_stream, first, record)
-        return StreamingResponse(chunks, 200, headers | attachment | _UNBUFFERED, media_type)
+        events = _events(request, speech_stream, await first_sentence(speech_stream), record)
+        return streamed(events, speech_stream, "text/event-stream")
+    if not request.timestamps:
+        return await audio_response(speech_stream, request.encoding, request.is_streamed, record)
 
-    sentences = [first.speech, *[sentence.speech async for sentence in speech_stream.sentences]]
-    is_long = record.audio_seconds >= 30
-    # For these, short speech costs less to encode than to hand to a thread.
-    if request.response_format in ("pcm", "wav") and not is_long:
-        body = _encode_whole(sentences, request, speech_stream)
-    else:
-        loop, threads = asyncio.get_running_loop(), _LONG_FILE_THREADS if is_long else None
-        body = await loop.run_in_executor(threads, _encode_whole, sentences, request, speech_stream)
-    if request.timestamps:
-        return _PartsResponse(body, headers, "application/json")
-    return _PartsResponse(body, headers | attachment, media_type)
+    def other_fields(speech: Speech) -> str:
+        timed = TimedSpeech(
+            audio="",
+            response_format=request.response_format,
+            model=speech_stream.served.label,
+            seconds=speech.seconds,
+            words=list(speech.words),
+            marks=list(speech.marks),
+            warnings=speech_stream.warnings,
+        )
+        return timed.model_dump_json(exclude={"audio"})
+
+    return await json_response(speech_stream, request.encoding, "audio", other_fields)
+
+
+async def first_sentence(speech_stream: SpeechStream) -> SpokenSentence:
+    """No header leaves before the first audio is made, so that a failure still gets its status."""
+    return await anext(speech_stream.sentences)
+
+
+async def audio_response(
+    speech_stream: SpeechStream, encoding: Encoding, is_streamed: bool, record: RequestRecord
+) -> Response:
+    first, media_type = await first_sentence(speech_stream), _MEDIA_TYPES[encoding.format]
+    # Without this, the API's docs show a player that cannot play, and no link to the file.
+    attachment = {"Content-Disposition": f"attachment; filename=speech.{encoding.format}"}
+    if is_streamed and not first.is_last:
+        chunks = breaking_off(_audio_chunks(encoding, speech_stream, first), record)
+        return streamed(chunks, speech_stream, media_type, attachment)
+
+    def encode(sentences: list[Speech]) -> list[bytes]:
+        speech = _joined(sentences)
+        return [encode_audio(speech.samples, speech.sample_rate, *encoding)]
+
+    body = await _encode_whole(encode, encoding, first, speech_stream)
+    return _PartsResponse(body, _headers(speech_stream) | attachment, media_type)
+
+
+async def json_response(
+    speech_stream: SpeechStream,
+    encoding: Encoding,
+    audio_field: str,
+    other_fields: Callable[[Speech], str],
+) -> Response:
+    """The whole file in base64, added to the JSON object that `other_fields` writes."""
+
+    def encode(sentences: list[Speech]) -> list[bytes]:
+        speech = _joined(sentences)
+        audio = encode_audio(speech.samples, speech.sample_rate, *encoding)
+        ending = '",' + other_fields(speech).removeprefix("{")
+        del speech
+        # In one call, base64 and JSON would each hold the interpreter's lock, and stop the loop.
+        starts = range(0, len(audio), _BASE64_BYTES)
+        encoded = (base64.b64encode(audio[start : start + _BASE64_BYTES]) for start in starts)
+        return [f'{{"{audio_field}":"'.encode(), *encoded, ending.encode()]
+
+    body = await _encode_whole(encode, encoding, await first_sentence(speech_stream), speech_stream)
+    return _PartsResponse(body, _headers(speech_stream), "application/json")
+
+
+def streamed(
+    chunks: AsyncIterator[bytes],
+    speech_stream: SpeechStream,
+    media_type: str,
+    headers: Mapping[str, str] = {},
+) -> Response:
+    all_headers = {**_headers(speech_stream), **headers, **_UNBUFFERED}
+    return StreamingResponse(chunks, 200, all_headers, media_type)
 
 
 class _PartsResponse(Response):
@@ -84,36 +135,33 @@ def _headers(speech_stream: SpeechStream) -> dict[str, str]:
     return headers
 
 
-def _encode_whole(
-    sentences: list[Speech], request: SpeechRequest, speech_stream: SpeechStream
+async def _encode_whole(
+    encode: Callable[[list[Speech]], list[bytes]],
+    encoding: Encoding,
+    first: SpokenSentence,
+    speech_stream: SpeechStream,
 ) -> list[bytes]:
-    """The parts of the body. Empties `sentences`, since half an hour of them is 86 MB."""
+    """The parts of the body."""
+    sentences = [first.speech, *[sentence.speech async for sentence in speech_stream.sentences]]
+    is_long = sum(speech.seconds for speech in sentences) >= 30
+    # For these, short speech costs less to encode than to hand to a thread.
+    if encoding.format in ("pcm", "wav") and not is_long:
+        return encode(sentences)
+    threads = _LONG_FILE_THREADS if is_long else None
+    return await asyncio.get_running_loop().run_in_executor(threads, encode, sentences)
+
+
+def _joined(sentences: list[Speech]) -> Speech:
+    """Empties `sentences`, since half an hour of them is 86 MB."""
     speech = concatenate(sentences)
     sentences.clear()
-    audio = encode_audio(speech.samples, speech.sample_rate, request.response_format)
-    if not request.timestamps:
-        return [audio]
-    timed = TimedSpeech(
-        audio="",
-        response_format=request.response_format,
-        model=speech_stream.served.label,
-        seconds=speech.seconds,
-        words=list(speech.words),
-        marks=list(speech.marks),
-        warnings=speech_stream.warnings,
-    )
-    del speech
-    other_fields = timed.model_dump_json(exclude={"audio"}).encode()
-    # In one call, base64 and JSON would each hold the interpreter's lock, and so stop the loop.
-    starts = range(0, len(audio), _BASE64_BYTES)
-    encoded = (base64.b64encode(audio[start : start + _BASE64_BYTES]) for start in starts)
-    return [b'{"audio":"', *encoded, b'",' + other_fields.removeprefix(b"{")]
+    return speech
 
 
-async def _encode_sentences(
-    request: SpeechRequest, speech_stream: SpeechStream, sentence: SpokenSentence
+async def encode_sentences(
+    encoding: Encoding, speech_stream: SpeechStream, sentence: SpokenSentence
 ) -> AsyncIterator[tuple[SpokenSentence, bytes]]:
-    stream = AudioStream(sentence.speech.sample_rate, request.response_format)
+    stream = AudioStream(sentence.speech.sample_rate, *encoding)
     while True:
         yield (
             sentence,
@@ -125,14 +173,17 @@ async def _encode_sentences(
 
 
 async def _audio_chunks(
-    request: SpeechRequest,
-    speech_stream: SpeechStream,
-    first: SpokenSentence,
-    record: RequestRecord,
+    encoding: Encoding, speech_stream: SpeechStream, first: SpokenSentence
 ) -> AsyncIterator[bytes]:
+    async for _, audio in encode_sentences(encoding, speech_stream, first):
+        yield audio
+
+
+async def breaking_off(chunks: AsyncIterator[bytes], record: RequestRecord) -> AsyncIterator[bytes]:
+    """For a stream that has no way to carry an error."""
     try:
-        async for _, audio in _encode_sentences(request, speech_stream, first):
-            yield audio
+        async for chunk in chunks:
+            yield chunk
     except ApiError as error:
         # Only a broken connection can now tell the client that the audio is not whole.
         record.status = error.status
@@ -147,7 +198,7 @@ async def _events(
 ) -> AsyncIterator[bytes]:
     samples = phonemes = 0
     try:
-        async for sentence, audio in _encode_sentences(request, speech_stream, first):
+        async for sentence, audio in encode_sentences(request.encoding, speech_stream, first):
             times = sentence.speech.later(samples).times() if request.timestamps else {}
             yield _event("speech.audio.delta", audio=base64.b64encode(audio).decode(), **times)
             samples, phonemes = samples + len(sentence.speech.samples), phonemes + sentence.phonemes

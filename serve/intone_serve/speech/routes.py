@@ -1,10 +1,12 @@
 """The routes of OpenAI's speech API: `/v1/audio` and `/v1/models`."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Request, Response
 
 from intone_models.audio.write import MEDIA_TYPES
+from intone_serve.http.errors import is_for_elevenlabs
 from intone_serve.http.model_list import ModelInfo, ModelList
 from intone_serve.http.request_log import RECORD_KEY
 from intone_serve.speech.pipeline import SpeechPipeline
@@ -21,7 +23,7 @@ _SPEECH_RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def speech_routes(pipeline: SpeechPipeline) -> APIRouter:
+def speech_routes(pipeline: SpeechPipeline, elevenlabs_models: Callable[[], Response]) -> APIRouter:
     routes, catalogue = APIRouter(prefix="/v1"), pipeline.router.catalogue
 
     @routes.post("/audio/speech", responses=_SPEECH_RESPONSES)
@@ -42,9 +44,14 @@ def speech_routes(pipeline: SpeechPipeline) -> APIRouter:
         ]
         return VoiceList(data=voices)
 
-    @routes.get("/models")
-    async def list_models() -> ModelList:
-        """Each version that is served, then each name that follows an alias."""
+    @routes.get("/models", response_model=ModelList)
+    async def list_models(request: Request) -> ModelList | Response:
+        """Each version that is served, then each name that follows an alias.
+
+        A request with the header `xi-api-key` gets ElevenLabs' form of the list.
+        """
+        if is_for_elevenlabs(request.scope):
+            return elevenlabs_models()
         return ModelList(data=[ModelInfo(id=name) for name in catalogue.ids()])
 
     @routes.get("/models/{model:path}")

@@ -3,6 +3,7 @@
 import asyncio
 import functools
 import json
+from pathlib import Path
 
 import pytest
 import ray
@@ -19,7 +20,8 @@ from intone_serve.ray_serve_internals import wrap_http_responses
 from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.model_router import ModelRouter
 from intone_serve.rollout.references import resolve
-from intone_serve.settings import Limits
+from intone_serve.service import Service
+from intone_serve.settings import Limits, Settings
 from support.service import PAGE, wait_until
 
 RESPONSE_BYTES = 3 * CHUNK_BYTES
@@ -36,7 +38,8 @@ def get(call_through_ray, unsent):
     """Start a request to the real app, behind Ray's real queue. The client has read nothing yet."""
     served = ServedModel(resolve(None), None)
     router = ModelRouter([served], [], Limits(), IngressMetrics([]), unsent)
-    api = build_api(Pipelines(None, router, router, router), (), None)
+    service = Service(Settings(), (), [], [], [], [], Path())
+    api = build_api(Pipelines(None, router, router, router), service, "127.0.0.1", None)
     wrap_http_responses(functools.partial(send_in_chunks, unsent))
 
     async def sentences():

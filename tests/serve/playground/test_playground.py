@@ -11,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from intone_models import load_marker, load_voice
 from support.listening import praat_pitch
-from support.service import KEY
+from support.service import KEY, SENTENCE
 
 TEXT = "😀 It's <b>Tom's</b> $HOME, `really` \\ truly."
 
@@ -124,3 +124,28 @@ def test_the_markup_is_shown_and_the_speech_plays_with_and_without_it(playground
         playground.get_by_role("button", name=name).click()
         seconds = load_voice().synthesise(said, voice="heart").seconds
         expect(playground.locator("audio")).to_have_js_property("duration", round(seconds, 6))
+
+
+def test_live_text_is_spoken_while_it_is_typed_and_stays_text(playground):
+    field, turn = playground.get_by_label("Live text"), playground.locator("#live-turns p").last
+    field.press_sequentially("Hello <i>there</i>. And th")
+    expect(turn.locator(".heard")).to_have_text("Hello <i>there</i>. ")
+    expect(turn.locator(".unheard")).to_have_text("And ")
+    expect(playground.locator("#live-facts")).to_contain_text("First audio")
+    field.press_sequentially("en 😀")
+    field.press("Enter")
+    expect(turn.locator(".heard")).to_have_text("Hello <i>there</i>. And then 😀")
+    expect(playground.locator("#live-warnings")).to_contain_text("😀")
+    expect(playground.locator("main i")).to_have_count(0)
+
+
+def test_a_live_turn_is_interrupted_and_the_next_is_spoken(api, playground):
+    playground.get_by_label("Text or SSML").fill(SENTENCE * 20)
+    playground.get_by_role("button", name="word by word").click()
+    turn = playground.locator("#live-turns p").first
+    expect(turn.locator(".heard")).to_contain_text("And then the tide")
+    playground.get_by_role("button", name="Interrupt").click()
+    heard = turn.locator(".heard").text_content()
+    playground.get_by_label("Live text").press_sequentially("Go on. ")
+    expect(playground.locator("#live-turns .heard").last).to_have_text("Go on. ")
+    assert turn.locator(".heard").text_content() == heard and len(heard) < 3 * len(SENTENCE)

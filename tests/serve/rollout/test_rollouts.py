@@ -11,6 +11,7 @@ from intone_platform.environment import home
 from intone_platform.tracking import aliases
 from support.commands import intone
 from support.service import register, samples, under_load, wait_until
+from support.sockets import open_socket
 
 TEXT = "One. Two. Three. Four. Five. Six."
 
@@ -67,8 +68,17 @@ def test_requests_go_on_while_the_registry_is_locked(api, expected):
         assert api.request("GET", "/healthz").ok
 
 
-def test_a_rollback_is_followed(api, expected):
-    with checked_load(api, expected) as versions:
+def test_a_rollback_is_followed_and_an_open_context_finishes_on_its_version(api, expected):
+    with (
+        checked_load(api, expected) as versions,
+        open_socket(api.url, "alloy", model_id="rolling") as socket,
+    ):
+        before = socket.say("One. Two. ")
+        socket.send(text="One. ", context_id="open")
+        wait_until(lambda: socket.receive()["contextId"] == "open")
         moved = intone("models", "rollback", "rolling").stdout
         wait_until(lambda: versions[-1] == "rolling/1")
+        rest = socket.say("Two. ", "open")
+        after = socket.say("One. Two. ")
+    assert before.audio.endswith(rest.audio) and after.audio[-24_000:] != before.audio[-24_000:]
     assert moved == "rolling@champion is rolling/1 (was rolling/2)\n"

@@ -47,6 +47,10 @@ def _read(path: Path) -> str:
         raise InputError(f"cannot read the lexicon {path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"the lexicon {path} is over the limit of {MAX_BYTES:,} bytes")
+    return decode_lexicon(data, f"the lexicon {path}")
+
+
+def decode_lexicon(data: bytes, name: str) -> str:
     encoding = "utf-8"
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -57,7 +61,7 @@ def _read(path: Path) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:
-        return decode_code_page(data, f"the lexicon {path}")[0]
+        return decode_code_page(data, name)[0]
 
 
 def _entries(text: str, name: str) -> Iterator[Entry]:

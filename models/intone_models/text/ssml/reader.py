@@ -52,6 +52,8 @@ _TURNS = ("media", "mstts:turn")
 _MATHS = {("msup", 1): "^", ("mfrac", 1): " ÷ ", ("msqrt", 0): " √ "}
 # HTML has the others too.
 SSML_TAGS = sorted(_ATTRIBUTES.keys() - {"p", "s", "sub", "mark"})
+# Those that make sense within plain text.
+INLINE_ELEMENTS = ("break", "emphasis", "lang", "phoneme", "prosody", "say-as", "voice")
 _STRAY_TAG = re.compile(
     rf"</(?:{'|'.join(SSML_TAGS)})>|<sub alias=|<(?:break|mark|bookmark)\b[^<>]*/>"
 )

@@ -1,0 +1,1 @@
+"""ElevenLabs' text-to-speech protocol, over HTTP and WebSocket, on the speech graph."""
