@@ -160,7 +160,7 @@ def main() -> None:
             report_waits(url, arguments.seconds, peer)
         if arguments.sockets:
             before = set(replicas(under=server.process))
-            with MemoryTrace(server.process) as trace:
+            with MemoryTrace(server.process, seconds=1) as trace:
                 asyncio.run(drop_sockets(url, arguments.sockets))
             # A new process would hide the growth of the old.
             if not trace.report(arguments.plot) or before - set(replicas(under=server.process)):

@@ -19,6 +19,8 @@ STORE_PAGES = "pages that the store has ever used"
 # A series is flat if its last third stays this close to its middle third. The first is warm-up.
 _SLACK_MB, _SLACK_SHARE = 8, 0.02
 _SMALLEST_PLOTTED_MB = 60
+# With fewer, a third could be empty, and no series would be judged.
+_FEWEST_SAMPLES = 9
 
 
 def _own_bytes(process: psutil.Process) -> int:
@@ -93,7 +95,7 @@ class MemoryTrace:
 
     def report(self, plot: Path | None = None) -> bool:
         """Prints the median of each third of the run. True if every series is flat."""
-        if len(self.series[OBJECT_STORE]) < 3:
+        if len(self.series[OBJECT_STORE]) < _FEWEST_SAMPLES:
             raise SystemExit("Ray's object store was not seen, or the run was too short")
         end, is_flat = self.series[TOTAL][-1][0], True
         print(f"{f'MB, over {end:.1f} minutes':52}{'first':>8}{'middle':>8}{'last':>8}")

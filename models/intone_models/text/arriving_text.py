@@ -15,6 +15,7 @@ from intone_models.text.ssml.reader import INLINE_ELEMENTS
 # Without the end of a sentence, a part is cut at a clause after this many characters, or at a word.
 CLAUSE_CHARACTERS, WORD_CHARACTERS = 300, 600
 _IN_PARAGRAPH = r"(?:(?!\n[ \t\r]*\n).)"
+_END_TAG = "</(?P=tag)>"
 
 
 def _up_to(closer: str, limit: int, character: str = _IN_PARAGRAPH) -> str:
@@ -29,7 +30,7 @@ _TOKEN = re.compile(
             r"<(?:speak|\?xml)\b.*?(?:</speak>|\Z)",
             rf"<!--{_up_to('-->', 2000, '.')}",
             rf"<(?P<tag>{'|'.join(INLINE_ELEMENTS)})\b[^<>]{{0,1000}}(?<!/)>"
-            + _up_to(r"</(?P=tag)>", 2000, "."),
+            + _up_to(_END_TAG, 2000, rf"(?><(?P=tag)\b{_up_to(_END_TAG, 500, '.')}|.)"),
             rf"<[a-zA-Z/]{_up_to('[<>]', 1000)}",
             rf"^[ \t]*(?P<fence>```|~~~){_up_to('(?P=fence)', 3000, '.')}",
             # A table, without whose header a row is only text.
@@ -76,6 +77,11 @@ def ends_a_sentence(message: str) -> bool:
     return bool(_ENDS_IN_A_MARK.search(message[-40:])) and not re.fullmatch(
         r"\s*\S*\d[.:]", message
     )
+
+
+def looks_like_a_block(part: str) -> bool:
+    """Whether Markdown would take its first sign for a mark, as if the part began a line."""
+    return bool(re.match(r"[ \t]*(?:[-*+>]|#+)\s", part))
 
 
 def _spaces_outside_markup(text: str) -> Iterator[int]:

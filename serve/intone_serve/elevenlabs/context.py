@@ -5,6 +5,7 @@ import logging
 import re
 import time
 import traceback
+from collections.abc import AsyncIterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.synthesis.character_times import CharacterTimes
 from intone_models.synthesis.editing import PARAGRAPH_GAP_SECONDS, SENTENCE_GAP_SECONDS
 from intone_models.synthesis.speech import Speech
+from intone_models.text.arriving_text import looks_like_a_block
 from intone_models.text.document import Markup
 from intone_models.text.languages import Language, find_language
 from intone_serve.elevenlabs.connection import Connection, error_fields
@@ -58,7 +60,7 @@ class Context:
         """`after` is the task of an earlier context with this id, whose messages come first."""
         self.id, self.opening, self.text = context_id, opening, TextQueue()
         self.is_closed, self.is_speaking, self.last_active = False, False, time.monotonic()
-        self.record, self._socket = RequestRecord(), socket
+        self.has_text, self.record, self._socket = False, RequestRecord(), socket
         self.error: ApiError | None = None
         self._audio = ContextAudio(socket.query.encoding, socket.query.sync_alignment)
         self._speaking = asyncio.create_task(self._speak_all(after))
@@ -128,51 +130,73 @@ class Context:
         return None
 
     async def _speak_parts(self, delivery: Delivery, language: Language) -> None:
-        last_space = ""
+        last_space = "\n"
         while (part := await self.text.take(language)) is not None:
             if not (words := part.strip()):
                 last_space = (last_space + part)[-10:]
                 continue
             space = last_space + part[: len(part) - len(part.lstrip())]
-            opens_paragraph = bool(self._audio.samples and _BLANK_LINE.search(space))
             self.is_speaking, last_space = True, part[part.rindex(words[-1]) + 1 :]
+            self.record.characters += len(part)
             await self._socket.connection.wait_for_reader()
             async with self.record.cleanup:
-                await self._speak_part(delivery, part, opens_paragraph)
+                await self._speak_part(delivery, part, space)
             self.is_speaking, self.last_active = False, time.monotonic()
         if ending := self._audio.ending():
             await self._send(ending)
 
-    async def _speak_part(self, delivery: Delivery, part: str, opens_paragraph: bool) -> None:
-        router, started = delivery.pipeline.router, time.perf_counter()
-        is_first = not self._audio.samples
-        # Like a request, a context that has begun to speak is not refused.
-        self.record.cleanup.enter_context(router.admit(delivery.voice.slot, may_refuse=is_first))
-        self.record.characters += len(part)
-        text = await delivery.read(part) if self._socket.query.enable_ssml_parsing else part
+    async def _speak_part(self, delivery: Delivery, part: str, space_before: str) -> None:
         # Pipecat reports a word when the space after it arrives.
         timer = CharacterTimes(part if part.endswith(" ") else f"{part} ")
-        before = opens_paragraph * (PARAGRAPH_GAP_SECONDS - SENTENCE_GAP_SECONDS) / delivery.speed
+        before = 0.0
+        if self._audio.samples and _BLANK_LINE.search(space_before):
+            before = (PARAGRAPH_GAP_SECONDS - SENTENCE_GAP_SECONDS) / delivery.speed
         # The pause comes after a part, where it pushes the speech out of the resampler and codec.
         pause = max(SENTENCE_GAP_SECONDS / delivery.speed, self._audio.held_back_seconds)
+        # "Press one. * goes back." has no list.
+        markdown = "\n" in space_before or not looks_like_a_block(part)
+        async for speech, is_last in self._synthesise(delivery, part, markdown):
+            after = pause * (is_last and bool(speech.words))
+            await self._play(_padded(speech, before, after), timer, is_last)
+            before = 0
+
+    async def _synthesise(
+        self, delivery: Delivery, part: str, markdown: bool
+    ) -> AsyncIterator[tuple[Speech, bool]]:
+        """It has a place in the queue only while it works, and not while its client reads."""
+        router, slot, warn = (
+            delivery.pipeline.router,
+            delivery.voice.slot,
+            self._socket.connection.warn,
+        )
+        started, is_first, is_last = time.perf_counter(), not self._audio.samples, False
+        text: str | Markup = part
         try:
-            stream = await delivery.speak(text, True, self.record)
+            if self._socket.query.enable_ssml_parsing:
+                text = await delivery.read(part)
+        except ApiError as error:
+            # A chat model wrote it, and its caller would lose the rest of the turn.
+            warn([f"a part's tags were not followed: {error.message}"])
+        try:
+            # Like a request, a context that has begun to speak is not refused.
+            with router.admit(slot, may_refuse=is_first):
+                stream = await delivery.speak(text, True, self.record, markdown)
         except ApiError as error:
             if error.code != NOTHING_TO_SAY:
                 raise
             if isinstance(text, Markup) and text.break_seconds:
-                silence = Speech(np.zeros(0, np.int16), ())
-                await self._play(_padded(silence, 0, text.break_seconds), timer, True)
+                yield Speech(np.zeros(round(text.break_seconds * SAMPLE_RATE), np.int16), ()), True
             else:
-                self._socket.connection.warn([f"a part was skipped, as {error.message}"])
+                warn([f"a part was skipped, as {error.message}"])
             return
-        self._socket.connection.warn(stream.warnings)
-        async for speech, _, is_last in stream.sentences:
+        warn(stream.warnings)
+        while not is_last:
+            with router.admit(slot, may_refuse=False):
+                speech, _, is_last = await anext(stream.sentences)
             if not self._audio.samples:
                 seconds = time.perf_counter() - started
                 router.metrics.first_audio.labels(stream.served.model.name).observe(seconds)
-            await self._play(_padded(speech, before, pause * is_last), timer, is_last)
-            before = 0
+            yield speech, is_last
 
     async def _play(self, speech: Speech, timer: CharacterTimes, is_last: bool) -> None:
         characters, times = timer.of(speech, is_last)

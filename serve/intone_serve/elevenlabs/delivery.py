@@ -53,7 +53,7 @@ class Delivery:
             raise ApiError(400, str(error), "text") from None
 
     async def speak(
-        self, text: str | Markup, is_streamed: bool, record: RequestRecord
+        self, text: str | Markup, is_streamed: bool, record: RequestRecord, markdown: bool = True
     ) -> SpeechStream:
         slot, served, speaker, _ = self.voice
         request = SpeechRequest(
@@ -62,5 +62,6 @@ class Delivery:
             speed=self.speed,
             seed=self.seed,
             stream=is_streamed,
+            markdown=markdown,
         )
         return await self.pipeline.speak(slot, served, request, text, self.lexicon, record)

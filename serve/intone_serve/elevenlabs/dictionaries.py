@@ -63,7 +63,7 @@ class Dictionaries:
 
     def create(self, name: str, description: str | None, rules: list[Rule]) -> Version:
         with self._locked():
-            if len(self.ids()) >= MAX_DICTIONARIES:
+            if len(self._names()) >= MAX_DICTIONARIES:
                 raise ApiError(
                     400, f"the service has its limit of {MAX_DICTIONARIES:,} dictionaries"
                 )
@@ -86,8 +86,12 @@ class Dictionaries:
                 raise ApiError(400, f"the dictionary has its limit of {MAX_VERSIONS:,} versions")
             return self._write(latest.model_copy(update=changes(latest)), number + 1)
 
-    def ids(self) -> list[str]:
-        return [path.name for path in children(self._folder) if self._versions(path.name)]
+    def ids(self, first: str = "") -> Iterator[str]:
+        """In order, and one by one, since S3 is asked about each."""
+        return (name for name in self._names() if name >= first and self._versions(name))
+
+    def _names(self) -> list[str]:
+        return [path.name for path in children(self._folder) if _ID.fullmatch(path.name)]
 
     def version(self, dictionary_id: str, version_id: str | None = None) -> Version:
         return _read_version(self._find(dictionary_id, version_id))

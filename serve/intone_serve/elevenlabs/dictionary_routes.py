@@ -81,7 +81,7 @@ def dictionary_routes(dictionaries: Dictionaries) -> APIRouter:
     ) -> dict[str, Any]:
         """In the order of their ids."""
         page: list[dict[str, Any]] = []
-        for version in (dictionaries.version(one) for one in dictionaries.ids() if one >= cursor):
+        for version in map(dictionaries.version, dictionaries.ids(cursor)):
             if include_archived or not version.archived_time_unix:
                 if len(page) == page_size:
                     return {_LIST: page, "has_more": True, "next_cursor": version.id}

@@ -4,6 +4,8 @@ import asyncio
 import time
 from typing import Any
 
+from cachetools import LRUCache
+
 from intone_models.text.arriving_text import ends_a_sentence
 from intone_serve.elevenlabs.connection import error_fields
 from intone_serve.elevenlabs.context import Context, Socket
@@ -14,12 +16,18 @@ _TIMED_OUT = "input_timeout_exceeded"
 _LATE_SETTINGS = "settings were ignored, since only a context's first message can set them"
 
 
+def _has_settings(message: SocketMessage) -> bool:
+    return bool(message.voice_settings or message.pronunciation_dictionary_locators)
+
+
 class Session:
     def __init__(self, socket: Socket) -> None:
         self._socket, self._has_contexts = socket, socket.has_contexts
         self._limits = socket.pipeline.router.limits
         # In order of age. An id may be used again while its last context is still speaking.
         self._contexts: list[Context] = []
+        # By id, settings that wait for text: those sent on their own, or of a context that failed.
+        self._settings = LRUCache[str | None, SocketMessage](4 * self._limits.contexts)
         self._last_active, self._is_closing = time.monotonic(), False
         self._ended: asyncio.Future[ApiError | None] = asyncio.get_running_loop().create_future()
 
@@ -76,8 +84,12 @@ class Session:
                 )
         if context and not context.is_closed:
             self._feed(context, message)
-        if context and message.close_context:
-            context.close()
+        elif _has_settings(message):
+            self._settings[context_id] = message.model_copy(update={"text": None})
+        if message.close_context:
+            self._settings.pop(context_id, None)
+            if context:
+                context.close()
         # Without contexts, an empty text ends the input.
         is_end = message.text == "" and not self._has_contexts
         if is_end and not context and not self._is_closing:
@@ -98,7 +110,11 @@ class Session:
             error = ApiError(429, cause, code="max_active_conversations")
             await self._socket.connection.send({"contextId": context_id} | error_fields(error))
             return None
-        context = Context(self._socket, context_id, message, earlier.task if earlier else None)
+        waiting = self._settings.pop(context_id, None)
+        if earlier and earlier.error:
+            waiting = earlier.opening
+        opening = message if _has_settings(message) else waiting or message
+        context = Context(self._socket, context_id, opening, earlier.task if earlier else None)
         self._contexts.append(context)
         context.task.add_done_callback(lambda _: self._remove(context))
         return context
@@ -112,7 +128,8 @@ class Session:
         ):
             self._socket.connection.warn([_LATE_SETTINGS])
         # The space that opens a context is not a part of its text.
-        if text and not (message is context.opening and text == " "):
+        if text and (context.has_text or text != " "):
+            context.has_text = True
             if context.text.characters + len(text) > (limit := self._limits.buffered_characters):
                 cause = f"more than the limit of {limit:,} characters are waiting to be spoken"
                 return context.drop(ApiError(413, cause, "text", "buffer_full"))
@@ -124,6 +141,8 @@ class Session:
 
     def _remove(self, context: Context) -> None:
         self._contexts.remove(context)
+        if context.error and not any(one.id == context.id for one in self._contexts):
+            self._settings.setdefault(context.id, context.opening)
         self._last_active = max(self._last_active, context.last_active)
         if not self._has_contexts and context.error and not self._ended.done():
             self._ended.set_result(context.error)

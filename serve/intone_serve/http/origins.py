@@ -25,14 +25,18 @@ class RequireOwnOrigin:
         self.allowed = {origin.lower().rstrip("/") for origin in allowed}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if is_guarded(scope) and not self._is_allowed(Headers(scope=scope)):
+        if is_guarded(scope) and not self._is_allowed(scope):
             refusal = ApiError(403, _REFUSAL, code="origin_not_allowed").response(scope)
             await refusal(scope, receive, send)
         else:
             await self.app(scope, receive, send)
 
-    def _is_allowed(self, headers: Headers) -> bool:
-        origin = headers.get("origin", "").lower()
+    def _is_allowed(self, scope: Scope) -> bool:
+        headers = Headers(scope=scope)
+        origin, host = headers.get("origin", "").lower(), headers.get("host", "").lower()
+        # A page's GET from its own origin names none, and a dictionary is the users' own text.
+        if not origin and "/pronunciation-dictionaries" in scope["path"]:
+            origin = next((o for o in self.allowed if o.endswith(f"://{host}")), f"http://{host}")
         # Programs send no origin, and a browser's extensions have schemes of their own.
         if origin in self.allowed or not origin.startswith(("http:", "https:", "file:", "null")):
             return True
@@ -42,4 +46,4 @@ class RequireOwnOrigin:
             return False
         # Any site can point its own name at 127.0.0.1, and so be of the same origin.
         is_own_name = not self.is_local or is_loopback(page.hostname or "")
-        return is_own_name and page.netloc == headers.get("host", "").lower() != ""
+        return is_own_name and page.netloc == host != ""

@@ -31,6 +31,7 @@ TEXTS = [
     ("en", "Run this:\n¦```py\nx = 1. \n\ny = 2\n```\n¦\nIt works. ¦Well... maybe."),
     ("en", "<speak>One. <s>Two.</s> Three.</speak>"),
     ("en", 'He said "Go." ¦(She went.) ¦😀 ... Fine. ¦Mail a.b@example.com. ¦Use v1.4.2 now.'),
+    ("en", "<prosody>A <prosody>b. </prosody> c. D</prosody> ends. ¦Next"),
     ("fr", "M. Durand paie 1 250,50 € ! ¦En 52 av. J.-C., p. ex. ici. ¦Ça va ?"),
     ("de", "Am 3. Mai kommt z. B. Dr. Weber. ¦Das ist gut."),
     ("ru", "Это 5 кв. м, т. е. мало. ¦Да."),

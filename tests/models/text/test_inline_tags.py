@@ -23,6 +23,13 @@ def test_tags_are_followed_and_the_rest_is_still_markdown_or_text():
     assert written == ["A", "b", "<", "c", "&", "Niamh", "went"]
 
 
+def test_an_element_may_hold_an_ampersand_or_another_of_its_name():
+    text = '<prosody rate="50%">R&D <prosody rate="50%">is</prosody> on</prosody> time'
+    [sentence] = sentences(text)
+    rates = {text[w.start : w.end]: sentence.ratios[w.first, 1] for w in sentence.words}
+    assert rates.items() >= {"is": 0.25, "on": 0.5, "time": 1}.items() and "&" in "".join(rates)
+
+
 def test_what_is_no_whole_element_is_left_to_the_plain_reader():
     assert not any(
         map(has_inline_tags, ["a < b", "List<String>", "<emphasis>open", "<breakfast/>"])

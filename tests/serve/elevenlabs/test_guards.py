@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 import ray
+from starlette.responses import PlainTextResponse
+from starlette.testclient import TestClient
 from websockets.exceptions import InvalidStatus
 
 from intone_serve.elevenlabs.connection import STALL_SECONDS
@@ -112,6 +114,16 @@ def test_without_a_key_only_the_services_own_pages_may_use_it(
     assert sent[0]["status"] == (200 if is_allowed else 403)
 
 
+@pytest.mark.parametrize(
+    ("host", "status"), [("localhost:80", 200), ("app.example", 200), ("x.example", 403)]
+)
+def test_a_page_under_another_name_cannot_read_the_dictionaries(host, status):
+    guarded = RequireOwnOrigin(PlainTextResponse(), "127.0.0.1", ["https://app.example"])
+    client = TestClient(guarded, f"http://{host}")
+    assert client.get("/v1/pronunciation-dictionaries").status_code == status
+    assert client.get("/v1/models").status_code == 200
+
+
 def test_the_number_of_sockets_which_those_without_a_key_do_not_use_up(api):
     with contextlib.ExitStack() as held:
         held.enter_context(open_socket(api.url, headers={}))
@@ -163,7 +175,7 @@ def test_speech_waits_for_a_client_that_does_not_read_and_loses_nothing(api):
     with open_socket(api.url, output_format="pcm_48000", options=NEVER_READS) as socket:
         socket.send(text=LONG_PAUSE * 60, context_id="a", flush=True, close_context=True)
         wait_until(lambda: api.metric("sentences_total", model="starter") > before)
-        assert wait_until_speech_stops(api) - before < 30
+        assert wait_until_speech_stops(api) - before < 30 and api.metric("queue_depth") == 0
         assert socket.answer("a").text == LONG_PAUSE * 60
 
 

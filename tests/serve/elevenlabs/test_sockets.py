@@ -224,14 +224,26 @@ def test_a_bad_message_gets_an_error_and_closes_the_socket(socket, data, cause):
     assert cause in error["message"] and error["error"] and error["code"] == code == 1008
 
 
-def test_an_error_in_a_context_ends_only_that_one(api, socket):
-    answer = socket.say('Wait <break time="soon"/> now.')
-    assert "soon" in answer.errors[0]["message"] and not answer.audio
-    assert socket.say("Yes.").audio
+def test_an_error_in_a_context_ends_only_that_one_and_its_id_keeps_its_speed(api, socket):
+    fast, too_long = {"voice_settings": {"speed": 2}}, 'A <break time="20s"/>' * 7
+    socket.send(text=too_long, context_id="a", flush=True, **fast)
+    assert "120 seconds" in socket.answer("a").errors[0]["message"]
+    socket.send(context_id="b", **fast)
+    assert (
+        len({socket.say("Yes.", name).audio for name in "ab"} | {socket.say("Yes.", **fast).audio})
+        == 1
+    )
+    assert socket.say("Yes.", "a").audio == socket.say("Yes.").audio
     with open_socket(api.url, route="stream-input") as single:
-        single.send(text='Wait <break time="soon"/> now.', flush=True)
+        single.send(text=too_long, flush=True)
         answer, code = single.until_closed()
-    assert "soon" in answer.messages[-1]["message"] and code == 1008
+    assert "120 seconds" in answer.messages[-1]["message"] and code == 1008
+
+
+def test_an_invalid_tag_is_skipped_and_a_sign_after_a_cut_is_no_list(socket):
+    answer = socket.say('Wait <break time="soon"/> now.')
+    assert "soon" in answer.warnings[0] and answer.audio == socket.say("Wait now.").audio
+    assert socket.say("Press one. # is next.").audio == socket.say("Press one. hash is next.").audio
 
 
 def test_idle_contexts_and_sockets_are_ended_and_keepalives_prevent_that(api):

@@ -8,10 +8,13 @@ import numpy as np
 from intone_models.text.document import Boundary, Break, Mark, Markup, Span
 from intone_models.text.ssml.reader import INLINE_ELEMENTS, read_ssml
 from intone_models.text.structure.reader import read_text
+from intone_models.text.traced import Traced
 
 _NAME = f"(?:{'|'.join(INLINE_ELEMENTS)})"
 _ELEMENT = re.compile(
-    rf"(?s)<{_NAME}\s[^<>]{{0,1000}}/>|<break/>|<({_NAME})(?:\s[^<>]{{0,1000}})?>.{{0,2000}}?</\1>"
+    rf"(?s)<{_NAME}\s[^<>]{{0,1000}}/>|<break/>"
+    # An element may hold others of its own name, one deep.
+    rf"|<({_NAME})(?:\s[^<>]{{0,1000}})?>(?><\1\b.{{0,500}}?</\1>|.){{0,2000}}?</\1>"
     r"|<break\s[^<>]{0,1000}>"
 )
 # Stands in for an element while the rest is read as Markdown.
@@ -48,7 +51,7 @@ def read_inline_tags(source: str, max_depth: int) -> Markup:
                 element = _read_element(elements[start], max_depth)
                 assert element.origins is not None
                 document += element.document
-                origins.append(element.origins + start - len(_ROOT))
+                origins.append(element.origins)
                 warnings += element.warnings
         done += len(item.text)
     return Markup(document, np.concatenate(origins), None, tuple(dict.fromkeys(warnings)), source)
@@ -57,4 +60,11 @@ def read_inline_tags(source: str, max_depth: int) -> Markup:
 def _read_element(found: re.Match[str], max_depth: int) -> Markup:
     # Chat models often leave out the slash of a break.
     is_open = not found[1] and not found[0].endswith("/>")
-    return read_ssml(f"{_ROOT}{found[0]}{'</break>' * is_open}</speak>", 1.0, 1.0, max_depth)
+    escaped = Traced.of(found[0], found.start()).sub(r"&(?!#?\w+;)", "&amp;")
+    ssml = f"{_ROOT}{escaped.text}{'</break>' * is_open}</speak>"
+    element = read_ssml(ssml, 1.0, 1.0, max_depth)
+    assert element.origins is not None
+    first, last = (element.origins - len(_ROOT) - [0, 1]).clip(0, len(escaped) - 1).T
+    return replace(
+        element, origins=np.stack([escaped.origins[first, 0], escaped.origins[last, 1]], 1)
+    )
