@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import torch
 
 from intone_jobs.endpoints.journal import Journal
 from intone_models import load_marker, load_style_model, load_voice
+from intone_models.audio.mel import LogMel
 from intone_models.audio.read import decode_flac
 from intone_models.audio.write import encode_audio
 from intone_models.clsp.captions import tags_of, texts_of
@@ -142,6 +144,15 @@ def test_a_diffusion_bundle_2_says_what_it_said(kind):
     spoken = load_voice(HERE / f"{kind}-2", vocoder=HERE / "grad-tts-2/vocoder").say("The garden.")
     said = soundfile.read(HERE / f"{kind}-2-garden.flac")[0]
     assert np.abs(spoken - said).mean() < 0.02 * said.std()
+
+
+@pytest.mark.parametrize("kind", ["grad-tts", "ditto"])
+def test_a_diffusion_bundle_4_says_what_it_said(kind):
+    """As spectrograms, since the harmonics' phase follows the least rounding of the pitch."""
+    spoken = load_voice(HERE / f"{kind}-4", vocoder=HERE / "grad-tts-4/vocoder").say("The garden.")
+    said = soundfile.read(HERE / f"{kind}-4-garden.flac", dtype="float32")[0]
+    now, then = LogMel()(torch.from_numpy(np.stack([spoken, said])))
+    assert (now - then).abs().mean() < 0.05 * then.std()
 
 
 def test_a_prosody_encoder_bundle_2_embeds_as_it_embedded():

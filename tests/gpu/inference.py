@@ -12,7 +12,7 @@ from gpu.training import HIFIGAN, plan, unquantised_cascade
 from intone_models import load_marker, load_style_model, load_voice
 from intone_models.oscilla.features import FEATURES
 from support.corpora import clip
-from support.mel_voices import with_random_weights, write_mel_voice, write_vocoder
+from support.mel_voices import DEPARTURES, with_random_weights, write_mel_voice, write_vocoder
 from support.simulated_cuda.device import simulated_cuda
 from support.styles import write_style_bundle
 from support.voices import whole_model, write_untrained_bundle
@@ -44,6 +44,11 @@ def _mel_voice(folder, kind, has_vocoder=False):
     return {"bundle": write_mel_voice(_new(folder), kind), "vocoder": vocoder}
 
 
+def _small_recipes_voice(folder, kind):
+    bundle = write_mel_voice(_new(folder), kind, **DEPARTURES[kind])
+    return {"bundle": bundle, "vocoder": write_vocoder(_new(folder), **DEPARTURES["bigvgan"])}
+
+
 VOICES = {
     "starter": lambda folder: {},
     "istftnet": _upsampling,
@@ -51,6 +56,8 @@ VOICES = {
     "grad-tts": functools.partial(_mel_voice, kind="grad-tts"),
     "ditto": functools.partial(_mel_voice, kind="ditto"),
     "bigvgan": functools.partial(_mel_voice, kind="grad-tts", has_vocoder=True),
+    "grad-tts-small": functools.partial(_small_recipes_voice, kind="grad-tts"),
+    "ditto-small": functools.partial(_small_recipes_voice, kind="ditto"),
 }
 
 

@@ -29,10 +29,11 @@ BUDGETS = {
     "clsp-wav2vec2": [1 + MASK, 1 + 2 * MASK],
     "clsp-spear": [MASK, 2 * MASK],
     # Each stream's head reads only its masked places, and a contrast only the places in use.
-    "prosody-encoder": [2, ALIGNMENT_LOSS, 1, 1, 1],
+    # `same` also reads how many pairs each of its five phonemes has.
+    "prosody-encoder": [2, ALIGNMENT_LOSS, 1, 1 + 5, 1],
     # The lengths and the scores, for the search.
-    "grad-tts": [2],
-    "ditto": [ALIGNMENT_LOSS, 0, 0, 0, 0, 0],
+    "grad-tts": [2, 2, 0],
+    "ditto": [ALIGNMENT_LOSS, 0, 2, 2, 0, 2, 2],
     "bigvgan": [0, 0],
     "bigvgan-handover": [0, 0],
     "ssml-tagger": [0, 0],

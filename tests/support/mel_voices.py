@@ -45,6 +45,14 @@ TINY = {
         "crop_frames": 8,
     },
 }
+_SOURCE_FILTER = {"source_filter": {"channels": 4, "pitch_channels": 4, "dilations": [1]}}
+# What the small recipes add to the papers' models.
+DEPARTURES = {
+    "grad-tts": {"frame_prior": {"channels": 4, "pitch_channels": 4, "dilations": [1]}},
+    "ditto": {"aligned_channels": 2},
+    "bigvgan": _SOURCE_FILTER,
+}
+OWN_VOCODER = _SOURCE_FILTER | {"vocoder": "source-filter"}
 
 
 def tiny_settings(kind, **changes):
@@ -72,12 +80,11 @@ def tiny_model(kind, **changes):
     return with_random_weights(model)
 
 
-def write_mel_voice(folder, kind):
+def write_mel_voice(folder, kind, **changes):
     folder.mkdir()
-    model, speakers = tiny_model(kind), [Speaker(name="vera", language="en-us")]
-    write_bundle(
-        folder, kind, model.config, model.state_dict(), voices=speakers, controls_pitch=False
-    )
+    model, speakers = tiny_model(kind, **changes), [Speaker(name="vera", language="en-us")]
+    card = {"voices": speakers, "controls_pitch": model.controls_pitch}
+    write_bundle(folder, kind, model.config, model.state_dict(), **card)
     write_styles(folder, speakers, {("vera", None): torch.randn(4)})
     return folder
 

@@ -8,6 +8,7 @@ from intone_jobs.cli.terminal import Terminal
 
 if TYPE_CHECKING:
     from intone_jobs.evaluate.report import Report
+    from intone_jobs.train.sweep_comparison import Comparison
 
 Metrics = Mapping[str, float]
 MetricsByModel = Mapping[str, Metrics]
@@ -40,6 +41,16 @@ def print_comparison(
     """A row for each model, as in a paper. Without `names`, every metric gets a column."""
     names = names or _metric_names(results.values())
     terminal.table(["model", *names], _model_rows(results, names, _cell))
+
+
+def print_estimates(terminal: Terminal, comparison: "Comparison") -> None:
+    """A row for each variant and for each difference: the mean over seeds ± its 95% margin."""
+    rows = []
+    for name, estimates in comparison.rows().items():
+        means = {metric: estimate.mean for metric, estimate in estimates.items()}
+        margins = {m: f" ± {e.margin:.3f}" for m, e in estimates.items() if e.margin}
+        rows.append([name, *(_cell(means, m) + margins.get(m, "") for m in comparison.metrics)])
+    terminal.table(["variant", *comparison.metrics], rows)
 
 
 def print_markup_comparison(

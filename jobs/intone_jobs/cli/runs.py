@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 from intone_jobs.cli import options
-from intone_jobs.cli.csv_output import csv_line
 from intone_jobs.cli.terminal import print_table
+from intone_jobs.csv_output import csv_line
 from intone_platform.errors import UsageError
 
 app = typer.Typer(help="List, filter and compare runs, and trace a model to its sources.")

@@ -3,13 +3,14 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from intone_jobs.cli import options
 from intone_jobs.cli.doctor import report_findings
-from intone_jobs.cli.metric_tables import print_comparison
+from intone_jobs.cli.metric_tables import print_comparison, print_estimates
 from intone_jobs.cli.terminal import Terminal, open_terminal
 from intone_platform.environment import configure
 from intone_platform.errors import UsageError
@@ -76,9 +77,24 @@ def train(
             "a sweep in the recipe."
         ),
     ] = None,
+    seeds: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=16,
+            help="Train each variant of the sweep with this many seeds, and give 95% intervals.",
+        ),
+    ] = None,
     evaluate: Annotated[
         Literal["train", "validation", "test", "all"] | None,
         typer.Option(help="After training, score each voice, vocoder or encoder on this split."),
+    ] = None,
+    evaluation_data: Annotated[
+        Path | None,
+        typer.Option(
+            parser=options.path,
+            help="Score on these shards, such as those of other speakers, in place of --data.",
+        ),
     ] = None,
     whisper: options.Whisper = None,
     speaker_model: options.SpeakerModel = None,
@@ -101,16 +117,22 @@ def train(
         request = Request(recipe, data, name, workers, overrides or (), steps, init or (), resume)
         request = replace(request, min_workers=min_workers, restarts=max_restarts, job_id=job_id)
         evaluation = EvaluationOptions(
-            data, workers, evaluate, whisper, speaker_model, scorers or ()
+            evaluation_data or data, workers, evaluate, whisper, speaker_model, scorers or ()
         )
+        planned = Sweep(request, sweep, seeds) if sweep else None
+        if seeds and not planned:
+            raise UsageError("--seeds is for a --sweep")
+        if evaluation_data and not (evaluate or (planned and planned.variants.evaluate)):
+            raise UsageError("--evaluation-data needs --evaluate")
         if dry_run:
-            findings = check_training(terminal, request, sweep or (), evaluation, address)
+            findings = check_training(terminal, request, planned, evaluation, address)
             report_findings(terminal, findings, as_json)
-        elif sweep:
-            planned = Sweep(request, sweep)
+        elif planned:
             outcomes = train_sweep(terminal, planned, evaluation, address)
             if as_json:
                 terminal.result(json.dumps(as_rows(outcomes)))
+            elif planned.seeds > 1:
+                print_estimates(terminal, planned.compare(outcomes))
             else:
                 _print_sweep(terminal, outcomes, planned.variants.metrics)
         else:

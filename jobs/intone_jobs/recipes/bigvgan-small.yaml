@@ -1,8 +1,10 @@
-# BigVGAN at a size that trains on two CPU cores. It takes the spectrogram of the other recipes.
+# A vocoder that trains in minutes on two CPU cores. It takes the spectrogram of the other recipes.
 task: bigvgan
 seed: 0
 
 model:
+  source_filter: {formant_emphasis: 0.3}
+  # With `source_filter: null`, BigVGAN's own generator trains at this size, and needs far longer.
   activation: oscilla
   generator:
     channels: 128
@@ -16,7 +18,7 @@ model:
     spectral:
       channels: 8
       resolutions: [{fft: 1024, window: 1024, hop: 256, mels: 128}]
-  crop_frames: 24
+  crop_frames: 64
 
 data:
   batch_size: 8
@@ -31,16 +33,24 @@ every: {log: 50, validation: 1000, checkpoint: 500}
 stages:
   # Without discriminators a step costs half as much, and early steps need only learn the spectrum.
   - name: spectrum
-    steps: 2000
+    steps: 3000
     unless_inherited: true
     optimisers:
-      main: {parts: [generator], losses: {mel: 90}, lr: 2.0e-3, betas: [0.8, 0.99], warmup_steps: 50, final_lr_ratio: 0.3}
+      main:
+        kind: muon
+        kind_with_zero: adamw
+        parts: [generator]
+        losses: {mel: 5, flatness: 0.3, pitch: 1}
+        lr: 3.0e-3
+        weight_decay: 0.05
+        warmup_steps: 30
+        final_lr_ratio: 0.05
   - name: adversarial
-    steps: 1000
+    steps: 500
     optimisers:
       main:
         parts: [generator]
-        losses: {mel: 90, adversarial: 1, feature_matching: 2}
+        losses: {mel: 90, flatness: 5, pitch: 20, adversarial: 1, feature_matching: 2}
         lr: 5.0e-4
         betas: [0.8, 0.99]
         warmup_steps: 20

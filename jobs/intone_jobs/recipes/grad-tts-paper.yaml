@@ -36,10 +36,10 @@ sweeps:
   table2:
     evaluate: test
     variants:
-      "1-3": {init: encoder-1-3}
-      "1-2": {init: encoder-1-2}
-      "2-3": {init: encoder-2-3}
-      "2": {init: encoder-2}
-      "3": {init: encoder-3}
-      "1-2-3": {init: encoder-1-2-3}
+      "1-3": {init: "encoder-1-3{seed}"}
+      "1-2": {init: "encoder-1-2{seed}"}
+      "2-3": {init: "encoder-2-3{seed}"}
+      "2": {init: "encoder-2{seed}"}
+      "3": {init: "encoder-3{seed}"}
+      "1-2-3": {init: "encoder-1-2-3{seed}"}
       none: {}

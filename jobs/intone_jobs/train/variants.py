@@ -6,17 +6,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from intone_platform.data.shards import Split
 from intone_platform.errors import UsageError
 from intone_platform.settings_files import compose_yaml, invalid, read_mapping
 from intone_platform.training.recipe import SWEEPS
 
-MAX_VARIANTS = 64
+MAX_VARIANTS, MAX_SEEDS = 64, 16
+# Among a variant's settings, these name further models to start from: any, and another variant's.
+INIT, CONTINUES = "init", "continues"
 _NAME = r"[A-Za-z0-9_.-]{1,64}"
 
 
@@ -27,6 +29,9 @@ class Variants:
     params: dict[str, str]
     evaluate: Split | None = None
     metrics: Sequence[str] = field(default=())
+    seeds: int = 1
+    # Pairs of names.
+    comparisons: Sequence[tuple[str, str]] = field(default=())
 
 
 class SweepConfig(BaseModel):
@@ -37,17 +42,34 @@ class SweepConfig(BaseModel):
     variants: dict[Annotated[str, Field(pattern=f"^{_NAME}$")], dict[str, Any]] = Field(
         min_length=1, max_length=MAX_VARIANTS
     )
-    """By variant name, the recipe keys that it overrides, with `init` for further parent models."""
+    """By variant name, the recipe keys that it overrides; `init` names further parent models, and
+    `continues` an earlier variant to start from."""
     evaluate: Split | None = None
     """The split that each variant is scored on after training, unless `--evaluate` names one."""
     metrics: list[str] = []
     """The evaluation metrics that the printed table shows, or all of them if this is empty."""
+    seeds: int = Field(1, ge=1, le=MAX_SEEDS)
+    """The number of seeds that each variant is trained with, unless `--seeds` gives one."""
+    comparisons: list[tuple[str, str]] = Field([], max_length=MAX_VARIANTS)
+    """The pairs of variants whose differences are reported; by default each against the first."""
+
+    @model_validator(mode="after")
+    def _names_are_variants(self) -> Self:
+        if unknown := [n for pair in self.comparisons for n in pair if n not in self.variants]:
+            raise ValueError(f"comparisons names {unknown[0]!r}, which is no variant")
+        names = list(self.variants)
+        for place, settings in enumerate(self.variants.values()):
+            if CONTINUES in settings and str(settings[CONTINUES]) not in names[:place]:
+                raise ValueError(f"{names[place]} continues no variant that comes before it")
+        return self
 
 
 def find_variants(name: str, axes: Sequence[str], recipe: Path) -> Variants:
     if len(axes) == 1 and "=" not in axes[0]:
         return _from_recipe(name, axes[0], recipe)
     values = dict(map(_parse_axis, axes))
+    if CONTINUES in values:
+        raise UsageError(f"{CONTINUES} is for a sweep that a recipe lists")
     if len(values) < len(axes):
         raise UsageError("--sweep names one key twice")
     combinations = itertools.islice(itertools.product(*values.values()), MAX_VARIANTS + 1)
@@ -73,7 +95,11 @@ def _from_recipe(name: str, sweep: str, recipe: Path) -> Variants:
         }
         for variant, overrides in known[sweep].variants.items()
     }
-    return Variants(settings, {"sweep": sweep}, known[sweep].evaluate, known[sweep].metrics)
+    config = known[sweep]
+    pairs = [(f"{name}-{first}", f"{name}-{second}") for first, second in config.comparisons]
+    return Variants(
+        settings, {"sweep": sweep}, config.evaluate, config.metrics, config.seeds, pairs
+    )
 
 
 def _parse_axis(axis: str) -> tuple[str, list[str]]:

@@ -1,7 +1,5 @@
 """The steps of `intone train`: one run, a sweep, or a dry run."""
 
-from collections.abc import Sequence
-
 from intone_jobs.doctor.workflow import Findings, run_doctor
 from intone_jobs.progress import Reporter, open_cluster
 from intone_jobs.pyfunc.save import save_pyfunc
@@ -33,12 +31,11 @@ def train_sweep(
 def check_training(
     reporter: Reporter,
     request: Request,
-    sweep_axes: Sequence[str],
+    sweep: Sweep | None,
     evaluation: EvaluationOptions,
     address: str | None,
 ) -> Findings:
     """`--dry-run`: the checks of `intone doctor`, for the run or for each variant of the sweep."""
-    sweep = Sweep(request, sweep_axes) if sweep_axes else None
     if evaluation.split:
         tasks = sweep.tasks if sweep else {plan_training(request).job.recipe.task}
         evaluation.evaluator(reporter, tasks)

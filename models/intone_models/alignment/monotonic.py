@@ -69,6 +69,14 @@ def expand(x: Tensor, durations: Tensor, frames: int) -> Tensor:
     )
 
 
+def progress(durations: Tensor, frames: int) -> Tensor:
+    """[B, frames, 2]: each frame's place in its token, from -1 to 1, and the token's log length."""
+    starts = durations.cumsum(1) - durations
+    start, length = expand(torch.stack([starts, durations], 2).float(), durations, frames).unbind(2)
+    time, known = torch.arange(frames, device=durations.device), length.clamp(min=1)
+    return torch.stack([(2 * (time - start + 0.5) / known - 1) * (length > 0), known.log()], 2)
+
+
 def soft_expand(x: Tensor, durations: Tensor, times: Tensor, spread: float = 1.5) -> Tensor:
     """`expand` at times [B, frames], through which a gradient reaches real-valued durations.
 

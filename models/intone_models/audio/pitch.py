@@ -10,7 +10,7 @@ FLOOR_HZ, CEILING_HZ = 60.0, 700.0
 _RATE = 12_000
 _WINDOW = round(3 * _RATE / FLOOR_HZ)
 _FFT = 1024
-_CANDIDATES = 6
+_CANDIDATES, _LARGEST_GLIDE = 6, 0.25
 _VOICING_THRESHOLD, _SILENCE_THRESHOLD = 0.45, 0.03
 _OCTAVE_COST, _OCTAVE_JUMP_COST, _VOICING_CHANGE_COST = 0.01, 0.35, 0.14
 
@@ -30,6 +30,15 @@ def extract_pitch(samples: np.ndarray, rate: int, hop: int) -> np.ndarray:
     strength = np.column_stack([_VOICING_THRESHOLD + quietness, strength])
     path = _best_path(hertz, strength, cost_scale=0.01 * rate / hop)
     return hertz[np.arange(len(path)), path].astype(np.float32)
+
+
+def pitch_at(pitch: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """The track between its frames. Beside an unvoiced frame or a jump, the nearer one counts."""
+    frames = frames.clip(0, len(pitch) - 1)
+    before, after = pitch[np.floor(frames).astype(int)], pitch[np.ceil(frames).astype(int)]
+    glides = np.abs(after - before) < _LARGEST_GLIDE * np.minimum(before, after)
+    between = before + (after - before) * (frames % 1)
+    return np.where(glides, between, pitch[np.rint(frames).astype(int)]).astype(np.float32)
 
 
 def _autocorrelation(frames: np.ndarray) -> np.ndarray:

@@ -9,9 +9,10 @@ from pydantic import BaseModel, ValidationError
 from intone_models.errors import InputError
 from intone_models.text.voice_assignment import VoiceSet
 
-# Each format has more settings or files than the one before, and reads it unchanged. Only
-# OscillaTTS has the settings of format 3, so other models are still written in format 2.
-FORMAT_VERSION = 3
+# Each format has more settings or files than the one before, and reads it unchanged. A model is
+# written in the oldest format that has its settings: 3 added OscillaTTS's, and 4 those of the
+# prosody encoder, its voices and their vocoder.
+FORMAT_VERSION = 4
 STARTER = Path(__file__).parents[1] / "starter"
 CONFIG, WEIGHTS = "config.json", "model.safetensors"
 MAX_CONFIG_BYTES = 16 << 20

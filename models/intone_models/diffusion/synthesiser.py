@@ -15,7 +15,7 @@ from intone_models.bundles.card import WEIGHTS, Card
 from intone_models.bundles.voice_styles import read_styles
 from intone_models.bundles.weights import is_discriminator, load_parts, read_tensors
 from intone_models.diffusion.bundle import MODELS, bundled_vocoder, read_voice_config
-from intone_models.diffusion.mel_model import MelModel
+from intone_models.diffusion.mel_model import MelModel, PhoneProsody
 from intone_models.errors import InputError
 from intone_models.prosody_encoder.speakers import SpeakerFeatures
 from intone_models.prosody_encoder.text_input import words_of_sentence
@@ -35,11 +35,12 @@ def plan(model: MelModel, sentence: Sentence, speaker: Tensor, options: Synthesi
     if not any(phone.is_sound for phone in tokenised.phones):
         raise InputError(f"the model has no sound for the phonemes {sentence.phonemes}")
     first_symbols = np.array([phone.first for phone in tokenised.phones])
-    # The edges take the rates of their neighbours.
-    rates = np.pad(sentence.ratios[first_symbols, 1], 1, "edge") * options.speed
+    # The edges take the prosody of their neighbours.
+    ratios = np.pad(sentence.ratios[first_symbols], ((1, 1), (0, 0)), "edge")
+    prosody = PhoneProsody(ratios[:, 1] * options.speed, ratios[:, [0, 3]])
     speaker = torch.nn.functional.rms_norm(speaker, speaker.shape[1:]).to(model.device)
     rng = torch.Generator(model.device).manual_seed(options.seed)
-    mel, frames = model.speak(sentence.phonemes, tokenised, speaker, rates, rng)
+    mel, frames = model.speak(sentence.phonemes, tokenised, speaker, prosody, rng)
     phone = np.searchsorted(first_symbols, np.arange(len(sentence.phonemes)), "right") - 1
     starts = np.cumsum(frames)[[*phone, len(first_symbols)]]
     return Plan(mel, starts * model.config.mel.hop * SAMPLE_RATE // model.config.mel.rate)

@@ -6,7 +6,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from intone_models.audio import SAMPLE_RATE
-from intone_models.bundles.card import FORMAT_VERSION, Card, Speaker, write_card
+from intone_models.bundles.card import Card, Speaker, write_card
 from intone_models.bundles.voice_styles import StyleName, write_styles
 from intone_models.bundles.weights import Weights, write_weights
 from intone_models.oscilla import KIND
@@ -24,7 +24,7 @@ def write_bundle(
     write_styles(folder, speakers, styles)
     model = config.model_dump(mode="json")
     card = Card(
-        format_version=FORMAT_VERSION,
+        format_version=3,
         kind=KIND,
         sample_rate=SAMPLE_RATE,
         voices=speakers,

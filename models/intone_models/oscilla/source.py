@@ -1,4 +1,4 @@
-"""The periodic sources that the generators shape."""
+"""The periodic source of the upsampling generators."""
 
 import math
 from collections.abc import Sequence
@@ -11,30 +11,6 @@ from intone_models.oscilla import signal_processing as dsp
 
 # Synthesis passes one random generator for each row, so that no row depends on its batch.
 Rngs = Sequence[torch.Generator] | None
-
-
-@torch.no_grad()
-def harmonic_source(pitch: Tensor) -> Tensor:
-    """pitch [B, T] in Hz, 0 where unvoiced -> every harmonic below Nyquist [B, T·hop].
-
-    The harmonics are equally strong, and the power is 1 at any pitch, like that of white noise.
-    """
-    following = nn.functional.pad(pitch[:, 1:], (0, 1))
-    # At the edge of a voiced run the pitch holds while the amplitude fades.
-    start = torch.where(pitch > 0, pitch, following)[..., None]
-    end = torch.where(following > 0, following, pitch)[..., None]
-    ramp = torch.arange(HOP, device=pitch.device) / HOP
-    cycles = torch.lerp(start, end, ramp).clamp(dsp.LOWEST_HZ, SAMPLE_RATE / 2) / SAMPLE_RATE
-    gain = torch.lerp((pitch > 0).float()[..., None], (following > 0).float()[..., None], ramp)
-
-    # In single precision, the phase would lose its fraction within seconds.
-    phase = cycles.flatten(1).double().cumsum(1)
-    angle = (math.pi * (phase - phase.round())).float()
-    count = (0.5 / cycles.flatten(1)).floor()
-    # Σ cos(2kθ) for k = 1…n has the closed form sin((2n + 1)θ) / (2 sin θ) − ½.
-    total = torch.sin((2 * count + 1) * angle) / (2 * torch.sin(angle)) - 0.5
-    total = torch.where(angle.abs() < 1e-6, count, total)
-    return total * (2 / count).sqrt() * gain.flatten(1)
 
 
 class SineSource(nn.Module):

@@ -6,7 +6,14 @@ from typing import Any
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.bundles.arrays import part_of
-from intone_models.bundles.card import WEIGHTS, Card, read_card, read_model_config, write_card
+from intone_models.bundles.card import (
+    FORMAT_VERSION,
+    WEIGHTS,
+    Card,
+    read_card,
+    read_model_config,
+    write_card,
+)
 from intone_models.bundles.weights import Weights, load_parts, read_tensors, write_weights
 from intone_models.errors import InputError
 from intone_models.prosody_encoder import KIND
@@ -26,7 +33,8 @@ def write_bundle(
         shutil.copyfile(wespeaker_file(source), folder / _WESPEAKER)
         settings["speaker"]["wespeaker"] = _WESPEAKER
     write_weights(folder, weights)
-    write_card(folder, Card(kind=kind, sample_rate=SAMPLE_RATE, model=settings, **card))
+    card |= {"format_version": FORMAT_VERSION, "sample_rate": SAMPLE_RATE}
+    write_card(folder, Card(kind=kind, model=settings, **card))
 
 
 def read_encoder_card(folder: Path) -> Card:

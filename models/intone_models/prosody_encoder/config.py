@@ -76,7 +76,11 @@ class PretrainingConfig(EncoderModelConfig):
     """The contrastive loss: SigLIP's sigmoid loss, or InfoNCE's softmax."""
     positions: int = Field(1, ge=1, le=256)
     """The most phonemes that one utterance contributes to a contrastive batch."""
+    shared_phonemes: int = Field(1, ge=1, le=64)
+    """The phonemes of a `same` or `joint` batch; in `same`, a pair's negatives all have its own."""
+    first_bias: float = Field(-10, le=0)
+    """SigLIP's bias before training; a short run needs about minus the log of a batch's pairs."""
     joint_share: float = Field(0.5, gt=0, lt=1)
-    """The fraction of a joint batch's pairs that have the batch's shared phoneme."""
+    """The fraction of a joint batch's pairs that have one of its shared phonemes."""
     retrieval_batch: int = Field(1024, ge=2, le=65_536)
     """The number of pairs in each batch within which retrieval is measured."""

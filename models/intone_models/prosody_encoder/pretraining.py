@@ -17,16 +17,16 @@ from intone_models.prosody_encoder.encoder import MELS, ProsodyEncoder
 from intone_models.prosody_encoder.phone_segments import AlignedMel
 from intone_models.prosody_encoder.text_input import SLOTS
 
-_FIRST_SCALE, _MAX_SCALE, _FIRST_BIAS = 1 / 0.07, 100.0, -10.0
+_FIRST_SCALE, _MAX_SCALE = 1 / 0.07, 100.0
 # Of the chosen tokens, these fractions are masked and swapped for others. The rest are unchanged.
 _MASKED, _SWAPPED = 0.8, 0.1
 _PAIR_MULTIPLE = 32
 
 
 class _Logits(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, first_bias: float) -> None:
         super().__init__()
-        self.values = nn.Parameter(torch.tensor([math.log(_FIRST_SCALE), _FIRST_BIAS]))
+        self.values = nn.Parameter(torch.tensor([math.log(_FIRST_SCALE), first_bias]))
 
     def forward(self) -> dict[str, Tensor]:
         scale = self.values[0].clamp(max=math.log(_MAX_SCALE)).exp()
@@ -85,7 +85,7 @@ class Pretraining(ProsodyEncoder):
         )
         self.aligner = Aligner(symbols, MELS, config.aligner_channels, 1)
         self.acoustic = EcapaTdnn(MELS, channels, config.acoustic)
-        self.logits = _Logits()
+        self.logits = _Logits(config.first_bias)
 
     def masked_lm_losses(self, batch: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """Each stream's loss and accuracy [B], on its own and with no speaker."""

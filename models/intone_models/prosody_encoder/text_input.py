@@ -106,3 +106,8 @@ def collate_sentences(sentences: Sequence[TokenisedSentence]) -> dict[str, Tenso
         "phone_lengths": torch.tensor([len(tokenised.symbols) for tokenised in sentences]),
         "piece_lengths": torch.tensor([len(tokenised.pieces) for tokenised in sentences]),
     }
+
+
+def first_tokens(tokenised: TokenisedSentence, tokens: int) -> list[int]:
+    """Where each phone and edge starts among the aligner's tokens, of which a symbol has one."""
+    return [0, *(1 + phone.first for phone in tokenised.phones), tokens - 1]

@@ -2,4 +2,5 @@
 Vocoder with Large-Scale Training", Lee et al., ICLR 2023).
 """
 
-GRIFFIN_LIM, BIGVGAN = "griffin-lim", "bigvgan"
+# A bundle of the second kind may hold a source-filter generator in place of BigVGAN's.
+GRIFFIN_LIM, BIGVGAN, SOURCE_FILTER = "griffin-lim", "bigvgan", "source-filter"

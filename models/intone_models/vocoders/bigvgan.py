@@ -18,6 +18,7 @@ from intone_models.discriminators.waveform import (
 )
 from intone_models.vocoders.config import BigVganConfig
 from intone_models.vocoders.periodic import AntiAliased
+from intone_models.vocoders.source_filter import SourceFilterVocoder
 
 _OUTER_KERNEL = 7
 
@@ -81,21 +82,27 @@ class Generator(nn.Module):
         return audio.tanh() if self.tanh else audio.clamp(-1, 1)
 
 
+def build_generator(config: BigVganConfig) -> Generator | SourceFilterVocoder:
+    if config.source_filter:
+        return SourceFilterVocoder(config.mel, config.source_filter)
+    return Generator(config)
+
+
 class BigVgan(nn.Module):
     """Its generator trains under weight normalisation, which a bundle has folded in."""
 
     def __init__(self, config: BigVganConfig) -> None:
         super().__init__()
         self.config, self.mel = config, VocoderMel(config.mel)
-        generator = Generator(config)
-        # A first output near full scale would saturate, and learn nothing.
-        nn.init.normal_(generator.output.weight, std=0.01)
+        if isinstance(generator := build_generator(config), Generator):
+            # A first output near full scale would saturate, and learn nothing.
+            nn.init.normal_(generator.output.weight, std=0.01)
         self.set_generator(generator)
         period, spectral = config.discriminators.period, config.discriminators.spectral
         self.period_discriminator = PeriodDiscriminator(period) if period else None
         self.spectral_discriminator = SpectralDiscriminator(spectral) if spectral else None
 
-    def set_generator(self, generator: Generator) -> None:
+    def set_generator(self, generator: Generator | SourceFilterVocoder) -> None:
         """Take a plain generator, and put its convolutions under weight normalisation."""
         for module in list(generator.modules()):
             if isinstance(module, nn.Conv1d | nn.ConvTranspose1d):

@@ -5,16 +5,22 @@ from pathlib import Path
 import numpy as np
 import soxr
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.mel import MelConfig, VocoderMel
-from intone_models.bundles.card import Card, read_card, read_model_config, write_card
+from intone_models.bundles.card import (
+    FORMAT_VERSION,
+    Card,
+    read_card,
+    read_model_config,
+    write_card,
+)
 from intone_models.bundles.weights import Weights, load_part, write_weights
 from intone_models.errors import InputError
 from intone_models.layers.activation import without_previous
 from intone_models.vocoders import BIGVGAN, GRIFFIN_LIM
-from intone_models.vocoders.bigvgan import Generator
+from intone_models.vocoders.bigvgan import build_generator
 from intone_models.vocoders.config import BigVganConfig
 from intone_models.vocoders.griffin_lim import GriffinLim
 
@@ -25,7 +31,10 @@ def write_bundle(folder: Path, config: BigVganConfig, weights: Weights) -> None:
         config, weights = config.model_copy(update={"handover": handover}), final
     write_weights(folder, weights)
     model = config.model_dump(mode="json")
-    write_card(folder, Card(kind=BIGVGAN, sample_rate=config.mel.rate, model=model))
+    card = Card(
+        format_version=FORMAT_VERSION, kind=BIGVGAN, sample_rate=config.mel.rate, model=model
+    )
+    write_card(folder, card)
 
 
 def read_config(folder: Path) -> BigVganConfig:
@@ -62,11 +71,11 @@ class Vocoder:
 
     def __init__(self, source: str | Path, mel: MelConfig, device: str = "cpu") -> None:
         self.rate, self.device = mel.rate, device
-        self.network: GriffinLim | Generator = GriffinLim(mel)
+        self.network: nn.Module = GriffinLim(mel)
         if source != GRIFFIN_LIM:
             config = read_config(Path(source))
             check_same_mel(f"the vocoder {source}", config.mel, mel)
-            self.network = Generator(config)
+            self.network = build_generator(config)
             load_part(self.network, "generator", Path(source))
         self.network.to(device).eval()
 

@@ -45,6 +45,19 @@ class GeneratorConfig(Section):
         return self
 
 
+class SourceFilterVocoderConfig(Section):
+    channels: Width = 128
+    """The channels of the network that corrects the envelopes."""
+    dilations: tuple[Small, ...] = Field((1, 2, 1), min_length=1, max_length=32)
+    """The dilation of each of its residual blocks."""
+    pitch_channels: Width = 96
+    """The channels of the network that estimates the pitch."""
+    bands: int = Field(96, ge=8, le=256)
+    """The points of each spectral envelope, which are evenly spaced on the mel scale."""
+    formant_emphasis: float = Field(0.0, ge=0, le=1)
+    """How much synthesis deepens the harmonic envelope's peaks and valleys."""
+
+
 class HandoverConfig(Handover[Periodic]):
     """A fine-tuning run's gradual change from the activation that its parent had."""
 
@@ -54,6 +67,8 @@ class BigVganConfig(Section):
     """The mel spectrogram that the vocoder takes."""
     generator: GeneratorConfig = GeneratorConfig()
     """The generator's sizes."""
+    source_filter: SourceFilterVocoderConfig | None = None
+    """If set, a source-filter generator takes the place of BigVGAN's, and of its activation."""
     activation: Periodic = "snake_beta"
     """The generator's periodic activation."""
     handover: HandoverConfig = HandoverConfig()
@@ -65,7 +80,9 @@ class BigVganConfig(Section):
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
-        if math.prod(self.generator.rates) != self.mel.hop:
+        if self.source_filter and self.previous:
+            raise ValueError("a source_filter generator has no activation to change")
+        if not self.source_filter and math.prod(self.generator.rates) != self.mel.hop:
             raise ValueError(f"the generator's rates must multiply to the hop, {self.mel.hop}")
         if self.crop_frames * self.mel.hop < self.mel.fft:
             raise ValueError("crop_frames must cover at least one fft")

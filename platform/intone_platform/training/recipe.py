@@ -41,6 +41,8 @@ class OptimiserConfig(_Section):
     """The weight of each loss in the sum that it minimises."""
     kind: Literal["adamw", "sgd", "scaled_adam", "muon"] = "adamw"
     """The algorithm; `scaled_adam` (Zipformer's) and `muon` need `engine.zero_stage: 0`."""
+    kind_with_zero: Literal["adamw"] | None = None
+    """The algorithm that takes the place of `kind` if `engine.zero_stage` is above 0."""
     lr: float = Field(gt=0)
     """The learning rate, before warm-up and decay are applied."""
     lr_ratios: dict[str, Annotated[float, Field(gt=0)]] = {}
@@ -204,13 +206,26 @@ class Recipe(_Section):
 
     @model_validator(mode="after")
     def _tensors_stay_whole(self) -> Self:
-        kinds = {o.kind for stage in self.stages for o in stage.optimisers.values()}
+        kinds = {o.kind_with_zero or o.kind for s in self.stages for o in s.optimisers.values()}
         if (whole := kinds & {"scaled_adam", "muon"}) and self.engine.zero_stage:
             raise ValueError(
                 f"{min(whole)} needs whole tensors, and ZeRO flattens and divides them; "
                 "set engine.zero_stage to 0, or the optimiser's kind to adamw"
             )
         return self
+
+    def with_kinds_for_zero(self) -> "Recipe":
+        """So that a run's parameters name the algorithms that it really uses."""
+
+        def replaced(stage: Stage) -> Stage:
+            optimisers = {
+                name: o.model_copy(update={"kind": o.kind_with_zero or o.kind})
+                for name, o in stage.optimisers.items()
+            }
+            return stage.model_copy(update={"optimisers": optimisers})
+
+        stages = tuple(map(replaced, self.stages)) if self.engine.zero_stage else self.stages
+        return self.model_copy(update={"stages": stages})
 
     def data_of(self, stage: Stage) -> DataConfig:
         size = min(self.data.batch_size, stage.batch_size or self.data.batch_size)
@@ -264,7 +279,7 @@ def load_recipe(
         amend(tree)
         for override in overrides:
             _override(tree, override)
-        return Recipe.model_validate(tree)
+        return Recipe.model_validate(tree).with_kinds_for_zero()
     except yaml.YAMLError as error:
         raise UsageError(f"a --set value is not valid YAML: {error}") from None
     except ValidationError as error:

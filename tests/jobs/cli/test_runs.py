@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from intone_jobs.cli.app import app
-from intone_jobs.cli.csv_output import csv_line
+from intone_jobs.csv_output import csv_line
 from intone_platform.errors import UsageError
 from intone_platform.tracking import registry
 from intone_platform.tracking.runs import Run, open_client

@@ -17,12 +17,15 @@ from intone_models import InputError, load_voice
 from intone_models.bundles.arrays import part_of
 from intone_models.prosody_encoder.bundle import write_bundle
 from intone_models.prosody_encoder.encoder import PARTS
+from intone_models.vocoders.bundle import read_config
 from intone_platform.errors import UsageError
 from intone_platform.tracking import registry
 from intone_platform.tracking.runs import open_client
 from intone_platform.training.task import Pass, parts_of
 from support.commands import intone
 from support.mel_voices import (
+    DEPARTURES,
+    OWN_VOCODER,
     tiny_model,
     tiny_settings,
     with_random_weights,
@@ -39,21 +42,24 @@ def encoder(tmp_path_factory):
     return str(folder)
 
 
-def planned(kind, shards, *settings, init=(), name="x", workers=1):
-    settings = [tiny_settings(kind), *settings]
+def planned(kind, shards, *settings, init=(), name="x", workers=1, departs=False):
+    departures = DEPARTURES[kind] | (OWN_VOCODER if kind != "bigvgan" else {})
+    settings = [tiny_settings(kind, **departures if departs else {}), *settings]
     return plan_training(Request(f"{kind}-small", shards.folder, name, workers, settings, 2, init))
 
 
 def run_and_check_losses(training):
     done = training.run(save_pyfunc, lambda progress: None)
     metrics = open_client().get_run(done.run_id).data.metrics
-    assert all(0 < metrics[f"train/{loss}"] < math.inf for loss in training.task.loss_names)
+    losses = set(training.task.loss_names) - training.task.absent()[1]
+    assert all(0 < metrics[f"train/{loss}"] < math.inf for loss in losses)
     return done
 
 
+@pytest.mark.parametrize("departs", [False, True])
 @pytest.mark.parametrize("kind", ["grad-tts", "ditto", "bigvgan"])
-def test_every_stage_gives_each_of_its_parameters_a_gradient(shards, kind):
-    training = planned(kind, shards)
+def test_every_stage_gives_each_of_its_parameters_a_gradient(shards, kind, departs):
+    training = planned(kind, shards, departs=departs)
     task, rows = training.task, [row | {"draw": 1} for row in shards.rows("train")]
     with_random_weights(task.model)
     torch.manual_seed(0)
@@ -100,6 +106,41 @@ def test_a_missing_or_unlike_parent_is_refused(shards, bundle, encoder, tmp_path
         planned("ditto", shards, "model.encoder.heads=1", init=[encoder])
     with pytest.raises(InputError, match="another mel spectrogram"):
         planned("ditto", shards, init=[str(write_vocoder(tmp_path / "v", mel={"mels": 40}))])
+
+
+def test_a_voice_trains_a_vocoder_unless_it_is_given_one_and_muon_gives_way_to_zero(
+    shards, tmp_path
+):
+    def stages(*settings, init=()):
+        request = Request("grad-tts-small", shards.folder, "x", 1, settings, 2, init)
+        return {s.name: s.optimisers["main"].kind for s in plan_training(request).job.recipe.stages}
+
+    assert stages() == dict.fromkeys(["speech", "diffusion", "vocoder"], "muon")
+    given = stages("engine.zero_stage=2", init=[str(write_vocoder(tmp_path / "v"))])
+    assert given == dict.fromkeys(["speech", "diffusion"], "adamw")
+    with pytest.raises(UsageError, match="must train the vocoder alone"):
+        stages("stages.2.optimisers.main.losses.prior=1")
+
+
+def test_the_aligners_durations_are_summed_over_each_phone(shards):
+    training = planned("ditto", shards, departs=True)
+    task, rows = training.task, [row | {"draw": 1} for row in shards.rows("train")]
+    task.begin(training.job.recipe.stages[0], shards)
+    batch = task.collate(rows)
+    durations = with_random_weights(task.model)._phone_durations(batch)
+    assert torch.equal(durations.sum(1), batch["frame_lengths"])
+    assert torch.equal((durations > 0).sum(1), batch["phone_lengths"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "zero_stage"), [("grad-tts", 3), ("ditto", 0)])
+def test_a_voice_and_its_own_vocoder_train_on_two_workers(shards, kind, zero_stage):
+    setting, name = f"engine.zero_stage={zero_stage}", f"own-{kind}"
+    run_and_check_losses(planned(kind, shards, setting, name=name, workers=2, departs=True))
+    folder = registry.resolve(name).folder
+    assert read_config(folder / "vocoder").source_filter and load_voice(folder).say("A").any()
+    again = plan_training(Request(f"{kind}-small", shards.folder, "x", init=[name]))
+    assert again.new_parts == [] and "vocoder" not in {s.name for s in again.job.recipe.stages}
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import copy
 import json
 from collections import Counter
+from pathlib import Path
 
 import mlflow.pyfunc
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import torch
+import yaml
 from torch.nn import functional
 
 from intone_jobs.evaluate.encoder import EncoderEvaluation
@@ -17,7 +19,7 @@ from intone_jobs.prepare.preparation import Preparation
 from intone_jobs.prepare.utterance import Settings
 from intone_jobs.pyfunc.save import save_pyfunc
 from intone_jobs.scoring.selection import Selection
-from intone_jobs.train.planning import Request, plan_job, plan_training
+from intone_jobs.train.planning import Request, find_recipe, plan_job, plan_training
 from intone_jobs.train.sweep import Sweep
 from intone_jobs.train.tasks.phoneme_batches import SharedPhoneme, choose_phones
 from intone_jobs.train.tasks.reference_clips import OtherClips
@@ -27,6 +29,7 @@ from intone_models.text.phones import split_phones
 from intone_platform.data.streaming import Position
 from intone_platform.errors import UsageError
 from intone_platform.tracking import registry
+from intone_platform.tracking.lineage import parents_of
 from intone_platform.tracking.runs import open_client
 from intone_platform.training.batch_loader import BatchLoader
 from intone_platform.training.events import Metrics
@@ -90,6 +93,14 @@ def test_a_batch_has_one_phoneme_or_half_of_its_pairs_do(shards):
     assert by_fraction[0.5][True] / by_fraction[0.5].total() == pytest.approx(0.5, abs=0.03)
 
 
+def test_a_batch_may_share_several_phonemes_which_its_rows_all_have_between_them(shards):
+    rows, rng = list(shards.rows("train", ["phonemes", "seconds"])), np.random.default_rng(0)
+    for batch, topic in SharedPhoneme(2, None, 4)(pa.Table.from_pylist(rows), rng):
+        phones = [split_phones(rows[row]["phonemes"]) for row in batch]
+        chosen = {each[i].name for each in phones for i in choose_phones(each, topic, 99, 1, rng)}
+        assert chosen == set(topic.split()) and len(chosen) == 4
+
+
 def test_a_speaker_is_never_known_from_the_utterance_itself(shards):
     clips, rows = OtherClips(shards, SpeakerConfig()), list(shards.rows("train"))
     own_pitch = rows[0]["pitch"][: 3 * 80]
@@ -101,14 +112,17 @@ def test_a_speaker_is_never_known_from_the_utterance_itself(shards):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("stage", "zero_stage"), [("same", 0), ("joint", 3)])
+@pytest.mark.parametrize(
+    ("stage", "zero_stage", "phonemes"), [("same", 0, 1), ("same", 0, 3), ("joint", 3, 1)]
+)
 def test_two_workers_share_a_phoneme_and_give_the_gradients_of_one_process(
-    shards, tmp_path, stage, zero_stage
+    shards, tmp_path, stage, zero_stage, phonemes
 ):
     parts = ["phoneme_stream", "word_stream", "fusion", "speaker_encoder", "acoustic", "logits"]
     main = {"parts": parts, "losses": {stage: 1}, "kind": "sgd", "lr": 0.002, "betas": [0, 0]}
     stages = [{"name": stage, "steps": 3, "optimisers": {"main": main}}]
     settings = [TINY, f"stages={json.dumps(stages)}", "curriculum=null", "every.log=1"]
+    settings.append(f"model.shared_phonemes={phonemes}")
     engine = {"zero_stage": zero_stage, "accumulation": 2}
     job = plan_job(RECIPE, shards.folder, 2, [*settings, f"engine={json.dumps(engine)}"])
     torch.manual_seed(0)
@@ -131,10 +145,12 @@ def test_two_workers_share_a_phoneme_and_give_the_gradients_of_one_process(
         batch = step.batches[0].tensors
         used = batch["phone_frames"] > 0
         symbols = batch["symbols"].take_along_dim(batch["places"][..., None], 1)[used]
-        assert (len(symbols.unique(dim=0)) == 1) == (stage == "same")
+        assert (len(symbols.unique(dim=0)) == 1) == (stage == "same" and phonemes == 1)
+        counted = (symbols[:, None] == symbols).all(2) | (stage == "joint")
         (text, audio), logits = (x[used] for x in model.embed_pairs(batch)), model.logits()
         scores = logits["scale"] * text @ audio.T + logits["bias"]
-        losses.append(-functional.logsigmoid(scores * (2 * torch.eye(len(text)) - 1)).sum(1).mean())
+        errors = -functional.logsigmoid(scores * (2 * torch.eye(len(text)) - 1))
+        losses.append((errors * counted).sum(1).mean())
         model.zero_grad()
         losses[-1].backward()
         torch.optim.SGD(model.parameters(), 0.002).step()
@@ -189,6 +205,42 @@ def test_one_command_sweeps_and_evaluates(cluster, shards):
         assert {row[0]: row[header.index(name)] for row in table} == {
             ref: f"{metrics[name]:.3f}" for ref, metrics in result.items()
         }
+
+
+@pytest.mark.slow
+def test_a_sweep_over_seeds_continues_variants_and_leaves_a_table_and_a_plot(
+    cluster, shards, tmp_path
+):
+    variants = {"a": {"curriculum": ["mixed"]}, "b": {"continues": "a", "curriculum": ["same"]}}
+    recipe = yaml.safe_load(find_recipe(RECIPE).read_text())
+    recipe["sweeps"] = {"s": {"variants": variants, "metrics": ["r1_diff"]}}
+    (path := tmp_path / "recipe.yaml").write_text(yaml.safe_dump(recipe))
+    arguments = ("train", path, "--data", shards.folder, "--name", "seeded", "--steps", 1)
+    arguments += (
+        "--set",
+        TINY,
+        "--set",
+        "seed=7",
+        "--sweep",
+        "s",
+        "--seeds",
+        2,
+        "--evaluate",
+        "all",
+    )
+    printed = intone(*arguments, "--evaluation-data", shards.folder, RAY_ADDRESS=cluster).stdout
+    client = open_client()
+    run = client.get_run(client.get_model_version("seeded-b-seed1", "1").run_id)
+    assert (run.data.params["seed"], parents_of(run)) == ("8", ["seeded-a-seed1/1"])
+    files = Path(client.download_artifacts(run.data.tags["mlflow.parentRunId"], "", tmp_path))
+    scores = [
+        row["evaluation"]["r1_diff"] for row in json.loads((files / "comparison.json").read_text())
+    ]
+    table = pd.read_csv(files / "table.csv", index_col="variant")
+    difference = table.loc["seeded-b minus seeded-a", "r1_diff"]
+    assert difference == pytest.approx(np.mean(scores[1::2]) - np.mean(scores[::2]))
+    assert f"{difference:.3f}" in printed.splitlines()[-1]
+    assert (files / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.slow

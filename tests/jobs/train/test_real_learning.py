@@ -26,19 +26,26 @@ def trained_and_scored(cluster, test_data, folder, rows, recipe, settings, *scor
     return json.loads(done.stdout)["evaluation"]
 
 
-def test_the_encoder_finds_the_sound_of_unseen_phonemes(cluster, test_data, tmp_path):
-    settings = ["curriculum=[mixed]", "stages.0.steps=60", "stages.2.steps=100"]
+@pytest.mark.parametrize("stage", ["mixed", "same"])
+def test_the_encoder_finds_the_sound_of_unseen_phonemes(cluster, test_data, tmp_path, stage):
+    settings = [f"curriculum=[{stage}]", "stages.0.steps=60", "stages.2.steps=100"]
     arguments = (300, "prosody-encoder-small", settings, "--evaluate", "test")
-    assert trained_and_scored(cluster, test_data, tmp_path, *arguments)["r1_diff"] > 20 / 256
+    least = {"mixed": 20, "same": 5}[stage] / 256
+    assert trained_and_scored(cluster, test_data, tmp_path, *arguments)["r1_diff"] > least
 
 
 @pytest.mark.parametrize(
     ("recipe", "settings"),
     [
-        ("grad-tts-small", ["stages.0.steps=300"]),
+        ("grad-tts-small", ["stages.0.steps=200", "stages.1.steps=50", "stages.2.steps=100"]),
         (
             "ditto-small",
-            ["curriculum=[autoencoder, joint]", "stages.0.steps=200", "stages.4.steps=200"],
+            [
+                "curriculum=[autoencoder, joint]",
+                "stages.0.steps=200",
+                "stages.4.steps=200",
+                "stages.6.steps=100",
+            ],
         ),
     ],
 )

@@ -18,9 +18,12 @@ from intone_models.diffusion.ditto.transformer import Conditioning, rotary_embed
 from intone_models.diffusion.grad_tts.config import DiffusionConfig
 from intone_models.diffusion.grad_tts.diffusion import marginal, sample
 from intone_models.diffusion.grad_tts.model import align
+from intone_models.diffusion.synthesiser import plan
 from intone_models.errors import InputWarning
+from intone_models.synthesis.speech import SynthesisOptions
+from intone_models.text.phonemised import Sentence
 from support.corpora import vowels
-from support.mel_voices import tiny_model, write_mel_voice, write_vocoder
+from support.mel_voices import DEPARTURES, tiny_model, write_mel_voice, write_vocoder
 
 WEIGHTS, MEANS, DEVIATION, DRAWS = torch.tensor([0.3, 0.7]), torch.tensor([-1.0, 1.5]), 0.3, 4000
 TEXT = "We left the keys on the old table."
@@ -140,9 +143,11 @@ def test_dittos_parts_see_no_padding_no_masked_latent_and_no_dropped_text():
     assert not torch.allclose(velocity(), velocity(text=-text))
 
 
-@pytest.fixture(scope="module", params=["grad-tts", "ditto"])
+@pytest.fixture(scope="module", params=["grad-tts", "ditto", "ditto, aligned"])
 def folder(request, tmp_path_factory):
-    return write_mel_voice(tmp_path_factory.mktemp("voices") / request.param, request.param)
+    kind, _, is_aligned = request.param.partition(",")
+    changes = DEPARTURES[kind] if is_aligned else {}
+    return write_mel_voice(tmp_path_factory.mktemp("voices") / kind, kind, **changes)
 
 
 def test_a_voice_honours_rates_breaks_and_marks_and_warns_of_pitch(folder):
@@ -188,3 +193,35 @@ def test_a_missing_vocoder_is_an_error_and_never_griffin_lim(tmp_path):
         load_voice(folder)
     with pytest.raises(InputError, match="takes no vocoder"):
         load_voice(vocoder="griffin-lim")
+
+
+def test_a_frame_prior_is_drawn_at_the_pitch_that_the_text_asks_for():
+    model, pitches = tiny_model("grad-tts", **DEPARTURES["grad-tts"]), []
+    model.pitch_predictor.output.bias.data[1] = 50
+    model.frame_prior.register_forward_pre_hook(lambda _, inputs: pitches.append(inputs[-1]))
+    sentence = Sentence.plain("jˈɛs nˈaʊ", "en-us")
+    for ratio, added in ((1, 0), (1.5, 0), (0, 220)):
+        sentence.ratios[:, [0, 3]] = ratio, added
+        with torch.no_grad():
+            plan(model, sentence, torch.ones(1, 4), SynthesisOptions(""))
+    assert model.controls_pitch and (pitches[2] == 220).all()
+    torch.testing.assert_close(pitches[1], 1.5 * pitches[0])
+
+
+def test_a_frame_prior_sees_no_padding():
+    prior = tiny_model("grad-tts", **DEPARTURES["grad-tts"]).frame_prior
+    means, text, pitch = torch.randn(1, 80, 20), torch.randn(1, 4, 8), 100 + 100 * torch.rand(1, 20)
+    durations, speaker = torch.tensor([[3, 4, 5, 0]]), torch.randn(1, 4)
+    alone = prior(means[..., :12], text[:, :3], speaker, durations[:, :3], pitch[:, :12])
+    torch.testing.assert_close(prior(means, text, speaker, durations, pitch)[..., :12], alone)
+
+
+@pytest.mark.parametrize("changes", [{}, DEPARTURES["ditto"]])
+def test_dittos_speech_ends_whatever_length_it_predicts(changes):
+    model = tiny_model("ditto", **changes)
+    model.length_predictor[2].bias.data[0] = 1e9
+    with torch.no_grad():
+        mel = plan(
+            model, Sentence.plain("jˈɛs", "en-us"), torch.ones(1, 4), SynthesisOptions("")
+        ).mel
+    assert mel.shape[1] == 100 * 5

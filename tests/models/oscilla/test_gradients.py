@@ -7,7 +7,7 @@ from torch.autograd import gradcheck
 from intone_models.audio.power_spectrum import power_spectrum
 from intone_models.layers.adaptive_norm import adaptive_instance_norm
 from intone_models.layers.masking import length_mask
-from intone_models.oscilla.spectral_filter import apply_filter, inverse_stft
+from intone_models.source_filter.spectral_filter import apply_filter, inverse_stft
 
 
 def random(*shape, dtype=torch.float64):

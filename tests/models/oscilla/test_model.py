@@ -12,9 +12,9 @@ from intone_models.layers.recurrent import BiLstm
 from intone_models.layers.settings import ActivationChoice
 from intone_models.oscilla.config import DiffusionConfig
 from intone_models.oscilla.model import Prosody
-from intone_models.oscilla.signal_processing import minimum_phase
-from intone_models.oscilla.source import harmonic_source
 from intone_models.oscilla.style_diffusion import Condition, StyleDiffusion
+from intone_models.source_filter.envelopes import minimum_phase
+from intone_models.source_filter.harmonic_source import harmonic_source
 from support.voices import tiny_model
 
 

@@ -1,4 +1,4 @@
-"""Train or fine-tune BigVGAN."""
+"""Train or fine-tune a vocoder: BigVGAN, or the source-filter generator."""
 
 import functools
 from pathlib import Path
@@ -10,8 +10,9 @@ import torch
 from torch import Tensor, nn
 
 from intone_jobs.train.tasks.samples import speech_samples
-from intone_models.audio import SAMPLE_RATE
-from intone_models.audio.distances import MelDistance
+from intone_models.audio import HOP, SAMPLE_RATE
+from intone_models.audio.distances import FlatnessDistance, MelDistance
+from intone_models.audio.pitch import pitch_at
 from intone_models.audio.read import decode_flac
 from intone_models.bundles.card import WEIGHTS
 from intone_models.bundles.weights import DISCRIMINATORS, load_parts, read_tensors, select_parts
@@ -19,7 +20,7 @@ from intone_models.discriminators.losses import GAN_LOSSES, gan_losses
 from intone_models.errors import InputError
 from intone_models.layers.activation import advance_handover, as_previous
 from intone_models.layers.activation_handover import with_previous_activation
-from intone_models.vocoders.bigvgan import BigVgan, Generator
+from intone_models.vocoders.bigvgan import BigVgan, build_generator
 from intone_models.vocoders.bundle import (
     analyse,
     check_same_mel,
@@ -28,28 +29,33 @@ from intone_models.vocoders.bundle import (
     write_bundle,
 )
 from intone_models.vocoders.config import BigVganConfig
+from intone_models.vocoders.source_filter import SourceFilterVocoder
 from intone_platform.data.shards import Row, Shards
 from intone_platform.training.recipe import Recipe
 from intone_platform.training.task import Batch, Pass, Task
 
 _DISCRIMINATOR_KINDS = ("period", "spectral")
+_MEL_NOISE = 0.4
 
 
 class BigVganTask(Task):
     config_type = BigVganConfig
-    columns = ("audio",)
-    loss_names = ("mel", *GAN_LOSSES)
+    columns = ("audio", "pitch")
+    loss_names = ("mel", "flatness", "pitch", *GAN_LOSSES)
     model: BigVgan
 
     def __init__(self, config: BigVganConfig) -> None:
         self.config, self.model, self.distance = config, BigVgan(config), MelDistance("absolute")
+        self.flatness = FlatnessDistance()
         # The frames at each end of a crop's spectrogram that see beyond the crop.
         self.margin = -(-config.mel.window // (2 * config.mel.hop))
 
     @classmethod
     def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
         parent = read_config(bundle)
-        stored = parent.model_dump(mode="json", include={"mel", "generator", "activation"})
+        stored = parent.model_dump(
+            mode="json", include={"mel", "generator", "source_filter", "activation"}
+        )
         return with_previous_activation(settings | stored, parent.previous or parent.activation)
 
     def absent(self) -> tuple[set[str], set[str]]:
@@ -59,36 +65,56 @@ class BigVganTask(Task):
             if getattr(self.config.discriminators, name) is None
         }
         losses = set(GAN_LOSSES) if off == set(_DISCRIMINATOR_KINDS) else set()
+        if not self.config.source_filter:
+            losses |= {"flatness", "pitch"}
         return {f"{name}_discriminator" for name in off}, losses
 
     def needs_weights(self, recipe: Recipe) -> set[str]:
         return {"generator"}
 
     def collate(self, rows: list[Row]) -> Batch:
-        hop = self.config.mel.hop
-        size, margin, crops = self.config.crop_frames * hop, self.margin * hop, []
+        mel, frames = self.config.mel, np.arange(self.config.crop_frames)
+        size, margin, crops, pitches = len(frames) * mel.hop, self.margin * mel.hop, [], []
         for row in rows:
-            samples = to_mel_rate(decode_flac(row["audio"]), self.config.mel)
+            samples = to_mel_rate(decode_flac(row["audio"]), mel)
             start = row["draw"] % (max(len(samples) - size, 0) + 1)
             crops.append(np.pad(samples, (margin, margin + size))[start:][: size + 2 * margin])
-        return {"audio": torch.from_numpy(np.stack(crops))}
+            seconds = (start + (frames + 0.5) * mel.hop) / mel.rate
+            pitches.append(pitch_at(np.append(row["pitch"], 0), seconds * SAMPLE_RATE / HOP))
+        return {
+            "audio": torch.from_numpy(np.stack(crops)),
+            "pitch": torch.from_numpy(np.stack(pitches)),
+        }
 
     def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
-        model, margin, audio = self.model, self.margin, batch["audio"]
+        generator, margin, audio = self.model.generator, self.margin, batch["audio"]
         if turn.optimiser:
-            advance_handover(model.generator, (turn.step + 1) / self.config.handover.steps)
+            advance_handover(generator, (turn.step + 1) / self.config.handover.steps)
+        mel = self.model.mel.to(audio.device)(audio)[..., margin:-margin]
 
         @functools.cache
         def clips() -> tuple[Tensor, Tensor]:
-            fake = model.generator(model.mel(audio)[..., margin:-margin])
+            fake = generator(mel, batch["pitch"]) if self.config.source_filter else generator(mel)
             return audio[:, margin * self.config.mel.hop :][:, : fake.shape[1]], fake
 
-        def mel() -> Tensor:
+        def distance(measure: nn.Module) -> Tensor:
             real, fake = clips()
             lengths = torch.full(real.shape[:1], real.shape[1], device=real.device)
-            return self.distance.to(real.device)(fake, real, lengths)
+            return measure.to(real.device)(fake, real, lengths)
 
-        formulas = {"mel": mel, **gan_losses(model.discriminate, clips, turn.shared)}
+        def pitch() -> Tensor:
+            assert isinstance(generator, SourceFilterVocoder)
+            # A voice's spectrograms are less exact than a recording's.
+            spread = _MEL_NOISE * bool(turn.optimiser) * torch.rand_like(mel[:, :1, :1])
+            noisy = mel + spread * torch.randn_like(mel)
+            return generator.pitch_estimator.loss(noisy.mT, batch["pitch"])
+
+        formulas = {
+            "mel": lambda: distance(self.distance),
+            "flatness": lambda: distance(self.flatness),
+            "pitch": pitch,
+            **gan_losses(self.model.discriminate, clips, turn.shared),
+        }
         return {name: formulas[name]() for name in self.loss_names if name in turn.wanted}
 
     def samples(self, rows: list[Row]) -> dict[str, bytes]:
@@ -107,7 +133,7 @@ class BigVganTask(Task):
         """A discriminator's weights are loaded only if it is configured as the parent's was."""
         parent, config = read_config(bundle), self.config
         check_same_mel(bundle, parent.mel, config.mel)
-        plain = nn.ModuleDict({"generator": (generator := Generator(config))})
+        plain = nn.ModuleDict({"generator": (generator := build_generator(config))})
         weights = read_tensors(bundle / WEIGHTS)
         if (config.activation, config.previous) != (parent.activation, parent.previous):
             if parent.previous or config.previous != parent.activation:

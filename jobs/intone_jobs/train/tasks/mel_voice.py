@@ -1,19 +1,25 @@
 """Train Grad-TTS or DiTTo-TTS."""
 
 import functools
+import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
+from cachetools import LRUCache, cached
 from torch import Tensor
 
 from intone_jobs.train.tasks import encoder_inputs
+from intone_jobs.train.tasks.bigvgan import BigVganTask
 from intone_jobs.train.tasks.reference_clips import OtherClips, collate_references
 from intone_jobs.train.tasks.samples import speech_samples
 from intone_jobs.train.tasks.voices import compute_voices, copy_with_parts
+from intone_models.audio import HOP, SAMPLE_RATE
 from intone_models.audio.mel import VocoderMel
+from intone_models.audio.pitch import pitch_at
 from intone_models.audio.read import decode_flac
 from intone_models.bundles.card import WEIGHTS, read_card
 from intone_models.bundles.voice_styles import write_styles
@@ -25,16 +31,29 @@ from intone_models.bundles.weights import (
     read_tensors,
     select_parts,
 )
-from intone_models.diffusion.bundle import MODELS, bundled_vocoder, read_voice_config, set_vocoder
+from intone_models.diffusion.bundle import (
+    MODELS,
+    VOCODER,
+    bundled_vocoder,
+    read_voice_config,
+    set_vocoder,
+)
 from intone_models.diffusion.mel_model import MelModel, MelVoiceConfig
 from intone_models.diffusion.synthesiser import plan
+from intone_models.layers.masking import pad_rows
 from intone_models.prosody_encoder.bundle import write_bundle
 from intone_models.prosody_encoder.config import SpeakerConfig
 from intone_models.prosody_encoder.speakers import SpeakerFeatures
-from intone_models.prosody_encoder.text_input import COLUMNS, collate_sentences, sentence_of_row
+from intone_models.prosody_encoder.text_input import (
+    COLUMNS,
+    collate_sentences,
+    first_tokens,
+    sentence_of_row,
+)
 from intone_models.synthesis.speech import SynthesisOptions
-from intone_models.vocoders import BIGVGAN, GRIFFIN_LIM
+from intone_models.vocoders import BIGVGAN, GRIFFIN_LIM, SOURCE_FILTER
 from intone_models.vocoders.bundle import Vocoder, analyse, check_same_mel, read_config
+from intone_models.vocoders.config import BigVganConfig
 from intone_platform.data.shards import Row, Shards
 from intone_platform.errors import UsageError
 from intone_platform.storage.driver_files import with_local_copies
@@ -46,12 +65,18 @@ _SIZES = (
     "mel",
     "vocoder",
     "durations",
+    "frame_prior",
     "unet",
     "diffusion",
     "autoencoder",
     "transformer",
     "aligner_channels",
+    "aligned_channels",
 )
+# A parent that predates one of these settings has none.
+_OPTIONAL = ("frame_prior", "aligned_channels")
+_VOCODER_LOSSES = {f"vocoder_{name}": name for name in ("mel", "flatness", "pitch")}
+_VOCODER_CROP_FRAMES, _CACHE_BYTES = 128, 512 << 20
 
 
 class _SpeakerEmbedder:
@@ -69,7 +94,7 @@ class _SpeakerEmbedder:
 
 
 class MelVoiceTask(Task):
-    columns = (*COLUMNS, "audio", "speaker")
+    columns = (*COLUMNS, "audio", "pitch", "speaker")
     optional_columns = ("emotion",)
     reads_speakers = True
     model_type: ClassVar[type[MelModel]]
@@ -79,6 +104,13 @@ class MelVoiceTask(Task):
         self.config = encoder_inputs.with_wespeaker_size(config)
         self.model, self.mel = self.model_type(self.config), VocoderMel(config.mel)
         self.vocoder: str | Path = GRIFFIN_LIM
+        self.vocoder_task = None
+        if config.vocoder == SOURCE_FILTER:
+            settings = BigVganConfig(
+                mel=config.mel, source_filter=config.source_filter, crop_frames=_VOCODER_CROP_FRAMES
+            )
+            self.vocoder_task = BigVganTask(settings)
+            self.model.add_module(VOCODER, self.vocoder_task.model.generator)
 
     @classmethod
     def inherit_settings(cls, settings: dict[str, Any], bundle: Path) -> dict[str, Any]:
@@ -88,13 +120,27 @@ class MelVoiceTask(Task):
         settings = encoder_inputs.warm_start_encoder_settings(settings, bundle)
         if card.kind != cls.model_type.kind:
             return settings
-        sizes = {key: card.model[key] for key in _SIZES if key in card.model}
+        sizes = {key: None for key in _OPTIONAL if key in cls.config_type.model_fields}
+        sizes |= {key: card.model[key] for key in _SIZES if key in card.model}
         return (
             settings | sizes | ({"vocoder": BIGVGAN} if settings.get("vocoder") == BIGVGAN else {})
         )
 
     def absent(self) -> tuple[set[str], set[str]]:
-        return encoder_inputs.absent_parts(self.model), set()
+        parts, losses = self.model.absent()
+        if not self.vocoder_task:
+            parts, losses = parts | {VOCODER}, losses | set(_VOCODER_LOSSES)
+        return parts | encoder_inputs.absent_parts(self.model), losses
+
+    def check(self, recipe: Recipe, shards: Shards) -> None:
+        for stage in recipe.stages:
+            is_vocoders = (stage.parts == {VOCODER}, stage.losses <= set(_VOCODER_LOSSES))
+            if (VOCODER in stage.parts or stage.losses & set(_VOCODER_LOSSES)) and not all(
+                is_vocoders
+            ):
+                raise UsageError(
+                    f"the stage {stage.name} must train the vocoder alone, or not at all"
+                )
 
     def needs_weights(self, recipe: Recipe) -> set[str]:
         if self.config.vocoder == BIGVGAN and self.vocoder == GRIFFIN_LIM:
@@ -109,20 +155,46 @@ class MelVoiceTask(Task):
 
     def begin(self, stage: Stage, shards: Shards) -> None:
         self.trains_diffusion = "diffusion" in stage.losses
+        self.stage_task = self.vocoder_task if VOCODER in stage.parts else None
         self.references = OtherClips(shards, self.config.speaker)
+        cache = LRUCache[str, Tensor](_CACHE_BYTES, lambda mel: mel.nbytes)
+        self.mel_of = cached(cache, lambda row: row["id"], threading.Lock())(self._analyse)
+
+    def _analyse(self, row: Row) -> Tensor:
+        return analyse(self.mel, decode_flac(row["audio"]))
 
     def collate(self, rows: list[Row]) -> Batch:
-        mels = [analyse(self.mel, decode_flac(row["audio"])) for row in rows]
-        batch = collate_sentences(encoder_inputs.tokenise_rows(self.model, rows))
+        if self.stage_task:
+            return self.stage_task.collate(rows)
+        mels = list(map(self.mel_of, rows))
+        batch = collate_sentences(sentences := encoder_inputs.tokenise_rows(self.model, rows))
         batch |= self.references.collate(rows)
         batch |= encoder_inputs.collate_tokens(self.model, rows) | encoder_inputs.collate_mels(mels)
         # A row that only just fits its audio may have lost a frame to the change of rate.
         batch["frame_lengths"].clamp_(min=2 * batch["phone_lengths"])
         missing_frames = max(int(batch["frame_lengths"].max()) - batch["mel"].shape[2], 0)
-        return batch | {"mel": torch.nn.functional.pad(batch["mel"], (0, missing_frames))}
+        batch["mel"] = torch.nn.functional.pad(batch["mel"], (0, missing_frames))
+        seconds = (
+            (np.arange(batch["mel"].shape[2]) + 0.5) * self.config.mel.hop / self.config.mel.rate
+        )
+        pitches = [
+            pitch_at(np.append(row["pitch"], 0), seconds * SAMPLE_RATE / HOP) for row in rows
+        ]
+        token_phones = [
+            np.searchsorted(first_tokens(sentence, count), np.arange(count), "right") - 1
+            for sentence, count in zip(sentences, batch["token_lengths"].tolist(), strict=True)
+        ]
+        return batch | {
+            "pitch": pad_rows(pitches),
+            "token_phones": pad_rows(token_phones, 8, np.int64),
+        }
 
     def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
-        return self.model.losses(batch, turn.wanted, turn.shared)
+        if not self.stage_task:
+            return self.model.losses(batch, turn.wanted, turn.shared)
+        wanted = frozenset(_VOCODER_LOSSES[name] for name in turn.wanted)
+        losses = self.stage_task.losses(batch, replace(turn, wanted=wanted))
+        return {name: losses[_VOCODER_LOSSES[name]] for name in sorted(turn.wanted)}
 
     def samples(self, rows: list[Row]) -> dict[str, bytes]:
         """Through Griffin-Lim, so that they show the acoustic model alone."""
@@ -141,10 +213,18 @@ class MelVoiceTask(Task):
             copy_with_parts(model, ["speaker_encoder"]), self.config.speaker
         )
         speakers, styles = compute_voices(shards, embedder)
-        weights = select_parts(model.state_dict(), self.learnt_parts)
-        write_bundle(
-            bundle, model.kind, self.config, weights, voices=speakers, controls_pitch=False
+        weights, config = (
+            select_parts(model.state_dict(), self.learnt_parts - {VOCODER}),
+            self.config,
         )
+        if self.vocoder_task:
+            # In the bundle it is like any vocoder that was attached.
+            config = config.model_copy(update={"vocoder": BIGVGAN})
+            (bundle / VOCODER).mkdir()
+            self.vocoder_task.learnt_parts = frozenset({"generator"})
+            self.vocoder_task.export(bundle / VOCODER, shards)
+        card = {"voices": speakers, "controls_pitch": model.controls_pitch}
+        write_bundle(bundle, model.kind, config, weights, **card)
         write_styles(bundle, speakers, styles)
         if self.config.vocoder == BIGVGAN:
             set_vocoder(bundle, self.vocoder)
@@ -163,16 +243,17 @@ class MelVoiceTask(Task):
         weights = read_tensors(bundle / WEIGHTS)
         if (bundle / DISCRIMINATORS).is_file():
             weights |= read_tensors(bundle / DISCRIMINATORS)
-        parts = {p for p in parts_of(self) if not is_discriminator(p)} | set(map(part_of, weights))
+        parts = {p for p in parts_of(self) if not is_discriminator(p) and p != VOCODER}
+        parts |= set(map(part_of, weights))
         load_parts(self.model, parts, weights, bundle)
         return parts
 
 
 class GradTtsTask(MelVoiceTask):
     model_type = MODELS["grad-tts"]
-    config_type, loss_names = model_type.config_type, model_type.loss_names
+    config_type, loss_names = model_type.config_type, (*model_type.loss_names, *_VOCODER_LOSSES)
 
 
 class DittoTask(MelVoiceTask):
     model_type = MODELS["ditto"]
-    config_type, loss_names = model_type.config_type, model_type.loss_names
+    config_type, loss_names = model_type.config_type, (*model_type.loss_names, *_VOCODER_LOSSES)

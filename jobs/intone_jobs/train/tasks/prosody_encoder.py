@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import torch
+import torch.distributed as dist
 from cachetools import LRUCache
 from torch import Tensor
 
@@ -105,7 +106,7 @@ class ProsodyEncoderTask(ContrastiveTask):
 
     def sampler(self, stage: Stage, data: DataConfig) -> Sampler:
         if stage.losses & {SAME, JOINT}:
-            return SharedPhoneme(data.batch_size, data.batch_seconds)
+            return SharedPhoneme(data.batch_size, data.batch_seconds, self.config.shared_phonemes)
         if MIXED in stage.losses:
             return DurationBuckets(data.batch_size, data.batch_seconds, _LENGTH_BUCKETS)
         return super().sampler(stage, data)
@@ -132,6 +133,13 @@ class ProsodyEncoderTask(ContrastiveTask):
         ]
         recordings = self._align(rows)
         phones = collate_phones(recordings, chosen, config.positions, config.acoustic.frames)
+        # Each pair's place among the batch's shared phonemes.
+        groups = np.zeros((len(rows), config.positions), np.int64)
+        for number, (row, tokenised) in enumerate(zip(rows, sentences, strict=True)):
+            places = {name: place for place, name in enumerate(row["topic"].split())}
+            names = (tokenised.phones[index].name for index in chosen[number])
+            groups[number, : len(chosen[number])] = [places.get(name, 0) for name in names]
+        phones["groups"] = torch.from_numpy(groups)
         return collate_sentences(sentences) | phones | self.references.collate(rows)
 
     def losses(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
@@ -142,18 +150,29 @@ class ProsodyEncoderTask(ContrastiveTask):
 
     def embed(self, batch: Batch, turn: Pass) -> dict[str, Tensor]:
         text, audio = self.model.embed_pairs(batch)
-        used = (batch["phone_frames"] > 0).float()
-        return {"text": text, "audio": audio, "used": used, **self.model.logits()}
+        pairs = {"used": (batch["phone_frames"] > 0).float(), "groups": batch["groups"].float()}
+        return {"text": text, "audio": audio, **pairs, **self.model.logits()}
 
     def contrast(self, embeddings: dict[str, Tensor], turn: Pass) -> dict[str, Tensor]:
-        used, scale = embeddings["used"].nonzero(as_tuple=True), embeddings["scale"]
-        text, audio = embeddings["text"][used], embeddings["audio"][used]
-        if self.config.loss == "softmax":
-            loss = info_nce(text, audio, scale)
-        else:
-            loss = siglip_loss(text, audio, scale, embeddings["bias"])
-        name = next(iter(turn.wanted)) if turn.optimiser else MIXED
-        return {name: loss, "scale": scale}
+        name, scale = next(iter(turn.wanted)) if turn.optimiser else MIXED, embeddings["scale"]
+
+        def loss_of(chosen: Tensor) -> Tensor:
+            places = chosen.nonzero(as_tuple=True)
+            text, audio = embeddings["text"][places], embeddings["audio"][places]
+            if self.config.loss == "softmax":
+                return info_nce(text, audio, scale)
+            return siglip_loss(text, audio, scale, embeddings["bias"])
+
+        used = embeddings["used"] > 0
+        if name != SAME or self.config.shared_phonemes == 1:
+            return {name: loss_of(used), "scale": scale}
+        groups = [used & (embeddings["groups"] == n) for n in range(self.config.shared_phonemes)]
+        sizes = torch.stack([group.sum() for group in groups])
+        if dist.is_initialized():
+            dist.all_reduce(sizes)
+        # Every worker must leave out the same groups.
+        losses = [size * loss_of(g) for g, size in zip(groups, sizes.tolist(), strict=True) if size]
+        return {name: torch.stack(losses).sum() / sizes.sum(), "scale": scale}
 
     def measure(self, shards: Shards) -> dict[str, float]:
         if not self.contrasts(self.stage):

@@ -7,25 +7,9 @@ from torch.nn import functional
 
 from intone_models.audio.mel import MEL_CENTRE, MEL_SPREAD
 from intone_models.diffusion.ditto.config import AutoencoderConfig
+from intone_models.layers.conv_blocks import ConvBlocks
 from intone_models.layers.masking import length_mask
 from intone_models.layers.time_conv import TimeConv
-
-
-class _Blocks(nn.Module):
-    def __init__(self, config: AutoencoderConfig) -> None:
-        super().__init__()
-        width = config.channels
-        self.norms = nn.ModuleList(nn.LayerNorm(width) for _ in range(config.blocks))
-        self.branches = nn.ModuleList(
-            nn.Sequential(TimeConv(width, width, 3), nn.GELU(), nn.Linear(width, width))
-            for _ in range(config.blocks)
-        )
-
-    def forward(self, x: Tensor, lengths: Tensor) -> Tensor:
-        mask = length_mask(lengths, x.shape[1]).mT
-        for norm, branch in zip(self.norms, self.branches, strict=True):
-            x = x + branch(norm(x) * mask)
-        return x * mask
 
 
 class SpectrogramEncoder(nn.Module):
@@ -34,7 +18,7 @@ class SpectrogramEncoder(nn.Module):
         width, levels = config.channels, range(config.halvings)
         self.input, self.output = nn.Linear(mels, width), nn.Linear(width, config.latents)
         self.halve = nn.ModuleList(nn.Linear(2 * width, width) for _ in levels)
-        self.levels = nn.ModuleList(_Blocks(config) for _ in levels)
+        self.levels = nn.ModuleList(ConvBlocks(width, [1] * config.blocks) for _ in levels)
 
     def forward(self, mel: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
         """mel [B, mels, T] -> latents [B, L, C] of unit scale, and their lengths [B]."""
@@ -54,7 +38,9 @@ class SpectrogramDecoder(nn.Module):
         width, levels = config.channels, range(config.halvings)
         self.input, self.output = nn.Linear(config.latents, width), TimeConv(width, mels, 3)
         self.enlarge = nn.ModuleList(nn.Linear(width, 2 * width) for _ in levels)
-        self.levels = nn.ModuleList(_Blocks(config) for _ in range(config.halvings + 1))
+        self.levels = nn.ModuleList(
+            ConvBlocks(width, [1] * config.blocks) for _ in range(config.halvings + 1)
+        )
 
     def forward(self, latents: Tensor, lengths: Tensor) -> Tensor:
         """latents [B, L, C] -> mel [B, mels, L·2^halvings]."""

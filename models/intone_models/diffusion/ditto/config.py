@@ -39,6 +39,9 @@ class DittoConfig(MelVoiceConfig):
     """The diffusion transformer."""
     aligner_channels: Width = 64
     """The channels of the aligner that finds word times in the generated spectrogram."""
+    aligned_channels: Width | None = None
+    """If set, the aligner's durations place the text for cross-attention, and this many channels
+    of each frame's phone join the input. Synthesis then predicts the durations."""
     masked_whole: float = Field(0.5, ge=0, le=1)
     """The fraction of training rows that are masked whole; the others have one span masked."""
     least_span: float = Field(0.7, gt=0, le=1)

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from intone_models.alignment.monotonic import expand, progress
 from intone_models.diffusion.ditto.config import TransformerConfig
 from intone_models.layers.masking import length_mask, masked_mean
 from intone_models.layers.noise_level import TimeEmbedding, zeroed
@@ -20,6 +21,8 @@ class Conditioning(NamedTuple):
     speaker: Tensor  # [B, S]
     # [B]: true where the text is dropped, for classifier-free guidance.
     drop_text: Tensor
+    # [B, N], in spectrogram frames, for a model with aligned text.
+    durations: Tensor | None = None
 
 
 def rotary_embedding(positions: Tensor, channels: int) -> Tensor:
@@ -84,9 +87,38 @@ class _Block(nn.Module):
         return x
 
 
-class DiffusionTransformer(nn.Module):
-    def __init__(self, latents: int, text: int, speaker: int, config: TransformerConfig) -> None:
+class AlignedText(nn.Module):
+    """For each latent, the phones of its spectrogram frames."""
+
+    def __init__(self, text: int, channels: int, frames_per_latent: int, width: int) -> None:
         super().__init__()
+        self.frames_per_latent, self.narrow = frames_per_latent, nn.Linear(text, channels)
+        self.merge = nn.Sequential(
+            nn.Linear(frames_per_latent * (channels + 2), 2 * width),
+            nn.GELU(),
+            nn.Linear(2 * width, width),
+        )
+
+    def forward(self, text: Tensor, durations: Tensor, latents: int) -> Tensor:
+        """text [B, N, C] and durations [B, N] -> [B, latents, width]."""
+        frames = latents * self.frames_per_latent
+        x = torch.cat(
+            [expand(self.narrow(text), durations, frames), progress(durations, frames)], 2
+        )
+        return self.merge(x.reshape(len(x), latents, -1))
+
+
+class DiffusionTransformer(nn.Module):
+    def __init__(
+        self,
+        latents: int,
+        text: int,
+        speaker: int,
+        config: TransformerConfig,
+        aligned_text: AlignedText | None = None,
+    ) -> None:
+        super().__init__()
+        self.aligned_text = aligned_text
         width = config.channels
         self.head_channels = width // config.heads
         self.input, self.text = nn.Linear(2 * latents + 1, width), nn.Linear(text, width)
@@ -117,16 +149,20 @@ class DiffusionTransformer(nn.Module):
         condition = functional.silu(self.time(time) + self.whole(summary))
         shared = self.modulation(condition).unflatten(1, (_MODULATIONS, -1))
 
-        # The text is laid out over the same length as the speech, so that they begin near aligned.
-        positions = torch.arange(text.shape[1], device=text.device) + 0.5
-        text_rotation = rotary_embedding(
-            positions * (lengths / conditioning.text_lengths)[:, None], self.head_channels
-        )
+        first = self.input(torch.cat([noisy, known * ~masked, masked], 2))
+        if self.aligned_text and (durations := conditioning.durations) is not None:
+            positions = (durations.cumsum(1) - durations / 2) / self.aligned_text.frames_per_latent
+            aligned = self.aligned_text(conditioning.text, durations, noisy.shape[1])
+            first = first + aligned * ~conditioning.drop_text[:, None, None]
+        else:
+            # The text is laid out over the speech's length, so that they begin near aligned.
+            positions = torch.arange(text.shape[1], device=text.device) + 0.5
+            positions = positions * (lengths / conditioning.text_lengths)[:, None]
+        text_rotation = rotary_embedding(positions, self.head_channels)
         rotation = rotary_embedding(
             torch.arange(noisy.shape[1], device=text.device)[None] + 0.5, self.head_channels
         )
-        x = first = self.input(torch.cat([noisy, known * ~masked, masked], 2))
-        mask = length_mask(lengths, x.shape[1])
+        x, mask = first, length_mask(lengths, noisy.shape[1])
         for block in self.blocks:
             x = block(x, shared, rotation, mask, text, text_rotation, text_mask)
         shift, scale = self.last_modulation(condition)[:, None].chunk(2, 2)

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from intone_models.base_config import Depth, Dropout, Section, Small
+from intone_models.base_config import Depth, Dropout, Section, Small, Width
 from intone_models.diffusion.mel_model import MelVoiceConfig
 
 GROUPS = 8
@@ -52,9 +52,22 @@ class DurationConfig(Section):
     """The dropout probability after each convolution."""
 
 
+class FramePriorConfig(Section):
+    channels: Width = 128
+    """The channels of the network that refines the prior, frame by frame."""
+    dilations: tuple[Small, ...] = Field((1, 2, 4, 1, 2, 1), min_length=1, max_length=32)
+    """The dilation of each of its residual blocks."""
+    pitch_channels: Width = 64
+    """The channels of the pitch predictor."""
+    dropout: Dropout = 0.1
+    """The dropout probability on each residual branch of both."""
+
+
 class GradTtsConfig(MelVoiceConfig):
     durations: DurationConfig = DurationConfig()
     """The duration predictor."""
+    frame_prior: FramePriorConfig | None = None
+    """If set, the prior follows a predicted pitch and varies within a phone, unlike the paper's."""
     unet: UNetConfig = UNetConfig()
     """The U-Net that estimates the score."""
     diffusion: DiffusionConfig = DiffusionConfig()

@@ -1,4 +1,4 @@
-"""Grad-TTS's parts, its three losses, and its path from a sentence to a spectrogram."""
+"""Grad-TTS's parts, its losses, and its path from a sentence to a spectrogram."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -13,8 +13,9 @@ from intone_models.alignment.time_scaling import rescale
 from intone_models.audio.mel import MEL_CENTRE, MEL_SPREAD
 from intone_models.diffusion.grad_tts.config import DurationConfig, GradTtsConfig
 from intone_models.diffusion.grad_tts.diffusion import marginal, sample
+from intone_models.diffusion.grad_tts.frame_prior import FramePrior, PitchPredictor
 from intone_models.diffusion.grad_tts.unet import UNet
-from intone_models.diffusion.mel_model import MelModel
+from intone_models.diffusion.mel_model import MelModel, PhoneProsody, duration_deviance
 from intone_models.layers.masking import crop, length_mask, random_starts, row_mean
 from intone_models.layers.noise_level import zeroed
 from intone_models.layers.time_conv import TimeConv
@@ -76,7 +77,7 @@ def align(means: Tensor, counts: Tensor, mel: Tensor, frames: Tensor) -> Tensor:
 
 class GradTts(MelModel):
     kind, config_type = "grad-tts", GradTtsConfig
-    loss_names = ("duration", "prior", "diffusion")
+    loss_names = ("duration", "prior", "diffusion", "pitch", "frame_prior")
     config: GradTtsConfig
 
     def __init__(self, config: GradTtsConfig) -> None:
@@ -85,6 +86,19 @@ class GradTts(MelModel):
         self.prior = _Prior(channels, config.mel.mels)
         self.duration_predictor = _DurationPredictor(channels, config.durations)
         self.unet = UNet(config.mel.mels, config.speaker.dimensions, config.unet)
+        self.pitch_predictor, self.frame_prior = None, None
+        if refinement := config.frame_prior:
+            speaker = config.speaker.dimensions
+            self.pitch_predictor = PitchPredictor(channels, speaker, refinement)
+            self.frame_prior = FramePrior(channels, speaker, config.mel, refinement)
+
+    @property
+    def controls_pitch(self) -> bool:
+        return self.frame_prior is not None
+
+    def absent(self) -> tuple[set[str], set[str]]:
+        off = {"pitch_predictor", "frame_prior"}, {"pitch", "frame_prior"}
+        return (set(), set()) if self.frame_prior else off
 
     def predict_noise(
         self, x: Tensor, prior: Tensor, lengths: Tensor, time: Tensor, speaker: Tensor
@@ -112,9 +126,7 @@ class GradTts(MelModel):
 
         first, second = durations.unflatten(1, (-1, _HALVES)).clamp(min=1).unbind(2)
         log_frames, share = self.duration_predictor(text.detach(), text_mask)
-        # Close to the squared error of log durations, whose optimum is a tenth too fast.
-        log_ratio = (first + second).log() - log_frames
-        duration_error = 2 * (log_ratio.exp() - log_ratio - 1)
+        duration_error = duration_deviance(first + second, log_frames)
         negative_log_likelihood = ((mel - prior).square().mean(1) + math.log(2 * math.pi)) / 2
         losses = {
             "duration": row_mean(
@@ -122,6 +134,12 @@ class GradTts(MelModel):
             ),
             "prior": row_mean(negative_log_likelihood, length_mask(frames, mel.shape[2])),
         }
+        if self.frame_prior and self.pitch_predictor:
+            inputs = text, speaker, durations.unflatten(1, (-1, _HALVES)).sum(2), batch["pitch"]
+            losses["pitch"] = self.pitch_predictor.loss(*inputs)
+            prior = self.frame_prior(prior.detach(), *inputs)
+            error = (mel - prior).abs().mean(1)
+            losses["frame_prior"] = row_mean(error, length_mask(frames, mel.shape[2]))
         if "diffusion" in wanted:
             losses["diffusion"] = self._score_matching(mel, prior, frames, speaker)
         return losses
@@ -148,20 +166,28 @@ class GradTts(MelModel):
         phonemes: str,
         tokenised: TokenisedSentence,
         speaker: Tensor,
-        rates: np.ndarray,
+        prosody: PhoneProsody,
         rng: torch.Generator,
     ) -> tuple[Tensor, np.ndarray]:
         text = self.encode_sentence(tokenised, speaker)
         log_frames, share = self.duration_predictor(text, torch.ones_like(text[..., :1]).mT)
         frames = log_frames.exp().clamp(_HALVES, _LONGEST_PHONE_FRAMES)
         exact = (frames * torch.stack([share, 1 - share], 1)).mT.flatten().clamp(min=1)
-        durations = rescale(exact.cpu().numpy(), rates.repeat(_HALVES))
+        durations = rescale(exact.cpu().numpy(), prosody.rates.repeat(_HALVES))
         counts = torch.from_numpy(durations).to(self.device)[None]
-        prior = expand(self.prior(text), counts, int(durations.sum())).mT
+        prior = expand(self.prior(text), counts, total := int(durations.sum())).mT
+        whole = durations.reshape(-1, _HALVES).sum(1)
+        if self.frame_prior and self.pitch_predictor:
+            inputs = text, speaker, torch.from_numpy(whole).to(self.device)[None]
+            pitch = self.pitch_predictor.predict(*inputs, total)
+            ratio, added = pitch.new_tensor(prosody.pitches.repeat(whole, 0).T)
+            prior = self.frame_prior(
+                prior, *inputs, (pitch * ratio + added).clamp(min=1) * (pitch > 0)
+            )
 
         def score(x: Tensor, time: Tensor) -> Tensor:
             deviation = marginal(time, self.config.diffusion)[1]
             return -self.predict_noise(x, prior, counts.sum(1), time, speaker) / deviation
 
         mel = sample(score, prior, self.config.diffusion, rng)
-        return mel[0], durations.reshape(-1, _HALVES).sum(1)
+        return mel[0], whole

@@ -15,6 +15,7 @@ from intone_models.onnx_graphs.graph import Value
 from intone_models.oscilla import signal_processing as dsp
 from intone_models.oscilla.config import SourceFilterConfig
 from intone_models.oscilla.graphs.blocks import Styled
+from intone_models.source_filter import envelopes as spectra
 
 # Sample `_INNER · a + b` goes into bin `k + _OUTER · m`. A real signal needs only half of the k.
 _OUTER, _INNER = 60, dsp.FFT // 60
@@ -40,20 +41,20 @@ def generate(
     envelopes = x.graph.op(
         "Gemm", weight, x, weights.take("envelopes.bias", 2 * bands)[:, None], transB=1
     )
-    log_gain = (envelopes + energy * (math.log(10) / 20)).op("Clip", None, dsp.MAX_LOG_GAIN)
+    log_gain = (envelopes + energy * (math.log(10) / 20)).op("Clip", None, spectra.MAX_LOG_GAIN)
     harmonic, aperiodic = log_gain.split(2)
     if config.aperiodic_decibels:
         aperiodic += emphasis * (config.aperiodic_decibels * math.log(10) / 20)
     if config.formant_emphasis:
         harmonic = _emphasise(harmonic, emphasis, config)
 
-    to_gain = dsp.band_to_bin(bands)
+    to_gain = spectra.band_to_bin(bands)
     # A bin above Nyquist is the conjugate of one below it.
     mirrored = np.minimum(_BINS, dsp.FFT - _BINS).ravel()
     signs = np.where(_BINS > dsp.FFT // 2, -1, 1).reshape(-1, 1)
-    to_phase = dsp.minimum_phase(to_gain).T[mirrored] * signs
+    to_phase = spectra.minimum_phase(to_gain).T[mirrored] * signs
     to_bins = to_gain.T[mirrored], x.graph.constant(to_phase)
-    share, pulses = (x[mirrored, None] for x in dsp.aperiodic_source(config.pulses_below_hertz))
+    share, pulses = (x[mirrored, None] for x in spectra.aperiodic_source(config.pulses_below_hertz))
     irregular = _stft(noise.reshape(-1, HOP).transpose(), share.reshape(_GROUPS, _INNER, 1))
     if config.pulses_below_hertz:
         added = (part.reshape(_GROUPS, _INNER, 1) for part in (pulses.real, pulses.imag * signs))
@@ -64,9 +65,9 @@ def generate(
 
 
 def _emphasise(log_gain: Value, emphasis: Value, config: SourceFilterConfig) -> Value:
-    detail = dsp.formant_detail(config.bands).T
+    detail = spectra.formant_detail(config.bands).T
     deeper = (emphasis * (config.formant_emphasis * detail) + np.eye(config.bands)) @ log_gain
-    widths = dsp.band_to_bin(config.bands).sum(1)[None]
+    widths = spectra.band_to_bin(config.bands).sum(1)[None]
     peak = log_gain.op("ReduceMax", [0])
     before, after = (widths @ ((g - peak) * 2.0).op("Exp") for g in (log_gain, deeper))
     return deeper + (before / after).op("Log") * 0.5
@@ -78,7 +79,7 @@ def _harmonic_source(pitch: Value) -> Value:
     following = pitch.pad(-1, 1, axis=1)
     pair, swapped = pitch.join(following), following.join(pitch)
     voiced = pair > 0.0
-    cycles = voiced.where(pair, swapped).op("Clip", dsp.LOWEST_HZ, SAMPLE_RATE / 2) / float(
+    cycles = voiced.where(pair, swapped).op("Clip", spectra.LOWEST_HZ, SAMPLE_RATE / 2) / float(
         SAMPLE_RATE
     )
     ramp = np.arange(HOP) / HOP

@@ -1,4 +1,4 @@
-"""The source-filter generator's two signal operations, each with a gradient in closed form.
+"""The source-filter model's two signal operations, each with a gradient in closed form.
 
 Autograd would make many more passes over every bin.
 """
@@ -8,9 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from intone_models.audio import HOP
 from intone_models.audio.power_spectrum import overlap_add
-from intone_models.oscilla.signal_processing import FFT
+from intone_models.source_filter.envelopes import FFT_HOPS, WINDOW_HOPS
 
 
 def apply_filter(spectrum: Tensor, log_gain: Tensor, to_gain: Tensor, to_phase: Tensor) -> Tensor:
@@ -46,14 +45,16 @@ class _Filter(torch.autograd.Function):
 class _InverseStft(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, spectrum: Tensor) -> Tensor:
+        ctx.hop = hop = 2 * (spectrum.shape[2] - 1) // FFT_HOPS
         # Hann windows at half overlap sum to one, so plain overlap-add inverts the analysis.
-        samples = overlap_add(torch.fft.irfft(spectrum, FFT), HOP)
-        return samples[:, HOP : (spectrum.shape[1] + 1) * HOP].contiguous()
+        samples = overlap_add(torch.fft.irfft(spectrum), hop)
+        return samples[:, hop : (spectrum.shape[1] + 1) * hop].contiguous()
 
     @staticmethod
     def backward(ctx: Any, grad: Tensor) -> Tensor:
-        frames = nn.functional.pad(grad * (2 / FFT), (HOP, FFT - 2 * HOP)).unfold(1, FFT, HOP)
-        spectrum = torch.fft.rfft(frames)
+        hop, fft = ctx.hop, FFT_HOPS * ctx.hop
+        padded = nn.functional.pad(grad * (2 / fft), (hop, fft - WINDOW_HOPS * hop))
+        spectrum = torch.fft.rfft(padded.unfold(1, fft, hop))
         # Every other bin also stands for its conjugate.
-        spectrum[..., :: FFT // 2] /= 2
+        spectrum[..., :: fft // 2] /= 2
         return spectrum
