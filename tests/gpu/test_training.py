@@ -35,6 +35,7 @@ BUDGETS = {
     "grad-tts": [2, 2, 0],
     "ditto": [ALIGNMENT_LOSS, 0, 2, 2, 0, 2, 2],
     "bigvgan": [0, 0],
+    "bigvgan-amp": [0, 0],
     "bigvgan-handover": [0, 0],
     "ssml-tagger": [0, 0],
     "ssml-bert": [MASK],

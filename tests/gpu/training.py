@@ -53,10 +53,8 @@ CASES = {
     "grad-tts": ("grad-tts-small", lambda _: {"model.diffusion.steps": 2}),
     "ditto": ("ditto-small", lambda _: {"model.steps": 2}),
     "bigvgan": ("bigvgan-small", lambda _: {}),
-    "bigvgan-handover": (
-        "bigvgan-small",
-        lambda _: {"model.source_filter": None, "model.handover.previous": "snake_beta"},
-    ),
+    "bigvgan-handover": ("bigvgan-small", lambda _: {"model.handover.previous": "snake_beta"}),
+    "bigvgan-amp": ("bigvgan-amp-small", lambda _: {"model.handover.previous": "snake_beta"}),
     "ssml-tagger": ("ssml-tagger", lambda _: {}),
     "ssml-bert": ("ssml-bert-small", lambda folder: {"model.base": pretrained(folder, "bert")}),
     "ssml-bilstm": ("ssml-bilstm-small", lambda folder: {"model.base": pretrained(folder, "bert")}),

@@ -50,7 +50,7 @@ _SOURCE_FILTER = {"source_filter": {"channels": 4, "pitch_channels": 4, "dilatio
 DEPARTURES = {
     "grad-tts": {"frame_prior": {"channels": 4, "pitch_channels": 4, "dilations": [1]}},
     "ditto": {"aligned_channels": 2},
-    "bigvgan": _SOURCE_FILTER,
+    "bigvgan": _SOURCE_FILTER | {"generator": {}},
 }
 OWN_VOCODER = _SOURCE_FILTER | {"vocoder": "source-filter"}
 

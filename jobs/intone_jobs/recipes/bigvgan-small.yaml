@@ -1,18 +1,12 @@
 # A vocoder that trains in minutes on two CPU cores. It takes the spectrogram of the other recipes.
+# Its generator is a source-filter model, unless --init brings one of BigVGAN's own.
 task: bigvgan
 seed: 0
 
 model:
-  source_filter: {formant_emphasis: 0.3}
-  # With `source_filter: null`, BigVGAN's own generator trains at this size, and needs far longer.
+  source_filter: {formant_emphasis: 0.3, periodic: true}
   activation: oscilla
-  generator:
-    channels: 128
-    rates: [8, 8, 4]
-    kernels: [16, 16, 8]
-    block_kernels: [7]
-    dilations: [[1, 3]]
-    paired: false
+  handover: {steps: 500}
   discriminators:
     period: {periods: [2, 3, 5], channels: [8, 16, 32]}
     spectral:

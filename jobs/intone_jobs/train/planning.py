@@ -40,6 +40,8 @@ class Request:
     restarts: int = RESTARTS
     # A second request with the same id resumes the first one's run.
     job_id: str | None = None
+    # A sweep's overrides for this variant, which come last.
+    variant: Sequence[str] = ()
 
     def earlier_run(self, name: str) -> Run | None:
         retried = latest_run(name, self.job_id) if self.job_id else None
@@ -97,8 +99,12 @@ def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
     parents = [resolve(ref) for ref in refs]
     path = find_recipe(request.recipe)
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    stored = _recipe_before_upgrade(previous, path, digest) if path.parent == _RECIPES else None
-    overrides = [*_model_before_upgrade(previous, parents), *request.overrides]
+    stored = None
+    if path.parent == _RECIPES:
+        stored = _recipe_before_upgrade(previous, path, digest, may_lengthen=request.resume)
+    # A stored recipe has the variant's settings, and only the stages that the variant runs.
+    variant = () if stored else request.variant
+    overrides = [*_model_before_upgrade(previous, parents), *request.overrides, *variant]
     job = plan_job(
         request.recipe,
         request.data,
@@ -113,7 +119,9 @@ def plan_training(request: Request, tags: Mapping[str, str] = {}) -> Training:
     return Training(job, request.name, parents, previous, tags)
 
 
-def _recipe_before_upgrade(run: Run | None, path: Path, digest: str) -> dict[str, Any] | None:
+def _recipe_before_upgrade(
+    run: Run | None, path: Path, digest: str, may_lengthen: bool
+) -> dict[str, Any] | None:
     """A release may change a shipped recipe. An older run resumes with its stored recipe."""
     if run is None or run.client.get_run(run.id).data.tags.get(_DIGEST_TAG) == digest:
         return None
@@ -122,7 +130,7 @@ def _recipe_before_upgrade(run: Run | None, path: Path, digest: str) -> dict[str
     tree = recipe.model_dump(mode="json")
     # The stored steps may be a cap from `--steps`, which resuming is free to lift.
     shipped = {stage.name: stage.steps for stage in load_recipe(path).stages}
-    for stage in tree["stages"]:
+    for stage in tree["stages"] if may_lengthen else ():
         stage["steps"] = max(stage["steps"], shipped.get(stage["name"], 0))
     return tree
 

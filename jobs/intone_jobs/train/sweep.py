@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import yaml
 
-from intone_jobs.train.planning import Request, find_recipe, plan_training
+from intone_jobs.train.planning import Request, find_recipe, plan_job, plan_training
 from intone_jobs.train.sweep_comparison import Comparison
 from intone_jobs.train.variants import CONTINUES, INIT, find_variants
 from intone_platform.errors import UsageError
@@ -50,7 +50,16 @@ class Sweep:
         # All variants of a seed run before the next seed, so an interrupted sweep has whole tables.
         self._runs = list(itertools.product(range(self.seeds), self.variants.settings))
         self.requests = [self._request(request, *run, first_seed) for run in self._runs]
-        self.tasks = {plan_training(variant).job.recipe.task for variant in self.requests}
+        if len({each.name for each in self.requests}) < len(self.requests):
+            raise UsageError("a variant has the name of another one's seed; rename it")
+        # A variant that continues another lacks its weights until that one has run.
+        self.checked: list[Request] = []
+        for (_, variant), each in zip(self._runs, self.requests, strict=True):
+            if CONTINUES in self.variants.settings[variant]:
+                plan_job(each.recipe, each.data, each.workers, [*each.overrides, *each.variant])
+            else:
+                self.checked.append(each)
+        self.tasks = {plan_training(each).job.recipe.task for each in self.checked}
 
     def _request(self, request: Request, number: int, variant: str, first_seed: int) -> Request:
         settings, ending = self.variants.settings[variant], _ending(number)
@@ -59,11 +68,7 @@ class Sweep:
         return replace(
             request,
             name=variant + ending,
-            overrides=[
-                *request.overrides,
-                *overrides,
-                *[f"seed={first_seed + number}"] * bool(number),
-            ],
+            variant=[*overrides, *[f"seed={first_seed + number}"] * bool(number)],
             init=[*request.init, *parents],
             resume=self._has_begun(variant + ending),
             job_id=None,
@@ -108,8 +113,8 @@ class Sweep:
             m for each in scores for m in each if not m.endswith(("_low", "_high"))
         )
         metrics = [metric for metric in self.variants.metrics if metric in found] or list(found)
-        pairs = self.variants.comparisons or [(name, names[0]) for name in names[1:]]
-        return Comparison(runs, metrics, pairs if self.seeds > 1 else [])
+        against_first = [(name, names[0]) for name in names[1:] if self.seeds > 1]
+        return Comparison(runs, metrics, self.variants.comparisons or against_first)
 
     def _has_begun(self, name: str) -> bool:
         if self.parent is None or (run := latest_run(name)) is None:

@@ -39,7 +39,7 @@ def check_training(
     if evaluation.split:
         tasks = sweep.tasks if sweep else {plan_training(request).job.recipe.task}
         evaluation.evaluator(reporter, tasks)
-    return run_doctor(reporter, address, request.data, sweep.requests if sweep else [request])
+    return run_doctor(reporter, address, request.data, sweep.checked if sweep else [request])
 
 
 def run_training(reporter: Reporter, training: Training) -> Trained:
@@ -50,6 +50,10 @@ def run_training(reporter: Reporter, training: Training) -> Trained:
     if training.inherited and training.new_parts and not training.previous:
         parents = " and ".join(parent.ref for parent in training.parents)
         reporter.note(f"From {parents}; these parts are new: {', '.join(training.new_parts)}")
+    recipe = training.job.recipe
+    optimisers = (o for stage in recipe.stages for o in stage.optimisers.values())
+    if recipe.engine.zero_stage and any(o.kind == o.kind_with_zero for o in optimisers):
+        reporter.note("Under ZeRO this recipe trains with AdamW, its `kind_with_zero`")
     if training.job.quality_column == "energy":
         reporter.note(
             "The shards have no column mos, so quality is each row's level above its noise"

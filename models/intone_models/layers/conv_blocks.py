@@ -1,6 +1,6 @@
 """Residual convolutions over time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from torch import Tensor, nn
 
@@ -11,11 +11,19 @@ from intone_models.layers.time_conv import TimeConv
 class ConvBlocks(nn.Module):
     """One block for each of `dilations`."""
 
-    def __init__(self, width: int, dilations: Sequence[int], dropout: float = 0.0) -> None:
+    def __init__(
+        self,
+        width: int,
+        dilations: Sequence[int],
+        dropout: float = 0.0,
+        activation: Callable[[int], nn.Module] = lambda width: nn.GELU(),
+    ) -> None:
         super().__init__()
         self.norms = nn.ModuleList(nn.LayerNorm(width) for _ in dilations)
         self.branches = nn.ModuleList(
-            nn.Sequential(TimeConv(width, width, 3, dilation), nn.GELU(), nn.Linear(width, width))
+            nn.Sequential(
+                TimeConv(width, width, 3, dilation), activation(width), nn.Linear(width, width)
+            )
             for dilation in dilations
         )
         self.dropout = dropout

@@ -1,6 +1,5 @@
 """Speak with an OscillaTTS model, in either engine."""
 
-import itertools
 import re
 from collections.abc import Mapping, Sequence
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from intone_models.alignment.time_scaling import rescale, warp
 from intone_models.audio import HOP
-from intone_models.audio.pitch import FLOOR_HZ
 from intone_models.bundles.voice_styles import StyleName
 from intone_models.errors import InputError
 from intone_models.oscilla import FRAMES_PER_SLOT
@@ -18,8 +16,8 @@ from intone_models.oscilla.question_intonation import with_final_rise
 from intone_models.oscilla.sentence_pieces import split_plan
 from intone_models.oscilla.short_sentence_padding import ShortSentencePadder
 from intone_models.oscilla.style_sampler import towards_sample
+from intone_models.synthesis.pitch_shift import shift_pitch
 from intone_models.synthesis.speech import Piece, RawSpeech, SynthesisOptions, Targets
-from intone_models.text.document import PITCHES
 from intone_models.text.phoneme_sets import spell_sentence
 from intone_models.text.phonemised import Sentence
 from intone_models.text.questions import is_yes_no_question
@@ -119,21 +117,10 @@ def _apply_pitch_and_rate(
     # With a lead, each token's sound starts `lead` slots early, during the previous token.
     slot_token = np.repeat(np.arange(len(old)), old)
     audible_token = slot_token[(np.arange(len(slot_token)) + lead).clip(max=len(slot_token) - 1)]
-    pitch = _shift_pitch(pitch, *pitches[audible_token].repeat(FRAMES_PER_SLOT, axis=0).T)
+    pitch = shift_pitch(pitch, *pitches[audible_token].repeat(FRAMES_PER_SLOT, axis=0).T)
     new = old if (rates == 1).all() else rescale(old, rates)
     if (new != old).any():
         frames = (old * FRAMES_PER_SLOT, new * FRAMES_PER_SLOT)
         pitch, energy = warp(pitch, *frames, gaps=True), warp(energy, *frames)
     starts = (np.cumsum(new) - new - np.rint(lead / rates)).clip(min=0).astype(int)
     return SentenceProsody(new, pitch, energy), np.maximum.accumulate(starts)
-
-
-def _shift_pitch(pitch: np.ndarray, ratios: np.ndarray, hertz: np.ndarray) -> np.ndarray:
-    """A shift in Hz moves a span's median. It is applied as a ratio, which keeps the intervals."""
-    ratios = ratios.copy()
-    changes = np.flatnonzero((np.diff(ratios) != 0) | (np.diff(hertz) != 0)) + 1
-    for start, stop in itertools.pairwise([0, *changes, len(pitch)]):
-        voiced = pitch[start:stop][pitch[start:stop] > FLOOR_HZ]
-        if hertz[start] and len(voiced):
-            ratios[start:stop] = np.clip(ratios[start] + hertz[start] / np.median(voiced), *PITCHES)
-    return pitch * ratios.astype(np.float32)

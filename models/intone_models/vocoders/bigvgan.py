@@ -83,9 +83,7 @@ class Generator(nn.Module):
 
 
 def build_generator(config: BigVganConfig) -> Generator | SourceFilterVocoder:
-    if config.source_filter:
-        return SourceFilterVocoder(config.mel, config.source_filter)
-    return Generator(config)
+    return SourceFilterVocoder(config) if config.source_filter else Generator(config)
 
 
 class BigVgan(nn.Module):

@@ -50,6 +50,8 @@ class SourceFilterVocoderConfig(Section):
     """The channels of the network that corrects the envelopes."""
     dilations: tuple[Small, ...] = Field((1, 2, 1), min_length=1, max_length=32)
     """The dilation of each of its residual blocks."""
+    periodic: bool = False
+    """Whether those blocks have the vocoder's `activation`, in place of GELU."""
     pitch_channels: Width = 96
     """The channels of the network that estimates the pitch."""
     bands: int = Field(96, ge=8, le=256)
@@ -68,7 +70,7 @@ class BigVganConfig(Section):
     generator: GeneratorConfig = GeneratorConfig()
     """The generator's sizes."""
     source_filter: SourceFilterVocoderConfig | None = None
-    """If set, a source-filter generator takes the place of BigVGAN's, and of its activation."""
+    """If set, a source-filter generator takes the place of BigVGAN's."""
     activation: Periodic = "snake_beta"
     """The generator's periodic activation."""
     handover: HandoverConfig = HandoverConfig()
@@ -80,8 +82,11 @@ class BigVganConfig(Section):
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
-        if self.source_filter and self.previous:
-            raise ValueError("a source_filter generator has no activation to change")
+        if self.source_filter and self.generator != GeneratorConfig():
+            raise ValueError("generator does not apply to a source_filter; use bigvgan-amp-small")
+        is_default = (self.activation, self.previous) == ("snake_beta", None)
+        if self.source_filter and not (self.source_filter.periodic or is_default):
+            raise ValueError("activation applies to a source_filter only if that is periodic")
         if not self.source_filter and math.prod(self.generator.rates) != self.mel.hop:
             raise ValueError(f"the generator's rates must multiply to the hop, {self.mel.hop}")
         if self.crop_frames * self.mel.hop < self.mel.fft:

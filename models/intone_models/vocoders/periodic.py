@@ -68,3 +68,14 @@ class AntiAliased(nn.Module):
         )
         activated = functional.pad(self.curve(upsampled), (half - 1, half), "replicate")
         return functional.conv1d(activated, taps, stride=2, groups=channels)
+
+
+class AtFrameRate(nn.Module):
+    """For x [B, T, C], which is no waveform and so has no harmonics to alias."""
+
+    def __init__(self, channels: int, kind: Periodic, previous: Periodic | None) -> None:
+        super().__init__()
+        self.curve = _Curve(channels, kind, previous, log_scale=True)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.curve(x.mT.contiguous()).mT

@@ -15,7 +15,8 @@ from intone_models.layers.time_conv import TimeConv
 from intone_models.source_filter.envelopes import band_hertz
 from intone_models.source_filter.harmonic_mel import PITCH_BINS, HarmonicMel, to_bins
 from intone_models.source_filter.synthesis import SourceFilter
-from intone_models.vocoders.config import SourceFilterVocoderConfig
+from intone_models.vocoders.config import BigVganConfig
+from intone_models.vocoders.periodic import AtFrameRate
 from intone_models.vocoders.pitch_estimator import PitchEstimator
 
 # An envelope's point is read from the mel bands within about this distance.
@@ -37,13 +38,21 @@ def _mel_to_band(mel: MelConfig, bands: int) -> Tensor:
 class SourceFilterVocoder(nn.Module):
     to_band: Tensor
 
-    def __init__(self, mel: MelConfig, config: SourceFilterVocoderConfig) -> None:
+    def __init__(self, settings: BigVganConfig) -> None:
         super().__init__()
+        mel, config = settings.mel, settings.source_filter
+        assert config
         self.config, self.harmonics, width = mel, HarmonicMel(mel), config.channels
         self.pitch_estimator = PitchEstimator(self.harmonics.ripples, config.pitch_channels)
         self.register_buffer("to_band", _mel_to_band(mel, config.bands), persistent=False)
         self.input = TimeConv(2 * mel.mels + 2, width, 3)
-        self.blocks = ConvBlocks(width, config.dilations)
+
+        def activation(channels: int) -> nn.Module:
+            if not config.periodic:
+                return nn.GELU()
+            return AtFrameRate(channels, settings.activation, settings.previous)
+
+        self.blocks = ConvBlocks(width, config.dilations, activation=activation)
         self.output = zeroed(nn.Linear(width, 2 * config.bands))
         self.source_filter = SourceFilter(mel.rate, mel.hop, config.bands, config.formant_emphasis)
 

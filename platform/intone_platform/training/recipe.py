@@ -12,6 +12,7 @@ from intone_platform.settings_files import invalid, parse_yaml, read_mapping
 
 # The key under which a recipe names sweeps, which are no part of any one run.
 SWEEPS = "sweeps"
+_WHOLE_TENSOR_KINDS = {"scaled_adam", "muon"}
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Beta = Annotated[float, Field(ge=0, lt=1)]
@@ -42,7 +43,7 @@ class OptimiserConfig(_Section):
     kind: Literal["adamw", "sgd", "scaled_adam", "muon"] = "adamw"
     """The algorithm; `scaled_adam` (Zipformer's) and `muon` need `engine.zero_stage: 0`."""
     kind_with_zero: Literal["adamw"] | None = None
-    """The algorithm that takes the place of `kind` if `engine.zero_stage` is above 0."""
+    """What replaces `muon` or `scaled_adam` if `engine.zero_stage` is above 0."""
     lr: float = Field(gt=0)
     """The learning rate, before warm-up and decay are applied."""
     lr_ratios: dict[str, Annotated[float, Field(gt=0)]] = {}
@@ -57,6 +58,10 @@ class OptimiserConfig(_Section):
     """The fraction of `lr` that a cosine decay reaches at the stage's end; 1 means no decay."""
     eden: Eden | None = None
     """If set, the rate is also multiplied by Zipformer's Eden schedule."""
+
+    @property
+    def kind_for_zero(self) -> str:
+        return (self.kind in _WHOLE_TENSOR_KINDS and self.kind_with_zero) or self.kind
 
     @model_validator(mode="after")
     def _ratios_name_its_parts(self) -> Self:
@@ -206,8 +211,8 @@ class Recipe(_Section):
 
     @model_validator(mode="after")
     def _tensors_stay_whole(self) -> Self:
-        kinds = {o.kind_with_zero or o.kind for s in self.stages for o in s.optimisers.values()}
-        if (whole := kinds & {"scaled_adam", "muon"}) and self.engine.zero_stage:
+        kinds = {o.kind_for_zero for s in self.stages for o in s.optimisers.values()}
+        if (whole := kinds & _WHOLE_TENSOR_KINDS) and self.engine.zero_stage:
             raise ValueError(
                 f"{min(whole)} needs whole tensors, and ZeRO flattens and divides them; "
                 "set engine.zero_stage to 0, or the optimiser's kind to adamw"
@@ -219,7 +224,7 @@ class Recipe(_Section):
 
         def replaced(stage: Stage) -> Stage:
             optimisers = {
-                name: o.model_copy(update={"kind": o.kind_with_zero or o.kind})
+                name: o.model_copy(update={"kind": o.kind_for_zero})
                 for name, o in stage.optimisers.items()
             }
             return stage.model_copy(update={"optimisers": optimisers})

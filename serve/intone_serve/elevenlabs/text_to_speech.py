@@ -28,6 +28,8 @@ from intone_serve.speech.protocol import Encoding
 # aiohttp, which Pipecat reads with, refuses a line of over 128 KiB.
 _LINE_AUDIO_BYTES = 48_000
 _AUDIO: dict[int | str, dict[str, Any]] = {200: {"content": {"audio/*": {}}}}
+_NDJSON = "application/x-ndjson"
+_LINES: dict[int | str, dict[str, Any]] = {200: {"content": {_NDJSON: {}}}}
 _Output = Annotated[OutputQuery, Query()]
 
 
@@ -78,14 +80,14 @@ def text_to_speech_routes(pipeline: SpeechPipeline, dictionaries: Dictionaries) 
 
         return await responses.json_response(stream, query.encoding, "audio_base64", other_fields)
 
-    @routes.post("/stream/with-timestamps")
+    @routes.post("/stream/with-timestamps", response_class=Response, responses=_LINES)
     async def stream_with_timestamps(
         voice_id: str, body: TextToSpeech, query: _Output, request: Request
     ) -> Response:
         """Lines of JSON. A sentence's first line has its times, from the start of the speech."""
         stream, record = await start(voice_id, body, query, request, True)
         lines = _lines(body.text, query.encoding, stream, await responses.first_sentence(stream))
-        return responses.streamed(responses.breaking_off(lines, record), stream, "application/json")
+        return responses.streamed(responses.breaking_off(lines, record), stream, _NDJSON)
 
     return routes
 

@@ -122,6 +122,21 @@ def test_a_voice_trains_a_vocoder_unless_it_is_given_one_and_muon_gives_way_to_z
         stages("stages.2.optimisers.main.losses.prior=1")
 
 
+@pytest.mark.parametrize(
+    ("recipe", "setting", "cause"),
+    [
+        ("bigvgan-small", "stages.0.optimisers.main.losses={mel: 1}", "needs the loss pitch"),
+        ("bigvgan-small", "model.generator.channels=256", "use bigvgan-amp-small"),
+        ("bigvgan-small", "model.source_filter.periodic=false", "only if that is periodic"),
+        ("grad-tts-small", "stages.2.optimisers.main.losses={vocoder_mel: 1}", "vocoder_pitch"),
+        ("grad-tts-small", "stages.0.optimisers.main.parts=[fusion]", "must train frame_prior"),
+    ],
+)
+def test_a_setting_without_effect_or_a_part_left_stale_is_refused(shards, recipe, setting, cause):
+    with pytest.raises(UsageError, match=cause):
+        plan_training(Request(recipe, shards.folder, "x", 1, [setting]))
+
+
 def test_the_aligners_durations_are_summed_over_each_phone(shards):
     training = planned("ditto", shards, departs=True)
     task, rows = training.task, [row | {"draw": 1} for row in shards.rows("train")]

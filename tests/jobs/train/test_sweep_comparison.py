@@ -33,6 +33,6 @@ def test_the_seeds_follow_the_recipes_and_cannot_also_be_an_axis(shards):
     request = Request("bigvgan-small", shards.folder, "v", 1, [tiny_settings("bigvgan"), "seed=4"])
     planned = Sweep(request, ["model.crop_frames=8,9"], 2).requests
     assert [each.name for each in planned] == ["v-8", "v-9", "v-8-seed1", "v-9-seed1"]
-    assert planned[-1].overrides[-2:] == ["model.crop_frames=9", "seed=5"]
+    assert planned[-1].variant == ["model.crop_frames=9", "seed=5"]
     with pytest.raises(UsageError, match="cannot also vary the key seed"):
         Sweep(request, ["seed=1,2"], 2)

@@ -204,7 +204,8 @@ def test_a_frame_prior_is_drawn_at_the_pitch_that_the_text_asks_for():
         sentence.ratios[:, [0, 3]] = ratio, added
         with torch.no_grad():
             plan(model, sentence, torch.ones(1, 4), SynthesisOptions(""))
-    assert model.controls_pitch and (pitches[2] == 220).all()
+    assert model.controls_pitch
+    torch.testing.assert_close(pitches[2], pitches[0] * 220 / pitches[0].quantile(0.5))
     torch.testing.assert_close(pitches[1], 1.5 * pitches[0])
 
 

@@ -8,7 +8,7 @@ import torch
 from intone_models.audio.mel import MelConfig, VocoderMel
 from intone_models.audio.pitch import pitch_at
 from intone_models.source_filter.harmonic_mel import HarmonicMel, to_hertz
-from intone_models.vocoders.config import SourceFilterVocoderConfig
+from intone_models.vocoders.config import BigVganConfig
 from intone_models.vocoders.source_filter import SourceFilterVocoder
 
 CONFIGS = [MelConfig(), MelConfig(rate=16_000, hop=200, fft=1024, window=800, mels=64)]
@@ -29,7 +29,7 @@ def vowel(config, hertz):
 def test_given_the_pitch_it_copies_the_pitch_the_level_and_the_timing(config, hertz):
     torch.manual_seed(0)
     real, analyse = vowel(config, hertz), VocoderMel(config)
-    vocoder, mel = SourceFilterVocoder(config, SourceFilterVocoderConfig()), analyse(real)
+    vocoder, mel = SourceFilterVocoder(BigVganConfig(mel=config, source_filter={})), analyse(real)
     copy = vocoder(mel, torch.full(mel.shape[::2], float(hertz)))
     assert copy.shape == (1, mel.shape[2] * config.hop)
     track = parselmouth.Sound(copy[0].numpy(), config.rate).to_pitch().selected_array["frequency"]

@@ -217,20 +217,26 @@ def test_the_curl_examples_in_the_guide_run(api, tmp_path):
     assert decoded((tmp_path / "parcel.wav").read_bytes())[0] == "wav"
 
 
-def test_schemathesis_finds_no_server_error_and_no_response_that_the_docs_lack(api, tmp_path):
+@pytest.mark.parametrize(
+    ("selection", "operations"),
+    [("--exclude-tag", 11), pytest.param("--include-tag", 18, marks=pytest.mark.slow)],
+)
+def test_schemathesis_finds_no_server_error_and_no_response_that_the_docs_lack(
+    api, tmp_path, selection, operations
+):
     checks = "not_a_server_error,status_code_conformance,content_type_conformance"
     done = subprocess.run(
         [
             *(PROGRAM.with_name("schemathesis"), "run", f"{api.url}/openapi.json", "--seed", "1"),
             *("--checks", f"{checks},response_schema_conformance", "--max-examples", "100"),
-            *("--header", f"Authorization: Bearer {KEY}"),
+            *("--header", f"Authorization: Bearer {KEY}", selection, "ElevenLabs"),
         ],
         cwd=tmp_path,
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stdout[-4000:]
-    assert "Tested: 11" in done.stdout
+    assert f"Tested: {operations}" in done.stdout
 
 
 def test_a_diffusion_voice_speaks_and_says_that_it_cannot_change_its_pitch(api):

@@ -31,11 +31,20 @@ from intone_models.vocoders.bundle import (
 from intone_models.vocoders.config import BigVganConfig
 from intone_models.vocoders.source_filter import SourceFilterVocoder
 from intone_platform.data.shards import Row, Shards
-from intone_platform.training.recipe import Recipe
+from intone_platform.errors import UsageError
+from intone_platform.training.recipe import Recipe, Stage
 from intone_platform.training.task import Batch, Pass, Task
 
 _DISCRIMINATOR_KINDS = ("period", "spectral")
 _MEL_NOISE = 0.4
+
+
+def check_pitch_loss(stage: Stage, name: str) -> None:
+    """Training gives the generator the true pitch, so no other loss reaches its estimator."""
+    if name not in stage.losses:
+        raise UsageError(
+            f"the stage {stage.name} needs the loss {name}, for its source-filter vocoder"
+        )
 
 
 class BigVganTask(Task):
@@ -68,6 +77,11 @@ class BigVganTask(Task):
         if not self.config.source_filter:
             losses |= {"flatness", "pitch"}
         return {f"{name}_discriminator" for name in off}, losses
+
+    def check(self, recipe: Recipe, shards: Shards) -> None:
+        for stage in recipe.stages if self.config.source_filter else ():
+            if "generator" in stage.parts:
+                check_pitch_loss(stage, "pitch")
 
     def needs_weights(self, recipe: Recipe) -> set[str]:
         return {"generator"}

@@ -13,7 +13,7 @@ from cachetools import LRUCache, cached
 from torch import Tensor
 
 from intone_jobs.train.tasks import encoder_inputs
-from intone_jobs.train.tasks.bigvgan import BigVganTask
+from intone_jobs.train.tasks.bigvgan import BigVganTask, check_pitch_loss
 from intone_jobs.train.tasks.reference_clips import OtherClips, collate_references
 from intone_jobs.train.tasks.samples import speech_samples
 from intone_jobs.train.tasks.voices import compute_voices, copy_with_parts
@@ -134,12 +134,17 @@ class MelVoiceTask(Task):
 
     def check(self, recipe: Recipe, shards: Shards) -> None:
         for stage in recipe.stages:
-            is_vocoders = (stage.parts == {VOCODER}, stage.losses <= set(_VOCODER_LOSSES))
-            if (VOCODER in stage.parts or stage.losses & set(_VOCODER_LOSSES)) and not all(
-                is_vocoders
-            ):
+            if VOCODER in stage.parts or stage.losses & set(_VOCODER_LOSSES):
+                if stage.parts != {VOCODER} or not stage.losses <= set(_VOCODER_LOSSES):
+                    raise UsageError(
+                        f"the stage {stage.name} must train the vocoder alone, or not at all"
+                    )
+                check_pitch_loss(stage, "vocoder_pitch")
+            followers = {"pitch_predictor", "frame_prior"} & set(parts_of(self))
+            if "fusion" in stage.parts and (stale := sorted(followers - stage.parts)):
                 raise UsageError(
-                    f"the stage {stage.name} must train the vocoder alone, or not at all"
+                    f"the stage {stage.name} trains the encoder, and so must train {stale[0]}, "
+                    "which reads it; start from grad-tts-small"
                 )
 
     def needs_weights(self, recipe: Recipe) -> set[str]:

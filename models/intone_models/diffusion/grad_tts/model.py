@@ -20,6 +20,7 @@ from intone_models.layers.masking import crop, length_mask, random_starts, row_m
 from intone_models.layers.noise_level import zeroed
 from intone_models.layers.time_conv import TimeConv
 from intone_models.prosody_encoder.text_input import TokenisedSentence
+from intone_models.synthesis.pitch_shift import shift_pitch
 
 # The paper puts a blank between its tokens, and so also has two means for each.
 _HALVES = 2
@@ -180,10 +181,8 @@ class GradTts(MelModel):
         if self.frame_prior and self.pitch_predictor:
             inputs = text, speaker, torch.from_numpy(whole).to(self.device)[None]
             pitch = self.pitch_predictor.predict(*inputs, total)
-            ratio, added = pitch.new_tensor(prosody.pitches.repeat(whole, 0).T)
-            prior = self.frame_prior(
-                prior, *inputs, (pitch * ratio + added).clamp(min=1) * (pitch > 0)
-            )
+            shifted = shift_pitch(pitch[0].cpu().numpy(), *prosody.pitches.repeat(whole, 0).T)
+            prior = self.frame_prior(prior, *inputs, pitch.new_tensor(shifted)[None])
 
         def score(x: Tensor, time: Tensor) -> Tensor:
             deviation = marginal(time, self.config.diffusion)[1]
