@@ -93,6 +93,10 @@ sweeps:
       none: {}
       "1-2": {init: "encoder-1-2{seed}"}
       "1-2-3": {init: "encoder-1-2-3{seed}"}
+      "2": {init: "encoder-2{seed}"}
+      "3": {init: "encoder-3{seed}"}
     comparisons:
       - ["1-2", none]
-      - ["1-2-3", "1-2"]
+      - ["1-2", "1-2-3"]
+      - ["1-2", "2"]
+      - ["1-2", "3"]
