@@ -1,39 +1,41 @@
-"""Whether `instructions` move the measured rate and pitch, on a service with a CLSP model.
+"""Whether `instructions` move the measured rate and pitch, and the time that a new one adds.
 
-    python benchmarks/instructions.py [--url URL] [--model NAME] [--voice NAME]
+    python benchmarks/instructions.py [--url URL] [--model NAME] [--voice NAME] [--show]
 
-Each sentence is spoken plainly and with each instruction. Praat gives the pitch.
+A language model wrote the test set, `instructions.tsv`, and none of it was used for training or
+tuning. Each instruction gets one sentence, which is also spoken plainly. Praat gives the pitch.
 """
 
 import argparse
+import csv
+import itertools
 import time
+from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 import parselmouth
 import requests
 
 RATE = 24_000
-SENTENCES = (
-    "Your parcel will leave our northern warehouse on Monday.",
-    "I never expected to find you here.",
-    "Could you hold the line for a moment?",
-    "The river had risen by two metres overnight.",
-    "Please bring a warm coat, and something to read.",
-    "Nobody in the village remembered his name.",
-    "We are sorry for the delay.",
-    "Add the flour slowly, then stir until it is smooth.",
-    "What a wonderful surprise this is!",
-    "The museum opens at nine and closes at six.",
-)
-# With the way in which each should move the rate and the pitch. 0 is either.
-INSTRUCTIONS = {
-    "slowly": (-1, 0),
-    "fast": (1, 0),
-    "Speak in a low voice.": (0, -1),
-    "Speak in a high voice.": (0, 1),
-    "slowly, in a low, calm voice": (-1, -1),
-    "Talk quickly, with a high pitch.": (1, 1),
+SENTENCES = {
+    "en": (
+        "Your parcel will leave our northern warehouse on Monday.",
+        "The river had risen by two metres overnight.",
+        "Please bring a warm coat, and something to read.",
+        "The museum opens at nine and closes at six.",
+    ),
+    "fr": (
+        "Votre colis quittera notre entrepôt lundi matin.",
+        "La rivière avait monté de deux mètres pendant la nuit.",
+    ),
 }
+# The least changes that count: 5% in rate, and half a semitone.
+THRESHOLDS = np.log2(1.05), 0.5
+
+
+def direction(change: float, threshold: float) -> str:
+    return "up" if change >= threshold else "down" if change <= -threshold else "same"
 
 
 def main() -> None:
@@ -41,10 +43,11 @@ def main() -> None:
     parser.add_argument("--url", default="http://127.0.0.1:8000")
     parser.add_argument("--model")
     parser.add_argument("--voice")
+    parser.add_argument("--show", action="store_true", help="print each miss")
     options, session = parser.parse_args(), requests.Session()
     session.trust_env = False
 
-    def measure(text: str, instructions: str | None) -> tuple[float, float, float]:
+    def speak(text: str, instructions: str | None) -> tuple[requests.Response, np.ndarray]:
         """Octaves of rate, semitones of pitch, and the request's seconds."""
         body = {"input": text, "instructions": instructions, "response_format": "pcm"}
         body |= {"model": options.model, "voice": options.voice}
@@ -53,22 +56,33 @@ def main() -> None:
         took = time.perf_counter() - started
         response.raise_for_status()
         samples = np.frombuffer(response.content, "<i2") / 32768
-        hertz = (
-            parselmouth.Sound(samples, RATE).to_pitch(pitch_floor=60).selected_array["frequency"]
-        )
-        return -np.log2(len(samples)), 12 * np.log2(np.median(hertz[hertz > 0])), took
+        pitch = parselmouth.Sound(samples, RATE).to_pitch(pitch_floor=60)
+        hertz = pitch.selected_array["frequency"]
+        measures = -np.log2(len(samples)), 12 * np.log2(np.median(hertz[hertz > 0])), took
+        return response, np.array(measures)
 
-    plain = np.array([measure(text, None) for text in SENTENCES])
-    for instructions, ways in INSTRUCTIONS.items():
-        steered = np.array([measure(text, instructions) for text in SENTENCES])
-        change = (steered - plain)[:, :2]
-        # At least 5% in rate, or half a semitone.
-        moved = ((change * ways >= [np.log2(1.05), 0.5]) | np.equal(ways, 0)).all(1)
-        rate, pitch = np.median(change, 0)
-        later = np.median(steered[1:, 2] / plain[1:, 2])
-        print(f"{instructions:34} {moved.sum():2} of {len(moved)}", end=", ")
-        print(f"rate ×{2**rate:.2f}, {pitch:+.1f} st", end="; ")
-        print(f"first request {steered[0, 2]:.2f} s, later ones {later:.2f}× the plain time")
+    print(f"The first instruction took {speak(SENTENCES['en'][0], 'Slowly.')[1][2]:.1f} s.")
+    sentences = {language: itertools.cycle(texts) for language, texts in SENTENCES.items()}
+    passes, added = defaultdict(list), defaultdict(list)
+    with Path(__file__).with_suffix(".tsv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file, delimiter="\t"))
+    for row in rows:
+        plain, before = speak(text := next(sentences[row["language"]]), None)
+        steered, after = speak(text, row["instruction"].replace("\\n", "\n"))
+        moves = list(map(direction, after - before, THRESHOLDS))
+        is_right = row["rate"] in ("any", moves[0]) and row["pitch"] in ("any", moves[1])
+        if row["kind"] == "unfollowable":
+            is_warned = "instructions" in steered.headers.get("x-intone-warning", "")
+            is_right = steered.content == plain.content and is_warned
+        if options.show and not is_right:
+            print(*row.values(), steered.headers["x-intone-style"], sep=" | ")
+        for group in ("all", row["language"], row["kind"]):
+            passes[group].append(is_right)
+            added[group].append(1000 * (after - before)[2])
+    print("group          right       added ms: median, most")
+    for group, results in passes.items():
+        share = f"{sum(results):3} of {len(results):3} {np.mean(results):4.0%}"
+        print(f"{group:13} {share} {np.median(added[group]):8.0f} {max(added[group]):5.0f}")
 
 
 if __name__ == "__main__":

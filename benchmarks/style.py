@@ -1,6 +1,6 @@
-"""`clsp-small` on RAVDESS's actors 1 to 16, judged on actors 17 to 20, with each stage or both.
+"""A CLSP recipe on RAVDESS's actors 1 to 16, judged on actors 17 to 20, with each stage or both.
 
-    python benchmarks/style.py RAVDESS WORK_FOLDER [both] [one] [two] [--threads N]
+    python benchmarks/style.py RAVDESS WORK_FOLDER [both] [one] [two] [--recipe NAME]
 
 `prepare`'s own split leaves too few unseen clips, so this one replaces it.
 """
@@ -55,13 +55,14 @@ def main() -> None:
     parser.add_argument("work", type=Path)
     parser.add_argument("stages", nargs="*", default=list(STAGES))
     parser.add_argument("--threads", default="null")
+    parser.add_argument("--recipe", default="clsp-small")
     options = parser.parse_args()
     if not (data := options.work / "captioned").exists():
         write_data(options.corpus, options.work)
     for name in options.stages:
-        started, model = time.monotonic(), f"clsp-{name}"
+        started, model = time.monotonic(), f"{options.recipe}-{name}"
         settings = ["--set", f"engine.threads={options.threads}", *STAGES[name]]
-        intone("train", "clsp-small", "--data", data, "--name", model, *settings)
+        intone("train", options.recipe, "--data", data, "--name", model, *settings)
         minutes = (time.monotonic() - started) / 60
         found = intone("evaluate", model, "--data", data)
         among_200 = intone("evaluate", model, "--data", data, "--limit", 200)

@@ -66,8 +66,9 @@ def build_graph(service: Service, deploys_front_end: bool = False) -> serve.Appl
         replica_class: type, slot: int, served: ServedModel, inference: Inference
     ) -> serve.Application:
         # A small model takes a few milliseconds on one core, and must not take a voice's resources.
-        is_large = _is_large(served.card)
-        fraction = 0.5 / (len(service.markup_models) + len(service.style_models))
+        is_large = _is_large(served.card) and not served.is_lazy
+        others = (*service.markup_models, *service.style_models)
+        fraction = 0.5 / sum(not other.is_lazy for other, _ in others)
         gpus = fraction * (is_large and has_gpus) if inference.gpus is None else inference.gpus
         environment = registry_environment()
         deployment = _deployment(replica_class, inference, max_ongoing, 0, gpus, environment)
@@ -102,7 +103,8 @@ def _cluster_resources() -> dict[str, float]:
 
 def _is_large(card: Card) -> bool:
     if card.kind == clsp.KIND:
-        return any(card.model.get(side, {}).get("base") for side in ("speech", "text"))
+        sides = (card.model.get(side, {}).get("base") for side in ("speech", "text"))
+        return bool(card.model.get(clsp.RELEASED)) or any(sides)
     return card.kind != markup.TAGGER
 
 

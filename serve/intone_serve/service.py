@@ -12,7 +12,13 @@ from intone_platform.errors import UsageError
 from intone_platform.storage.paths import absolute, locate, storage_root
 from intone_serve.http.keys import read_digests
 from intone_serve.rollout.catalogue import ServedModel
-from intone_serve.rollout.references import MARKUP_STARTER_REF, STARTER_REF, alias_of, resolve
+from intone_serve.rollout.references import (
+    MARKUP_STARTER_REF,
+    STARTER_REF,
+    STYLE_STARTER_REF,
+    alias_of,
+    resolve,
+)
 from intone_serve.settings import Inference, ModelEntry, Settings, Synthesis
 
 
@@ -24,7 +30,6 @@ class Service:
     key_digests: Sequence[bytes]
     voice_models: Sequence[tuple[ServedModel, Synthesis]]
     markup_models: Sequence[tuple[ServedModel, Inference]]
-    # The CLSP models, of which there may be none.
     style_models: Sequence[tuple[ServedModel, Inference]]
     # Absolute, since replicas have another working directory.
     lexicons: Sequence[Path]
@@ -48,6 +53,7 @@ def plan_service(settings: Settings) -> Service:
     style_models = [pair for pair in unique.values() if pair[0].card.kind == clsp.KIND]
     voice_models = voice_models or [_resolve_and_check(ModelEntry(ref=STARTER_REF))]
     markup_models = markup_models or [_resolve_and_check(ModelEntry(ref=MARKUP_STARTER_REF))]
+    style_models = style_models or [_lazy_style_starter()]
     for models in (voice_models, markup_models, style_models):
         labels = {served.label for served, _ in models}
         if len(labels) < len({served.model.ref for served, _ in models}):
@@ -71,6 +77,12 @@ def check_works(folder: Path, card: Card) -> None:
     else:
         load = intone_models.load_marker if card.languages else intone_models.load_voice
         load(folder).warm_up()
+
+
+def _lazy_style_starter() -> tuple[ServedModel, ModelEntry]:
+    """Not checked, since that would download its encoders."""
+    model = resolve(STYLE_STARTER_REF)
+    return ServedModel(model, read_card(model.folder), is_lazy=True), ModelEntry(ref=model.ref)
 
 
 def _resolve_and_check(entry: ModelEntry) -> tuple[ServedModel, ModelEntry]:

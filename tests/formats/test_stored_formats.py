@@ -87,6 +87,16 @@ def test_a_clsp_bundle_2_scores_as_it_scored():
     assert scores == pytest.approx([0.0548, 0.1285], abs=1e-3)
 
 
+def test_a_clsp_bundle_5_scores_and_reads_as_it_did():
+    model = load_style_model(HERE / "clsp-5")
+    scores = model.score(vowels(), ["Slower, calmly.", "A high voice."])
+    assert scores == pytest.approx([-0.2048, -0.1767], abs=1e-3)
+    assert model.reader.read("Slower, calmly.")[:2] == (
+        {"rate": -3, "pitch": 1, "volume": 0},
+        "angry",
+    )
+
+
 def test_captioned_shards_1(tmp_path):
     shards = Shards.open(HERE / "captioned-1")
     [row] = shards.rows("train")

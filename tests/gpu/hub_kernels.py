@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from gpu.inputs import pretrained
-from intone_models.bundles.hub import transformers_model
+from intone_models.bundles.hub import linear_layers, transformers_model
 from intone_models.markup import quantised
 from support.simulated_cuda.device import GPU, simulated_cuda
 
@@ -26,7 +26,7 @@ def run_model(folder, name, settings, is_guarded):
 
     source, auto = _edited(folder, name, settings), transformers.AutoModel
     if is_guarded:
-        assert quantised.linear_layers(source)
+        assert linear_layers(source)
     model = transformers_model("AutoModel", source) if is_guarded else auto.from_pretrained(source)
     with simulated_cuda(), torch.autocast("cuda", torch.bfloat16):
         tokens = torch.tensor([[5, 6, 7]], device=GPU)

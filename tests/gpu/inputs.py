@@ -11,7 +11,7 @@ from intone_models.markup.passage import Phrase
 from intone_platform.data.shards import MANIFEST, Manifest, Shards, fingerprint, write_shard
 from support.corpora import SENTENCES, write_ljspeech
 from support.peers import write_language_model, write_wavlm
-from support.styles import write_roberta, write_spear
+from support.styles import write_roberta, write_spear, write_whisper_encoder
 
 _TRAINING_ROWS = 4
 
@@ -32,6 +32,7 @@ _PRETRAINED = {
     "roberta": write_roberta,
     "spear": write_spear,
     "wav2vec2": _write_wav2vec2,
+    "whisper": write_whisper_encoder,
     "wavlm": write_wavlm,
     # It does not hear its padding, and so takes a whole batch at once.
     "wavlm-large": lambda folder: write_wavlm(folder, feat_extract_norm="layer"),

@@ -28,6 +28,9 @@ BUDGETS = {
     "clsp-wavlm-large": [MASK, 2 * MASK],
     "clsp-wav2vec2": [1 + MASK, 1 + 2 * MASK],
     "clsp-spear": [MASK, 2 * MASK],
+    "clsp-whisper": [1 + MASK, 1 + 2 * MASK],
+    # The reader takes its sentences in three parts.
+    "clsp-base": [0, 0, 3 * MASK],
     # Each stream's head reads only its masked places, and a contrast only the places in use.
     # `same` also reads how many pairs each of its five phonemes has.
     "prosody-encoder": [2, ALIGNMENT_LOSS, 1, 1 + 5, 1],

@@ -49,6 +49,11 @@ CASES = {
     "clsp-wavlm-large": ("clsp-small", lambda folder: _clsp(folder, "wavlm-large")),
     "clsp-wav2vec2": ("clsp-small", lambda folder: _clsp(folder, "wav2vec2")),
     "clsp-spear": ("clsp-small", lambda folder: _clsp(folder, "spear")),
+    "clsp-whisper": ("clsp-small", lambda folder: _clsp(folder, "whisper")),
+    "clsp-base": (
+        "clsp-base",
+        lambda folder: _clsp(folder, "whisper") | {"model.instruction_reader": {}},
+    ),
     "prosody-encoder": ("prosody-encoder-small", lambda _: _CURRICULUM),
     "grad-tts": ("grad-tts-small", lambda _: {"model.diffusion.steps": 2}),
     "ditto": ("ditto-small", lambda _: {"model.steps": 2}),

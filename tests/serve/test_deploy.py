@@ -83,10 +83,11 @@ def test_serve_deploy_takes_the_shipped_file_and_scales_the_synthesiser_alone(tm
         deploy("127.0.0.1")
         api = Api(f"http://127.0.0.1:{port}")
         cluster.watch(until=lambda: is_up(api))
-        assert running() == {"Ingress": 1, "FrontEnd": 1, "MarkupWriter0": 1, "Synthesiser0": 1}
+        others = dict.fromkeys(("Ingress", "FrontEnd", "MarkupWriter0", "StyleEncoder0"), 1)
+        assert running() == others | {"Synthesiser0": 1}
         with under_load(lambda: api.speak("Thank you for calling. " * 9), clients=10, pause=0):
             cluster.watch(until=lambda: running()["Synthesiser0"] == 2)
-        assert running() == {"Ingress": 1, "FrontEnd": 1, "MarkupWriter0": 1, "Synthesiser0": 2}
+        assert running() == others | {"Synthesiser0": 2}
         check_large_responses(api)
         serve("shutdown", "--yes")
         cluster.watch(until=lambda: not is_up(api) and not replicas(under=cluster.process))

@@ -8,12 +8,14 @@ import sys
 import pytest
 
 MINILM = "sentence-transformers/all-MiniLM-L6-v2"
+MULTILINGUAL = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
 WHISPER_TINY = "openai/whisper-tiny"
 WHISPER_BASE = "openai/whisper-base"
 DISTILGPT2 = "distilbert/distilgpt2"
 ROBERTA = "FacebookAI/roberta-base"
 WAV2VEC2 = "facebook/wav2vec2-base-960h"
 KOKORO, EXPORT = "onnx-community/Kokoro-82M-v1.0-ONNX", "onnx/model.onnx"
+_SERVED = MINILM, MULTILINGUAL, WHISPER_TINY, WHISPER_BASE, DISTILGPT2, ROBERTA, WAV2VEC2, KOKORO
 _DOWNLOAD = """
 import sys
 from huggingface_hub import snapshot_download
@@ -37,7 +39,14 @@ def _download_error(name):
 
 def hub_model(name):
     """The name, once the model is in the hub's cache. Skips the test if it cannot be fetched."""
-    assert name in (MINILM, WHISPER_TINY, WHISPER_BASE, DISTILGPT2, ROBERTA, WAV2VEC2, KOKORO)
+    assert name in _SERVED
     if error := _download_error(name):
         pytest.skip(f"{name} cannot be downloaded: {error}")
     return name
+
+
+def style_starter():
+    """Its REF, once its encoders are in the hub's cache."""
+    hub_model(MULTILINGUAL)
+    hub_model(WHISPER_BASE)
+    return "style-starter"

@@ -14,6 +14,7 @@ Metrics = Mapping[str, float]
 MetricsByModel = Mapping[str, Metrics]
 # A metric's name ends with these for a count, and for the ends of a confidence interval.
 _COUNT_SUFFIXES = ("utterances", "pairs", "batch_size", "sim_phonemes", "_candidates")
+_MAX_COLUMNS = 20
 _INTERVAL_SUFFIXES = ("_low", "_high")
 # These are shown in brackets after the metric that they are a baseline for, with this label.
 _BASELINE_LABELS = {"_constant": "constant", "_reference": "labels"}
@@ -40,7 +41,10 @@ def print_comparison(
 ) -> None:
     """A row for each model, as in a paper. Without `names`, every metric gets a column."""
     names = names or _metric_names(results.values())
-    terminal.table(["model", *names], _model_rows(results, names, _cell))
+    rows = [["model", *names], *_model_rows(results, names, _cell)]
+    # A style model has too many metrics for one line.
+    header, *body = zip(*rows, strict=True) if len(names) > _MAX_COLUMNS else rows
+    terminal.table(header, body)
 
 
 def print_estimates(terminal: Terminal, comparison: "Comparison") -> None:

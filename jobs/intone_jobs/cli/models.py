@@ -108,8 +108,8 @@ def import_model(
     name: Annotated[
         str | None,
         typer.Option(
-            help="The name to register it under. Default: kokoro, styletts2, plbert, jdc or "
-            "bigvgan, by its family."
+            help="The name to register it under. Default: kokoro, styletts2, plbert, jdc, "
+            "bigvgan or clsp, by its family."
         ),
     ] = None,
     voices: Annotated[
@@ -129,9 +129,13 @@ def import_model(
         ),
     ] = None,
     language: Annotated[str, typer.Option(help="The language of a StyleTTS2 model.")] = "en-us",
+    trust_remote_code: Annotated[
+        bool,
+        typer.Option("--trust-remote-code", help="Run the code that the released CLSP brings."),
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Convert and register Kokoro-82M, or a checkpoint of StyleTTS2, PL-BERT, JDC or BigVGAN."""
+    """Register Kokoro-82M, CLSP, or a checkpoint of StyleTTS2, PL-BERT, JDC or BigVGAN."""
     from intone_models.text.languages import find_language
 
     clips = {}
@@ -144,7 +148,7 @@ def import_model(
         terminal.stage(f"Importing {source}")
         from intone_jobs.registry import importing
 
-        model = importing.import_model(source, name, code, clips, kokoro_voices)
+        model = importing.import_model(source, name, code, clips, kokoro_voices, trust_remote_code)
         terminal.stage(f"Registered {model.name}/{model.version} from MLflow run {model.run_id}")
         terminal.result(json.dumps(asdict(model)) if as_json else f"{model.name}/{model.version}")
 

@@ -111,11 +111,11 @@ Workers = Annotated[
 ]
 Instructions = Annotated[
     str | None,
-    typer.Option(help="How to speak, as in 'slowly, in a low voice'. Needs --style-model."),
+    typer.Option(help="How to speak, as in 'slowly, in a low voice'."),
 ]
 StyleModel = Annotated[
     str | None,
-    typer.Option(help="The REF of the CLSP model that matches speech to a described style."),
+    typer.Option(help="The REF of the CLSP model for a described style. Default: style-starter."),
 ]
 Vocoder = Annotated[
     str | None,

@@ -65,8 +65,10 @@ def say(
     audio_format = audio_format_of(output)
     if times and (times.is_dir() or times.resolve() == output.resolve()):
         raise UsageError("--times must name a file of its own")
-    if (instructions is None) != (style_model is None) or (instructions and reference):
-        raise UsageError("--instructions and --style-model go together, and not with --reference")
+    if style_model is not None and instructions is None:
+        raise UsageError("--style-model needs --instructions")
+    if instructions and reference:
+        raise UsageError("--instructions and --reference cannot go together")
     request = Request(
         text=read_text_argument(text),
         model=model,

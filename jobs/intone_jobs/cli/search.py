@@ -23,7 +23,9 @@ def search(
     description: Annotated[
         str, typer.Argument(help="The style to look for, such as 'a calm woman, speaking slowly'.")
     ],
-    model: Annotated[str, typer.Option(help="The REF of the CLSP model that scores the clips.")],
+    model: Annotated[
+        str, typer.Option(help="The REF of the CLSP model that scores the clips.")
+    ] = "style-starter",
     top: Annotated[int | None, typer.Option(min=1, help="Keep this many of the best rows.")] = None,
     min_score: Annotated[
         float | None,

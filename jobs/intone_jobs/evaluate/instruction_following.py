@@ -11,7 +11,7 @@ from intone_models.clsp.style_model import StyleModel
 from intone_models.markup.annotation.syntagms import measure_speech
 from intone_platform.data.shards import Row, Shards
 from intone_platform.errors import UsageError
-from intone_serve.rollout.references import resolve
+from intone_serve.rollout.references import STYLE_STARTER_REF, resolve
 
 
 @dataclass(frozen=True)
@@ -24,11 +24,9 @@ class InstructionFollowing:
     def choose(
         cls, ref: str | None, instructions: str | None, shards: Shards
     ) -> "InstructionFollowing | None":
-        if ref is None:
-            if instructions is not None:
-                raise UsageError("--instructions needs --style-model, a CLSP model")
+        if ref is None and instructions is None:
             return None
-        model = resolve(ref)
+        model = resolve(ref or STYLE_STARTER_REF)
         read_style_card(model.folder)
         if instructions is not None:
             check_description(instructions)

@@ -17,7 +17,7 @@ from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.mel import VocoderMel
 from intone_models.audio.read import decode_flac
 from intone_models.bundles.card import Speaker, read_card
-from intone_models.clsp.instructions import StyleSelector
+from intone_models.clsp.instructions.selector import StyleSelector
 from intone_models.clsp.style_search import SpeakingStyle
 from intone_models.metrics.recognition import RecognitionScorer
 from intone_models.metrics.scorer import Ratio, Scorer, Utterance

@@ -166,10 +166,17 @@ def _evaluate_style(
         raise UsageError("a CLSP model is evaluated alone, with --prompts or --listeners")
     evaluation = StyleEvaluation(model, rows, request.prompts, request.listeners)
     with open_cluster(reporter, request.address):
-        reporter.stage(f"Embedding {evaluation.count} clips with {model.ref}")
-        with reporter.counter(evaluation.count, "clips") as advance:
-            run_id, metrics = evaluation.run(request.workers, advance)
+        return StyleResults(run_style_evaluation(reporter, evaluation, request.workers))
+
+
+def run_style_evaluation(
+    reporter: Reporter, evaluation: StyleEvaluation, workers: int
+) -> dict[str, float]:
+    """Needs a connected cluster."""
+    reporter.stage(f"Embedding {evaluation.count} clips with {evaluation.model.ref}")
+    with reporter.counter(evaluation.count, "clips") as advance:
+        run_id, metrics = evaluation.run(workers, advance)
     for warning in evaluation.warnings:
         reporter.warn(warning)
     reporter.stage(f"Logged to MLflow run {run_id}")
-    return StyleResults(metrics)
+    return metrics

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from intone_jobs.progress import forward_warnings
 from intone_models.audio.write import MEDIA_TYPES, AudioFormat, encode_audio, to_pcm16
@@ -20,7 +20,7 @@ from intone_serve.rollout import references
 if TYPE_CHECKING:
     from intone_models.synthesis.voice import Voice
 
-_MAX_SEMITONES = 12
+_MAX_SEMITONES, _MAX_DECIBELS = 12, 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +75,7 @@ def say_to_file(
     if request.instructions is not None:
         steered = _follow_instructions(request, voice, model.folder, note, warn)
         # SSML's pitches are resolved against the base pitch, and limited, as they are parsed.
-        if steered.semitones != request.semitones:
+        if (steered.semitones, steered.decibels) != (request.semitones, request.decibels):
             document = steered.parse_text()
         request = steered
     with forward_warnings(warn):
@@ -104,21 +104,24 @@ def _follow_instructions(
     note: Callable[[str], None],
     warn: Callable[[str], None],
 ) -> Request:
-    """The request, with the emotion, speed and pitch that best fit its instructions."""
+    """The request, with the emotion, speed, pitch and volume that best fit its instructions."""
     from intone_models import load_style_model
     from intone_models.bundles.card import read_card
-    from intone_models.clsp.instructions import StyleSelector
+    from intone_models.clsp.instructions.selector import StyleSelector
     from intone_models.synthesis.speech import SynthesisOptions
 
     assert request.instructions is not None
     card = read_card(folder)
-    style_model = load_style_model(references.resolve(request.style_model).folder)
+    style_ref = request.style_model or references.STYLE_STARTER_REF
+    style_model = load_style_model(references.resolve(style_ref).folder)
     speaker = card.speaker(request.voice).name
     options = SynthesisOptions(speaker, emotion=request.emotion, style=request.style)
     chosen = StyleSelector(voice, card, style_model).choose(request.instructions, options)
-    for warning in [*style_model.warnings([request.instructions]), *chosen.warnings]:
+    of_words = [] if style_model.reader else style_model.warnings([request.instructions])
+    for warning in [*of_words, *chosen.warnings]:
         warn(warning)
     note(f"The instructions give {chosen.describe()}")
     semitones = max(-_MAX_SEMITONES, min(request.semitones + chosen.semitones, _MAX_SEMITONES))
-    speed = chosen.speed(request.speed)
-    return replace(request, emotion=chosen.emotion, speed=speed, semitones=semitones)
+    decibels = min(request.decibels + chosen.decibels, _MAX_DECIBELS)
+    changes: dict[str, Any] = {"speed": chosen.speed(request.speed), "decibels": decibels}
+    return replace(request, emotion=chosen.emotion, semitones=semitones, **changes)

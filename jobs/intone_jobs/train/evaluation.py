@@ -9,10 +9,12 @@ from intone_jobs.evaluate.encoder import EncoderEvaluation
 from intone_jobs.evaluate.scorers import Scorers
 from intone_jobs.evaluate.speech import SpeechEvaluation
 from intone_jobs.evaluate.speech_scoring import COLUMNS, Plan
-from intone_jobs.evaluate.workflow import run_evaluation
+from intone_jobs.evaluate.style import StyleEvaluation
+from intone_jobs.evaluate.workflow import run_evaluation, run_style_evaluation
 from intone_jobs.progress import Reporter
+from intone_jobs.scoring import style_embeddings
 from intone_jobs.scoring.selection import Selection
-from intone_models import prosody_encoder
+from intone_models import clsp, prosody_encoder
 from intone_platform.data.shards import Split
 from intone_platform.errors import UsageError
 from intone_platform.training.run import Trained
@@ -43,12 +45,11 @@ class EvaluationOptions:
             raise UsageError("scorers are for --evaluate, of a voice or a vocoder")
         if split is None:
             return None
-        if not scores_audio and set(tasks) != {prosody_encoder.KIND}:
-            raise UsageError(
-                "--evaluate is for voices, vocoders and encoders; use `intone evaluate`"
-            )
+        is_style = set(tasks) == {clsp.KIND}
+        if not (scores_audio or is_style or set(tasks) == {prosody_encoder.KIND}):
+            raise UsageError("--evaluate is not for this kind of model; use `intone evaluate`")
         rows = Selection.of(self.data, split)
-        rows.shards.require(COLUMNS)
+        rows.shards.require(style_embeddings.COLUMNS if is_style else COLUMNS)
         rows.count()
         scorers = Scorers({})
         if scores_audio:
@@ -59,6 +60,9 @@ class EvaluationOptions:
 
         def evaluate(trained: Trained) -> dict[str, float]:
             model = resolve(f"{trained.name}/{trained.version}")
+            if is_style:
+                style = StyleEvaluation(model, rows, None, None)
+                return run_style_evaluation(reporter, style, self.workers)
             evaluation = (
                 SpeechEvaluation(model, Plan(model.ref, rows, scorers))
                 if scores_audio

@@ -1,11 +1,14 @@
 """The steps of `intone train`: one run, a sweep, or a dry run."""
 
+import os
+
 from intone_jobs.doctor.workflow import Findings, run_doctor
 from intone_jobs.progress import Reporter, open_cluster
 from intone_jobs.pyfunc.save import save_pyfunc
 from intone_jobs.train.evaluation import EvaluationOptions
 from intone_jobs.train.planning import Request, plan_training
 from intone_jobs.train.sweep import Outcome, Sweep
+from intone_models.clsp import TRUST_VARIABLE
 from intone_platform.training.run import Trained, Training
 
 
@@ -51,6 +54,9 @@ def run_training(reporter: Reporter, training: Training) -> Trained:
         parents = " and ".join(parent.ref for parent in training.parents)
         reporter.note(f"From {parents}; these parts are new: {', '.join(training.new_parts)}")
     recipe = training.job.recipe
+    if recipe.model.get("trust_remote_code"):
+        # So that this command can also evaluate the model that it was told to trust.
+        os.environ[TRUST_VARIABLE] = "1"
     optimisers = (o for stage in recipe.stages for o in stage.optimisers.values())
     if recipe.engine.zero_stage and any(o.kind == o.kind_with_zero for o in optimisers):
         reporter.note("Under ZeRO this recipe trains with AdamW, its `kind_with_zero`")

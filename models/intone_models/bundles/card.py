@@ -10,9 +10,9 @@ from intone_models.errors import InputError
 from intone_models.text.voice_assignment import VoiceSet
 
 # Each format has more settings or files than the one before, and reads it unchanged. A model is
-# written in the oldest format that has its settings: 3 added OscillaTTS's, and 4 those of the
-# prosody encoder, its voices and their vocoder.
-FORMAT_VERSION = 4
+# written in the oldest format that has its settings: 3 added OscillaTTS's, 4 those of the
+# prosody encoder, its voices and their vocoder, and 5 CLSP's frozen encoders and released model.
+FORMAT_VERSION = 5
 STARTER = Path(__file__).parents[1] / "starter"
 CONFIG, WEIGHTS = "config.json", "model.safetensors"
 MAX_CONFIG_BYTES = 16 << 20

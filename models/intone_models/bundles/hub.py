@@ -9,10 +9,12 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
+from intone_models.bundles.card import CONFIG
 from intone_models.bundles.hub_kernels import CONFIG_OPTIONS, MODEL_OPTIONS, check_quantisation
 from intone_models.errors import InputError
 
 _HUB_NAME = re.compile(r"([\w][\w.-]*/[\w.-]+)(?:@([\w./-]+))?")
+SAFETENSORS = ("model.safetensors", "model-?????-of-?????.safetensors")
 # Read only while training with masking, so published checkpoints often leave it out.
 _MASKING_WEIGHT = "masked_spec_embed"
 
@@ -27,6 +29,10 @@ def absolute_if_local(name: str) -> str:
 Source = Annotated[str, Field(min_length=1), AfterValidator(absolute_if_local)]
 
 
+def is_hub_name(name: str) -> bool:
+    return bool(_HUB_NAME.fullmatch(name))
+
+
 def fetch(source: str, patterns: Sequence[str]) -> Path:
     """A local file or folder, or else the files of OWNER/NAME[@REVISION] that match."""
     if (path := Path(source).expanduser()).exists():
@@ -35,18 +41,44 @@ def fetch(source: str, patterns: Sequence[str]) -> Path:
         raise InputError(f"{source} is neither a file or folder, nor a hub name like OWNER/NAME")
     import huggingface_hub
 
-    with _loading(source):
-        return Path(
-            huggingface_hub.snapshot_download(
-                hub_name[1], revision=hub_name[2], allow_patterns=list(patterns)
+    with loading(source):
+        try:
+            return Path(
+                huggingface_hub.snapshot_download(
+                    hub_name[1], revision=hub_name[2], allow_patterns=list(patterns)
+                )
             )
-        )
+        except huggingface_hub.errors.LocalEntryNotFoundError as error:
+            cause = str(error).partition("\n")[0]
+            raise HubUnreachableError(
+                f"cannot load {source} from a folder or from the hub: it is not in the cache, and "
+                f"the hub cannot be reached. {cause}"
+            ) from None
+
+
+def cached_snapshot(source: str) -> Path | None:
+    """The folder of a hub model in the hub's cache, without asking the hub. It may lack files."""
+    if Path(source).exists() or not (hub_name := _HUB_NAME.fullmatch(source)):
+        return None
+    import huggingface_hub
+
+    with loading(source):
+        config = huggingface_hub.try_to_load_from_cache(hub_name[1], CONFIG, revision=hub_name[2])
+    return Path(config).parent if isinstance(config, str) else None
+
+
+def safetensors_files(folder: Path) -> list[Path]:
+    """A model's one file or all of its parts, or none if any is missing. Variants are left out."""
+    if (whole := folder / SAFETENSORS[0]).is_file():
+        return [whole]
+    parts = sorted(folder.glob(SAFETENSORS[1]))
+    return parts if parts and parts[0].stem.endswith(f"-of-{len(parts):05}") else []
 
 
 def transformers_config(name: str, trust_remote_code: bool = False) -> Any:
     import transformers
 
-    with _loading(name):
+    with loading(name):
         return transformers.AutoConfig.from_pretrained(
             name, trust_remote_code=trust_remote_code, **CONFIG_OPTIONS
         )
@@ -55,7 +87,7 @@ def transformers_config(name: str, trust_remote_code: bool = False) -> Any:
 def transformers_tokeniser(name: str, trust_remote_code: bool = False) -> Any:
     import transformers
 
-    with _loading(name):
+    with loading(name):
         tokeniser = transformers.AutoTokenizer.from_pretrained(
             name, trust_remote_code=trust_remote_code
         )
@@ -76,7 +108,7 @@ def transformers_model(
     # transformers looks in both places.
     for section in (config, config.get_text_config(decoder=True)):
         check_quantisation(name, getattr(section, "quantization_config", None))
-    with _loading(name):
+    with loading(name):
         model, report = getattr(transformers, auto_class).from_pretrained(
             name, output_loading_info=True, **options
         )
@@ -94,6 +126,21 @@ def text_encoder(source: str, trust_remote_code: bool = False) -> Any:
     return encoder
 
 
+def linear_layers(source: str, trust_remote_code: bool = False) -> dict[str, tuple[int, int]]:
+    """The inputs and outputs of each, by name, without loading any weights."""
+    import torch
+    from transformers import AutoModel, Conv1D
+
+    config = transformers_config(source, trust_remote_code)
+    with loading(source), torch.device("meta"):
+        meta_model = AutoModel.from_config(config, trust_remote_code=trust_remote_code)
+    return {
+        name: (m.nx, m.nf) if isinstance(m, Conv1D) else (m.in_features, m.out_features)
+        for name, m in meta_model.named_modules()
+        if isinstance(m, torch.nn.Linear | Conv1D)
+    }
+
+
 def save_pretrained(folder: Path, model: Any, tokeniser: Any) -> None:
     if tokeniser is not None:
         tokeniser.save_pretrained(folder)
@@ -106,8 +153,12 @@ def save_pretrained(folder: Path, model: Any, tokeniser: Any) -> None:
 def transformers_extractor(name: str) -> Any:
     import transformers
 
-    with _loading(name):
+    with loading(name):
         return transformers.AutoFeatureExtractor.from_pretrained(name, trust_remote_code=False)
+
+
+class HubUnreachableError(InputError):
+    """A model is not in the hub's cache, and cannot be downloaded."""
 
 
 class UntrustedCodeError(InputError):
@@ -115,10 +166,12 @@ class UntrustedCodeError(InputError):
 
 
 @contextlib.contextmanager
-def _loading(name: str) -> Iterator[None]:
+def loading(name: str) -> Iterator[None]:
     """Any failure within the block becomes an `InputError` that names the model."""
     try:
         yield
+    except HubUnreachableError:
+        raise
     except Exception as error:
         if "trust_remote_code=True" in str(error):
             message = f"{name} cannot load without running code of its own"

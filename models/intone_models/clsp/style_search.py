@@ -19,13 +19,13 @@ import numpy as np
 
 from intone_models.bundles.card import Card
 from intone_models.synthesis.speech import SynthesisOptions
-from intone_models.text.document import PITCHES, RATES
+from intone_models.text.document import PITCHES, RATES, VOLUMES
 from intone_models.text.languages import find_language
 from intone_models.text.phonemised import Sentence
 from intone_models.text.voice_assignment import NO_PITCH
 
 # The candidate values below the voice's own, and those above it.
-_STEPS = {
+STEPS = {
     "rate": ((0.9, 0.8, 0.72), (1.1, 1.2, 1.32)),
     "semitones": ((-1.5, -3, -4), (2, 4, 6)),
 }
@@ -57,12 +57,13 @@ _PROBES = {
 
 
 class SpeakingStyle(NamedTuple):
-    """An emotion, and changes of rate and pitch. The methods apply it to what was requested."""
+    """An emotion, and changes of rate, pitch and volume, to apply to what was requested."""
 
     emotion: str | None = None
     rate: float = 1.0
     semitones: float = 0
     warnings: tuple[str, ...] = ()
+    decibels: float = 0
 
     def speed(self, requested: float) -> float:
         return float(np.clip(requested * self.rate, *RATES))
@@ -71,15 +72,17 @@ class SpeakingStyle(NamedTuple):
         return replace(requested, speed=self.speed(requested.speed), emotion=self.emotion)
 
     def sentence(self, plain: Sentence) -> Sentence:
-        if not self.semitones:
+        if not (self.semitones or self.decibels):
             return plain
         ratios = plain.ratios.copy()
         ratios[:, 0] = np.clip(ratios[:, 0] * 2 ** (self.semitones / 12), *PITCHES)
+        ratios[:, 2] = np.clip(ratios[:, 2] * 10 ** (self.decibels / 20), *VOLUMES)
         return replace(plain, ratios=ratios)
 
     def describe(self) -> str:
         emotion = f"; emotion={self.emotion}" if self.emotion else ""
-        return f"rate={self.rate:g}; pitch={self.semitones:+g}st{emotion}"
+        volume = f"; volume={self.decibels:+g}dB" if self.decibels else ""
+        return f"rate={self.rate:g}; pitch={self.semitones:+g}st{volume}{emotion}"
 
 
 class StyleSearch:
@@ -145,14 +148,14 @@ def choose_style(
     directions = (poles[:, 1] - poles[:, 0]) / 2
     components = np.linalg.lstsq(directions.T, instruction - poles.mean((0, 1)), rcond=1e-3)[0]
     chosen: dict[str, Any] = {}
-    for name, direction, component in zip(_STEPS, directions, components, strict=True):
+    for name, direction, component in zip(STEPS, directions, components, strict=True):
         if abs(component) < _MIN_COMPONENT:
             continue
         if name == "semitones" and not controls_pitch:
             chosen["warnings"] = (NO_PITCH,)
         else:
             changes: list[dict[str, Any]] = [
-                {name: step} for step in _STEPS[name][int(component > 0)]
+                {name: step} for step in STEPS[name][int(component > 0)]
             ]
             candidates = [best._replace(**change) for change in changes]
             similarities = yield from scores(candidates, component * direction)

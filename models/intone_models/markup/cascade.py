@@ -16,10 +16,12 @@ from torch import Tensor, nn
 from intone_models.base_config import Dropout, Small
 from intone_models.bundles.hub import (
     Source,
+    linear_layers,
     save_pretrained,
     transformers_config,
     transformers_tokeniser,
 )
+from intone_models.layers.adapters import Adapter
 from intone_models.markup import MAX_WORDS
 from intone_models.markup.config import SCORES, MarkupConfig, TaggerConfig
 from intone_models.markup.network import (
@@ -32,7 +34,7 @@ from intone_models.markup.network import (
 )
 from intone_models.markup.passage import Passage
 from intone_models.markup.pretrained import states_at, word_tokens
-from intone_models.markup.quantised import AdaptedModel, Adapter, linear_layers, load_quantised
+from intone_models.markup.quantised import AdaptedModel, load_quantised
 from intone_models.markup.surface_features import PHRASE_SIZES, phrase_sizes
 from intone_models.markup.tagger import Tagger
 

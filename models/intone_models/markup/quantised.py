@@ -4,7 +4,6 @@ The base is frozen, and may be a hundred times their size. Kept out of the modul
 checkpoint, is loaded only where it runs, and is not partitioned by ZeRO.
 """
 
-import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,6 +19,8 @@ from intone_models.bundles.hub_kernels import (
     without_gguf_kernels,
 )
 from intone_models.errors import InputError
+from intone_models.layers.adapters import Adapter
+from intone_models.layers.precision import has_bfloat16
 from intone_models.markup.peft_internals import activate_adapter
 
 
@@ -41,50 +42,12 @@ def unpack_gguf(file: Path, folder: Path) -> None:
     save_pretrained(folder, model, tokeniser)
 
 
-def linear_layers(source: str) -> dict[str, tuple[int, int]]:
-    """The inputs and outputs of each, by name, without loading any weights."""
-    from transformers import AutoModel, Conv1D
-
-    config = transformers_config(source)
-    with torch.device("meta"):
-        meta_model = AutoModel.from_config(config)
-    return {
-        name: (m.nx, m.nf) if isinstance(m, Conv1D) else (m.in_features, m.out_features)
-        for name, m in meta_model.named_modules()
-        if isinstance(m, nn.Linear | Conv1D)
-    }
-
-
-class Adapter(nn.Module):
-    """The low-rank pairs for the layers whose names match `targets`."""
-
-    def __init__(
-        self, layers: Mapping[str, tuple[int, int]], targets: str, rank: int, dropout: float
-    ) -> None:
-        super().__init__()
-        self.names, self.rank = [name for name in layers if re.search(targets, name)], rank
-        if not self.names:
-            known = ", ".join(dict.fromkeys(re.sub(r".*\d\.", "", name) for name in layers))
-            raise InputError(f"{targets!r} matches none of the model's layers: {known}")
-        self.down = nn.ModuleList(nn.Linear(layers[n][0], rank, bias=False) for n in self.names)
-        self.up = nn.ModuleList(nn.Linear(rank, layers[n][1], bias=False) for n in self.names)
-        self.dropout = nn.Dropout(dropout)
-        for up in self.up:
-            nn.init.zeros_(up.get_parameter("weight"))
-
-
-def _has_bfloat16(device: torch.device) -> bool:
-    if device.type == "cuda":
-        return torch.cuda.is_bf16_supported()
-    return torch.cpu.get_capabilities().get("avx512_bf16", False)
-
-
 def load_quantised(source: str, device: torch.device, auto_class: str = "AutoModel") -> Any:
     """It computes in bfloat16 where the processor has that, and else in float32."""
     import_bitsandbytes()
     import transformers
 
-    dtype = torch.bfloat16 if _has_bfloat16(device) else torch.float32
+    dtype = torch.bfloat16 if has_bfloat16(device) else torch.float32
     options: dict[str, Any] = {"dtype": dtype, "device_map": {"": device}}
     if getattr(transformers_config(source), "quantization_config", None) is None:
         options["quantization_config"] = transformers.BitsAndBytesConfig(

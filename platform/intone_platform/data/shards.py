@@ -95,9 +95,9 @@ class Manifest(BaseModel):
         return sum(map(self.rows, SPLITS))
 
 
-def write_shard(path: Path, rows: Sequence[Row]) -> ShardEntry:
+def write_shard(path: Path, rows: Sequence[Row], schema: pa.Schema = SCHEMA) -> ShardEntry:
     """Write one row group for each split, so that a reader of one split skips the others."""
-    table = pa.Table.from_pylist(rows, pa.schema(f for f in SCHEMA if f.name in rows[0]))
+    table = pa.Table.from_pylist(rows, pa.schema(f for f in schema if f.name in rows[0]))
     parts = {split: table.filter(pc.field("split") == split) for split in SPLITS}
     with pq.ParquetWriter(
         sink := pa.BufferOutputStream(),
@@ -125,7 +125,8 @@ def fingerprint(shards: Iterable[ShardEntry]) -> str:
 
 
 def _row_digest(row: Mapping[str, Any]) -> str:
-    fields = json.dumps({**row, "audio": hashlib.sha256(row.get("audio", b"")).hexdigest()})
+    with_audio = {**row, "audio": row.get("audio", b"")}
+    fields = json.dumps(with_audio, default=lambda data: hashlib.sha256(data).hexdigest())
     return hashlib.sha256(fields.encode()).hexdigest()
 
 

@@ -17,6 +17,10 @@ LOCK = "lock"
 _RENEW_SECONDS, _RENEWALS_MISSED = 4.0, 5
 
 
+class BusyError(UsageError):
+    """Another process holds the lease."""
+
+
 @contextlib.contextmanager
 def hold_lease(folder: Path, busy_message: str) -> Iterator[None]:
     """Lock `folder` within the block. If another process holds it, raise `busy_message`."""
@@ -28,7 +32,7 @@ def hold_lease(folder: Path, busy_message: str) -> Iterator[None]:
     try:
         lock.acquire()
     except Timeout:
-        raise UsageError(busy_message) from None
+        raise BusyError(busy_message) from None
     try:
         yield
     finally:
@@ -48,12 +52,12 @@ def _leased(path: Path, busy_message: str) -> Iterator[None]:
             if (current := _read(path)) is None:
                 break
             if current != first_seen:
-                raise UsageError(busy_message)
+                raise BusyError(busy_message)
     path.write_bytes(claim := secrets.token_bytes(16))
     # If two processes start together, the one that wrote last gets the lease.
     time.sleep(_RENEW_SECONDS / 8)
     if _read(path) != claim:
-        raise UsageError(busy_message)
+        raise BusyError(busy_message)
     released = threading.Event()
 
     def renew() -> None:

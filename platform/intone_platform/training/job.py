@@ -35,9 +35,10 @@ class Job:
     def checked(cls, task_type: type[Task], recipe: Recipe, shards: Shards, workers: int) -> "Job":
         """Refuse what cannot train, and fill the model's defaults into the recipe."""
         try:
-            model = task_type.config_type.model_validate(recipe.model).model_dump(mode="json")
+            config = task_type.config_type.model_validate(recipe.model)
         except ValidationError as error:
             raise invalid("recipe", error, "model") from None
+        model = task_type.complete_config(config).model_dump(mode="json")
         job = cls(task_type, recipe.model_copy(update={"model": model}), shards, workers)
         task = job.build_task()
         job = replace(job, recipe=job.recipe.without(*task.absent()))

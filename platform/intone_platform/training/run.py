@@ -3,7 +3,7 @@
 import json
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import torch
@@ -81,9 +81,10 @@ class Training:
 
         busy_message = f"the run {run.id} is still being trained by another process"
         with hold_lease(storage, busy_message), run.running():
-            resources = plan_resources(job, storage)
             self._log_provenance(run)
             run.set_tags({STORAGE_TAG: str(storage)})
+            job = replace(job, shards=self.task.precompute(job.shards))
+            resources = plan_resources(job, storage)
             if self.task.reads_speakers:
                 # This reads the index once, and the workers get it with the shards.
                 _ = job.shards.speakers

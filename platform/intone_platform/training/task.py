@@ -62,6 +62,11 @@ class Task(ABC):
         """The recipe's `model` section, for a run that is warm-started from `bundle`."""
         return settings
 
+    @classmethod
+    def complete_config(cls, config: Any) -> Any:
+        """On the driver: `config`, with what the run should record of the files that it names."""
+        return config
+
     def absent(self) -> tuple[set[str], set[str]]:
         """The parts and losses that this configuration leaves out, and so a recipe does too."""
         return set(), set()
@@ -72,6 +77,10 @@ class Task(ABC):
 
     def check(self, recipe: Recipe, shards: Shards) -> None:  # noqa: B027 - most need nothing
         """Refuse what this task cannot train, before any worker starts."""
+
+    def precompute(self, shards: Shards) -> Shards:
+        """On the driver, with a cluster: the shards that the run reads, which it may derive."""
+        return shards
 
     def fit_to_corpus(self, shards: Shards, inherited: set[str]) -> None:  # noqa: B027 - as `check`
         """Called once, on the driver, to take from the data what new parts need: a vocabulary."""

@@ -27,6 +27,8 @@ class ServedModel:
     card: Card
     # The NAME@ALIAS whose moves its deployment follows.
     follows: str | None = None
+    # True for a model that nobody named, and which is loaded by the first request that needs it.
+    is_lazy: bool = False
 
     @property
     def label(self) -> str:

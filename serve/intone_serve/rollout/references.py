@@ -1,8 +1,8 @@
-"""A REF, which may also name one of the two starter models."""
+"""A REF, which may also name one of the starter models."""
 
 from pathlib import Path
 
-from intone_models import markup
+from intone_models import clsp, markup
 from intone_models.bundles.card import STARTER
 from intone_models.vocoders import GRIFFIN_LIM
 from intone_platform.tracking.resolved_model import CHAMPION, Model
@@ -10,9 +10,11 @@ from intone_platform.tracking.resolved_model import CHAMPION, Model
 STARTER_NAME = "starter"
 # No registered model can have these names, so they mean the same on every node and in every run.
 STARTER_REF, MARKUP_STARTER_REF = f"intone:{STARTER_NAME}", "intone:ssml-starter"
+STYLE_STARTER_REF = "intone:style-starter"
 _STARTERS = {
     STARTER_REF: Model(STARTER_NAME, STARTER_REF, STARTER),
     MARKUP_STARTER_REF: Model("ssml-starter", MARKUP_STARTER_REF, markup.STARTER),
+    STYLE_STARTER_REF: Model("style-starter", STYLE_STARTER_REF, clsp.STARTER),
 }
 
 

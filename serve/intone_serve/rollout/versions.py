@@ -36,7 +36,8 @@ class LoadedVersions(Generic[Loaded]):
             first_poll = asyncio.create_task(self._poll_registry())
             self._polling_task = asyncio.create_task(self._follow(first_poll, poll_seconds))
             await asyncio.wait([first_poll], timeout=_FIRST_POLL_SECONDS)
-        await self.loaded((self.followed or self.deployed).model)
+        if not self.deployed.is_lazy:
+            await self.loaded((self.followed or self.deployed).model)
 
     async def loaded(self, model: Model) -> Loaded:
         """A request names its version, which a replica that started later may have to load."""

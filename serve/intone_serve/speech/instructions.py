@@ -1,4 +1,4 @@
-"""A speech request's `instructions`: the speaking style that the first style model scores best."""
+"""A speech request's `instructions`: the speaking style that the first style model finds."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -12,8 +12,9 @@ from intone_models.clsp.captions import check_description
 from intone_models.clsp.style_search import ANCHORS, SpeakingStyle, StyleSearch
 from intone_models.errors import InputError
 from intone_models.synthesis.speech import Speech, SynthesisOptions
+from intone_serve.http.errors import ApiError
 from intone_serve.rollout.catalogue import ServedModel
-from intone_serve.style.pipeline import NO_MODEL, StylePipeline
+from intone_serve.style.pipeline import NOT_LOADED, StylePipeline
 
 _CACHED_INSTRUCTIONS, _CACHED_VOICES, _CACHED_STYLE_MODELS = 4096, 128, 2
 # Synthesises one sentence of text in a style.
@@ -61,9 +62,7 @@ class InstructionInterpreter:
         requested: SynthesisOptions,
         synthesise_probe: SynthesiseProbe,
     ) -> StyleChoice:
-        if not self.style_pipeline.router.catalogue.current:
-            return _not_applied(NO_MODEL)
-        text = " ".join(text.split())
+        text = "\n".join(" ".join(line.split()) for line in text.strip().splitlines())
         try:
             check_description(text)
         except InputError as error:
@@ -72,12 +71,38 @@ class InstructionInterpreter:
         voice = style_model.model.ref, served.model.ref, requested.voice, requested.style
         if cached := self._choices.get(key := (*voice, requested.emotion, text)):
             return cached._replace(is_cached=True)
+        try:
+            if style_model.card.model.get("instruction_reader"):
+                reading = await self.style_pipeline.read(style_model, text)
+                style = reading.style(served.card, requested)
+                choice = StyleChoice(
+                    style if reading.is_followed else None, [*style.warnings], style_model.label
+                )
+            else:
+                cache = self._probe_caches.setdefault(voice, _ProbeCache())
+                arguments = served, requested, synthesise_probe, style_model, cache
+                choice = await self._search(" ".join(text.split()), *arguments)
+        except ApiError as error:
+            if error.code != NOT_LOADED:
+                raise
+            return _not_applied(error.message)
+        self._choices[key] = choice
+        return choice
+
+    async def _search(
+        self,
+        text: str,
+        served: ServedModel,
+        requested: SynthesisOptions,
+        synthesise_probe: SynthesiseProbe,
+        style_model: ServedModel,
+        cache: _ProbeCache,
+    ) -> StyleChoice:
         instruction = await self.style_pipeline.encode(0, style_model, [], [text])
         if not instruction.is_understood:
             return _not_applied("the style model knows none of their words")
 
         anchors = await self._embed_anchors(style_model)
-        cache = self._probe_caches.setdefault(voice, _ProbeCache())
         search = StyleSearch(
             instruction.texts[0], anchors, served.card, requested, cache.embeddings
         )
@@ -91,8 +116,7 @@ class InstructionInterpreter:
                     embedded = await self.style_pipeline.encode(0, style_model, clips, [])
                     search.record(style, embedded.clips)
         warnings = [*instruction.warnings, *search.best.warnings]
-        self._choices[key] = StyleChoice(search.best, warnings, style_model.label)
-        return self._choices[key]
+        return StyleChoice(search.best, warnings, style_model.label)
 
     async def _embed_anchors(self, style_model: ServedModel) -> np.ndarray:
         version = style_model.model.ref

@@ -1,17 +1,20 @@
 """The ingress's side of the style graph, for `/v1/style` and for `instructions`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from fastapi import Request
 
 from intone_models.clsp.captions import check_description
+from intone_models.clsp.instructions.reading import Reading
 from intone_models.errors import InputError
 from intone_serve.http.errors import ApiError
 from intone_serve.http.request_log import RECORD_KEY
 from intone_serve.rollout.catalogue import ServedModel
 from intone_serve.rollout.model_router import ModelRouter
 from intone_serve.style.deployment import Embeddings
+from intone_serve.style.lazy_load import LoadFailure
 from intone_serve.style.protocol import (
     Body,
     EmbedRequest,
@@ -21,7 +24,7 @@ from intone_serve.style.protocol import (
     read_body,
 )
 
-NO_MODEL = "no CLSP style model is deployed"
+NOT_LOADED = "model_not_loaded"
 
 
 class StylePipeline:
@@ -55,14 +58,22 @@ class StylePipeline:
         clips: Sequence[bytes | np.ndarray],
         texts: Sequence[str],
     ) -> Embeddings:
-        return await self.router.call(slot, served, clips, texts, self.router.limits.upload_seconds)
+        return await self._call(slot, served, clips, texts, self.router.limits.upload_seconds)
+
+    async def read(self, served: ServedModel, instruction: str) -> Reading:
+        """With the first style model, which must have an instruction reader."""
+        return await self._call(0, served, [], [], 0, instruction)
+
+    async def _call(self, slot: int, served: ServedModel, *arguments: object) -> Any:
+        if isinstance(answer := await self.router.call(slot, served, *arguments), LoadFailure):
+            raise ApiError(
+                503, f"{served.label} is not available: {answer.reason}", code=NOT_LOADED
+            )
+        return answer
 
     async def _embed_request(
         self, request: Request, body_type: type[Body]
     ) -> tuple[ServedModel, Embeddings]:
-        if not self.router.catalogue.current:
-            message = f"{NO_MODEL}; add one with `intone serve --model REF`"
-            raise ApiError(404, message, "model", "model_not_found")
         body, audio = await read_body(request, body_type)
         slot, served = self.router.catalogue.find(body.model)
         record = request.scope[RECORD_KEY]

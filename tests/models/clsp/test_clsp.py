@@ -7,17 +7,25 @@ import torch
 from sklearn import metrics
 
 from intone_models import InputError, load_style_model
+from intone_models.bundles.card import read_card
 from intone_models.clsp.bundle import write_bundle
 from intone_models.clsp.clips import Clip
 from intone_models.clsp.config import Schedule
-from intone_models.clsp.pretrained import wav2vec_frames
+from intone_models.clsp.speech_models import wav2vec_frames
 from intone_models.clsp.style_model import StyleModel
 from intone_models.clsp.style_search import SpeakingStyle, choose_style
 from intone_models.metrics.embeddings import accuracies, correlations, ranks, retrieval
 from intone_models.text.voice_assignment import NO_PITCH
 from support.corpora import vowels
 from support.peers import write_wavlm
-from support.styles import TINY, tiny_clsp, write_roberta, write_spear
+from support.styles import (
+    TINY,
+    frozen_settings,
+    tiny_clsp,
+    write_roberta,
+    write_spear,
+    write_whisper_encoder,
+)
 
 TEXTS = ["Slowly.", "A man speaks fast, in a low, calm voice, or a woman speaks slowly.", "high"]
 
@@ -28,18 +36,22 @@ def clips():
     return [Clip.of_samples(vowels(*pair, silence=0), 24_000) for pair in lengths.items()]
 
 
-@pytest.fixture(scope="module", params=["small", "group", "layer", "spear"])
+@pytest.fixture(scope="module", params=["small", "group", "layer", "spear", "whisper", "frozen"])
 def model(request, tmp_path_factory):
     root = tmp_path_factory.mktemp(request.param)
     if request.param == "small":
         quiet = {"dropout": 0, "augmentation": 0}
         return tiny_clsp(speech=TINY["speech"] | quiet)
-    if request.param == "spear":
-        speech = write_spear(root / "speech")
+    if request.param == "frozen":
+        return tiny_clsp(**frozen_settings(root))
+    if write := {"spear": write_spear, "whisper": write_whisper_encoder}.get(request.param):
+        speech = write(root / "speech")
     else:
         quiet = dict.fromkeys(("hidden_dropout", "activation_dropout", "attention_dropout"), 0.0)
         speech = write_wavlm(root / "speech", feat_extract_norm=request.param, **quiet)
     bases = {"speech": {"base": str(speech)}, "text": {"base": str(write_roberta(root / "text"))}}
+    for side in bases.values():
+        side["weigh_layers"] = request.param != "group"
     return tiny_clsp(**bases, trust_remote_code=request.param == "spear")
 
 
@@ -81,6 +93,7 @@ def test_a_bundle_holds_its_encoders_and_never_runs_their_code_unasked(model, tm
         for parameter in model.parameters():
             parameter += 0.01
     write_bundle(tmp_path, model)
+    assert read_card(tmp_path).format_version == (5 if model.config.speech.weigh_layers else 2)
     is_remote = model.config.trust_remote_code
     if is_remote:
         card = json.loads((tmp_path / "config.json").read_text())

@@ -13,18 +13,14 @@ import soundfile
 from intone_models import load_style_model, load_voice
 from intone_models.audio.write import encode_audio
 from intone_models.bundles.card import STARTER, read_card
-from intone_models.clsp.instructions import StyleSelector
+from intone_models.clsp.instructions.selector import StyleSelector
 from intone_models.clsp.style_search import ANCHORS, SpeakingStyle
 from intone_models.synthesis.speech import SynthesisOptions
 from intone_models.text.front_end import phonemise_text
 from intone_platform.tracking.resolved_model import Model
-from intone_serve.http.errors import ApiError
 from intone_serve.rollout.catalogue import Catalogue, ServedModel
-from intone_serve.rollout.model_router import ModelRouter
-from intone_serve.settings import Limits
 from intone_serve.speech.instructions import InstructionInterpreter
 from intone_serve.style.deployment import Embeddings
-from intone_serve.style.pipeline import StylePipeline
 from support.corpora import vowels
 from support.service import samples
 
@@ -140,11 +136,3 @@ def test_the_anchors_are_embedded_once_for_each_version_of_the_style_model():
             )
             assert (choice.style, choice.is_cached) == (SpeakingStyle(), False)
     assert embedded_by == ["clsp/1", "clsp/2"]
-
-
-def test_with_no_style_model_the_response_says_so():
-    styles = StylePipeline(ModelRouter([], [], Limits(), None, None))
-    choice = asyncio.run(InstructionInterpreter(styles).choose("slowly", None, None, None))
-    assert choice.warnings == ["the instructions were not applied: no CLSP style model is deployed"]
-    with pytest.raises(ApiError, match="no CLSP style model is deployed"):
-        asyncio.run(styles.score(None))

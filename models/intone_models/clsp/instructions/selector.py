@@ -1,6 +1,6 @@
 """Choose a voice's speaking style from an instruction, within one process.
 
-The service runs the same `StyleSearch` across its deployments.
+The service does the same across its deployments.
 """
 
 import functools
@@ -9,6 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from intone_models.bundles.card import Card
+from intone_models.clsp.captions import check_description
 from intone_models.clsp.style_model import StyleModel
 from intone_models.clsp.style_search import ANCHORS, SpeakingStyle, StyleSearch
 from intone_models.errors import InputError
@@ -20,7 +21,6 @@ from intone_models.text.front_end import phonemise_text
 class StyleSelector:
     def __init__(self, voice: Voice, card: Card, style_model: StyleModel) -> None:
         self.voice, self.card, self.style_model = voice, card, style_model
-        self._anchors = style_model.embed_texts(ANCHORS)
         self._caches: dict[tuple[str, str | None], dict[SpeakingStyle, np.ndarray]] = defaultdict(
             dict
         )
@@ -28,8 +28,15 @@ class StyleSelector:
             lambda text, name: phonemise_text(text, card.voice_set(name))
         )
 
+    @functools.cached_property
+    def _anchors(self) -> np.ndarray:
+        return self.style_model.embed_texts(ANCHORS)
+
     def choose(self, instruction: str, requested: SynthesisOptions) -> SpeakingStyle:
         """An emotion in `requested` is kept."""
+        if reader := self.style_model.reader:
+            check_description(instruction)
+            return reader.read(instruction).style(self.card, requested)
         [embedding] = self.style_model.embed_texts([instruction])
         if not self.style_model.understands(instruction):
             raise InputError(f"the style model knows no word of {instruction[:80]!r}")

@@ -1,0 +1,1 @@
+"""From a request's `instructions` to a speaking style."""
