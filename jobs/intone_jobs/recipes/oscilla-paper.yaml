@@ -64,11 +64,18 @@ stages:
     optimisers:
       main:
         parts: *acoustic
-        losses: {mel: 5, alignment: 1, adversarial: 1, feature_matching: 2, speech_lm_features: 1}
+        losses:
+          mel: 5
+          alignment: 1
+          adversarial: 1
+          feature_matching: 2
+          relativistic: 1
+          # This loss is the mean over the speech LM's 13 layers, and StyleTTS2's is their sum.
+          speech_lm_features: &layers 13
         <<: *adamw
       discriminator:
         parts: [period_discriminator, spectral_discriminator]
-        losses: {discriminator: 1}
+        losses: {discriminator: 1, relativistic_discriminator: 1}
         <<: *adamw
 
   # The paper's stage 2.
@@ -101,7 +108,8 @@ stages:
           sampled_style: 1
           adversarial: 1
           feature_matching: 2
-          speech_lm_features: 1
+          relativistic: 1
+          speech_lm_features: *layers
           speech_lm_adversarial: 1
         # Trained parts get lower rates, since the new predictors' output is poor at first.
         lr_ratios:
@@ -109,5 +117,5 @@ stages:
         <<: *adamw
       discriminator:
         parts: [period_discriminator, spectral_discriminator, speech_lm_discriminator]
-        losses: {discriminator: 1, speech_lm_discriminator: 1}
+        losses: {discriminator: 1, relativistic_discriminator: 1, speech_lm_discriminator: 1}
         <<: *adamw

@@ -10,6 +10,8 @@ from torch import Tensor
 from intone_models.discriminators.waveform import DiscriminatorOutputs
 
 GAN_LOSSES = ("adversarial", "feature_matching", "discriminator")
+RELATIVISTIC_LOSSES = ("relativistic", "relativistic_discriminator")
+_RELATIVISTIC_CAP = 0.04
 
 
 def _row_means(values: Tensor) -> Tensor:
@@ -37,12 +39,26 @@ def feature_matching_loss(real: DiscriminatorOutputs, fake: DiscriminatorOutputs
     return torch.stack(distances).sum(0)
 
 
+def relativistic_loss(higher: DiscriminatorOutputs, lower: DiscriminatorOutputs) -> Tensor:
+    """The truncated pointwise relativistic loss (Li and Wang, 2023), as StyleTTS2 uses it.
+
+    It pulls up those of `higher`'s leads over `lower` that are below the median lead.
+    """
+    losses = []
+    for ours, theirs in zip(higher, lower, strict=True):
+        lead = (ours[-1].float() - theirs[-1].float()).flatten(1)
+        shortfall = (lead.median(1, keepdim=True).values - lead).relu()
+        mean = shortfall.square().sum(1) / (shortfall > 0).sum(1).clamp(min=1)
+        losses.append(mean.clamp(max=_RELATIVISTIC_CAP))
+    return torch.stack(losses).sum(0)
+
+
 def gan_losses(
     discriminate: Callable[[Tensor], DiscriminatorOutputs],
     clips: Callable[[], tuple[Tensor, Tensor]],
     shared: dict[str, Any],
 ) -> dict[str, Callable[[], Tensor]]:
-    """A function that computes each of `GAN_LOSSES`. `clips` gives a real clip and a fake one.
+    """A function for each GAN or relativistic loss. `clips` gives a real and a fake clip.
 
     The generator's pass stores both clips in `shared`, and the discriminators' pass reuses them.
     """
@@ -53,16 +69,20 @@ def gan_losses(
         shared["clips"] = real, fake.detach()
         return real, discriminate(fake)
 
-    def feature_matching() -> Tensor:
+    @functools.cache
+    def for_generator() -> tuple[DiscriminatorOutputs, DiscriminatorOutputs]:
         real, fake_outputs = discriminate_fake()
         with torch.no_grad():
-            real_outputs = discriminate(real)
-        return feature_matching_loss(real_outputs, fake_outputs)
+            return discriminate(real), fake_outputs
+
+    @functools.cache
+    def for_discriminator() -> list[DiscriminatorOutputs]:
+        return list(map(discriminate, shared.get("clips") or clips()))
 
     return {
         "adversarial": lambda: adversarial_loss(discriminate_fake()[1]),
-        "feature_matching": feature_matching,
-        "discriminator": lambda: discriminator_loss(
-            *map(discriminate, shared.get("clips") or clips())
-        ),
+        "feature_matching": lambda: feature_matching_loss(*for_generator()),
+        "relativistic": lambda: relativistic_loss(*reversed(for_generator())),
+        "discriminator": lambda: discriminator_loss(*for_discriminator()),
+        "relativistic_discriminator": lambda: relativistic_loss(*for_discriminator()),
     }

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from intone_models.audio.distances import FlatnessDistance, MelDistance
-from intone_models.discriminators.losses import GAN_LOSSES
+from intone_models.discriminators.losses import GAN_LOSSES, RELATIVISTIC_LOSSES
 from intone_models.discriminators.speech_lm import SpeechLm
 from intone_models.layers.masking import row_mean
 from intone_models.oscilla.adversarial_losses import SPEECH_LM_LOSSES, AdversarialLosses
@@ -32,6 +32,7 @@ LOSSES = (
     ),
     *("pitch", "voicing", "energy", "jdc", "text_style", "diffusion", "sampled_style"),
     *GAN_LOSSES,
+    *RELATIVISTIC_LOSSES,
     *SPEECH_LM_LOSSES,
 )
 
@@ -44,7 +45,8 @@ def absent_losses(model: OscillaTts) -> set[str]:
         ("jdc",): model.pitch_extractor,
         ("text_style",): model.text_style,
         ("diffusion", "sampled_style"): model.diffusion,
-        GAN_LOSSES: model.period_discriminator or model.spectral_discriminator,
+        (*GAN_LOSSES, *RELATIVISTIC_LOSSES): model.period_discriminator
+        or model.spectral_discriminator,
         SPEECH_LM_LOSSES: model.speech_lm_discriminator,
     }
     return {name for names, part in needs.items() if not part for name in names}

@@ -18,6 +18,7 @@ from intone_platform.tracking import registry
 from intone_platform.tracking.runs import open_client
 from intone_platform.training.run import Training
 from intone_platform.training.task import parts_of
+from support.hub import WAV2VEC2, hub_model
 from support.peers import write_random_kokoro
 from support.voices import whole_model
 from support.watched import WatchedTask, record_path
@@ -65,9 +66,9 @@ def test_a_missing_speech_lm_is_named_and_can_be_left_out(shards, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("no_checkpoints_left")
-def test_the_paper_recipe_takes_a_step_of_each_stage_at_its_full_size(shards, speech_lm):
+def test_the_paper_recipe_takes_a_step_of_each_stage_at_its_full_size(shards):
     settings = [
-        f"model.discriminators.speech_lm.model={speech_lm}",
+        f"model.discriminators.speech_lm.model={hub_model(WAV2VEC2)}",
         "model.objective={crop_seconds: 0.5, judged_seconds: 0.5}",
         "data.batch_size=1",
     ]

@@ -6,6 +6,7 @@ from intone_models.discriminators.losses import (
     adversarial_loss,
     discriminator_loss,
     feature_matching_loss,
+    relativistic_loss,
 )
 from intone_models.oscilla.batch import collate
 from intone_models.oscilla.losses import LOSSES, OscillaLosses, absent_losses
@@ -58,6 +59,13 @@ def test_the_speech_lm_reaches_the_durations(rows, speech_lm):
     model = aligned_model(**whole_model(speech_lm))
     losses_of(model, rows, ["speech_lm_adversarial"])["speech_lm_adversarial"].sum().backward()
     assert model.duration_predictor.projection.weight.grad.any()
+
+
+def test_the_relativistic_loss_is_the_capped_mean_square_of_the_leads_below_their_median():
+    leads = torch.tensor([[0.3, 0.1, 0.0, 0.2, 0.9], [5.0, 0.0, 1.0, 2.0, 3.0], [1.0] * 5])
+    lower = torch.randn(3, 5).round()
+    losses = relativistic_loss([[lower + leads]] * 2, [[lower]] * 2)
+    assert losses.tolist() == pytest.approx([2 * (0.01 + 0.04) / 2, 2 * 0.04, 0], abs=1e-6)
 
 
 def test_the_gan_losses_are_least_squares_summed_over_sub_discriminators():
