@@ -49,6 +49,7 @@ nav:
           - reference/training.md
           - reference/pretrained.md
           - reference/evaluation.md
+          - reference/listening-tests.md
           - reference/tracking.md
           - reference/runs.md
           - reference/kernels.md

@@ -59,8 +59,8 @@ def evaluate(
     listeners: Annotated[
         Path | None,
         typer.Option(
-            help="For a CLSP model, a table of listeners' ratings, with the columns id, "
-            "caption and score."
+            help="The folder of a listening test. For a CLSP model, it may also be a table "
+            "with the columns id, caption and score."
         ),
     ] = None,
     batch_size: Annotated[

@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,9 @@ class Journal:
 
     def find(self, digest: str) -> list[Any] | None:
         return self._answers.get(digest)
+
+    def entries(self) -> Mapping[str, list[Any]]:
+        return self._answers
 
     def add(self, digest: str, answer: Sequence[Any]) -> None:
         entry = {"format_version": FORMAT_VERSION, "request": digest, "answer": answer}

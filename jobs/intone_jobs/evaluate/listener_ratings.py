@@ -1,4 +1,4 @@
-"""A file of listeners' scores: how well each caption fits each clip."""
+"""Listeners' scores: how well each caption fits each clip, or how good a voice is."""
 
 import csv
 import io
@@ -14,6 +14,7 @@ from intone_jobs.corpora.audio_files import without_audio_suffix
 from intone_jobs.corpora.columns import AUDIO, ID, column_name
 from intone_jobs.corpora.json_rows import parse_object
 from intone_jobs.corpora.text_files import TextFiles
+from intone_jobs.listen.results import Results
 from intone_models.clsp.captions import check_description
 from intone_models.errors import InputError
 from intone_platform.errors import UsageError
@@ -36,8 +37,42 @@ class Rating(NamedTuple):
 
 
 def read_ratings(path: Path, warn: Callable[[str], None]) -> list[Rating]:
-    """CSV, TSV or JSON Lines. Several listeners' scores of one pair give their mean."""
-    scores, files = defaultdict(list), TextFiles("cp1252")
+    """A listening test's folder, CSV, TSV or JSON Lines. One pair's scores give their mean."""
+    scores = defaultdict(list)
+    for rating in _of_test(path) if path.is_dir() else _of_file(path, warn):
+        scores[rating[:3]].append(rating.score)
+    if not scores:
+        raise UsageError(f"{path} holds no scores")
+    return [Rating(*key, statistics.fmean(pair_scores)) for key, pair_scores in scores.items()]
+
+
+def scores_of_voice(folder: Path, ref: str, voice: str | None) -> dict[str, float]:
+    """The score, with its interval, that a listening test gave this model and voice."""
+    results, origin = Results.read(folder), f"{ref}#{voice}" if voice else ref
+    systems = results.design.systems
+    of_model = [each for each in systems.values() if each.partition("#")[0] == ref]
+    if not voice and len(of_model) == 1:
+        origin = of_model[0]
+    if origin not in systems.values():
+        raise UsageError(
+            f"{folder} has no ratings of {origin}, only of {', '.join(systems.values())}"
+        )
+    for finding in results.scores():
+        if systems.get(finding.name) == origin:
+            cells = zip(("", "_low", "_high"), finding.cells(), strict=False)
+            return {f"listeners_{results.design.kind}{end}": v for end, v in cells if v is not None}
+    raise UsageError(f"no listener of {folder} counts yet")
+
+
+def _of_test(folder: Path) -> Iterator[Rating]:
+    design = (results := Results.read(folder)).design
+    if not (design.kind == "mos" and design.captions and len(design.systems) == 1):
+        raise UsageError(f"{folder} is not a MOS test of one system, with --captions")
+    return (Rating(rating.id, rating.caption, "", rating.score) for rating in results.counted)
+
+
+def _of_file(path: Path, warn: Callable[[str], None]) -> Iterator[Rating]:
+    files = TextFiles("cp1252")
     try:
         text = files.read(path.expanduser())
     except InputError:
@@ -48,13 +83,9 @@ def read_ratings(path: Path, warn: Callable[[str], None]) -> list[Rating]:
         warn(f"{path} is not Unicode, and was read as Windows-1252")
     for number, row in _rows(path, text):
         try:
-            rating = _rating(row)
+            yield _rating(row)
         except InputError as error:
             raise UsageError(f"{path}, line {number}: {error}") from None
-        scores[rating[:3]].append(rating.score)
-    if not scores:
-        raise UsageError(f"{path} holds no scores")
-    return [Rating(*key, statistics.fmean(pair_scores)) for key, pair_scores in scores.items()]
 
 
 def _rating(row: Mapping[str, Any]) -> Rating:

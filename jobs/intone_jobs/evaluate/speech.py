@@ -3,7 +3,9 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
+from intone_jobs.evaluate.listener_ratings import scores_of_voice
 from intone_jobs.evaluate.report import Report
 from intone_jobs.evaluate.speech_scoring import COLUMNS, CopySynthesisScorer, Plan, SpeechScorer
 from intone_jobs.scoring.actor_pool import score_all
@@ -21,8 +23,11 @@ from intone_serve.rollout.references import find_vocoder
 class SpeechEvaluation:
     """The constructor makes the checks that need no Ray. `run` needs a cluster."""
 
-    def __init__(self, model: Model, plan: Plan) -> None:
-        self.model, self.plan = model, plan
+    def __init__(self, model: Model, plan: Plan, listeners: Path | None = None) -> None:
+        self.model, self.plan, self.listeners = model, plan, listeners
+        if listeners and (plan.vocoder or plan.style or plan.following):
+            raise InputError("listeners heard the voice without --vocoder, --style or instructions")
+        self.rated = scores_of_voice(listeners, model.ref, plan.voice) if listeners else {}
         card = read_card(model.folder)
         plan.rows.shards.require(COLUMNS)
         self.rows = plan.rows.count()
@@ -49,6 +54,8 @@ class SpeechEvaluation:
         if plan.following:
             settings["scorer.style_score"] = plan.following.ref
             settings["scorer.instructions"] = plan.following.instructions or "each row's caption"
+        if self.listeners:
+            settings["scorer.listeners"] = str(self.listeners.resolve())
         name = f"evaluate {self.model.name}"
         with logged_run(name, settings, self.model, plan.scorers.missing) as log:
             optional = ["emotion", *["captions"] * bool(plan.following)]
@@ -58,7 +65,7 @@ class SpeechEvaluation:
             emotions = sorted({row["emotion"] for row in scored} - {""})
             report = Report(
                 "",
-                summarise_scores(scored),
+                summarise_scores(scored) | self.rated,
                 {
                     e: summarise_scores([row for row in scored if row["emotion"] == e])
                     for e in emotions

@@ -94,8 +94,10 @@ def evaluate_models(
         raise UsageError("--batch-size is for a prosody encoder")
     if model and card and card.kind == clsp.KIND:
         return _evaluate_style(reporter, request, model, rows)
-    if request.prompts or request.listeners:
-        raise UsageError("--prompts and --listeners are for a CLSP model")
+    if request.prompts:
+        raise UsageError("--prompts is for a CLSP model")
+    if request.listeners and not (card and card.voices):
+        raise UsageError("--listeners is for a voice or a CLSP model")
     if model is None or (card and card.languages):
         return _evaluate_markup(reporter, request, rows)
     if request.has_markup_options:
@@ -136,7 +138,9 @@ def _plan_speech(
     if vocoder not in (None, GRIFFIN_LIM):
         vocoder = resolve(vocoder).ref
     options = request.voice, request.style, request.seed, following, vocoder
-    evaluations = [SpeechEvaluation(m, Plan(m.ref, rows, scorers, *options)) for m in models]
+    evaluations = [
+        SpeechEvaluation(m, Plan(m.ref, rows, scorers, *options), request.listeners) for m in models
+    ]
     for advice in scorers.missing.values():
         reporter.warn(f"not measured: {advice}")
     return evaluations

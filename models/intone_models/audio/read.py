@@ -3,6 +3,7 @@
 import contextlib
 import io
 import itertools
+import os
 import re
 from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
@@ -151,7 +152,7 @@ def check_header(rate: int, channels: int, max_channels: int = MAX_CHANNELS) -> 
 def _decode_with_soundfile(
     path: Path, start: float, seconds: float, max_channels: int
 ) -> tuple[np.ndarray, int]:
-    with soundfile.SoundFile(path) as file:
+    with soundfile.SoundFile(os.fsencode(path)) as file:
         check_header(file.samplerate, file.channels, max_channels)
         first = round(start * file.samplerate)
         if first and first >= file.frames:

@@ -75,7 +75,9 @@ class FrozenBase(Generic[Base]):
 
     def folder(self) -> Path:
         """If the hub's model has changed since, that of the revision that was trained on."""
-        earlier = [f"{self.name.partition('@')[0]}@{self.pin.revision}"] * bool(self.pin.revision)
+        earlier: list[str] = [f"{self.name.partition('@')[0]}@{self.pin.revision}"] * bool(
+            self.pin.revision
+        )
         for name in (self.name, *earlier):
             if digest_of(folder := find_files(name, self.side)) == self.pin.digest:
                 return folder

@@ -1,0 +1,1 @@
+"""`intone listen`: a blind listening test, from its clips to its results."""
