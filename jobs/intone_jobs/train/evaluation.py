@@ -1,5 +1,7 @@
 """Evaluation of each model after its training, for `intone train --evaluate` and for sweeps."""
 
+import hashlib
+import json
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +19,7 @@ from intone_jobs.scoring.selection import Selection
 from intone_models import clsp, prosody_encoder
 from intone_platform.data.shards import Split
 from intone_platform.errors import UsageError
+from intone_platform.tracking.runs import Run, open_client
 from intone_platform.training.run import Trained
 from intone_serve.rollout.references import resolve
 
@@ -58,7 +61,7 @@ class EvaluationOptions:
             for advice in scorers.missing.values():
                 reporter.warn(f"not measured: {advice}")
 
-        def evaluate(trained: Trained) -> dict[str, float]:
+        def score(trained: Trained) -> dict[str, float]:
             model = resolve(f"{trained.name}/{trained.version}")
             if is_style:
                 style = StyleEvaluation(model, rows, None, None)
@@ -70,4 +73,19 @@ class EvaluationOptions:
             )
             return run_evaluation(reporter, evaluation, self.workers).overall
 
+        def evaluate(trained: Trained) -> dict[str, float]:
+            # The scores stay with the training run, so a resumed sweep scores no model twice.
+            run, file = Run(open_client(), trained.run_id), self._scores_file(trained, rows)
+            if kept := run.read_file(file):
+                reporter.note(f"{trained.name}/{trained.version} is already scored")
+                return dict(json.loads(kept))
+            scores = score(trained)
+            run.log_files({file: json.dumps(scores, indent=1).encode()})
+            return scores
+
         return evaluate
+
+    def _scores_file(self, trained: Trained, rows: Selection) -> str:
+        """Named after everything that the scores depend on."""
+        scoring = trained.version, rows.params(), self.whisper, self.speaker_model, self.scorers
+        return f"scores-{hashlib.sha256(json.dumps(scoring).encode()).hexdigest()[:12]}.json"

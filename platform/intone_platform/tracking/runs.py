@@ -137,3 +137,10 @@ class Run:
             for name, data in files.items():
                 Path(local, name).write_bytes(data)
             self.client.log_artifacts(self.id, local, folder)
+
+    def read_file(self, name: str) -> bytes | None:
+        """One that `log_files` wrote without a folder, or None if there is none."""
+        if all(file.path != name for file in self.client.list_artifacts(self.id)):
+            return None
+        with tempfile.TemporaryDirectory() as local:
+            return Path(self.client.download_artifacts(self.id, name, local)).read_bytes()

@@ -228,7 +228,10 @@ def test_a_sweep_over_seeds_continues_variants_and_leaves_a_table_and_a_plot(
         "--evaluate",
         "all",
     )
-    printed = intone(*arguments, "--evaluation-data", shards.folder, RAY_ADDRESS=cluster).stdout
+    arguments += ("--evaluation-data", shards.folder)
+    printed = intone(*arguments, RAY_ADDRESS=cluster).stdout
+    resumed = intone(*arguments, "--resume", RAY_ADDRESS=cluster)
+    assert (resumed.stdout, resumed.stderr.count("is already scored")) == (printed, 4)
     client = open_client()
     run = client.get_run(client.get_model_version("seeded-b-seed1", "1").run_id)
     assert (run.data.params["seed"], parents_of(run)) == ("8", ["seeded-a-seed1/1"])
