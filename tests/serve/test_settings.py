@@ -27,7 +27,7 @@ def test_each_stage_gets_its_own_replicas_and_resources(cluster, bundle):
         markup={"min_replicas": 4},
     )
     ingress = build(settings)._bound_deployment
-    _, front_end, synthesisers, [writer], [] = ingress.init_args
+    _, front_end, synthesisers, [writer], [_] = ingress.init_args
     assert writer._bound_deployment.num_replicas == 4
     first, second = (application._bound_deployment for application in synthesisers)
     assert [d.num_replicas for d in (ingress, front_end._bound_deployment, first)] == [1, 3, 2]

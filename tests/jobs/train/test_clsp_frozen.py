@@ -2,12 +2,13 @@
 
 import json
 
+import numpy as np
 import pytest
 import torch
 
-from intone_jobs.evaluate.style import StyleEvaluation
 from intone_jobs.scoring import style_features
 from intone_jobs.scoring.selection import Selection
+from intone_jobs.scoring.style_embeddings import embed_rows
 from intone_jobs.train.planning import plan_job
 from intone_models import load_style_model
 from intone_models.clsp.bundle import write_bundle
@@ -25,7 +26,7 @@ def overrides(tmp_path_factory):
     return [f"model.{side}={json.dumps(settings)}" for side, settings in sides.items()]
 
 
-def test_cached_features_give_the_same_batches_and_scores_and_are_computed_once(
+def test_cached_features_give_the_same_batches_and_vectors_and_are_computed_once(
     captioned, overrides, tmp_path, monkeypatch
 ):
     job = plan_job("clsp-base", captioned.folder, overrides=overrides)
@@ -40,14 +41,20 @@ def test_cached_features_give_the_same_batches_and_scores_and_are_computed_once(
     torch.testing.assert_close(batch(cached), batch(captioned), atol=0.02, rtol=0.02)
     task.fit_to_corpus(cached, set())
     write_bundle(tmp_path, task.model)
-    evaluation = StyleEvaluation(resolve(str(tmp_path)), Selection(captioned, SPLITS), None, None)
+
+    def vectors():
+        by_id = embed_rows(str(tmp_path), Selection(captioned, SPLITS), 1, int)
+        return np.stack([by_id[name] for name in sorted(by_id)])
+
     with monkeypatch.context() as patch:
         patch.setattr(style_features, "map_on_actors", None)
         patch.setattr("intone_jobs.scoring.style_embeddings.score_all", None)
         assert task.precompute(captioned) == cached
-        from_cache = evaluation.run(1, int)[1]
+        from_cache = vectors()
     remove(cached.folder)
-    assert from_cache == pytest.approx(evaluation.run(1, int)[1], abs=0.02)
+    # The cache is rounded, and an untrained model's vectors are close to one another.
+    distances = np.linalg.norm(from_cache[:, None] - vectors(), axis=2)
+    assert distances.diagonal().max() < np.median(distances) / 5
 
 
 def test_settings_that_cannot_work_are_refused(captioned, overrides):

@@ -83,7 +83,7 @@ def drop_a_weight(folder):
         (lambda folder: (folder / "voices.safetensors").write_bytes(b"x"), "missing or damaged"),
         (lambda folder: (folder / "config.json").write_text("[]"), "damaged"),
         (lambda folder: (folder / "config.json").unlink(), "not a model bundle"),
-        (lambda folder: edit_config(folder, format_version=5), "upgrade Intone"),
+        (lambda folder: edit_config(folder, format_version=99), "upgrade Intone"),
         (lambda folder: edit_config(folder, kind="other"), "'other' model"),
         (lambda folder: edit_config(folder, model={}), "no valid model"),
     ],

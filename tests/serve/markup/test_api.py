@@ -105,7 +105,8 @@ def test_a_promotion_is_followed_with_no_failed_request(api, tmp_path):
     assert listed == [{"id": name, "languages": ["fr-fr"]} for name in ("phraser/1", "phraser")]
 
 
-@pytest.mark.parametrize("ref", ["starter", "ssml-starter"])
+@pytest.mark.parametrize("ref", ["starter", "ssml-starter", "style-starter"])
 def test_a_starter_is_added_for_the_kind_of_model_that_is_not_named(ref):
     service = plan_service(Settings(models=[ref]))
-    assert [served.label for served in service.everything] == ["starter", "ssml-starter"]
+    labels = [served.label for served in service.everything]
+    assert labels == ["starter", "ssml-starter", "style-starter"]
