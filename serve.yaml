@@ -16,7 +16,7 @@ applications:
         # - {ref: kokoro, gpus: 0.25, max_replicas: 8}
         # A markup model replaces ssml-starter. Its entry can override any key of `markup`:
         # - {ref: my-cascade, gpus: 0.5}
-        # A CLSP model serves /v1/style and `instructions`. Its entry can override `style`:
+        # A CLSP model replaces style-starter. Its entry can override any key of `style`:
         # - my-clsp
       # api_key_file: /run/secrets/intone-keys
       ingress: {min_replicas: 1, max_replicas: 2, target_requests: 16}

@@ -70,6 +70,9 @@ def build_graph(service: Service, deploys_front_end: bool = False) -> serve.Appl
         others = (*service.markup_models, *service.style_models)
         fraction = 0.5 / sum(not other.is_lazy for other, _ in others)
         gpus = fraction * (is_large and has_gpus) if inference.gpus is None else inference.gpus
+        if served.is_lazy:
+            # A further replica would take requests before it had loaded the model.
+            inference = inference.model_copy(update={"max_replicas": inference.min_replicas or 1})
         environment = registry_environment()
         deployment = _deployment(replica_class, inference, max_ongoing, 0, gpus, environment)
         return deployment.options(name=f"{replica_class.__name__}{slot}").bind(

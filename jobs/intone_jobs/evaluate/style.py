@@ -88,7 +88,8 @@ class StyleEvaluation:
             for way, positions in ways.items():
                 table[f"{kind}_{way}_rank"] = dict(zip(captions, positions.tolist(), strict=True))
                 metrics |= {f"{kind}_{way}_{k}": value for k, value in retrieval(positions).items()}
-        if precisions := [value for name, value in metrics.items() if name.endswith("_map10")]:
+        precisions = [value for name, value in metrics.items() if name.endswith("_map10")]
+        if len(precisions) == 4:
             metrics["mean_map10"] = float(np.mean(precisions))
         return metrics
 

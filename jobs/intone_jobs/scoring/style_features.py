@@ -95,7 +95,9 @@ def compute_features(shards: Shards, config: ClspConfig) -> Shards:
 def _compute(shards: Shards, config: ClspConfig, folder: Path) -> Shards:
     files, kept = [shard.file for shard in shards.manifest.shards], shards.present(_COLUMNS)
     notices.info(f"Computing the frozen encoders' features once, into {folder}")
-    with staged(folder, folder.name) as staging:
+    # The same rows may be divided into other files, which an interrupted job cannot go on from.
+    division = ascii([(shard.file, shard.digest) for shard in shards.manifest.shards])
+    with staged(folder, hashlib.sha256(division.encode()).hexdigest()) as staging:
         entries = TaskResults(staging, ShardEntry).read()
         tasks = [task for task in enumerate(files) if task[0] not in entries]
         start = functools.partial(

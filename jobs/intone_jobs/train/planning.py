@@ -18,7 +18,7 @@ from intone_platform.training.recipe import load_recipe
 from intone_platform.training.resuming import latest_run, stored_recipe
 from intone_platform.training.run import Training
 from intone_platform.training.task import Task
-from intone_serve.rollout.references import STARTER_REF, resolve
+from intone_serve.rollout.references import is_starter, resolve
 
 _RECIPES = Path(__file__).parents[1] / "recipes"
 _DIGEST_TAG = "intone.recipe_digest"
@@ -136,8 +136,8 @@ def _recipe_before_upgrade(
 
 
 def _model_before_upgrade(run: Run | None, parents: Sequence[Model]) -> list[str]:
-    """A release may also change the starter. An older run keeps the settings that it inherited."""
-    if run is None or STARTER_REF not in (parent.ref for parent in parents):
+    """A release may also change a starter. An older run keeps the settings that it inherited."""
+    if run is None or not any(is_starter(parent.ref) for parent in parents):
         return []
     return [f"model={json.dumps(recipe.model)}"] if (recipe := stored_recipe(run)) else []
 

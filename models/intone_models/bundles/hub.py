@@ -56,6 +56,23 @@ def fetch(source: str, patterns: Sequence[str]) -> Path:
             ) from None
 
 
+def check_hub_answers(source: str) -> None:
+    """A download has no time limit, so it would hang behind a firewall that drops packets."""
+    if Path(source).exists() or not (hub_name := _HUB_NAME.fullmatch(source)):
+        return
+    from huggingface_hub import constants, model_info
+
+    try:
+        model_info(hub_name[1], revision=hub_name[2], timeout=constants.HF_HUB_ETAG_TIMEOUT)
+    # `fetch` reports any other failure. The hub's versions use different HTTP clients.
+    except Exception as error:
+        if type(error).__name__.endswith("Timeout"):
+            raise HubUnreachableError(
+                f"cannot load {source}: it is not in the cache, and the hub cannot be reached "
+                f"within HF_HUB_ETAG_TIMEOUT, {constants.HF_HUB_ETAG_TIMEOUT} s"
+            ) from None
+
+
 def cached_snapshot(source: str) -> Path | None:
     """The folder of a hub model in the hub's cache, without asking the hub. It may lack files."""
     if Path(source).exists() or not (hub_name := _HUB_NAME.fullmatch(source)):

@@ -3,6 +3,7 @@
 Nothing before the pooling learns, so a clip's or a caption's features can be computed once.
 """
 
+import contextlib
 import functools
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,10 +14,11 @@ from torch import Tensor, nn
 
 from intone_models.clsp.clips import Clip
 from intone_models.clsp.config import ClspConfig, Pin, SpeechConfig, TextConfig
-from intone_models.clsp.frozen_base import FrozenBase, digest_of, find_files
+from intone_models.clsp.frozen_base import FrozenBase, PinnedFiles, digest_of, find_files
 from intone_models.clsp.pretrained import LayerWeights
 from intone_models.clsp.speech_models import layers_of_clip, load_speech_model, probe_shape
 from intone_models.clsp.text_model import TextModel, batches_by_length
+from intone_models.errors import InputError
 from intone_models.layers.masking import masked_mean
 
 _MIDDLE_HERTZ, _QUANTILES, _SECTIONS = 180.0, (0.1, 0.25, 0.5, 0.75, 0.9), 6
@@ -145,12 +147,12 @@ class FrozenTextEncoder(_Projection):
 
 
 def with_pins(config: ClspConfig) -> ClspConfig:
-    """`config`, with the pin of each frozen encoder as it is now."""
+    """`config`, with a pin for each frozen encoder: the one that it inherited, or else today's."""
     sides = {}
     for side, encoder in (("speech", config.speech), ("text", config.text)):
         pin = None
         if encoder.frozen and encoder.base:
-            digest = digest_of(folder := find_files(encoder.base, side))
+            digest = digest_of(folder := _pinned_folder(encoder) or find_files(encoder.base, side))
             layers, features = _feature_shape(side, str(folder), digest, config.trust_remote_code)
             pin = Pin(
                 digest=digest,
@@ -160,6 +162,13 @@ def with_pins(config: ClspConfig) -> ClspConfig:
             )
         sides[side] = encoder.model_copy(update={"pin": pin})
     return config.model_copy(update=sides)
+
+
+def _pinned_folder(encoder: SpeechConfig | TextConfig) -> Path | None:
+    """None if it has no pin, or one that is another base's."""
+    with contextlib.suppress(InputError):
+        return PinnedFiles(encoder).folder()
+    return None
 
 
 @functools.cache

@@ -4,16 +4,27 @@ It is outside the module tree, so it is in no checkpoint. A worker that trains o
 never loads it, and a bundle holds only its name and a digest, unless it came from a folder.
 """
 
+import contextlib
 import hashlib
+import logging
 import shutil
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Generic, TypeVar
 
 import torch
 
-from intone_models.bundles.hub import SAFETENSORS, cached_snapshot, fetch, safetensors_files
+from intone_models.bundles.hub import (
+    SAFETENSORS,
+    UntrustedCodeError,
+    cached_snapshot,
+    check_hub_answers,
+    fetch,
+    is_hub_name,
+    safetensors_files,
+)
+from intone_models.clsp import TRUST_ADVICE
 from intone_models.clsp.config import EncoderConfig, SpeechConfig
 from intone_models.clsp.speech_models import SpeechModel
 from intone_models.clsp.text_model import TextModel
@@ -31,12 +42,20 @@ def _weight_files(folder: Path) -> list[Path]:
     return safetensors_files(folder) or sorted(folder.glob(_PICKLED_WEIGHTS))
 
 
+def _download(name: str, patterns: Sequence[str]) -> Path:
+    if not ((cached := cached_snapshot(name)) and _weight_files(cached)):
+        check_hub_answers(name)
+    return fetch(name, patterns)
+
+
 def find_files(name: str, side: str) -> Path:
     """The model's folder. The hub is asked only if its cache lacks some of the model."""
     cached = cached_snapshot(name)
     if cached and safetensors_files(cached) and (cached / _INPUT_FILES[side]).is_file():
         return cached
-    if safetensors_files(folder := fetch(name, (*_SMALL_FILES, *SAFETENSORS))):
+    if is_hub_name(name) and not Path(name).exists() and not (cached and _weight_files(cached)):
+        logging.getLogger("intone").info(f"Downloading {name.partition('@')[0]} from the hub")
+    if safetensors_files(folder := _download(name, (*_SMALL_FILES, *SAFETENSORS))):
         return folder
     if _weight_files(folder := fetch(name, (*_SMALL_FILES, _PICKLED_WEIGHTS))):
         return folder
@@ -62,33 +81,50 @@ def _copy_model(source: Path, folder: Path) -> None:
         shutil.copyfile(file, folder / file.name)
 
 
-class FrozenBase(Generic[Base]):
-    def __init__(self, config: EncoderConfig, load: Callable[[str], Base]) -> None:
+class PinnedFiles:
+    def __init__(self, config: EncoderConfig) -> None:
         if not (config.base and config.pin):
             raise InputError("a frozen encoder needs its base and its pin")
         self.name, self.pin = config.base, config.pin
         self.side = "speech" if isinstance(config, SpeechConfig) else "text"
+
+    def _found(self, find: Callable[[str], Path]) -> Path:
+        """At the revision that was trained on, or else by the name alone, as a mirror may need."""
+        if self.pin.revision:
+            with contextlib.suppress(InputError):
+                return find(f"{self.name.partition('@')[0]}@{self.pin.revision}")
+        return find(self.name)
+
+    def settings_folder(self) -> Path:
+        """It may lack the weights, which are not downloaded for this."""
+        return self._found(
+            lambda name: cached_snapshot(name) or _download(name, ("*.json", "*.py"))
+        )
+
+    def folder(self) -> Path:
+        folder = self._found(lambda name: find_files(name, self.side))
+        if digest_of(folder) != self.pin.digest:
+            raise InputError(
+                f"{self.name} does not have the weights that this style model was trained on"
+            )
+        return folder
+
+
+class FrozenBase(PinnedFiles, Generic[Base]):
+    def __init__(self, config: EncoderConfig, load: Callable[[str], Base]) -> None:
+        super().__init__(config)
         self._load: Callable[[str], Base] = load
         self._loaded: Base | None = None
         # Held while it loads or runs, since adapters change it for the length of a call.
         self.lock = threading.RLock()
 
-    def folder(self) -> Path:
-        """If the hub's model has changed since, that of the revision that was trained on."""
-        earlier: list[str] = [f"{self.name.partition('@')[0]}@{self.pin.revision}"] * bool(
-            self.pin.revision
-        )
-        for name in (self.name, *earlier):
-            if digest_of(folder := find_files(name, self.side)) == self.pin.digest:
-                return folder
-        raise InputError(
-            f"{self.name} does not have the weights that this style model was trained on"
-        )
-
     def on(self, device: torch.device) -> Base:
         with self.lock:
             if self._loaded is None:
-                self._loaded = self._load(str(self.folder()))
+                try:
+                    self._loaded = self._load(str(self.folder()))
+                except UntrustedCodeError as error:
+                    raise InputError(f"{error}; {TRUST_ADVICE}") from None
             if next(self._loaded.module.parameters()).device != device:
                 self._loaded.module.to(device)
             return self._loaded

@@ -12,7 +12,7 @@ from intone_models.audio.read import read_audio
 from intone_models.bundles.card import read_model_config
 from intone_models.bundles.hub import UntrustedCodeError
 from intone_models.bundles.remote_code import fetch_trusted, load_remote_model
-from intone_models.clsp import LONGEST_SECONDS, RELEASED, STARTER, TRUST_VARIABLE
+from intone_models.clsp import LONGEST_SECONDS, RELEASED, STARTER, TRUST_ADVICE, TRUST_VARIABLE
 from intone_models.clsp.bundle import load_weights, read_style_card
 from intone_models.clsp.captions import check_description
 from intone_models.clsp.clips import Clip
@@ -136,6 +136,6 @@ def load_style_model(
         config = read_model_config(folder, card, ClspConfig)
         model = Clsp(config.model_copy(update={"trust_remote_code": trusted}))
     except UntrustedCodeError as error:
-        raise InputError(f"{error}; if you trust it, set {TRUST_VARIABLE}=1") from None
+        raise InputError(f"{error}; {TRUST_ADVICE}") from None
     load_weights(model, folder)
     return StyleModel(model, device)

@@ -20,6 +20,7 @@ RECIPE, STORAGE_TAG = "recipe.yaml", "intone.checkpoints"
 # The settings that a resumed run may change. Any other would make it a different run.
 _MAY_CHANGE = re.compile(
     r"stages\.\d+\.(steps|minutes)|every\..*|init|workers"
+    r"|model\.\w+\.pin\.revision"
     r"|shards\.(folder|teachers|synthesis_run_id)"
     r"|data\.(parallel_reads|collate_threads|validation_shards)"
     r"|engine\.(threads|device|zero_stage|zero_options\..*|accumulation|most_skips)"

@@ -34,7 +34,7 @@ class ModelRouter:
     async def refresh(self) -> bool:
         """Switch each slot to a version once all its replicas have it warm.
 
-        True if every slot has a replica that answers.
+        True if every slot has a replica that answers, apart from those that nobody named.
         """
         answers = await asyncio.gather(
             *(call_all_replicas(handle, "followed") for handle in self.deployments)
@@ -47,7 +47,8 @@ class ModelRouter:
                 _log.info(f"new requests get {self.catalogue.current[slot].label}")
             if (served := self.catalogue.current[slot]).follows:
                 self.metrics.version.labels(served.follows).set(served.model.version or 0)
-        return all(answers)
+        slots = zip(answers, self.catalogue.current, strict=True)
+        return all(replicas or served.is_lazy for replicas, served in slots)
 
     async def call(self, slot: int, served: ServedModel, *arguments: Any) -> Any:
         return await call(

@@ -18,6 +18,10 @@ _STARTERS = {
 }
 
 
+def is_starter(ref: str) -> bool:
+    return ref in _STARTERS
+
+
 def resolve(ref: str | None) -> Model:
     """The starter voice if `ref` is None. A user's own model hides a starter of the same name."""
     if ref is None or ref in _STARTERS:

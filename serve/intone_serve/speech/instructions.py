@@ -14,7 +14,7 @@ from intone_models.errors import InputError
 from intone_models.synthesis.speech import Speech, SynthesisOptions
 from intone_serve.http.errors import ApiError
 from intone_serve.rollout.catalogue import ServedModel
-from intone_serve.style.pipeline import NOT_LOADED, StylePipeline
+from intone_serve.style.pipeline import StylePipeline
 
 _CACHED_INSTRUCTIONS, _CACHED_VOICES, _CACHED_STYLE_MODELS = 4096, 128, 2
 # Synthesises one sentence of text in a style.
@@ -83,7 +83,8 @@ class InstructionInterpreter:
                 arguments = served, requested, synthesise_probe, style_model, cache
                 choice = await self._search(" ".join(text.split()), *arguments)
         except ApiError as error:
-            if error.code != NOT_LOADED:
+            # A model that nobody named must not fail speech.
+            if not (style_model.is_lazy and error.status >= 500):
                 raise
             return _not_applied(error.message)
         self._choices[key] = choice

@@ -24,8 +24,6 @@ from intone_serve.style.protocol import (
     read_body,
 )
 
-NOT_LOADED = "model_not_loaded"
-
 
 class StylePipeline:
     def __init__(self, router: ModelRouter) -> None:
@@ -67,7 +65,7 @@ class StylePipeline:
     async def _call(self, slot: int, served: ServedModel, *arguments: object) -> Any:
         if isinstance(answer := await self.router.call(slot, served, *arguments), LoadFailure):
             raise ApiError(
-                503, f"{served.label} is not available: {answer.reason}", code=NOT_LOADED
+                503, f"{served.label} is not available: {answer.reason}", code="model_not_loaded"
             )
         return answer
 

@@ -9,8 +9,8 @@ import pytest
 from intone_models import load_style_model, load_voice
 from intone_models.bundles.card import STARTER, Speaker, read_card
 from intone_models.clsp.instructions.examples import draw_example, read_phrases
-from intone_models.clsp.instructions.reader import split_sentences
 from intone_models.clsp.instructions.reading import AXES, MOODS, Reading
+from intone_models.clsp.instructions.sentences import split_sentences
 from intone_models.clsp.style_search import SpeakingStyle
 from intone_models.synthesis.speech import SynthesisOptions
 from intone_models.text.voice_assignment import NO_PITCH
@@ -44,6 +44,22 @@ def test_the_phrases_have_valid_labels_and_none_is_in_the_test_set():
 def test_sentences_end_at_lines_and_full_stops_but_not_within_numbers():
     text = "Pace: 1.5x, e.g. brisk. NO SHOUTING!\r\n- \nTon : doux ! Merci\\nMerci"
     expected = ["Pace: 1.5x, e.g. brisk.", "No shouting!", "Ton : doux !", "Merci"]
+    assert split_sentences(text) == expected
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        ("Pitch:\n  low\nVolume:\n\n  low\n\nHurry", ["Pitch: low", "Volume: low", "Hurry"]),
+        (
+            "**Avoid:**\r\n- haste\r\n- squeaks\r\nTone: calm",
+            ["Avoid haste", "Avoid squeaks", "Tone: calm"],
+        ),
+        (f"{'Please ' * 6}do not\nhurry.\nlow", [f"{'Please ' * 6}do not hurry.", "low"]),
+        ("don't shout\nspeak slowly", ["don't shout", "speak slowly"]),
+    ],
+)
+def test_a_heading_joins_the_lines_below_it_and_a_wrapped_line_is_whole(text, expected):
     assert split_sentences(text) == expected
 
 

@@ -1,7 +1,11 @@
 """Frozen encoders, Whisper's encoder, and the authors' own code."""
 
 import json
+import os
 import shutil
+import socket
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -58,6 +62,17 @@ def test_a_frozen_hub_encoder_is_only_named_and_no_other_takes_its_place(tmp_pat
         (tmp_path / "config.json").write_text(json.dumps(card))
         with pytest.raises(InputError, match=message):
             load_style_model(tmp_path).embed_texts(["slowly"])
+
+
+def test_a_hub_that_never_answers_is_reported(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        hub = {"HF_ENDPOINT": f"http://127.0.0.1:{silent.getsockname()[1]}", "HF_HUB_OFFLINE": "0"}
+        hub |= {"HF_HUB_CACHE": str(tmp_path), "HF_HUB_ETAG_TIMEOUT": "1"}
+        script = "from intone_models.bundles.hub import *; check_hub_answers('a/b')"
+        done = subprocess.run(
+            [sys.executable, "-c", script], env=os.environ | hub, capture_output=True, text=True
+        )
+    assert "HubUnreachableError: cannot load a/b" in done.stderr
 
 
 def test_a_bundle_keeps_a_copy_of_a_frozen_encoder_from_a_folder(tmp_path):

@@ -1,6 +1,5 @@
 """The instruction reader: adapters on the frozen text encoder, and a classifier of sentences."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +12,7 @@ from intone_models.clsp.config import ReaderConfig
 from intone_models.clsp.frozen_base import FrozenBase
 from intone_models.clsp.instructions.examples import MOOD, UNSUPPORTED, Example, Labels
 from intone_models.clsp.instructions.reading import AXES, MAX_LEVEL, MOODS, Reading
+from intone_models.clsp.instructions.sentences import split_sentences
 from intone_models.clsp.text_model import TextModel, batches_by_length
 from intone_models.layers.adapters import Adapter
 from intone_models.layers.masking import masked_mean
@@ -25,14 +25,13 @@ _DIRECTIONS = (MAX_LEVEL, 1, MAX_LEVEL, 1)
 _LEVEL_WEIGHT, _ADAPTER_SCALE, _SENTENCES_AT_ONCE, _PARTS = 0.3, 2.0, 16, 3
 # It makes the classifier learn that much faster than the adapters, at one rate.
 _CLASSIFIER_GAIN = 4.0
-_SENTENCE_END = re.compile(r"[\n\r\u2028\u2029]|\\n|(?<=[^\W\d]{2}[.!?])\s+|(?<=\s[!?])\s+")
 
 
 class InstructionReader(nn.Module):
     def __init__(self, config: ReaderConfig, base: FrozenBase[TextModel], is_trusted: bool) -> None:
         super().__init__()
         self.base = base
-        layers = linear_layers(str(base.folder()), is_trusted)
+        layers = linear_layers(str(base.settings_folder()), is_trusted)
         self.adapter = Adapter(layers, r"\.\d+\.", config.rank, 0.0)
         self.classifier = nn.Linear(base.pin.features, sum(_CLASSES))
         # It starts at about the classes' frequencies. Otherwise the adapters would learn those
@@ -108,12 +107,6 @@ def _classes(labels: Labels) -> list[int]:
     levels = [int(labels[axis]) + MAX_LEVEL if axis in labels else _ABSENT for axis in AXES]
     mood = list(MOODS).index(labels[MOOD]) if MOOD in labels else _NO_MOOD
     return [*levels, mood, int(UNSUPPORTED in labels)]
-
-
-def split_sentences(instruction: str) -> list[str]:
-    parts = (" ".join(part.split()) for part in _SENTENCE_END.split(instruction))
-    parts = (part.capitalize() if part.isupper() else part for part in parts)
-    return list(dict.fromkeys(part for part in parts if any(map(str.isalnum, part))))
 
 
 def _directions(output: Tensor) -> Tensor:
