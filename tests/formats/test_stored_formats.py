@@ -9,7 +9,7 @@ import soundfile
 import torch
 
 from intone_jobs.endpoints.journal import Journal
-from intone_models import load_marker, load_style_model, load_voice
+from intone_models import Span, load_marker, load_style_model, load_voice
 from intone_models.audio.mel import LogMel
 from intone_models.audio.read import decode_flac
 from intone_models.audio.write import encode_audio
@@ -77,6 +77,23 @@ def test_labelled_shards_1(tmp_path):
     [row] = shards.rows("train")
     assert Passage.of_row(row).breaks.tolist() == [False, False, True]
     assert (len(row["words"]), len(row["measures"]), row["ssml"][:6]) == (3, 1, "<speak")
+    assert fingerprint([write_shard(tmp_path / "a.parquet", [row])]) == shards.manifest.fingerprint
+
+
+def test_a_markup_bundle_6_marks_as_it_marked():
+    """A tagger of raw labels."""
+    document = load_marker(HERE / "markup-6").mark("Bonjour à tous. Le train partira demain.")
+    spans = [item for item in document if isinstance(item, Span)]
+    assert [span.text for span in spans] == ["Bonjour à ", "tous. ", "Le train partira ", "demain."]
+    assert [span.rate for span in spans] == pytest.approx(
+        [1.1426, 1.0352, 1.0843, 0.9672], abs=2e-4
+    )
+
+
+def test_shards_1_with_raw_labels(tmp_path):
+    shards = Shards.open(HERE / "raw-labels-1")
+    [row] = shards.rows("train")
+    assert Passage.of_row(row).log_ratios[-1] == pytest.approx([0.1, -0.25, 0.05, 0.5])
     assert fingerprint([write_shard(tmp_path / "a.parquet", [row])]) == shards.manifest.fingerprint
 
 

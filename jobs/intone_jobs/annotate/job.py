@@ -185,8 +185,8 @@ def _finish_shard(staging: StagingFolder, dialect: str, item: dict[str, np.ndarr
     file, annotations = item["file"][0], pickle.loads(item["annotations"][0])
     rows = read_shard(staging.scratch / file, None).to_pylist()
     for row in rows:
-        (phrases, measures), split = annotations[row["id"]]
-        row |= markup_columns(row["text"], phrases, find_language(row["language"]))
+        (phrases, raw, measures), split = annotations[row["id"]]
+        row |= markup_columns(row["text"], phrases, raw, find_language(row["language"]))
         row |= {"measures": measures, "split": split or row["split"]}
         ssml = render(to_document(row["text"], phrases), dialect, row["language"])
         (staging.folder / SSML / ssml_name(row["id"])).write_bytes(f"{ssml}\n".encode())

@@ -13,9 +13,10 @@ from intone_models.markup.annotation.labels import (
     against_median,
     number_segments,
     optional,
+    to_log_ratios,
     to_ratios,
 )
-from intone_models.markup.passage import Phrase
+from intone_models.markup.passage import Phrase, RawLabels
 from intone_platform.data.shards import SCHEMA, Row
 
 _MEASURES = [field.name for field in SCHEMA.field("measures").type.value_type]
@@ -23,6 +24,7 @@ _MEASURES = [field.name for field in SCHEMA.field("measures").type.value_type]
 
 class Labels(NamedTuple):
     phrases: list[Phrase]
+    raw: list[RawLabels]
     measures: list[Row]
 
 
@@ -57,13 +59,16 @@ def _label_group(
     cuts = np.cumsum([sum(len(row.ends) for row in recording) for recording in recordings])[:-1]
     pairs = zip(np.split(changes, cuts), np.split(np.nan_to_num(seconds), cuts), strict=True)
     ratios = iter(np.concatenate([to_ratios(*pair, rules) for pair in pairs]))
+    lengthening = [r.pauses * np.nan if r.lengthening is None else r.lengthening for r in rows]
+    log_ratios = iter(to_log_ratios(changes, np.concatenate(lengthening)))
     changes[:, 1] = np.exp(changes[:, 1])
     measures = iter(np.column_stack([natural, baseline, changes]))
     for row in rows:
-        labels = Labels([], [])
+        labels = Labels([], [], [])
         for end, pause in zip(row.ends, row.pauses.tolist(), strict=True):
             pitch, rate, volume = optional(next(ratios))
             labels.phrases.append(Phrase(end, pitch, rate, volume, pause))
+            labels.raw.append(RawLabels(end, *optional(next(log_ratios))))
             labels.measures.append(
                 dict(zip(_MEASURES, [end, *optional(next(measures))], strict=True))
             )

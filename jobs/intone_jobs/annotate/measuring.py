@@ -19,12 +19,14 @@ from intone_models.markup.annotation.forced import check_match
 from intone_models.markup.annotation.function_words import FunctionWords
 from intone_models.markup.annotation.syntagms import (
     cut_passages,
+    measure_lengthening,
     measure_speech,
     measure_words,
     pauses_after,
 )
 from intone_models.markup.passage import Passage
 from intone_models.text.document import Span
+from intone_models.text.ipa import count_syllables
 from intone_models.text.languages import Language, find_language
 from intone_models.text.ssml.dialects import check_xml_text
 from intone_models.text.symbols import to_tokens
@@ -48,11 +50,13 @@ class MeasuredRow:
     recording: str
     speaker: str
     text: str
-    # For each syntagm: its end in the text, the pause after it, and two `Measure`s [syntagms, 3].
+    # For each syntagm: its end in the text, the pause after it, two `Measure`s [syntagms, 3], and
+    # the logarithm of its last word's lengthening, which an earlier release's job did not keep.
     ends: list[int]
     pauses: _Array
     natural: _Array
     baseline: _Array
+    lengthening: _Array | None = None
 
 
 class Measurer:
@@ -102,17 +106,28 @@ class Measurer:
         samples: np.ndarray,
         times: np.ndarray,
         pauses: np.ndarray,
-    ) -> tuple[list[int], np.ndarray, np.ndarray, np.ndarray]:
+    ) -> tuple[list[int], np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         words = split_words(text)
         passage = Passage.unmarked(text).with_breaks(pauses > 0, unbreakable(text, words, language))
         stops = np.flatnonzero(passage.ends) + 1
-        natural, baseline = [], []
+        natural, baseline, lengthening = [], [], []
         for start, stop in zip([0, *stops[:-1]], stops, strict=True):
             natural.append(measure_words(samples, times[start:stop]))
             span = Span(text[words[start].start : words[stop - 1].end])
             baseline.append(measure_speech(self.speak([span], language)))
+            last = words[stop - 1]
+            parts = text[words[start].start : last.start], text[last.start : last.end]
+            syllables = [_syllables(part, language) for part in parts]
+            lengthening.append(measure_lengthening(times[start:stop], *syllables))
         ends = [words[stop - 1].end for stop in stops]
-        return ends, pauses[stops - 1], np.array(natural), np.array(baseline)
+        return ends, pauses[stops - 1], np.array(natural), np.array(baseline), np.array(lengthening)
+
+
+def _syllables(text: str, language: Language) -> int:
+    try:
+        return count_syllables(transcribe(text, language, phonemic=False)[1])
+    except InputError:
+        return 0
 
 
 def _cut_row(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from intone_models.clsp.captions import Caption
 from intone_models.errors import InputError
-from intone_models.markup.passage import Phrase
+from intone_models.markup.passage import Phrase, RawLabels
 from intone_platform.data.shards import Split
 
 DEFAULT_SPEAKER = "default"
@@ -54,6 +54,7 @@ class Record:
     spoken: bool = field(default=True, repr=False)
     # The corpus's own prosody labels. Their offsets count on a text with single spaces.
     phrases: tuple[Phrase, ...] = field(default=(), repr=False)
+    raw_labels: tuple[RawLabels, ...] = field(default=(), repr=False)
     # Names and values, such as gender and female. Like `emotion`, None makes no column.
     tags: tuple[tuple[str, str], ...] | None = field(default=None, repr=False)
     captions: tuple[Caption, ...] | None = field(default=None, repr=False)

@@ -16,6 +16,7 @@ from intone_jobs.scoring.mlflow_run import logged_run
 from intone_jobs.scoring.selection import Selection
 from intone_jobs.scoring.summary import Scored, score_columns, summarise_scores
 from intone_models.bundles.hub import absolute_if_local
+from intone_models.markup import LOG_RATIOS
 from intone_models.markup.card import read_markup_card
 from intone_models.markup.marker import Marker, load_marker
 from intone_models.markup.metrics import finish_summary, score_marker, score_reply, ssml_similarity
@@ -30,7 +31,7 @@ from intone_serve.rollout.references import resolve
 
 COLUMNS = ("id", "language", "text", "phrases", "ssml")
 NO_ENCODER = "SSML similarity needs --encoder, such as sentence-transformers/all-MiniLM-L6-v2"
-_TRAINING_ROWS = 20_000
+_TRAINING_ROWS, _RAW = 20_000, "log_ratios"
 # Marks up a row's text, and scores the result against the row's labels.
 _ScoreRow = Callable[[Row], Scored]
 
@@ -52,6 +53,7 @@ class MarkupEvaluation:
     def __init__(self, ref: str, rows: Selection, options: Options) -> None:
         rows.shards.require(COLUMNS)
         self.selection, self.rows = rows, rows.count()
+        self.columns, self.means = (*COLUMNS, *rows.shards.present([_RAW])), _raw_means(rows)
         self.encoder = options.encoder and absolute_if_local(options.encoder)
         self.model: Model | None = None
         self.params = {"scorer.ssml_similarity": self.encoder} if self.encoder else {}
@@ -71,8 +73,8 @@ class MarkupEvaluation:
         missing = {} if self.encoder else {"ssml_similarity": NO_ENCODER}
         name = self.model.name if self.model else self.ref
         with logged_run(f"evaluate {name}", params, self.model, missing) as log:
-            load = functools.partial(_Scorer, self.subject, self.encoder)
-            scored = score_all(self.selection, COLUMNS, load, workers, advance)
+            load = functools.partial(_Scorer, self.subject, self.encoder, self.means)
+            scored = score_all(self.selection, self.columns, load, workers, advance)
             metrics = finish_summary(summarise_scores(scored))
             return log(metrics, score_columns(scored)), metrics
 
@@ -80,13 +82,13 @@ class MarkupEvaluation:
         kind, _, name = self.ref.partition(":")
         training = list(itertools.islice(shards.rows("train", COLUMNS), _TRAINING_ROWS))
         statistics = Statistics()
-        statistics.fit(map(Passage.of_row, training))
+        statistics.fit([Passage.of_row(row).values for row in training])
         constant = statistics.median.numpy()
         if kind == "rules":
             if name not in RULES:
                 raise UsageError(f"the rules are {', '.join(f'rules:{rule}' for rule in RULES)}")
             rule = Rule(name, list(shards.speakers.languages), constant)
-            return functools.partial(_score_marker, rule)
+            return functools.partial(_score_marker, rule, None)
         if not (name and options.endpoint):
             raise UsageError(
                 "prompt:MODEL needs a model's name and --endpoint, such as Ollama's "
@@ -98,8 +100,18 @@ class MarkupEvaluation:
         return functools.partial(_score_prompt, prompt, constant)
 
 
-def _score_marker(marker: Marker, row: Row) -> Scored:
-    return score_marker(marker, row["text"], row["language"], Passage.of_row(row))
+def _raw_means(rows: Selection) -> np.ndarray | None:
+    """[LOG_RATIOS], which R² compares a model with. None if the shards have no raw labels."""
+    if not rows.shards.present([_RAW]):
+        return None
+    labels = [
+        [each[name] for name in LOG_RATIOS] for row in rows.read([_RAW]) for each in row[_RAW]
+    ]
+    return np.ma.masked_invalid(np.array(labels, float)).mean(0).filled(0)
+
+
+def _score_marker(marker: Marker, means: np.ndarray | None, row: Row) -> Scored:
+    return score_marker(marker, row["text"], row["language"], Passage.of_row(row), means)
 
 
 def _score_prompt(prompt: Prompt, constant: np.ndarray, row: Row) -> Scored:
@@ -108,10 +120,12 @@ def _score_prompt(prompt: Prompt, constant: np.ndarray, row: Row) -> Scored:
 
 
 class _Scorer:
-    def __init__(self, subject: _ScoreRow | str, encoder: str | None, device: str) -> None:
+    def __init__(
+        self, subject: _ScoreRow | str, encoder: str | None, means: np.ndarray | None, device: str
+    ) -> None:
         if isinstance(subject, str):
             marker = load_marker(resolve(subject).folder, device=device)
-            subject = functools.partial(_score_marker, marker)
+            subject = functools.partial(_score_marker, marker, means)
         self.score_row: _ScoreRow = subject
         self.encoder = SentenceEncoder(local_copy(encoder)).to(device) if encoder else None
 

@@ -1,10 +1,10 @@
 """A baseline: breaks at punctuation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from intone_models.markup import ATTRIBUTES
 from intone_models.markup.marker import Marker
 from intone_models.markup.passage import Passage
 from intone_models.text.words import ends_sentence, trailing_marks
@@ -21,5 +21,7 @@ class Rule(Marker):
     def chances(self, passage: Passage) -> np.ndarray:
         return np.array([bool(self.applies(word)) for word in passage.words], float)
 
-    def values(self, passage: Passage) -> np.ndarray:
-        return np.full((len(passage), len(ATTRIBUTES)), np.nan)
+    def prosody(self, passage: Passage) -> Passage:
+        return replace(
+            passage, values=passage.values * np.nan, log_ratios=passage.log_ratios * np.nan
+        )

@@ -16,7 +16,7 @@ from intone_models.audio.pitch import extract_pitch
 from intone_models.audio.read import read_audio
 from intone_models.audio.write import encode_audio
 from intone_models.errors import InputError
-from intone_models.markup.passage import Phrase, to_document
+from intone_models.markup.passage import Phrase, RawLabels, to_document
 from intone_models.oscilla import FRAMES_PER_SLOT
 from intone_models.text.document import Span
 from intone_models.text.front_end import NormalisedText
@@ -76,7 +76,7 @@ def make_row(record: Record, settings: Settings) -> Row:
     if record.captions is not None:
         row["captions"] = [caption.checked()._asdict() for caption in record.captions]
     if record.phrases:
-        row |= markup_columns(text, record.phrases, language)
+        row |= markup_columns(text, record.phrases, record.raw_labels, language)
     if not record.spoken:
         return row
     with audio_file(record) as path:
@@ -108,9 +108,12 @@ def audio_columns(audio: np.ndarray, lufs: float = LUFS, pitch: np.ndarray | Non
     }
 
 
-def markup_columns(text: str, phrases: Sequence[Phrase], language: Language) -> Row:
+def markup_columns(
+    text: str, phrases: Sequence[Phrase], raw: Sequence[RawLabels], language: Language
+) -> Row:
     ssml = render(to_document(text, phrases), "w3c", language.code)
-    return {"phrases": [phrase._asdict() for phrase in phrases], "ssml": ssml}
+    columns = {"phrases": [phrase._asdict() for phrase in phrases], "ssml": ssml}
+    return columns | ({"log_ratios": [labels._asdict() for labels in raw]} if raw else {})
 
 
 def split_key(record: Record, normalised: str) -> float:

@@ -3,6 +3,7 @@ task: ssml-bilstm
 seed: 0
 
 model:
+  labels: auto
   base: sentence-transformers/all-MiniLM-L6-v2
   window: 2
 

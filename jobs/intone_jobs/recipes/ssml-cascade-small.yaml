@@ -5,6 +5,7 @@ task: ssml-cascade
 seed: 0
 
 model:
+  labels: auto
   base: HuggingFaceTB/SmolLM2-135M-Instruct
   rank: 8
   alpha: 16

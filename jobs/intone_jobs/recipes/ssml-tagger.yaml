@@ -4,6 +4,7 @@ task: ssml-tagger
 seed: 0
 
 model:
+  labels: auto
   members: 8
   break_penalty: 6.0e-4
   prosody_penalty: 2.0e-2
@@ -34,6 +35,6 @@ stages:
       main:
         parts: [prosody]
         losses: {prosody: 1}
-        lr: 5.0e-3
+        lr: 1.5e-2
         warmup_steps: 10
         final_lr_ratio: 0.02

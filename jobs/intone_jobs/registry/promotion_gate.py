@@ -16,8 +16,8 @@ _BETTER = dict.fromkeys(
 _BETTER |= dict.fromkeys(("mos", "speaker_similarity", "break_f1", "ssml_similarity"), "higher")
 _BETTER |= dict.fromkeys(("perplexity", *(f"{name}_mae" for name in ATTRIBUTES)), "lower")
 _BETTER |= dict.fromkeys(("style_score", "pearson", "spearman", "kendall"), "higher")
-# Of CLSP and the prosody encoder: accuracies by prompts, and retrieval.
-_HIGHER_SUFFIXES = ("_ua", "_wa", "_r1", "_r5", "_r10", "_map10", "_sim", "_diff")
+# R², accuracies by prompts, and retrieval.
+_HIGHER_SUFFIXES = ("_r2", "_ua", "_wa", "_r1", "_r5", "_r10", "_map10", "_sim", "_diff")
 _SELECTION_PARAMS = ("shards.fingerprint", "split", "limit")
 
 

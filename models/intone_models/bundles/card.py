@@ -11,8 +11,10 @@ from intone_models.text.voice_assignment import VoiceSet
 
 # Each format has more settings or files than the one before, and reads it unchanged. A model is
 # written in the oldest format that has its settings: 3 added OscillaTTS's, 4 those of the
-# prosody encoder, its voices and their vocoder, and 5 CLSP's frozen encoders and released model.
-FORMAT_VERSION = 5
+# prosody encoder, its voices and their vocoder, 5 CLSP's frozen encoders and released model, and
+# 6 the markup models that learn raw labels.
+FORMAT_VERSION = 6
+FORMAT_WITH_SOURCE_FILTER = 4
 STARTER = Path(__file__).parents[1] / "starter"
 CONFIG, WEIGHTS = "config.json", "model.safetensors"
 MAX_CONFIG_BYTES = 16 << 20

@@ -10,5 +10,7 @@ STARTER = Path(__file__).parent / "starter"
 TAGGER, CASCADE, BERT, BILSTM = KINDS = ("ssml-tagger", "ssml-cascade", "ssml-bert", "ssml-bilstm")
 # What is predicted of a phrase: three changes in per cent, and the break after it in milliseconds.
 ATTRIBUTES = ("pitch", "rate", "volume", "break")
+# A phrase's raw labels, as natural logarithms. The last compares its last word with its others.
+LOG_RATIOS = ("pitch", "rate", "volume", "lengthening")
 SHORTEST_BREAK_SECONDS = 0.05
 MAX_WORDS = 200

@@ -1,6 +1,6 @@
 """A markup model's bundle. `base/` holds any pretrained model, so that it needs no download."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from intone_models.audio import SAMPLE_RATE
@@ -12,10 +12,11 @@ from intone_models.markup.bert import BertTagger
 from intone_models.markup.bilstm import BiLstmRegressor
 from intone_models.markup.card import BASE
 from intone_models.markup.cascade import Cascade
-from intone_models.markup.config import MarkupConfig
+from intone_models.markup.config import RAW_SETTINGS, MarkupConfig
 from intone_models.markup.network import MarkupNetwork
 from intone_models.markup.tagger import Tagger
 
+_FORMAT_WITH_RAW_LABELS = 6
 NETWORKS: dict[str, type[MarkupNetwork]] = {
     TAGGER: Tagger,
     CASCADE: Cascade,
@@ -30,7 +31,14 @@ def write_bundle(
     write_tensors(folder / WEIGHTS, _state_without_encoder(network))
     network.save_base(folder / BASE)
     model = config.model_dump(mode="json")
-    write_card(folder, Card(kind=kind, sample_rate=SAMPLE_RATE, languages=languages, model=model))
+    card = Card(kind=kind, sample_rate=SAMPLE_RATE, languages=languages, model=model)
+    for settings in filter(None, (card.model, card.model.get("tagger"))):
+        if settings["labels"] == "raw":
+            card.format_version = _FORMAT_WITH_RAW_LABELS
+        else:
+            for key in RAW_SETTINGS.intersection(settings):
+                del settings[key]
+    write_card(folder, card)
 
 
 def read_network(folder: Path, card: Card) -> MarkupNetwork:
@@ -40,9 +48,12 @@ def read_network(folder: Path, card: Card) -> MarkupNetwork:
     return network.eval().requires_grad_(False)
 
 
-def load_weights(network: MarkupNetwork, folder: Path) -> None:
-    weights = read_tensors(folder / WEIGHTS)
-    check_fit(folder, weights, _state_without_encoder(network))
+def load_weights(network: MarkupNetwork, folder: Path, without: Collection[str] = ()) -> None:
+    weights, expected = (
+        {key: value for key, value in state.items() if part_of(key) not in without}
+        for state in (read_tensors(folder / WEIGHTS), _state_without_encoder(network))
+    )
+    check_fit(folder, weights, expected)
     network.load_state_dict(weights, strict=False)
 
 

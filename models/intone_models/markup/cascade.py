@@ -23,7 +23,7 @@ from intone_models.bundles.hub import (
 )
 from intone_models.layers.adapters import Adapter
 from intone_models.markup import MAX_WORDS
-from intone_models.markup.config import SCORES, MarkupConfig, TaggerConfig
+from intone_models.markup.config import MarkupConfig, TaggerConfig
 from intone_models.markup.network import (
     Batch,
     MarkupNetwork,
@@ -80,9 +80,9 @@ class Cascade(MarkupNetwork):
         )
         channels = transformers_config(config.base).hidden_size
         self.break_head = nn.Linear(channels * (1 + config.look_ahead), 1)
-        self.prosody_head = nn.Linear(channels * 3, SCORES)
+        self.prosody_head = nn.Linear(channels * 3, config.scores)
         # The phrases' lengths and edges are inputs, as a small corpus cannot teach counting.
-        self.prosody_layout = nn.Linear(PHRASE_SIZES, SCORES, bias=False)
+        self.prosody_layout = nn.Linear(PHRASE_SIZES[config.is_raw], config.scores, bias=False)
         for head in (self.break_head, self.prosody_head, self.prosody_layout):
             for parameter in head.parameters():
                 nn.init.zeros_(parameter)
@@ -111,7 +111,7 @@ class Cascade(MarkupNetwork):
         marker = tokeniser(_BREAK, add_special_tokens=False)["input_ids"][-1:]
         with_breaks = [w + marker * int(b) for w, b in zip(words, passage.breaks, strict=True)]
         start = [tokeniser.bos_token_id or tokeniser.eos_token_id or 0]
-        encoded = {"sizes": phrase_sizes(passage)}
+        encoded = {"sizes": phrase_sizes(passage, config.is_raw)}
         for name, word_pieces in (("text", words), ("skeleton", with_breaks)):
             tokens = [token for word in word_pieces for token in word]
             before = start + tokens * config.preview
@@ -136,7 +136,7 @@ class Cascade(MarkupNetwork):
         states, ends = self._word_states("prosody", batch, "skeleton"), batch["ends"]
         features = torch.cat([states, phrase_means(states, ends), _shift_left(states, 1)], 2)
         scores = self.prosody_head(features) + self.prosody_layout(batch["sizes"])
-        return Output(carry_over(scores, ends))
+        return Output(scores if self.config.is_raw else carry_over(scores, ends))
 
 
 def _shift_left(states: Tensor, words: int) -> Tensor:

@@ -12,8 +12,10 @@ from intone_models.bundles.card import read_model_config
 from intone_models.bundles.engines import default_engine
 from intone_models.errors import DamagedModelError, InputError
 from intone_models.markup import ATTRIBUTES, MAX_WORDS, STARTER
+from intone_models.markup.annotation.labels import expected_ratios
 from intone_models.markup.card import read_markup_card
-from intone_models.markup.config import TaggerConfig
+from intone_models.markup.config import MarkupConfig, TaggerConfig
+from intone_models.markup.output_spans import with_output_values
 from intone_models.markup.passage import Passage, to_document
 from intone_models.markup.window_scorer import WindowScorer
 from intone_models.text.document import Break, Span, check_length
@@ -23,6 +25,7 @@ from intone_models.text.words import pack, split_words, unbreakable
 
 # The words that a window of a long text sees on each side of those that it decides.
 _CONTEXT = 20
+_SECONDS_PER_LETTER = 0.06
 
 
 class Marker(ABC):
@@ -34,6 +37,8 @@ class Marker(ABC):
     is_certain = False
     # [ATTRIBUTES]: the median of the training labels.
     constant: np.ndarray
+    # The settings of a model that learnt raw labels.
+    raw_config: MarkupConfig | None = None
 
     def mark(self, text: str, language: str | None = None) -> list[Span | Break]:
         """Spans whose texts add up to exactly `text`, and breaks. A voice can speak the list."""
@@ -61,35 +66,51 @@ class Marker(ABC):
         joined = unbreakable(text, split_words(text), self.language(language))
         probabilities = self.chances(passage)
         breaks = passage.breaks if probabilities is None else probabilities > self.threshold
-        passage = passage.with_breaks(breaks, joined)
-        values = self.values(passage)
-        values[np.isnan(values[:, -1]), -1] = self.constant[-1]
-        return replace(passage, values=values), probabilities
+        passage = self.prosody(passage.with_breaks(breaks, joined))
+        passage.values[np.isnan(passage.values[:, -1]), -1] = self.constant[-1]
+        if self.raw_config:
+            passage = with_output_values(passage, joined, self.raw_config)
+        return passage, probabilities
+
+    def values(self, passage: Passage) -> np.ndarray:
+        """[words, ATTRIBUTES] for the passage's own phrases, on the scale of the paper's labels."""
+        return self.prosody(passage).values
 
     @abstractmethod
     def chances(self, passage: Passage) -> np.ndarray | None:
         """The probability of a break after each word [words], or None if it places no breaks."""
 
     @abstractmethod
-    def values(self, passage: Passage) -> np.ndarray:
-        """[words, ATTRIBUTES] for the passage's own phrases. NaN for what it does not predict."""
+    def prosody(self, passage: Passage) -> Passage:
+        """With values and log-ratios for its own phrases. NaN for what it does not predict."""
 
 
 class _Trained(Marker):
     def __init__(self, scorer: WindowScorer, languages: Sequence[str]) -> None:
         self._scorer, self.languages = scorer, languages
         self.threshold, self.constant = scorer.config.threshold, scorer.statistics.median
+        self.raw_config = scorer.config if scorer.config.is_raw and scorer.attributes else None
 
     def chances(self, passage: Passage) -> np.ndarray | None:
         return (
             _windowed(passage, self._scorer.chances)[:, 0] if self._scorer.places_breaks else None
         )
 
-    def values(self, passage: Passage) -> np.ndarray:
-        scorer, scores = self._scorer, np.full((len(passage), len(ATTRIBUTES)), np.nan, np.float32)
+    def prosody(self, passage: Passage) -> Passage:
+        scorer, scores = self._scorer, np.full((len(passage), len(ATTRIBUTES) + 1), np.nan, "f")
         if scorer.attributes:
             scores[:, : scorer.attributes] = _windowed(passage, scorer.values)
-        return scorer.statistics.restore(scores * scorer.config.confidence).astype(float)
+        values = scorer.statistics.restore(scores[:, :-1] * scorer.config.confidence).astype(float)
+        if (raw := scorer.raw_statistics) is None:
+            log_ratios = np.column_stack([np.log1p(values[:, :3] / 100), scores[:, -1]])
+            return replace(passage, values=values, log_ratios=log_ratios)
+        log_ratios = raw.restore(np.delete(scores, len(ATTRIBUTES) - 1, 1)).astype(float)
+        seconds = _SECONDS_PER_LETTER * passage.phrase_letters()
+        ratios = expected_ratios(log_ratios[passage.ends, :3], raw.spread[:3], seconds)
+        values[:, :3] = np.nan
+        median, kept = self.constant[:3], scorer.config.confidence
+        values[passage.ends, :3] = median + kept * (100 * (ratios - 1) - median)
+        return replace(passage, values=values, log_ratios=log_ratios)
 
 
 def _windowed(passage: Passage, score: Callable[[Passage], np.ndarray]) -> np.ndarray:
@@ -108,13 +129,18 @@ class _Averaged(Marker):
     def __init__(self, first: Marker, second: Marker) -> None:
         self._members = first, second
         self.languages, self.constant = first.languages, first.constant
-        self.threshold = (first.threshold + second.threshold) / 2
+        self.threshold, self.raw_config = (first.threshold + second.threshold) / 2, first.raw_config
 
     def chances(self, passage: Passage) -> np.ndarray:
         return np.mean(np.array([member.chances(passage) for member in self._members]), axis=0)
 
-    def values(self, passage: Passage) -> np.ndarray:
-        return np.mean([member.values(passage) for member in self._members], axis=0)
+    def prosody(self, passage: Passage) -> Passage:
+        first, second = (member.prosody(passage) for member in self._members)
+        # Log-ratios from other kinds of labels mean something else.
+        kinds = {m.raw_config and m.raw_config.against_voice for m in self._members}
+        theirs = second.log_ratios if len(kinds) == 1 else first.log_ratios
+        values, log_ratios = (first.values + second.values) / 2, (first.log_ratios + theirs) / 2
+        return replace(passage, values=values, log_ratios=log_ratios)
 
 
 def load_marker(bundle: str | os.PathLike[str] | None = None, *, device: str = "cpu") -> Marker:

@@ -8,7 +8,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from intone_models.errors import InputError
-from intone_models.markup import ATTRIBUTES, SHORTEST_BREAK_SECONDS
+from intone_models.markup import ATTRIBUTES, LOG_RATIOS, SHORTEST_BREAK_SECONDS
 from intone_models.markup.marker import Marker
 from intone_models.markup.passage import Passage, to_document
 from intone_models.markup.pretrained import SentenceEncoder
@@ -22,8 +22,13 @@ Scores = dict[str, float | Ratio | str]
 _MAX_PROBABILITY = 1 - 1e-7
 
 
-def score_marker(marker: Marker, text: str, language: str, reference: Passage) -> Scores:
-    """As in the paper, values are predicted for the reference's phrases, and not the model's."""
+def score_marker(
+    marker: Marker, text: str, language: str, reference: Passage, means: np.ndarray | None = None
+) -> Scores:
+    """As in the paper, values are predicted for the reference's phrases, and not the model's.
+
+    `means` [LOG_RATIOS] are those of the raw labels in all the rows that are scored.
+    """
     predicted, probabilities = marker.predict(text, language)
     ssml = render(to_document(text, predicted.phrases(split_words(text))), "w3c", language)
     scores: Scores = {}
@@ -34,7 +39,10 @@ def score_marker(marker: Marker, text: str, language: str, reference: Passage) -
                 1 - _MAX_PROBABILITY
             )
             scores["perplexity"] = Ratio(float(-np.log(likelihoods).sum()), len(likelihoods))
-    scores |= _errors(marker.values(reference), reference.values, marker.constant)
+    prosody = marker.prosody(reference)
+    scores |= _errors(prosody.values, reference.values, marker.constant)
+    if means is not None:
+        scores |= _explained(prosody.log_ratios, reference.log_ratios, means)
     return scores | _tags(ssml, reference)
 
 
@@ -118,6 +126,18 @@ def _errors(predicted: np.ndarray, reference: np.ndarray, constant: np.ndarray) 
         ):
             scores[f"{name}_mae{suffix}"] = Ratio(float(np.abs(error).sum()), len(error))
             scores[f"{name}_rmse{suffix}"] = Ratio(float(np.square(error).sum()), len(error))
+    return scores
+
+
+def _explained(predicted: np.ndarray, reference: np.ndarray, means: np.ndarray) -> Scores:
+    """R², as the squared error that is saved against the mean, over that of the mean."""
+    scores: Scores = {}
+    for name, prediction, label, mean in zip(
+        LOG_RATIOS, predicted.T, reference.T, means, strict=True
+    ):
+        both = np.isfinite(prediction - label)
+        error, total = (float(np.square(x - label)[both].sum()) for x in (prediction, mean))
+        scores[f"{name}_r2"] = Ratio(total - error, total)
     return scores
 
 

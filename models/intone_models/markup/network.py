@@ -15,6 +15,7 @@ from intone_models.markup.passage import Passage
 from intone_models.text.words import pack
 
 Batch = dict[str, Tensor]
+_FILLS = {"breaks": 0, "ends": 0, "values": torch.nan, "log_ratios": torch.nan}
 
 
 class Output(NamedTuple):
@@ -26,7 +27,7 @@ class Output(NamedTuple):
 
 
 class Statistics(nn.Module):
-    """Of the training labels, each [ATTRIBUTES]. The median is also the constant predictor."""
+    """Of the training labels, each [ATTRIBUTES] or [LOG_RATIOS]. A constant predicts the median."""
 
     median: Tensor
     spread: Tensor
@@ -41,8 +42,7 @@ class Statistics(nn.Module):
             self.register_buffer(name, torch.zeros(len(ATTRIBUTES)))
         self.register_buffer("counts", torch.zeros(len(ATTRIBUTES) + 1))
 
-    def fit(self, passages: Iterable[Passage]) -> None:
-        rows = [passage.values for passage in passages]
+    def fit(self, rows: Sequence[np.ndarray]) -> None:
         values = np.concatenate(rows)
         for index, column in enumerate(values.T):
             if len(known := column[np.isfinite(column)]):
@@ -61,12 +61,21 @@ class MarkupNetwork(nn.Module):
     config_type: ClassVar[type[MarkupConfig]]
     # "breaks" if it places them, and "prosody" if it gives the first `attributes` values.
     loss_names: ClassVar[tuple[str, ...]] = ("breaks", "prosody")
-    attributes: ClassVar[int] = len(ATTRIBUTES)
+    attributes = len(ATTRIBUTES)
 
     def __init__(self, config: MarkupConfig) -> None:
         super().__init__()
         self.config: Any = config
         self.statistics = Statistics()
+        if config.is_raw:
+            self.raw_statistics = Statistics()
+            # The lengthening follows the break, so a model that gives no break gives neither.
+            self.attributes += self.attributes == len(ATTRIBUTES)
+
+    def fit_statistics(self, passages: Sequence[Passage]) -> None:
+        self.statistics.fit([passage.values for passage in passages])
+        if self.config.is_raw:
+            self.raw_statistics.fit([passage.log_ratios for passage in passages])
 
     def encode(self, passages: Sequence[Passage]) -> Batch:
         """The model's inputs. Only those that `values` reads may depend on the breaks."""
@@ -90,12 +99,14 @@ class MarkupNetwork(nn.Module):
     def batch(self, passages: Sequence[Passage]) -> Batch:
         labels = {
             name: padded((getattr(passage, name) for passage in passages), fill)
-            for name, fill in (("breaks", 0), ("ends", 0), ("values", torch.nan))
+            for name, fill in _FILLS.items()
         }
-        lengths = torch.tensor(list(map(len, passages)))
-        return {**labels, "values": labels["values"].float(), "lengths": lengths} | self.encode(
-            passages
-        )
+        labels |= {name: labels[name].float() for name in ("values", "log_ratios")}
+        return {
+            **labels,
+            "lengths": torch.tensor(list(map(len, passages))),
+            **self.encode(passages),
+        }
 
     def collate(self, rows: Sequence[Passage]) -> Batch:
         pieces = [self.pieces(row) for row in rows]
@@ -132,16 +143,29 @@ class MarkupNetwork(nn.Module):
 
     def _value_loss(self, scores: Tensor, batch: Batch) -> Tensor:
         """On the values alone: no word, tag or missing label adds to it."""
-        targets = self.statistics.standardise(batch["values"])[..., : self.attributes]
+        targets, counts = self.statistics.standardise(batch["values"]), self.statistics.counts[:-1]
+        if self.config.is_raw:
+            raw = self.raw_statistics.standardise(batch["log_ratios"])
+            targets, counts = (
+                _in_head_order(targets, raw),
+                _in_head_order(counts, self.raw_statistics.counts[:-1]),
+            )
+        targets = targets[..., : self.attributes]
         scores = scores.reshape(-1, *targets.shape)
         pair = scores, targets.nan_to_num().expand_as(scores)
-        errors = (
-            nn.functional.smooth_l1_loss(*pair, reduction="none", beta=self.config.robust_beyond)
-            if self.config.robust_beyond
-            else nn.functional.mse_loss(*pair, reduction="none")
-        )
+        errors = squared = nn.functional.mse_loss(*pair, reduction="none")
+        if beta := self.config.robust_beyond:
+            errors = nn.functional.smooth_l1_loss(*pair, reduction="none", beta=beta)
+        if self.config.is_raw:
+            is_break = torch.arange(self.attributes, device=scores.device) == len(ATTRIBUTES) - 1
+            errors = errors.where(is_break, squared)
         sums = (errors.mean(0) * targets.isfinite()).sum(1)
-        return (sums / self.statistics.counts[: self.attributes].clamp(min=1e-3)).mean(1)
+        return (sums / counts[: self.attributes].clamp(min=1e-3)).mean(1)
+
+
+def _in_head_order(paper: Tensor, raw: Tensor) -> Tensor:
+    """Raw pitch, rate and volume, the break, and the lengthening."""
+    return torch.cat([raw[..., :3], paper[..., 3:], raw[..., 3:]], -1)
 
 
 def padded(rows: Iterable[Any], fill: float = 0) -> Tensor:
@@ -157,9 +181,9 @@ def phrase_means(states: Tensor, ends: Tensor) -> Tensor:
 
 
 def carry_over(scores: Tensor, ends: Tensor) -> Tensor:
-    """[B, words, SCORES] -> [B, words, ATTRIBUTES].
+    """[B, words, ATTRIBUTES + 2] -> [B, words, ATTRIBUTES].
 
-    The labels of pitch and rate are moving averages, so most of each comes from earlier phrases.
+    The paper's pitch and rate are moving averages, so most of each comes from earlier phrases.
     """
     number = ends.cumsum(1) - ends.long()
     age = number[:, :, None] - number[:, None]

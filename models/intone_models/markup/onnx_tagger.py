@@ -7,7 +7,7 @@ import numpy as np
 from intone_models.bundles.arrays import Parameters
 from intone_models.bundles.card import WEIGHTS
 from intone_models.markup import ATTRIBUTES
-from intone_models.markup.config import CARRY_DECAY, SCORES, TaggerConfig
+from intone_models.markup.config import CARRY_DECAY, TaggerConfig
 from intone_models.markup.passage import Passage
 from intone_models.markup.surface_features import (
     DISTANCES,
@@ -24,7 +24,7 @@ from intone_models.onnx_graphs.session import Session
 
 
 class OnnxTagger:
-    places_breaks, attributes = True, len(ATTRIBUTES)
+    places_breaks = True
 
     def __init__(self, folder: Path, config: TaggerConfig) -> None:
         self.config, weights, graph = config, Parameters(folder / WEIGHTS), Graph()
@@ -35,12 +35,11 @@ class OnnxTagger:
             for member in range(config.members)
         )
         graph.output("chances", sum(others, first) / float(config.members), ["words", 1])
-        self._words = weights.take("prosody.words", config.buckets, SCORES)
-        self._sizes = weights.take("prosody.sizes", PHRASE_SIZES, SCORES)
-        self.statistics = LabelStatistics(
-            *(weights.take(f"statistics.{n}", len(ATTRIBUTES)) for n in LabelStatistics._fields)
-        )
-        weights.take("statistics.counts", len(ATTRIBUTES) + 1)
+        self._words = weights.take("prosody.words", config.buckets, config.scores)
+        self._sizes = weights.take("prosody.sizes", PHRASE_SIZES[config.is_raw], config.scores)
+        self.attributes = len(ATTRIBUTES) + config.is_raw
+        self.statistics = _statistics(weights / "statistics")
+        self.raw_statistics = _statistics(weights / "raw_statistics") if config.is_raw else None
         weights.check_all_taken()
         self._session = Session(graph)
 
@@ -54,10 +53,17 @@ class OnnxTagger:
         phrase = ends.cumsum() - ends
         age = phrase[:, None] - phrase
         means = (age == 0) @ own / (age == 0).sum(1, keepdims=True)
-        scores = own + 2 * means + phrase_sizes(window) @ self._sizes
+        scores = own + 2 * means + phrase_sizes(window, self.config.is_raw) @ self._sizes
+        if self.config.is_raw:
+            return scores
         direct, carried = np.split(scores, [len(ATTRIBUTES)], axis=1)
         shares = (1 - CARRY_DECAY) * CARRY_DECAY ** age.clip(min=0) * (age >= 0) * ends
         return direct + np.pad(3 * shares @ carried, ((0, 0), (0, len(ATTRIBUTES) - 2)))
+
+
+def _statistics(weights: Parameters) -> LabelStatistics:
+    weights.take("counts", len(ATTRIBUTES) + 1)
+    return LabelStatistics(*(weights.take(n, len(ATTRIBUTES)) for n in LabelStatistics._fields))
 
 
 def _break_logits(

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intone_models.markup import ATTRIBUTES, SHORTEST_BREAK_SECONDS
+from intone_models.markup import ATTRIBUTES, LOG_RATIOS, SHORTEST_BREAK_SECONDS
 from intone_models.text.document import Break, Span
-from intone_models.text.words import Word, ends_sentence, plain_form, split_words
+from intone_models.text.words import Word, bare, ends_sentence, plain_form, split_words
 
 
 class Phrase(NamedTuple):
@@ -23,6 +23,16 @@ class Phrase(NamedTuple):
     volume: float | None = None
     # The seconds of the break after it, or 0.
     pause: float = 0.0
+
+
+class RawLabels(NamedTuple):
+    """A phrase's LOG_RATIOS, neither limited nor smoothed. None if one could not be measured."""
+
+    end: int
+    pitch: float | None = None
+    rate: float | None = None
+    volume: float | None = None
+    lengthening: float | None = None
 
 
 def to_document(text: str, phrases: Iterable[Phrase]) -> list[Span | Break]:
@@ -43,15 +53,20 @@ class Passage:
     ends: np.ndarray
     # [words, ATTRIBUTES], at each phrase's last word. NaN elsewhere, and where unknown.
     values: np.ndarray
+    # [words, LOG_RATIOS], in the same way.
+    log_ratios: np.ndarray
 
     @classmethod
     def unmarked(cls, text: str) -> "Passage":
         words = [plain_form(text[start:end]) for start, end in split_words(text)]
         none = np.zeros(len(words), bool)
-        return cls(words, none, none, np.full((len(words), len(ATTRIBUTES)), np.nan))
+        unknown = (np.full((len(words), len(names)), np.nan) for names in (ATTRIBUTES, LOG_RATIOS))
+        return cls(words, none, none, *unknown)
 
     @classmethod
-    def labelled(cls, text: str, phrases: Iterable[Phrase]) -> "Passage":
+    def labelled(
+        cls, text: str, phrases: Iterable[Phrase], raw: Iterable[RawLabels] = ()
+    ) -> "Passage":
         blank, starts = cls.unmarked(text), [word.start for word in split_words(text)]
         breaks, ends, values = blank.breaks.copy(), blank.ends.copy(), blank.values
         for end, *ratios, pause in phrases:
@@ -59,17 +74,29 @@ class Passage:
             ends[last], breaks[last] = True, pause >= SHORTEST_BREAK_SECONDS
             values[last, :3] = 100 * (np.array(ratios, float) - 1)
             values[last, 3] = 1000 * pause if breaks[last] else np.nan
-        return cls(blank.words, breaks, ends, values)
+        for end, *log_ratios in raw:
+            blank.log_ratios[bisect.bisect_left(starts, end) - 1] = np.array(log_ratios, float)
+        return cls(blank.words, breaks, ends, values, blank.log_ratios)
 
     @classmethod
     def of_row(cls, row: Mapping[str, Any]) -> "Passage":
-        return cls.labelled(row["text"], stored_phrases(row))
+        raw = (RawLabels(**labels) for labels in row.get("log_ratios") or ())
+        return cls.labelled(row["text"], stored_phrases(row), raw)
 
     def __len__(self) -> int:
         return len(self.words)
 
     def __getitem__(self, part: slice) -> "Passage":
-        return Passage(self.words[part], self.breaks[part], self.ends[part], self.values[part])
+        arrays = self.breaks, self.ends, self.values, self.log_ratios
+        return Passage(self.words[part], *(array[part] for array in arrays))
+
+    def letters(self) -> np.ndarray:
+        """[words], which stands for how long each takes to say."""
+        return np.array([len(bare(word)) for word in self.words])
+
+    def phrase_letters(self) -> np.ndarray:
+        """[phrases]."""
+        return np.diff(self.letters().cumsum()[self.ends], prepend=0)
 
     def with_breaks(self, breaks: np.ndarray, joined: Iterable[int] = ()) -> "Passage":
         """A phrase ends at each break, and with each sentence, but never at a `joined` word."""

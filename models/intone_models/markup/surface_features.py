@@ -14,8 +14,12 @@ from intone_models.text.words import bare, ends_sentence, trailing_marks
 # Marks that transcripts of speech lack are mapped to the nearest one that they have.
 _MARKS = (("?", "?"), ("…", "…"), (".", ".!;:"), (",", ",—–)]"))
 _EDGE = "<>"
+# Vowels as French and English spell them, and digits.
+_SYLLABLE = re.compile(r"[aeiouyàâéèêëîïôùûœ]+|\d")
 # The features of the word itself come first, and then those of its context.
-WORD_FEATURES, DISTANCES, PHRASE_SIZES = 6, 9, 9
+WORD_FEATURES, DISTANCES = 6, 9
+# The number of `phrase_sizes`, without and with those of syllables.
+PHRASE_SIZES = {False: 9, True: 15}
 # The word, and its mark.
 PHRASE_FEATURES = [0, 4]
 
@@ -69,11 +73,10 @@ def word_features(words: Sequence[str], buckets: int) -> tuple[np.ndarray, np.nd
     return np.array(features), distances.astype(np.float32)
 
 
-def phrase_sizes(passage: Passage) -> np.ndarray:
+def phrase_sizes(passage: Passage, with_syllables: bool) -> np.ndarray:
     """[words, PHRASE_SIZES]: the length of each word's phrase and its neighbours, and its edges."""
-    lengths = np.array([len(bare(word)) for word in passage.words])
     number = np.cumsum(passage.ends) - passage.ends
-    log_lengths = np.log1p(np.bincount(number, lengths)) - 3
+    log_lengths = np.log1p(np.bincount(number, passage.letters())) - 3
     before, after = np.append(0, log_lengths[:-1]), np.append(log_lengths[1:], 0)
     closes = np.array(list(map(ends_sentence, passage.words)))
     starts = np.append(True, passage.ends[:-1])
@@ -82,7 +85,19 @@ def phrase_sizes(passage: Passage) -> np.ndarray:
     )
     flags = [opens, closes, paused, passage.breaks, closes & passage.breaks]
     sizes = [log_lengths[number], log_lengths[number] ** 2 - 0.6, before[number], after[number]]
-    return np.column_stack([*sizes, *(2 * flag - 1 for flag in flags)]).astype(np.float32)
+    columns = [*sizes, *(2 * flag - 1 for flag in flags)]
+    if with_syllables:
+        columns += _syllable_sizes(passage, number)
+    return np.column_stack(columns).astype(np.float32)
+
+
+def _syllable_sizes(passage: Passage, number: np.ndarray) -> list[np.ndarray]:
+    """A short phrase is slow, as more of it is its long end. `number` is each word's phrase."""
+    forms = (re.sub("es?$", "", bare(word)) for word in passage.words)
+    own = np.array([len(_SYLLABLE.findall(form)) for form in forms]).clip(1)
+    syllables, words = np.bincount(number, own)[number], np.bincount(number)[number]
+    lengths = [np.log(syllables) - 1.8, np.log(words) - 1.4, 2 * np.log(own) - 1]
+    return [*lengths, 4 / syllables - 1, 3 * own / syllables - 1, 2.0 * (words == 1)]
 
 
 @functools.lru_cache(maxsize=1 << 14)

@@ -10,7 +10,8 @@ import torch
 from torch import Tensor, nn
 
 from intone_models.layers.recurrent import BiLstm
-from intone_models.markup.config import SCORES, TaggerConfig
+from intone_models.markup import ATTRIBUTES
+from intone_models.markup.config import TaggerConfig
 from intone_models.markup.network import (
     Batch,
     MarkupNetwork,
@@ -64,15 +65,15 @@ class _PhraseRegressor(nn.Module):
 
     def __init__(self, config: TaggerConfig) -> None:
         super().__init__()
-        self.words = nn.Parameter(torch.zeros(config.buckets, SCORES))
-        self.sizes = nn.Parameter(torch.zeros(PHRASE_SIZES, SCORES))
+        self.words = nn.Parameter(torch.zeros(config.buckets, config.scores))
+        self.sizes = nn.Parameter(torch.zeros(PHRASE_SIZES[config.is_raw], config.scores))
         self.register_buffer("columns", torch.tensor(PHRASE_FEATURES), persistent=False)
 
     def forward(self, features: Tensor, sizes: Tensor, ends: Tensor) -> tuple[Tensor, Tensor]:
-        """The values [B, words, ATTRIBUTES], and the squared size of the weights."""
+        """The scores [B, words, scores], and the squared size of each score's weights."""
         weights = nn.functional.embedding(features[..., self.columns], self.words)
         scores = weights.sum(2) + 2 * phrase_means(weights.sum(2), ends) + sizes @ self.sizes
-        return carry_over(scores, ends), self.words.square().sum() + self.sizes.square().sum()
+        return scores, self.words.square().sum(0) + self.sizes.square().sum(0)
 
 
 class Tagger(MarkupNetwork):
@@ -91,7 +92,8 @@ class Tagger(MarkupNetwork):
     def encode(self, passages: Sequence[Passage]) -> Batch:
         per_passage = (word_features(passage.words, self.config.buckets) for passage in passages)
         features, distances = zip(*per_passage, strict=True)
-        rows = {"features": features, "distances": distances, "sizes": map(phrase_sizes, passages)}
+        sizes = (phrase_sizes(passage, self.config.is_raw) for passage in passages)
+        rows = {"features": features, "distances": distances, "sizes": sizes}
         return {name: padded(arrays) for name, arrays in rows.items()}
 
     def break_logits(self, batch: Batch) -> Output:
@@ -101,4 +103,9 @@ class Tagger(MarkupNetwork):
 
     def values(self, batch: Batch) -> Output:
         values, size = self.prosody(batch["features"], batch["sizes"], batch["ends"])
-        return Output(values, self.config.prosody_penalty * size)
+        config = self.config
+        if not config.is_raw:
+            return Output(carry_over(values, batch["ends"]), config.prosody_penalty * size.sum())
+        of_break = size[ATTRIBUTES.index("break")]
+        penalty = config.prosody_penalty * of_break + config.raw_penalty * (size.sum() - of_break)
+        return Output(values, penalty)

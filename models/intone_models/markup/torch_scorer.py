@@ -10,7 +10,7 @@ from torch import Tensor
 
 from intone_models.bundles.card import Card
 from intone_models.markup.bundle import read_network
-from intone_models.markup.network import Batch, MarkupNetwork
+from intone_models.markup.network import Batch, MarkupNetwork, Statistics
 from intone_models.markup.passage import Passage
 from intone_models.markup.window_scorer import LabelStatistics
 
@@ -19,9 +19,8 @@ class TorchScorer:
     def __init__(self, network: MarkupNetwork) -> None:
         self._network, self.config, self.attributes = network, network.config, network.attributes
         self.places_breaks = "breaks" in network.loss_names
-        self.statistics = LabelStatistics(
-            *(getattr(network.statistics, n).cpu().numpy() for n in LabelStatistics._fields)
-        )
+        self.statistics = _as_arrays(network.statistics)
+        self.raw_statistics = _as_arrays(network.raw_statistics) if self.config.is_raw else None
         # The cascade's adapters share one base model, and only one can be active at a time.
         self._lock = threading.Lock()
 
@@ -41,6 +40,10 @@ class TorchScorer:
             batch = self._network.batch([window])
             scores = score({name: value.to(device) for name, value in batch.items()}).float()
         return scores.flatten(0, -3).mean(0).cpu().numpy()
+
+
+def _as_arrays(statistics: Statistics) -> LabelStatistics:
+    return LabelStatistics(*(getattr(statistics, n).cpu().numpy() for n in LabelStatistics._fields))
 
 
 def load_scorers(folder: Path, card: Card, device: str) -> list[TorchScorer]:

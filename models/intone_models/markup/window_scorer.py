@@ -9,7 +9,7 @@ from intone_models.markup.passage import Passage
 
 
 class LabelStatistics(NamedTuple):
-    """Of the training labels, each [ATTRIBUTES]."""
+    """Of the training labels, each [ATTRIBUTES] or [LOG_RATIOS]."""
 
     median: np.ndarray
     spread: np.ndarray
@@ -22,8 +22,10 @@ class LabelStatistics(NamedTuple):
 
 class WindowScorer(Protocol):
     statistics: LabelStatistics
+    # Of the raw labels, if it learnt those.
+    raw_statistics: LabelStatistics | None
     places_breaks: bool
-    # How many of the first ATTRIBUTES it predicts.
+    # How many it predicts of ATTRIBUTES, and of the lengthening after them.
     attributes: int
 
     @property

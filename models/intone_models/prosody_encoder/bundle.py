@@ -7,7 +7,7 @@ from typing import Any
 from intone_models.audio import SAMPLE_RATE
 from intone_models.bundles.arrays import part_of
 from intone_models.bundles.card import (
-    FORMAT_VERSION,
+    FORMAT_WITH_SOURCE_FILTER,
     WEIGHTS,
     Card,
     read_card,
@@ -33,7 +33,7 @@ def write_bundle(
         shutil.copyfile(wespeaker_file(source), folder / _WESPEAKER)
         settings["speaker"]["wespeaker"] = _WESPEAKER
     write_weights(folder, weights)
-    card |= {"format_version": FORMAT_VERSION, "sample_rate": SAMPLE_RATE}
+    card |= {"format_version": FORMAT_WITH_SOURCE_FILTER, "sample_rate": SAMPLE_RATE}
     write_card(folder, Card(kind=kind, model=settings, **card))
 
 

@@ -24,6 +24,11 @@ def normalise_ipa(written: str) -> str:
     return re.sub(rf"([ˈˌ])([^{VOWELS} ˈˌ]+)(?=[{VOWELS}])", r"\2\1", ipa)
 
 
+def count_syllables(ipa: str) -> int:
+    """Runs of vowels, and syllabic consonants."""
+    return len(re.findall("[aeiouyæøœɐɑɒɔəɘɚɛɜɤɨɪɯɵʉʊʌʏᵻ]+|\u0329", ipa))
+
+
 def looks_like_ipa(written: str) -> bool:
     """Whether it has a symbol that no spelling has. Nordic names have the last few too."""
     is_lower = written == written.lower()

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from intone_models.audio import SAMPLE_RATE
 from intone_models.audio.mel import MelConfig, VocoderMel
 from intone_models.bundles.card import (
-    FORMAT_VERSION,
+    FORMAT_WITH_SOURCE_FILTER,
     Card,
     read_card,
     read_model_config,
@@ -32,7 +32,10 @@ def write_bundle(folder: Path, config: BigVganConfig, weights: Weights) -> None:
     write_weights(folder, weights)
     model = config.model_dump(mode="json")
     card = Card(
-        format_version=FORMAT_VERSION, kind=BIGVGAN, sample_rate=config.mel.rate, model=model
+        format_version=FORMAT_WITH_SOURCE_FILTER,
+        kind=BIGVGAN,
+        sample_rate=config.mel.rate,
+        model=model,
     )
     write_card(folder, card)
 

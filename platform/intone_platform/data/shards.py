@@ -51,6 +51,7 @@ SCHEMA = pa.schema(
         "emotion": pa.string(),
         "ssml": pa.string(),
         "phrases": _records("end", "pitch", "rate", "volume", "pause"),
+        "log_ratios": _records("end", "pitch", "rate", "volume", "lengthening"),
         "words": _records("end", "start_seconds", "end_seconds"),
         "measures": _records(
             *("end", "hertz", "lufs", "seconds", "baseline_hertz", "baseline_lufs"),

@@ -38,7 +38,7 @@ class Job:
             config = task_type.config_type.model_validate(recipe.model)
         except ValidationError as error:
             raise invalid("recipe", error, "model") from None
-        model = task_type.complete_config(config).model_dump(mode="json")
+        model = task_type.complete_config(config, shards).model_dump(mode="json")
         job = cls(task_type, recipe.model_copy(update={"model": model}), shards, workers)
         task = job.build_task()
         job = replace(job, recipe=job.recipe.without(*task.absent()))

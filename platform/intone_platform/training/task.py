@@ -63,8 +63,8 @@ class Task(ABC):
         return settings
 
     @classmethod
-    def complete_config(cls, config: Any) -> Any:
-        """On the driver: `config`, with what the run should record of the files that it names."""
+    def complete_config(cls, config: Any, shards: Shards) -> Any:
+        """On the driver: `config`, with what the run should record of its files and its data."""
         return config
 
     def absent(self) -> tuple[set[str], set[str]]:

@@ -120,6 +120,11 @@ def test_recordings_become_shards_ssml_files_and_statistics(cluster, tmp_path):
     assert all(result["splits"].values()) and len(rows) == result["kept"] == 3
     for row in rows:
         assert len(decode_flac(row["audio"])) == 300 * len(row["pitch"]) <= 30 * 24_000
+        for raw, measures in zip(row["log_ratios"], row["measures"], strict=True):
+            changes = 2 ** (measures["semitones"] / 12), measures["tempo"]
+            assert np.exp([raw["pitch"], raw["rate"]]) == pytest.approx(changes, abs=1e-3)
+            assert np.exp(raw["volume"]) == pytest.approx(10 ** (measures["decibels"] / 20), 1e-3)
+            assert abs(raw["lengthening"]) < 2
         assert 0 <= row["words"][0]["start_seconds"] < 0.1
         assert row["words"][-1]["end_seconds"] == pytest.approx(row["seconds"], abs=0.1)
         root = ElementTree.parse(out / "ssml" / ssml_name(row["id"])).getroot()

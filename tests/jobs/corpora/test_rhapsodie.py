@@ -40,6 +40,22 @@ def test_pauses_are_labels_and_the_speakers_median_is_the_baseline(tmp_path):
     assert (second.text, second.split_by) == ("mh.", first.split_by)
 
 
+def test_raw_labels_are_neither_limited_nor_smoothed(tmp_path):
+    first, _ = read(tmp_path, FILE.encode()).records
+    assert [labels.end for labels in first.raw_labels] == [phrase.end for phrase in first.phrases]
+    # An octave higher, at half the rate, and 6 dB softer.
+    assert np.exp(first.raw_labels[3][1:]) == pytest.approx([2, 0.5, 0.501, 1], abs=1e-3)
+    assert first.raw_labels[0].lengthening is None, "a lone word has no others"
+
+
+def test_lengthening_compares_the_last_words_syllables_with_the_others(tmp_path):
+    longer = sentence("le chat dort #0.3.").replace(
+        "AlignBegin=1400|AlignEnd=1600", "AlignBegin=1400|AlignEnd=1760"
+    )
+    [labels] = read(tmp_path, longer.encode()).records[0].raw_labels
+    assert np.exp(labels.lengthening) == pytest.approx(1.8, abs=1e-3)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_any_way_of_saving_reads_alike(tmp_path, encoding):
     clean, data = read(tmp_path, FILE.encode()), FILE.replace("\n", "\r\n").encode(encoding)

@@ -1,6 +1,7 @@
 """Markup models through the platform: trained, registered, evaluated and used."""
 
 import json
+from pathlib import Path
 from xml.etree import ElementTree
 
 import mlflow.pyfunc
@@ -14,11 +15,15 @@ from intone_jobs.prepare.utterance import Settings
 from intone_jobs.pyfunc.save import save_pyfunc
 from intone_jobs.scoring.selection import Selection
 from intone_jobs.train.planning import Request, find_recipe, plan_job, plan_training
-from intone_jobs.train.tasks.markup import Bootstrap
+from intone_jobs.train.tasks.markup import Bootstrap, MarkupTask
 from intone_models import InputError, load_marker
+from intone_models.bundles.card import read_card
 from intone_models.bundles.weights import read_tensors
 from intone_models.markup import ATTRIBUTES
+from intone_models.markup.config import TaggerConfig
+from intone_models.markup.passage import Passage
 from intone_platform.data.sampling import LengthBuckets
+from intone_platform.data.shards import Shards
 from intone_platform.errors import UsageError
 from intone_platform.tracking.runs import open_client
 from intone_platform.training.recipe import load_recipe
@@ -136,6 +141,27 @@ def test_the_recipes_fit_their_tasks_and_mistakes_are_named(labelled, shards, la
         plan_job("ssml-tagger", shards.folder)
 
 
+def test_raw_labels_are_learnt_where_the_shards_have_them(labelled):
+    def labels(asked, shards):
+        return MarkupTask.complete_config(TaggerConfig(labels=asked), shards).labels
+
+    older = Shards.open(Path(__file__).parents[2] / "formats/labelled-1")
+    assert plan_job("ssml-tagger", labelled.folder).recipe.model["labels"] == "raw"
+    assert labels("paper", labelled) == labels("auto", older) == "paper"
+    with pytest.raises(UsageError, match=r"log_ratios.*--overwrite"):
+        labels("raw", older)
+
+
+@pytest.mark.slow
+def test_the_starter_brings_its_breaks_to_a_model_of_the_papers_labels(labelled):
+    settings = "model.labels=paper", "stages.0.optimisers.main.lr=1e-9"
+    train("ssml-tagger", labelled, "paper", *settings, steps=2, init=["ssml-starter"])
+    ours, starter = load_marker(resolve("paper").folder), load_marker()
+    passage = Passage.unmarked(TEXT)
+    assert ours.chances(passage) == pytest.approx(starter.chances(passage), abs=1e-4)
+    assert read_card(resolve("paper").folder).format_version == 2
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "recipe, settings, score",
@@ -175,5 +201,6 @@ def test_the_starter_beats_the_rules_and_a_constant_on_unseen_recordings(
     ours, rule = (
         evaluate(ref, shards, ["validation", "test"]) for ref in ("ssml-starter", "rules:sentences")
     )
+    assert ours["rate_r2"] >= 0.28
     assert ours["break_f1"] >= 0.52 and ours["break_f1"] > rule["break_f1"]
     assert all(ours[f"{name}_mae"] <= ours[f"{name}_mae_constant"] for name in ATTRIBUTES)

@@ -33,7 +33,7 @@ def build(kind, **settings):
     """With weights that are nowhere zero, so that every part has an effect."""
     torch.manual_seed(0)
     network = NETWORKS[kind](NETWORKS[kind].config_type(**settings)).eval()
-    network.statistics.fit([PASSAGE, SHORT])
+    network.fit_statistics([PASSAGE, SHORT])
     for parameter in network.parameters():
         if not parameter.any():
             torch.nn.init.normal_(parameter, std=0.05)
@@ -57,7 +57,8 @@ def test_the_starter_pauses_between_sentences_and_never_inside_a_number_or_a_nam
     text = "Nous avons payé 1 250,50 € à M. Durand hier soir. Il viendra à 9 h 15 avec J. Roux."
     marker = load_marker()
     document = marker.mark(text)
-    assert document[0].text.endswith("soir. ") and 0.2 < document[1].seconds < 1
+    first = next(index for index, item in enumerate(document) if isinstance(item, Break))
+    assert document[first - 1].text.endswith("soir. ") and 0.2 < document[first].seconds < 1
     assert load_voice().synthesise(document).words[0].text == "Nous"
     marker.threshold = 0
     spans = {item.text.strip() for item in marker.mark(text) if isinstance(item, Span)}

@@ -24,9 +24,10 @@ from intone_models.markup.annotation.labels import (
     against_median,
     number_segments,
     optional,
+    to_log_ratios,
     to_ratios,
 )
-from intone_models.markup.passage import Phrase
+from intone_models.markup.passage import Phrase, RawLabels
 from intone_models.text.document import BREAK_SECONDS
 from intone_models.text.words import split_words
 from intone_platform.storage.paths import is_remote
@@ -39,6 +40,8 @@ _PAUSE = "#"
 class _Syntagm:
     text: str = ""
     syllables: list[Token] = field(default_factory=list)
+    # How many of the syllables come before its last word.
+    before_last: int = 0
     pause: float = 0.0
     ends_sentence: bool = False
 
@@ -78,7 +81,7 @@ def _read_recording(file: Path, name: str, text_files: TextFiles) -> Iterator[En
             yield bad_line(file, sentence.broken or sentence.line, str(error))
     is_french = sentences[0].comments.get("sent_id", "").startswith("Rhap_")
     for speaker, syntagms in speakers.items():
-        for number, (text, phrases) in enumerate(_passages(syntagms), start=1):
+        for number, (text, phrases, raw) in enumerate(_passages(syntagms), start=1):
             yield Record(
                 file,
                 text,
@@ -88,6 +91,7 @@ def _read_recording(file: Path, name: str, text_files: TextFiles) -> Iterator[En
                 split_by=name,
                 spoken=False,
                 phrases=phrases,
+                raw_labels=raw,
             )
 
 
@@ -123,6 +127,7 @@ def _syntagms(sentence: Sentence) -> list[_Syntagm]:
             count = 0
         count += 1
         syntagms[-1].text += word.text
+        syntagms[-1].before_last = len(syntagms[-1].syllables)
         syntagms[-1].syllables += word.syllables
         if word.pause >= SHORTEST_BREAK_SECONDS:
             syntagms[-1].pause = min(round(word.pause, 3), BREAK_SECONDS[1])
@@ -165,22 +170,34 @@ def _measure(syntagm: _Syntagm) -> tuple[float, float, float, float]:
     )
 
 
-def _passages(syntagms: Sequence[_Syntagm]) -> Iterator[tuple[str, tuple[Phrase, ...]]]:
+def _lengthening(syntagm: _Syntagm) -> float:
+    cut = syntagm.before_last
+    parts = syntagm.syllables[:cut], syntagm.syllables[cut:]
+    others, last = (_measure(_Syntagm(syllables=part))[1] for part in parts)
+    return others - last
+
+
+def _passages(
+    syntagms: Sequence[_Syntagm],
+) -> Iterator[tuple[str, tuple[Phrase, ...], tuple[RawLabels, ...]]]:
     if not syntagms:
         return
     rules, measures = LabelRules(), np.array(list(map(_measure, syntagms)))
     segments = number_segments(np.array([syntagm.pause for syntagm in syntagms]))
     changes = against_median(measures[:, :3], segments, rules.window)
     ratios = to_ratios(changes, measures[:, 3], rules)
+    log_ratios = to_log_ratios(changes, np.array(list(map(_lengthening, syntagms))))
     sizes = np.cumsum([0, *(len(split_words(syntagm.text)) for syntagm in syntagms)])
     start = 0
     while start < len(syntagms):
         limit = max(bisect.bisect_right(sizes, sizes[start] + MAX_WORDS) - 1, start + 1)
         stop = next((i for i in range(limit, start, -1) if syntagms[i - 1].ends_sentence), limit)
-        text, phrases = "", []
-        for syntagm, syntagm_ratios in zip(syntagms[start:stop], ratios[start:stop], strict=True):
-            text += syntagm.text
-            pitch, rate, volume = optional(syntagm_ratios)
-            phrases.append(Phrase(len(text), pitch, rate, volume, syntagm.pause))
-        yield text.rstrip(), (*phrases[:-1], phrases[-1]._replace(end=len(text.rstrip())))
+        text, phrases, raw = "", [], []
+        for index in range(start, stop):
+            text += syntagms[index].text
+            text = text.rstrip() if index == stop - 1 else text
+            pitch, rate, volume = optional(ratios[index])
+            phrases.append(Phrase(len(text), pitch, rate, volume, syntagms[index].pause))
+            raw.append(RawLabels(len(text), *optional(log_ratios[index])))
+        yield text, tuple(phrases), tuple(raw)
         start = stop

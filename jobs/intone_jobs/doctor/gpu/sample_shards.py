@@ -12,7 +12,7 @@ from intone_jobs.prepare.utterance import Settings, make_row
 from intone_models.audio import SAMPLE_RATE
 from intone_models.clsp.captions.measurements import measure_voice
 from intone_models.clsp.captions.rules import write_captions
-from intone_models.markup.passage import Phrase, to_document
+from intone_models.markup.passage import Phrase, RawLabels, to_document
 from intone_models.text.espeak import speak
 from intone_models.text.ssml.dialects import render
 from intone_platform.data.shards import Row, Shards, write_shard
@@ -54,7 +54,9 @@ def _row(number: int, path: Path) -> Row:
     )
     ssml = render(to_document(text, phrases), "w3c", _LANGUAGE)
     soundfile.write(path, speak(ssml, voice, is_ssml=True), SAMPLE_RATE)
-    row = make_row(Record(path, text, f"sample-{number}", voice, phrases=phrases), Settings())
+    raw = tuple(RawLabels(phrase.end, change, -change, change, 0.3 + change) for phrase in phrases)
+    record = Record(path, text, f"sample-{number}", voice, phrases=phrases, raw_labels=raw)
+    row = make_row(record, Settings())
     traits = measure_voice(row["pitch"], row["energy"], row["phonemes"])
     captions = [caption._asdict() for caption in write_captions(traits, {}, None, 2, row["id"])]
     return row | {"captions": captions, "split": "validation" if number < _HELD_OUT else "train"}

@@ -59,7 +59,7 @@ class ClspTask(ContrastiveTask):
         self._trains_reader = False
 
     @classmethod
-    def complete_config(cls, config: ClspConfig) -> ClspConfig:
+    def complete_config(cls, config: ClspConfig, shards: Shards) -> ClspConfig:
         with _advice_on_trust():
             return with_pins(config)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from torch import Tensor
 
-from intone_models.bundles.card import read_card
+from intone_models.bundles.card import Card, read_card
 from intone_models.errors import InputError
 from intone_models.markup import CASCADE, TAGGER
 from intone_models.markup import bundle as bundles
@@ -23,11 +23,14 @@ from intone_models.markup.quantised import four_bit_layers, unpack_gguf
 from intone_platform.data.sampling import Batches, Sampler, sample_subset
 from intone_platform.data.shards import Row, Shards
 from intone_platform.errors import UsageError
+from intone_platform.notices import notices
 from intone_platform.storage.cache import cached_folder
 from intone_platform.training.recipe import DataConfig, Recipe, Stage
 from intone_platform.training.task import Batch, Pass, Task, parts_of
 
 _ROWS_FOR_STATISTICS = 20_000
+_AGAIN = "to add them, run `intone prepare` or `intone annotate` again with --overwrite"
+_PARTS_BY_LABELS = {"prosody", "prosody_head", "prosody_layout", "raw_statistics"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Bootstrap:
 
 class MarkupTask(Task):
     kind: ClassVar[str]
-    columns = ("text", "phrases")
+    columns, optional_columns = ("text", "phrases"), ("log_ratios",)
     model: MarkupNetwork
 
     def __init__(self, config: MarkupConfig) -> None:
@@ -63,7 +66,21 @@ class MarkupTask(Task):
             return settings | {"tagger": card.model}
         if card.kind != cls.kind:
             raise InputError(f"{bundle} holds a {card.kind!r} model, and not a {cls.kind!r}")
-        return settings | card.model
+        return settings | card.model | {"labels": settings.get("labels", "paper")}
+
+    @classmethod
+    def complete_config(cls, config: MarkupConfig, shards: Shards) -> MarkupConfig:
+        if config.labels == "auto" and not shards.present(["log_ratios"]):
+            if shards.present(["phrases"]):
+                notices.info(f"These shards have no raw labels, so it learns the paper's; {_AGAIN}")
+            return config.model_copy(update={"labels": "paper", "against_voice": False})
+        if config.labels == "paper":
+            return config
+        shards.require(cls.columns)
+        if not shards.present(["log_ratios"]):
+            raise UsageError(f"model.labels is raw, but the shards have no log_ratios; {_AGAIN}")
+        against_voice = bool(shards.present(["measures"]))
+        return config.model_copy(update={"labels": "raw", "against_voice": against_voice})
 
     def needs_weights(self, recipe: Recipe) -> set[str]:
         return set(parts_of(self)) - {"encoder"}
@@ -75,8 +92,10 @@ class MarkupTask(Task):
             )
         if getattr(self.config, "recompute", False) and len(stage.losses) > 1:
             raise UsageError("with model.recompute, each adapter needs a stage of its own")
-        rows = itertools.islice(shards.rows("train", self.columns), _ROWS_FOR_STATISTICS)
-        self.model.statistics.fit(map(Passage.of_row, rows))
+        rows = itertools.islice(
+            shards.rows("train", self.reads(stage, shards)), _ROWS_FOR_STATISTICS
+        )
+        self.model.fit_statistics(list(map(Passage.of_row, rows)))
 
     def sampler(self, stage: Stage, data: DataConfig) -> Sampler:
         sampler = super().sampler(stage, data)
@@ -101,10 +120,23 @@ class MarkupTask(Task):
         if isinstance(self.model, Cascade) and read_card(bundle).kind == TAGGER:
             if self.model.tagger is None:
                 raise UsageError("--init names a tagger, but model.tagger is set to none")
-            bundles.load_weights(self.model.tagger, bundle)
+            if _load_what_fits(self.model.tagger, bundle):
+                notices.warning(
+                    "model.tagger.labels differs from --init's, so only its breaks load"
+                )
             return {"tagger"}
-        bundles.load_weights(self.model, bundle)
-        return set(parts_of(self))
+        return set(parts_of(self)) - _load_what_fits(self.model, bundle)
+
+
+def _is_raw(card: Card) -> bool:
+    return card.model.get("labels") == "raw"
+
+
+def _load_what_fits(network: MarkupNetwork, bundle: Path) -> set[str]:
+    """Returns the parts that are left out, as they learnt the other kind of labels."""
+    unfit = set() if _is_raw(read_card(bundle)) == network.config.is_raw else _PARTS_BY_LABELS
+    bundles.load_weights(network, bundle, unfit)
+    return unfit
 
 
 def _unpacked(gguf: Path) -> Path:

@@ -1,13 +1,12 @@
 """What can be measured of a clip's speaking style, from its pitch and energy contours."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from intone_models.audio.silences import FRAME_SECONDS
+from intone_models.text.ipa import count_syllables
 
-_SYLLABLE = re.compile("[aeiouyæøœɐɑɒɔəɘɚɛɜɤɨɪɯɵʉʊʌʏᵻ]+|\u0329")
 # Breaths and room noise lie further below the loudest frame than this.
 _SPEECH_DB, _PAUSE_DB = 28.0, 33.0
 _PAUSE_SECONDS = 0.2
@@ -51,7 +50,7 @@ def measure_voice(pitch: np.ndarray, energy: np.ndarray, phonemes: str = "") -> 
     pitch, energy = pitch[spoken], energy[spoken]
 
     peaks = _peaks(pitch, energy)
-    syllables = len(_SYLLABLE.findall(phonemes)) or len(peaks)
+    syllables = count_syllables(phonemes) or len(peaks)
     late = int((peaks >= len(energy) / 2).sum())
     notes = [12 * np.log2(part[part > 0]) for part in np.array_split(pitch, 3)]
     whole, least = np.concatenate(notes), _MIN_VOICED_FRAMES

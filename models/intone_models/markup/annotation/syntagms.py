@@ -61,6 +61,13 @@ def measure_words(samples: np.ndarray, times: np.ndarray) -> Measure:
     return _measure(np.concatenate([samples[start:end] for start, end in edges]))
 
 
+def measure_lengthening(times: np.ndarray, other_syllables: int, last_syllables: int) -> float:
+    """The logarithm of how much longer a syllable is in the last word than in the others."""
+    seconds = np.diff(times)[:, 0]
+    others, last = seconds[:-1].sum() * last_syllables, seconds[-1] * other_syllables
+    return math.log(last / others) if min(others, last) > 0 else math.nan
+
+
 def measure_speech(samples: np.ndarray) -> Measure:
     """Measure synthesised speech, which has no word times, between its pauses."""
     if len(samples) < _SHORTEST_SECONDS * SAMPLE_RATE:

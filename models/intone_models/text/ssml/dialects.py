@@ -115,7 +115,7 @@ def render_parts(
 
 
 def _halves(document: Marked) -> tuple[Marked, Marked]:
-    """Cut near the middle: at a sentence's end, else between spans, else between words."""
+    """Cut near the middle: at a sentence's end, else at a break, between spans or between words."""
     spans = {i: item for i, item in enumerate(document) if isinstance(item, Span)}
     first, *later = spans
     if not later:
@@ -124,7 +124,8 @@ def _halves(document: Marked) -> tuple[Marked, Marked]:
         before, after = (replace(spans[first], text=half) for half in (text[:at], text[at:]))
         return [*document[:first], before], [after, *document[first + 1 :]]
     ended = {i: spans[j].text.rstrip()[-1:] in ".?!…" for j, i in zip(spans, later, strict=False)}
-    cut = min(later, key=lambda i: abs(i / len(document) - 0.5) - 0.25 * ended[i])
+    merit = {i: 0.25 * ended[i] + 0.25 * (ended[i] or i - 1 not in spans) for i in later}
+    cut = min(later, key=lambda i: abs(i / len(document) - 0.5) - merit[i])
     return document[:cut], document[cut:]
 
 
@@ -141,9 +142,10 @@ def _element(item: Span | Break, is_azure: bool) -> str:
     else:
         rate = f"{_rounded(100 * item.rate):g}%"
         volume = f"{_rounded(20 * math.log10(item.volume)):+g}dB" if item.volume else "silent"
-    return (
-        f'<prosody pitch="{_change(item.pitch)}" rate="{rate}" volume="{volume}">{text}</prosody>'
-    )
+    # What is neutral is left out, as Polly's neural voices do not support pitch.
+    written = {"pitch": _change(item.pitch), "rate": rate, "volume": volume}
+    changes = (f'{name}="{value}"' for name, value in written.items() if getattr(item, name) != 1)
+    return f"<prosody {' '.join(changes)}>{text}</prosody>"
 
 
 def _change(ratio: float) -> str:
