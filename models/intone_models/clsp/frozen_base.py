@@ -9,7 +9,7 @@ import hashlib
 import logging
 import shutil
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -42,10 +42,11 @@ def _weight_files(folder: Path) -> list[Path]:
     return safetensors_files(folder) or sorted(folder.glob(_PICKLED_WEIGHTS))
 
 
-def _download(name: str, patterns: Sequence[str]) -> Path:
-    if not ((cached := cached_snapshot(name)) and _weight_files(cached)):
-        check_hub_answers(name)
-    return fetch(name, patterns)
+def _settings_files(name: str) -> Path:
+    if cached := cached_snapshot(name):
+        return cached
+    check_hub_answers(name)
+    return fetch(name, ("*.json", "*.py"))
 
 
 def find_files(name: str, side: str) -> Path:
@@ -55,7 +56,8 @@ def find_files(name: str, side: str) -> Path:
         return cached
     if is_hub_name(name) and not Path(name).exists() and not (cached and _weight_files(cached)):
         logging.getLogger("intone").info(f"Downloading {name.partition('@')[0]} from the hub")
-    if safetensors_files(folder := _download(name, (*_SMALL_FILES, *SAFETENSORS))):
+        check_hub_answers(name)
+    if safetensors_files(folder := fetch(name, (*_SMALL_FILES, *SAFETENSORS))):
         return folder
     if _weight_files(folder := fetch(name, (*_SMALL_FILES, _PICKLED_WEIGHTS))):
         return folder
@@ -97,9 +99,7 @@ class PinnedFiles:
 
     def settings_folder(self) -> Path:
         """It may lack the weights, which are not downloaded for this."""
-        return self._found(
-            lambda name: cached_snapshot(name) or _download(name, ("*.json", "*.py"))
-        )
+        return self._found(_settings_files)
 
     def folder(self) -> Path:
         folder = self._found(lambda name: find_files(name, self.side))
